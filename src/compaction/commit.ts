@@ -1,6 +1,7 @@
 import { dirname, isAbsolute, join, relative, sep } from "node:path";
 import { crc32 } from "../formats/crc32.ts";
 import { type Disk, writeSynced } from "../io/disk.ts";
+import { freeInBackground } from "../io/page-cache.ts";
 import { exists, isRealDirectory, namesIn, readWhole } from "../io/read.ts";
 import { refused } from "../model/errors.ts";
 import { balances } from "../model/ledger.ts";
@@ -133,7 +134,7 @@ export class Committer {
   }
 
   #remove(paths: readonly string[]): void {
-    for (const path of paths) this.#disk.unlink(path);
+    for (const path of paths) freeInBackground(path, () => this.#disk.unlink(path));
     this.#syncParents(paths);
   }
 

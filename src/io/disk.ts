@@ -1,5 +1,6 @@
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
+import { LARGE_BYTES, writeBehind } from "./page-cache.ts";
 
 export interface WritableFile {
   /** Appends all of `bytes`. */
@@ -55,11 +56,19 @@ export const realDisk: Disk = {
     const model = fs.statSync(like);
     const descriptor = fs.openSync(path, "wx", 0o600);
     naming(path, () => adoptOwnerAndMode(descriptor, model));
+    let [size, flushedAt] = [0, 0];
     return {
       write(bytes: Uint8Array): void {
         for (let at = 0; at < bytes.length; ) at += naming(path, () => fs.writeSync(descriptor, bytes, at));
+        size += bytes.length;
+        if (size - flushedAt < LARGE_BYTES) return;
+        writeBehind(descriptor);
+        flushedAt = size;
       },
-      sync: (): void => naming(path, () => fs.fsyncSync(descriptor)),
+      sync(): void {
+        naming(path, () => fs.fsyncSync(descriptor));
+        if (size >= LARGE_BYTES) writeBehind(descriptor);
+      },
       close: (): void => naming(path, () => fs.closeSync(descriptor)),
     };
   },

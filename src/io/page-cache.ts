@@ -1,0 +1,64 @@
+// Keeps the kernel's share of the work on large files off the end of a task. Nothing here is needed for durability.
+import { close, constants, lstatSync, openSync } from "node:fs";
+import { createRequire } from "node:module";
+import { MIB } from "../model/units.ts";
+
+/** Below this, a file's pages cost less than getting rid of them early. */
+export const LARGE_BYTES = 8 * MIB;
+/** Leaves room for the merges under `ulimit -n 256`. */
+const MOST_HELD_FILES = 64;
+const POSIX_FADV_DONTNEED = 4;
+
+type Advise = (descriptor: number, offset: number, length: number, advice: number) => number;
+
+function loadAdvise(): Advise {
+  try {
+    const koffi: typeof import("koffi") = createRequire(import.meta.url)("koffi");
+    return koffi.load(null).func("int posix_fadvise(int, long, long, int)");
+  } catch {
+    return () => 0;
+  }
+}
+
+let advise: Advise | undefined;
+
+/**
+ * Has Linux start writing the file out, and reuse the pages that it has written, without waiting for either.
+ * Unlike a sync, this consumes no write error, so the final sync still reports it.
+ */
+export function writeBehind(descriptor: number): void {
+  if (process.platform !== "linux") return;
+  advise ??= loadAdvise();
+  advise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
+}
+
+const closing = new Set<Promise<void>>();
+
+function holdIfLarge(path: string): number | undefined {
+  try {
+    const stats = lstatSync(path);
+    const isWorthIt = stats.isFile() && stats.size >= LARGE_BYTES && closing.size < MOST_HELD_FILES;
+    return isWorthIt ? openSync(path, constants.O_RDONLY | constants.O_NONBLOCK) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whoever lets go of a deleted file last frees its pages and blocks. This leaves that to Node's I/O threads. */
+export function freeInBackground(path: string, unlink: () => void): void {
+  const descriptor = holdIfLarge(path);
+  try {
+    unlink();
+  } finally {
+    if (descriptor !== undefined) {
+      const closed = new Promise<void>((done) => close(descriptor, () => done()));
+      closing.add(closed);
+      void closed.then(() => closing.delete(closed));
+    }
+  }
+}
+
+/** Settles once the space of the files deleted so far is free. */
+export async function spaceFreed(): Promise<void> {
+  await Promise.all(closing);
+}
