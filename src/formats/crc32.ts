@@ -1,7 +1,21 @@
 import { createRequire } from "node:module";
 import zlib from "node:zlib";
+import { MIB } from "../model/units.ts";
 
 type Crc = (bytes: Uint8Array, initial?: number) => number;
 
-/** CRC-32 (IEEE). Pass an earlier result as `initial` to continue it. Node has its own from 20.15. */
-export const crc32: Crc = zlib.crc32 ?? createRequire(import.meta.url)("@node-rs/crc32").crc32;
+/** The native module is several times as fast as Node's own, but takes as long to load as Node takes for this much. */
+const WORTH_LOADING = 24 * MIB;
+
+/** Node has one from 20.15. */
+const nodeCrc: Crc | undefined = zlib.crc32;
+let nativeCrc: Crc | undefined;
+let bytesSoFar = 0;
+
+/** CRC-32 (IEEE). Pass an earlier result as `initial` to continue it. */
+export function crc32(bytes: Uint8Array, initial: number = 0): number {
+  bytesSoFar += bytes.length;
+  if (nodeCrc && bytesSoFar < WORTH_LOADING) return nodeCrc(bytes, initial);
+  nativeCrc ??= createRequire(import.meta.url)("@node-rs/crc32").crc32 as Crc;
+  return nativeCrc(bytes, initial);
+}

@@ -2,7 +2,7 @@ import type { ByteSource } from "../../io/read.ts";
 import type { Codecs } from "./codecs.ts";
 import type { Column } from "./column.ts";
 import type { ChunkPlace, Leaf } from "./footer.ts";
-import { type Address, bytesAt, kernel, storeInts } from "./kernel.ts";
+import { type Address, bytesAt, kernel, longsAt, storeInts } from "./kernel.ts";
 import { type Page, PageReader } from "./pages.ts";
 import { Codec, Encoding, PageType, Physical } from "./types.ts";
 
@@ -143,6 +143,10 @@ class ChunkDecoder {
       kernel.readPlain(joined, joined + end - from, width, column.holdsBytes, count, cells);
     } else {
       throw new Error(`a page has encoding number ${encoding}, which does not suit its type`);
+    }
+    if (kernel.holdsOneNumber(column.pool, count)) {
+      kernel.fill(ids, count, kernel.intern(column.pool, longsAt(cells, 1)[0]));
+      return;
     }
     column.interned = false;
     kernel.admit(column.pool, count, false, ids);

@@ -22,6 +22,7 @@ export interface Kernel {
   intern(pool: Address, cell: bigint): number;
   reserve(pool: Address, count: number): Address;
   checkText(pool: Address, first: number): void;
+  holdsOneNumber(pool: Address, count: number): Flag;
   keepOnly(pool: Address, first: number, skipped: number, count: number, ids: Address): void;
   admit(pool: Address, count: number, interning: Flag, ids: Address): void;
 
@@ -35,11 +36,12 @@ export interface Kernel {
   readDeltaLengths(from: Address, end: Address, count: number, out: Address): void;
   readDeltaStrings(from: Address, end: Address, count: number, out: Address): void;
 
-  writeRun(value: number, count: number, width: number, out: Address): Address;
-  writeHybrid(values: Address, count: number, width: number, out: Address): Address;
+  writeLevels(levels: Address, count: number, out: Address): Address;
+  writeCodes(codes: Address, count: number, width: number, out: Address): Address;
   plainSize(cells: Address, count: number, asBytes: Flag): number;
   writePlain(cells: Address, count: number, width: number, asBytes: Flag, out: Address): Address;
   writeDeltas(cells: Address, count: number, out: Address): Address;
+  writeDeltaLengths(cells: Address, count: number, out: Address): Address;
   findOutside(cells: Address, count: number, order: number, least: bigint, greatest: bigint): number;
   widenBounds(cells: Address, count: number, order: number, bounds: Address): void;
 
@@ -48,13 +50,15 @@ export interface Kernel {
   spreadNulls(ids: Address, levels: Address, count: number, present: number): void;
   squeezeNulls(ids: Address, levels: Address, count: number): number;
   pick(table: Address, indexes: Address, count: number, out: Address): void;
+  gather(ids: Address, rows: Address, count: number, out: Address): void;
   pickCells(pool: Address, ids: Address, count: number, out: Address): void;
   fillNulls(ids: Address, pairs: Address, count: number): void;
   rowsWithin(pool: Address, ids: Address, count: number, bytes: number): number;
-  bytesOf(pool: Address, ids: Address, count: number): number;
-  codeById(pool: Address, ids: Address, rows: Address, n: number, memo: Address, into: Address, out: Address): number;
-  codeByValue(pool: Address, ids: Address, rows: Address, count: number, into: Address, out: Address): number;
-  codeSorted(pool: Address, ids: Address, rows: Address, count: number, into: Address, out: Address): void;
+  haveOneLength(pool: Address, ids: Address, count: number): Flag;
+  usesWholePool(pool: Address, ids: Address, count: number): Flag;
+  codeById(pool: Address, ids: Address, count: number, memo: Address, dictionary: Address): void;
+  codeByValue(pool: Address, ids: Address, count: number, trial: number, dictionary: Address): Flag;
+  codeSorted(pool: Address, ids: Address, count: number, dictionary: Address): void;
   hashColumn(pool: Address, ids: Address, rows: Address, count: number, hashes: Address): void;
   sumHashes(hashes: Address, count: number): bigint;
 
@@ -136,7 +140,7 @@ export function longsAt(address: Address, count: number): BigInt64Array {
 
 export function storeInts(values: ArrayLike<number>): Address {
   const address = kernel.allocate(4 * values.length);
-  intsAt(address, values.length).set(values);
+  copyInts(values instanceof Int32Array ? values : Int32Array.from(values), intsAt(address, values.length));
   return address;
 }
 
@@ -144,6 +148,12 @@ export function storeLongs(values: ArrayLike<bigint>): Address {
   const address = kernel.allocate(8 * values.length);
   longsAt(address, values.length).set(values);
   return address;
+}
+
+/** To the start of `into`. With shared memory on either side, `set` and `copy` take twice as long as `fill`. */
+export function copyInts(from: Int32Array, into: Int32Array): void {
+  const bytes = Buffer.from(from.buffer, from.byteOffset, from.byteLength);
+  if (bytes.length > 0) Buffer.from(into.buffer, into.byteOffset, into.byteLength).fill(bytes, 0, bytes.length);
 }
 
 /** Memory that is used again and again, and forgets its content when it grows. */

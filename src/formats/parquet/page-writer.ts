@@ -3,6 +3,14 @@ import { compressBound, type Zstd } from "../zstd.ts";
 import { ThriftWriter } from "./thrift-writer.ts";
 import { Encoding, PageType } from "./types.ts";
 
+/** Pages end to end, and their size before compression. */
+export interface Pages {
+  readonly bytes: Uint8Array;
+  readonly rawSize: number;
+}
+
+const NO_PAGES: Pages = { bytes: new Uint8Array(), rawSize: 0 };
+
 /** The compressed bodies of the chunk that this thread is writing. */
 let bodies = Buffer.allocUnsafeSlow(0);
 
@@ -20,10 +28,8 @@ export class PageWriter {
     this.#level = level;
   }
 
-  /** Returns the size of the page. */
-  addDictionary(raw: Uint8Array, count: number): number {
+  addDictionary(raw: Uint8Array, count: number): void {
     this.#close(this.#open(PageType.dictionary, raw).begin(7).int(1, count).int(2, Encoding.plain).end());
-    return this.#headerBytes + this.#used;
   }
 
   addData(raw: Uint8Array, count: number, encoding: number): void {
@@ -31,16 +37,17 @@ export class PageWriter {
     this.#close(header.begin(5).int(1, count).int(2, encoding).int(3, Encoding.runs).int(4, Encoding.runs).end());
   }
 
-  /** The chunk, in a buffer of its own. The next page starts another. */
-  finish(): { bytes: Uint8Array; rawSize: number } {
-    const bytes = Buffer.allocUnsafeSlow(this.#headerBytes + this.#used);
-    let [at, start] = [0, 0];
+  /** The pages added since the last call, behind those of `first`, in a buffer of their own. */
+  finish(first: Pages = NO_PAGES): Pages {
+    const bytes = Buffer.allocUnsafeSlow(first.bytes.length + this.#headerBytes + this.#used);
+    bytes.set(first.bytes);
+    let [at, start] = [first.bytes.length, 0];
     for (const page of this.#pages) {
       bytes.set(page.header, at);
       at += page.header.length + bodies.copy(bytes, at + page.header.length, start, page.end);
       start = page.end;
     }
-    const rawSize = this.#headerBytes + this.#rawBytes;
+    const rawSize = first.rawSize + this.#headerBytes + this.#rawBytes;
     this.#pages = [];
     this.#used = this.#headerBytes = this.#rawBytes = 0;
     return { bytes, rawSize };

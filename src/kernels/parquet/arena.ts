@@ -2,7 +2,7 @@
 import { Fault, fail } from "./host";
 
 /** Every allocation may be read or written this far past its end, so that loops move whole words. */
-const SLACK: usize = 32;
+const SLACK: usize = 64;
 /** Keeps addresses positive in JavaScript. */
 const LIMIT: f64 = 2047 * 1024 * 1024;
 const PAGES_PER_STEP = 4096;

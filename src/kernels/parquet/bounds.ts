@@ -39,6 +39,8 @@ export function widenBounds(cells: Slice<u64>, count: i32, order: Order, bounds:
   let least = rank(bounds[0], order);
   let greatest = rank(bounds[1], order);
   for (let at = 0; at < count; at++) {
+    if (order === Order.Int64 && (at & 7) === 0)
+      at += skipWithin(cells.from(at), count - at - 1, least, greatest - least);
     const value = order === Order.Int64 ? (cells[at] as i64) : rank(cells[at], order);
     if (value < least) {
       least = value;
@@ -55,6 +57,23 @@ function asDouble(cell: u64, order: Order): f64 {
   return order === Order.Float ? (reinterpret<f32>(cell as u32) as f64) : reinterpret<f64>(cell);
 }
 
+/** Skips eight cells at a time while none is more than `spread` above `least`. */
+function skipWithin(cells: Slice<u64>, count: i32, least: u64, spread: u64): i32 {
+  // Vectors compare only with a sign, so it is flipped on both sides.
+  const base = i64x2.splat(least ^ SIGN);
+  const limit = i64x2.splat(spread ^ SIGN);
+  let at = 0;
+  for (; at + 8 <= count; at += 8) {
+    const eight = cells.address(at);
+    const a = i64x2.gt_s(i64x2.sub(v128.load(eight), base), limit);
+    const b = i64x2.gt_s(i64x2.sub(v128.load(eight, 16), base), limit);
+    const c = i64x2.gt_s(i64x2.sub(v128.load(eight, 32), base), limit);
+    const d = i64x2.gt_s(i64x2.sub(v128.load(eight, 48), base), limit);
+    if (v128.any_true(v128.or(v128.or(a, b), v128.or(c, d)))) break;
+  }
+  return at;
+}
+
 /** The position of the first number outside the bounds, or -1. NaN is never outside, and the two zeros are equal. */
 export function findOutside(cells: Slice<u64>, count: i32, order: Order, least: u64, greatest: u64): i32 {
   if (order >= Order.Float) {
@@ -68,6 +87,7 @@ export function findOutside(cells: Slice<u64>, count: i32, order: Order, least: 
   // Differences wrap around, so one comparison serves both ends, with or without a sign.
   const shift = order === Order.Int32 ? 32 : 0;
   const spread = (greatest - least) << shift;
-  for (let at = 0; at < count; at++) if ((cells[at] - least) << shift > spread) return at;
+  const from = shift === 0 ? skipWithin(cells, count, least, spread) : 0;
+  for (let at = from; at < count; at++) if ((cells[at] - least) << shift > spread) return at;
   return -1;
 }

@@ -1,4 +1,5 @@
 // A cell holds one value in 64 bits: the bits of a number, zero-extended, or `length << 32 | address` of a byte string.
+import { copy64 } from "./lanes";
 
 /** @inline */
 export function bytesCell(address: usize, length: u32): u64 {
@@ -28,10 +29,10 @@ export function compareBytes(a: u64, b: u64): i32 {
   return lengthOf(a) - lengthOf(b);
 }
 
-/** Writes up to 15 bytes past the copy. Returns its end. @inline */
+/** Writes up to 63 bytes past the copy. Returns its end. @inline */
 export function copyBytes(cell: u64, out: usize): usize {
   const length = lengthOf(cell);
-  for (let at: u32 = 0; at < length; at += 16) v128.store(out + at, v128.load(addressOf(cell) + at));
+  for (let at: u32 = 0; at < length; at += 64) copy64(out + at, addressOf(cell) + at);
   return out + length;
 }
 

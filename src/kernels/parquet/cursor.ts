@@ -22,6 +22,8 @@ export class Cursor {
   key: u64;
   time: i64;
   next: Cursor | null;
+  /** In the tournament of its series. */
+  seat: i32;
 }
 
 /** `columns` has room for four columns of `capacity` cells: keys, times, sequences and ops. */

@@ -1,7 +1,7 @@
 // DELTA_BINARY_PACKED, and the two encodings of byte strings that build on it.
 //   stream := varint(block size) varint(miniblocks) varint(count) zigzag(first value) block*
 //   block  := zigzag(least delta) width:u8[miniblocks] (deltas less the least, packed from the low bit)[miniblocks]
-import { allocate, allocateSlice, Slice } from "./arena";
+import { allocate, allocateSlice, mark, release, Slice } from "./arena";
 import { addressOf, bytesCell, copyBytes, lengthOf, lowBits } from "./cells";
 import { Fault, fail } from "./host";
 import { afterVarint, readVarint, readZigzag, writeVarint, writeZigzag } from "./varint";
@@ -125,5 +125,16 @@ export function writeDeltas(values: Slice<u64>, count: i32, out: usize): usize {
   let end = writeVarint(count, writeVarint(BLOCK / MINIBLOCK, writeVarint(BLOCK, out)));
   end = writeZigzag(count > 0 ? values[0] : 0, end);
   for (let at = 1; at < count; at += BLOCK) end = writeBlock(values.from(at), min(BLOCK, count - at), end);
+  return end;
+}
+
+/** DELTA_LENGTH_BYTE_ARRAY. Needs the bytes of the strings, and what `writeDeltas` needs. Returns the end. */
+export function writeDeltaLengths(cells: Slice<u64>, count: i32, out: usize): usize {
+  const marked = mark();
+  const lengths = allocateSlice<u64>(count);
+  for (let at = 0; at < count; at++) lengths[at] = lengthOf(cells[at]);
+  let end = writeDeltas(lengths, count, out);
+  for (let at = 0; at < count; at++) end = copyBytes(cells[at], end);
+  release(marked);
   return end;
 }

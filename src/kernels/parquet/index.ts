@@ -1,18 +1,17 @@
 // The hot loops of reading, merging and writing Parquet columns. formats/parquet/kernel.ts is the other side.
 export { allocate, copy, fill, mark, release } from "./arena";
 export { findOutside, widenBounds } from "./bounds";
+export { codeById, codeByValue, codeSorted, usesWholePool } from "./codes";
 export { keyBytes, newCursor, rowsConsumed, startBlock } from "./cursor";
-export { readDeltaLengths, readDeltaStrings, readDeltas, writeDeltas } from "./delta";
-export { allOnes, readCodes, readHybrid, writeHybrid, writeRun } from "./hybrid";
+export { readDeltaLengths, readDeltaStrings, readDeltas, writeDeltaLengths, writeDeltas } from "./delta";
+export { allOnes, readCodes, readHybrid, writeCodes, writeLevels } from "./hybrid";
 export {
-  bytesOf,
-  codeById,
-  codeByValue,
-  codeSorted,
   countOf,
   countUp,
   fillNulls,
+  gather,
   hashColumn,
+  haveOneLength,
   pick,
   pickCells,
   rowsWithin,
@@ -22,6 +21,6 @@ export {
 } from "./ids";
 export { mergeBatch, renumber } from "./merge";
 export { afterPrefixed, joinStreams, plainSize, readPlain, writePlain } from "./plain";
-export { admit, intern, keepOnly, newPool, poolCells, poolSize, reserve } from "./pool";
+export { admit, holdsOneNumber, intern, keepOnly, newPool, poolCells, poolSize, reserve } from "./pool";
 export { groupBySpan } from "./spans";
 export { checkText } from "./text";

@@ -1,12 +1,14 @@
 // Decides which rows survive, and in what order, from keys, times, sequences and ops alone.
-// Cursors wait in a queue by key; those on the current series compete in a second queue by time.
+// Cursors wait in a queue by key; those on the current series compete in a tournament by time.
 import { allocate, Slice } from "./arena";
 import { bytesCell, compareBytes, copyBytes, lengthOf } from "./cells";
 import { Cursor } from "./cursor";
 import { Fault, fail, refill } from "./host";
-import { KeyQueue, newKeyQueue, newTimeQueue, TimeQueue } from "./queues";
+import { KeyQueue, newKeyQueue, newTournament, Tournament } from "./queues";
 
 const PUT: u64 = 1;
+/** This many more rows in a row from one input suggest a long run. */
+const LONG_STREAK = 2;
 
 enum Mode {
   LastRow,
@@ -41,7 +43,7 @@ class Merge {
 }
 
 let waiting = changetype<KeyQueue>(0);
-let active = changetype<TimeQueue>(0);
+let active = changetype<Tournament>(0);
 let series: u64 = 0;
 let spent: i64 = 0;
 
@@ -66,11 +68,11 @@ function nextBlock(cursor: Cursor): bool {
   return refill(cursor.input);
 }
 
-/** Moves the top cursor on by a row, and checks that its input is in order. @inline */
+/** Moves the winner on by a row, and checks that its input is in order. @inline */
 function advance(cursor: Cursor): void {
   const endsBlock = ++cursor.at === cursor.length;
   if (endsBlock && !nextBlock(cursor)) {
-    active.pop();
+    active.removeWinner();
     return;
   }
   const key = cursor.keys[cursor.at];
@@ -82,14 +84,18 @@ function advance(cursor: Cursor): void {
   }
   cursor.key = key;
   cursor.time = time;
-  if (step === 0) active.replaceTop(cursor);
-  else waiting.push(active.pop());
+  if (step === 0) {
+    active.replay(cursor, cursor.seat);
+    return;
+  }
+  active.removeWinner();
+  waiting.push(cursor);
 }
 
 function beginSeries(): void {
   const first = waiting.pop();
   series = first.key;
-  for (let cursor: Cursor | null = first; cursor; cursor = cursor.next) active.push(cursor);
+  active.start(first);
 }
 
 /** @inline */
@@ -106,11 +112,9 @@ function emit(merge: Merge, cursor: Cursor): void {
 
 /** Takes the puts that follow the one just emitted, for as long as no other input has a row as early. */
 function emitUncontested(merge: Merge, cursor: Cursor): void {
-  let latest = merge.latest;
-  for (let child = 1; child < min(3, active.size); child++) {
-    if (active.items[child].time === cursor.time) return;
-    latest = min(latest, active.items[child].time - 1);
-  }
+  const rivalTime = active.runnerUpTime();
+  if (rivalTime === cursor.time) return;
+  const latest = min(merge.latest, rivalTime - 1);
   const first = cursor.at + 1;
   const room = min(merge.border - merge.rowsOut, (merge.hardLimit - spent) / cursor.cost);
   const end = min(cursor.length as i64, room + first) as i32;
@@ -136,9 +140,10 @@ function mergeSeries(merge: Merge): bool {
   let hasWinner = false;
   let winnerTime: i64 = 0;
   let lastEmitter = -1;
+  let streak = 0;
   let filling = false;
   while (active.size > 0) {
-    const cursor = active.items[0];
+    const cursor = active.winner;
     const op = cursor.ops[cursor.at];
     const wins = !hasWinner || cursor.time !== winnerTime;
     if (op > PUT) fail(Fault.BadOp, cursor.input);
@@ -149,8 +154,8 @@ function mergeSeries(merge: Merge): bool {
       if (wins) {
         if (op === PUT || keepsDelete(merge, cursor.time)) emit(merge, cursor);
         else merge.deleted++;
-        // Two rows in a row from one input suggest a long run.
-        if (op === PUT && lastEmitter === cursor.input) emitUncontested(merge, cursor);
+        streak = (streak + 1) & -((lastEmitter === cursor.input) as i32);
+        if (streak >= LONG_STREAK && op === PUT) emitUncontested(merge, cursor);
         lastEmitter = cursor.input;
         hasWinner = merge.mode !== Mode.Append;
         winnerTime = cursor.time;
@@ -173,7 +178,7 @@ function mergeSeries(merge: Merge): bool {
 
 export function mergeBatch(merge: Merge, cursors: Slice<Cursor>, count: i32): void {
   waiting = newKeyQueue(count);
-  active = newTimeQueue(count);
+  active = newTournament(count);
   series = 0;
   spent = 0;
   for (let input = 0; input < count; input++) {

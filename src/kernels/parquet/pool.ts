@@ -119,6 +119,15 @@ export function admit(pool: Pool, count: i32, interning: bool, ids: Slice<i32>):
   pool.count += count;
 }
 
+/** Whether the `count` cells that were written where `reserve` said are all one number. */
+export function holdsOneNumber(pool: Pool, count: i32): bool {
+  const cells = pool.cells.from(pool.count);
+  const first = v128.load64_splat(cells.address(0));
+  let at = 0;
+  while (at + 2 <= count && !v128.any_true(v128.xor(first, v128.load(cells.address(at))))) at += 2;
+  return !pool.holdsBytes && (at === count || (at === count - 1 && cells[at] === cells[0]));
+}
+
 /** Of the values appended from `first` on, keeps `count` after the first `skipped`, and gives their new ids. */
 export function keepOnly(pool: Pool, first: i32, skipped: i32, count: i32, ids: Slice<i32>): void {
   memory.copy(pool.cells.address(first), pool.cells.address(first + skipped), 8 * count);

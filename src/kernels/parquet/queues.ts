@@ -34,46 +34,76 @@ export class KeyQueue {
   }
 }
 
-/** By time, then newest first, then in the order of the inputs. @inline */
-function precedes(a: Cursor, b: Cursor): bool {
-  if (a.time !== b.time) return a.time < b.time;
+/** Stands in for the cursors that have left a series. It has the last time there is, and loses every tie. */
+let vacancy = changetype<Cursor>(0);
+
+/** Between two cursors at one time: newest first, then in the order of the inputs. */
+function winsTie(a: Cursor, b: Cursor): bool {
+  if (a === vacancy || b === vacancy) return a !== vacancy;
   const first = a.sequences[a.at];
   const second = b.sequences[b.at];
   return first !== second ? first > second : a.input < b.input;
 }
 
-/** A binary heap of the cursors on one series. */
+/**
+ * A tree of losers over the cursors on one series. Node n has the children 2n and 2n + 1, and the cursors' seats are
+ * the nodes from `seats` on. Replaying a path takes no branch on times, which interleave at random.
+ */
 @unmanaged
-export class TimeQueue {
-  items: Slice<Cursor>;
+export class Tournament {
+  winner: Cursor;
+  losers: Slice<Cursor>;
+  seats: i32;
+  /** Cursors that are still on the series. */
   size: i32;
 
-  push(cursor: Cursor): void {
-    const items = this.items;
-    let at = this.size++;
-    for (; at > 0 && precedes(cursor, items[(at - 1) >> 1]); at = (at - 1) >> 1) items[at] = items[(at - 1) >> 1];
-    items[at] = cursor;
-  }
-
-  /** Puts `cursor` in the place of the top one. */
-  @inline
-  replaceTop(cursor: Cursor): void {
-    const items = this.items;
-    const size = this.size;
-    let at = 0;
-    for (let child = 1; child < size; child = 2 * at + 1) {
-      if (child + 1 < size) child += precedes(items[child + 1], items[child]) as i32;
-      if (!precedes(items[child], cursor)) break;
-      items[at] = items[child];
-      at = child;
+  /** Seats a chain of cursors. */
+  start(first: Cursor): void {
+    let seats = 0;
+    for (let cursor: Cursor | null = first; cursor; cursor = cursor.next) seats++;
+    this.seats = this.size = seats;
+    const winners = this.losers.from(seats);
+    for (let cursor: Cursor | null = first, seat = seats; cursor; cursor = cursor.next, seat++) {
+      cursor.seat = seat;
+      winners[seat] = cursor;
     }
-    items[at] = cursor;
+    for (let node = seats - 1; node > 0; node--) {
+      const a = winners[2 * node];
+      const b = winners[2 * node + 1];
+      const aWins = a.time !== b.time ? a.time < b.time : winsTie(a, b);
+      winners[node] = select(a, b, aWins);
+      this.losers[node] = select(b, a, aWins);
+    }
+    this.winner = winners[1];
   }
 
-  pop(): Cursor {
-    const top = this.items[0];
-    this.replaceTop(this.items[--this.size]);
-    return top;
+  /** Finds the next winner, with `entrant` in the seat of the last. */
+  @inline
+  replay(entrant: Cursor, seat: i32): void {
+    const losers = this.losers;
+    let winner = changetype<usize>(entrant);
+    let time = entrant.time;
+    for (let node = seat >> 1; node > 0; node >>= 1) {
+      const rival = losers[node];
+      let loses = -((rival.time < time) as i32);
+      if (rival.time === time) loses = -(winsTie(rival, changetype<Cursor>(winner)) as i32);
+      const exchange = (winner ^ changetype<usize>(rival)) & loses;
+      losers[node] = changetype<Cursor>(changetype<usize>(rival) ^ exchange);
+      time ^= (time ^ rival.time) & (loses as i64);
+      winner ^= exchange;
+    }
+    this.winner = changetype<Cursor>(winner);
+  }
+
+  removeWinner(): void {
+    if (--this.size > 0) this.replay(vacancy, this.winner.seat);
+  }
+
+  /** The winner has no rival before this time. */
+  runnerUpTime(): i64 {
+    let time = i64.MAX_VALUE;
+    for (let node = this.winner.seat >> 1; node > 0; node >>= 1) time = min(time, this.losers[node].time);
+    return time;
   }
 }
 
@@ -83,8 +113,11 @@ export function newKeyQueue(capacity: i32): KeyQueue {
   return queue;
 }
 
-export function newTimeQueue(capacity: i32): TimeQueue {
-  const queue = create<TimeQueue>();
-  queue.items = allocateSlice<Cursor>(capacity);
-  return queue;
+export function newTournament(capacity: i32): Tournament {
+  const tournament = create<Tournament>();
+  // The losers, and behind them the winners while it starts.
+  tournament.losers = allocateSlice<Cursor>(3 * capacity);
+  vacancy = create<Cursor>();
+  vacancy.time = i64.MAX_VALUE;
+  return tournament;
 }

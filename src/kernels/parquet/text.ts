@@ -17,9 +17,20 @@ function sequenceLength(at: usize, end: usize): i32 {
   return code < least || code > 0x10ffff || (code & ~0x7ff) === 0xd800 ? 0 : length;
 }
 
+/** Looks up to 63 bytes past the string, so it may wrongly say no. @inline */
+function looksAscii(cell: u64): bool {
+  let bits = i8x16.splat(0);
+  for (let at = addressOf(cell), end = at + lengthOf(cell); at < end; at += 64) {
+    const half = v128.or(v128.load(at), v128.load(at, 16));
+    bits = v128.or(bits, v128.or(half, v128.or(v128.load(at, 32), v128.load(at, 48))));
+  }
+  return i8x16.bitmask(bits) === 0;
+}
+
 /** Fails unless the pool's values from `first` on are all UTF-8. A reader rejects a whole page for one that is not. */
 export function checkText(pool: Pool, first: i32): void {
   for (let id = first; id < pool.count; id++) {
+    if (looksAscii(pool.cells[id])) continue;
     const end = addressOf(pool.cells[id]) + lengthOf(pool.cells[id]);
     for (let at = addressOf(pool.cells[id]); at < end; ) {
       const notAscii = i8x16.bitmask(v128.load(at));

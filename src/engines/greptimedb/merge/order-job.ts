@@ -2,6 +2,7 @@ import type { Job } from "../../../compaction/jobs.ts";
 import type { Codecs } from "../../../formats/parquet/codecs.ts";
 import {
   type Address,
+  copyInts,
   host,
   intsAt,
   KernelFault,
@@ -123,8 +124,8 @@ function orderRows({ rests, fields, rules, limits, order }: OrderInput, codecs: 
   const sampled = longsAt(times, every > 0 ? rowsOut : 0);
   const sample = BigInt64Array.from({ length: Math.ceil(sampled.length / every) || 0 }, (_, at) => sampled[at * every]);
   const spans = groupBySpan(rows, times, rowsOut, rules);
-  order.set(intsAt(rows, rowsOut));
-  order.set(intsAt(pairs, 2 * pairCount), rowsOut);
+  copyInts(intsAt(rows, rowsOut), order);
+  copyInts(intsAt(pairs, 2 * pairCount), order.subarray(rowsOut));
   return { consumed, rowsIn, rowsOut, superseded, deleted, pairCount, spans, sample };
 }
 
