@@ -1,4 +1,4 @@
-// Builds dist/: one bundle with its bytecode, the report's page, and each WebAssembly kernel.
+// Builds dist/: the bundles with their bytecode, the report's page, and each WebAssembly kernel.
 import { execFileSync } from "node:child_process";
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -9,6 +9,7 @@ import { build } from "esbuild";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const KERNELS = "src/kernels";
+const BUNDLES = { lsmctl: "src/start.ts", jobs: "src/compaction/worker.ts" };
 const modifiedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
 function compileKernel(name) {
@@ -20,12 +21,12 @@ function compileKernel(name) {
   execFileSync(process.execPath, [compiler, join(folder, "index.ts"), "-o", output, ...flags], { stdio: "inherit" });
 }
 
-/** One function expression. A module behind `import()` is still evaluated, and its packages loaded, only when asked for. */
+/** Each is one function expression. A module behind `import()` is still evaluated, and its packages loaded, only when asked for. */
 async function bundle() {
   const { dependencies, optionalDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
   const { metafile } = await build({
-    entryPoints: ["src/start.ts"],
-    outfile: "dist/lsmctl.js",
+    entryPoints: BUNDLES,
+    outdir: "dist",
     bundle: true,
     format: "cjs",
     platform: "node",
@@ -54,17 +55,21 @@ function writeLicences(inputs) {
 }
 
 /** V8 would save only the functions that have run, so it is told to compile them all. */
-function writeBytecode() {
+function writeBytecode(name) {
+  // ASCII loads without decoding. esbuild escapes everything else, except in regular expressions.
+  const escaped = (letter) => `\\u${letter.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  const source = readFileSync(`dist/${name}.js`, "utf8").replace(/[\u0080-\uffff]/g, escaped);
+  writeFileSync(`dist/${name}.js`, source);
   setFlagsFromString("--no-lazy");
-  const script = new Script(readFileSync("dist/lsmctl.js", "utf8"));
+  const script = new Script(source);
   setFlagsFromString("--lazy");
-  writeFileSync("dist/lsmctl.bytecode", script.createCachedData());
+  writeFileSync(`dist/${name}.bytecode`, script.createCachedData());
 }
 
 mkdirSync("dist", { recursive: true });
 for (const file of readdirSync("dist")) if (!file.endsWith(".wasm")) rmSync(join("dist", file));
 writeLicences(await bundle());
-writeBytecode();
+for (const name of Object.keys(BUNDLES)) writeBytecode(name);
 copyFileSync("scripts/start.cjs", "dist/start.cjs");
 await build({
   entryPoints: ["main.ts", "style.css"].map((file) => ({ in: `src/cli/report/page/${file}`, out: "report-page" })),

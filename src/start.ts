@@ -1,8 +1,6 @@
-import { parentPort, workerData } from "node:worker_threads";
+import { parentPort } from "node:worker_threads";
 
-// The command and its worker threads start from the same bundle.
+// The command and the simulator's threads start from the same bundle.
 const port = parentPort;
-if (port && workerData === "simulate")
-  void import("./cli/commands/simulate-worker.ts").then(({ serveTrials }) => serveTrials(port));
-else if (port) void import("./compaction/worker.ts").then(({ serveJobs }) => serveJobs(port));
+if (port) void import("./cli/commands/simulate-worker.ts").then(({ serveTrials }) => serveTrials(port));
 else void import("./main.ts");

@@ -49,6 +49,7 @@ export async function compactTrees(trees: readonly Tree[], request: CompactReque
     .map((tree) => new TreeRun(tree, shared, saved?.get(tree)));
   const ready = await survey(runs);
   const locks = new LockKeeper(ready.map((run) => run.result.tree));
+  pool.prepareFor(ready.at(0)?.pendingBytes ?? 0);
   const active = new Set<string>();
   let treesDone = 0;
 

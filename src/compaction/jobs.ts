@@ -12,7 +12,7 @@ export interface JobContext {
 
 /** Work for another thread. Input and output are cloned; a SharedArrayBuffer in them is shared. */
 export interface Job<Input, Output> {
-  /** The engine whose `jobs()` lists it. */
+  /** The folder in engines/ whose jobs.ts lists it. */
   readonly engine: string;
   readonly name: string;
   run(input: Input, context: JobContext): Output | Promise<Output>;

@@ -79,13 +79,17 @@ export class Pool {
     return bytes;
   }
 
+  /** Starts the threads if a task of this size will need them, so that they are ready when it is. */
+  prepareFor(bytes: number): void {
+    if (bytes > 0 && !this.#runsInline(bytes)) this.#startedWorkers();
+  }
+
   /** Lends a workspace for reading `bytes` of input. When this settles, none of its jobs is running any more. */
   async lend<T>(bytes: number, work: (workspace: Workspace) => Promise<T>): Promise<T> {
     const meter: Meter = { counters: sharedCounters(2), spentUntil: this.#spentUntil, rate: this.#rate };
     const context = { disk: this.disk, advance: (count: number): void => advance(meter, count) };
-    const inline = this.disk !== realDisk || (bytes < SMALL_TASK_BYTES && this.#rate === 0);
-    // They start while the task reads its footers.
-    if (!inline && bytes > 0) this.#startedWorkers();
+    const inline = this.#runsInline(bytes);
+    this.prepareFor(bytes);
     const running = new Set<Promise<unknown>>();
     const start = async <Input, Output>(job: Job<Input, Output>, input: Input): Promise<Output> => {
       context.advance(0);
@@ -117,8 +121,12 @@ export class Pool {
     await this.#workers?.close();
   }
 
+  #runsInline(bytes: number): boolean {
+    return this.disk !== realDisk || (bytes < SMALL_TASK_BYTES && this.#rate === 0);
+  }
+
   #startedWorkers(): Threads<JobMessage, JobReply> {
-    this.#workers ??= new Threads(this.threads);
+    this.#workers ??= new Threads(this.threads, "jobs");
     return this.#workers;
   }
 

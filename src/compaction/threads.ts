@@ -5,13 +5,13 @@ import { builtFile } from "../io/built.ts";
 /** A fixed set of worker threads. Each takes one message at a time, in order of arrival, and answers it with one. */
 export class Threads<Message, Reply> {
   readonly #all: Set<Worker>;
-  readonly #role?: string;
+  readonly #bundle: string;
   readonly #idle: Worker[];
   readonly #waiting: ((worker: Worker) => void)[] = [];
 
-  /** `role` tells start.ts what the threads serve, if not the engines' jobs. */
-  constructor(count: number, role?: "simulate") {
-    this.#role = role;
+  /** The threads run this bundle of the build: `jobs` for the engines' jobs, `lsmctl` for the simulator. */
+  constructor(count: number, bundle: "jobs" | "lsmctl") {
+    this.#bundle = bundle;
     this.#all = new Set();
     this.#idle = Array.from({ length: count }, () => this.#start());
   }
@@ -35,7 +35,7 @@ export class Threads<Message, Reply> {
 
   /** A thread that dies, say for lack of memory, fails the message that it has and is replaced for the next. */
   #start(): Worker {
-    const worker = new Worker(builtFile("start.cjs"), { workerData: this.#role });
+    const worker = new Worker(builtFile("start.cjs"), { workerData: this.#bundle });
     worker.on("error", () => this.#all.delete(worker));
     this.#all.add(worker);
     return worker;

@@ -1,13 +1,15 @@
-import type { MessagePort } from "node:worker_threads";
-import { findEngine } from "../engines/registry.ts";
+// The whole life of a thread that runs jobs. It has a bundle of its own, so that it starts quickly.
+import { type MessagePort, parentPort } from "node:worker_threads";
 import { realDisk } from "../io/disk.ts";
 import { asFailure } from "../model/errors.ts";
+import type { Job } from "./jobs.ts";
 import { advance } from "./meter.ts";
 import type { JobMessage, JobReply } from "./pool.ts";
 
 async function answer({ engine, name, input, meter }: JobMessage, port: MessagePort): Promise<void> {
   try {
-    const job = (await findEngine(engine).jobs?.())?.find((candidate) => candidate.name === name);
+    const { JOBS }: { JOBS: readonly Job<never, unknown>[] } = await import(`../engines/${engine}/jobs.ts`);
+    const job = JOBS.find((candidate) => candidate.name === name);
     if (!job) throw new Error(`${engine} has no job ${name}`);
     advance(meter, 0);
     const output = await job.run(input as never, { disk: realDisk, advance: (bytes) => advance(meter, bytes) });
@@ -21,7 +23,5 @@ async function answer({ engine, name, input, meter }: JobMessage, port: MessageP
   }
 }
 
-/** The whole life of a worker thread. */
-export function serveJobs(port: MessagePort): void {
-  port.on("message", (message: JobMessage) => answer(message, port));
-}
+const port = parentPort;
+port?.on("message", (message: JobMessage) => answer(message, port));

@@ -1,4 +1,4 @@
-import type { Job, Workspace } from "../compaction/jobs.ts";
+import type { Workspace } from "../compaction/jobs.ts";
 import type { Writer } from "../compaction/writer.ts";
 import type { LockRequest } from "../io/locks.ts";
 import type { Failure } from "../model/errors.ts";
@@ -77,6 +77,4 @@ export interface Engine<T extends Tree = Tree> {
   verify?(tree: T, settings: Settings, workspace: Workspace): Promise<Verdict>;
   /** Oldest first. */
   history?(tree: T): Promise<HistoryEvent[]>;
-  /** The jobs that its writer and verifier send to worker threads. */
-  jobs?(): Promise<readonly Job<never, unknown>[]>;
 }

@@ -29,7 +29,7 @@ export async function runTrials(trials: readonly Trial[], { stderr }: Host): Pro
   const count = Math.min(trials.length, availableParallelism(), MOST_THREADS);
   if (count < 2 || sumOf(trials, ({ workload }) => workload.flushes) < WORTH_THREADS)
     return trials.map((trial) => noted(runTrial(trial)));
-  const threads = new Threads<Trial, TrialReply>(count, "simulate");
+  const threads = new Threads<Trial, TrialReply>(count, "lsmctl");
   try {
     // Every trial is awaited, because one that still queues would start a thread after they are closed.
     const replies = await Promise.all(

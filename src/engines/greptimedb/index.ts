@@ -1,5 +1,5 @@
 import { basename, join } from "node:path";
-import type { Job, Workspace } from "../../compaction/jobs.ts";
+import type { Workspace } from "../../compaction/jobs.ts";
 import type { Writer } from "../../compaction/writer.ts";
 import type { LockRequest } from "../../io/locks.ts";
 import { exists, namesIn } from "../../io/read.ts";
@@ -91,7 +91,6 @@ const greptimedb: Engine<RegionTree> = {
   },
   verify,
   history: async (tree: RegionTree): Promise<HistoryEvent[]> => readHistory(tree.path),
-  jobs: async (): Promise<readonly Job<never, unknown>[]> => (await import("./merge/jobs.ts")).JOBS,
 };
 
 export const GREPTIMEDB_ENGINES: readonly Engine[] = [greptimedb];

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { Job, Workspace } from "../../compaction/jobs.ts";
+import type { Workspace } from "../../compaction/jobs.ts";
 import type { Writer } from "../../compaction/writer.ts";
 import type { LockRequest } from "../../io/locks.ts";
 import type { HistoryEvent } from "../../model/history.ts";
@@ -54,7 +54,6 @@ function engineOf(
     verify: async (tree: FamilyTree, _settings: Settings, workspace: Workspace): Promise<Verdict> =>
       (await import("./verify.ts")).verifyFamily(tree, workspace),
     history: async (tree: FamilyTree): Promise<HistoryEvent[]> => (await import("./history.ts")).historyOf(tree),
-    jobs: async (): Promise<readonly Job<never, unknown>[]> => (await import("./merge/index.ts")).JOBS,
   };
 }
 

@@ -82,7 +82,7 @@ function checkChunks(check: DataCheck, file: ByteSource, context: JobContext): s
 
 /** Reads one Data.db against its chunk checksums and its digest. The result is what is wrong, if anything. */
 export const CHECK_DATA: Job<DataCheck, string | undefined> = {
-  engine: "scylladb",
+  engine: "sstable",
   name: "check-data",
   run(check: DataCheck, context: JobContext): string | undefined {
     try {

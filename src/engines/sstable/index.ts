@@ -1,4 +1,4 @@
-import type { Job, Workspace } from "../../compaction/jobs.ts";
+import type { Workspace } from "../../compaction/jobs.ts";
 import type { Writer } from "../../compaction/writer.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { Engine, Place, Verdict } from "../engine.ts";
@@ -35,7 +35,6 @@ function sstableEngine(name: EngineName, title: string): Engine<SstableTree> {
       new (await import("./writer.ts")).ExpiryWriter(tree, settings),
     verify: async (tree: SstableTree, _settings: Settings, workspace: Workspace): Promise<Verdict> =>
       (await import("./verify.ts")).verifyTree(tree, workspace),
-    jobs: async (): Promise<Job<never, unknown>[]> => [(await import("./checksums.ts")).CHECK_DATA],
   };
 }
 

@@ -1,0 +1,5 @@
+import type { Job } from "../../compaction/jobs.ts";
+import { DIGEST_JOB, WRITE_JOB } from "./merge/column-jobs.ts";
+import { ORDER_JOB } from "./merge/order-job.ts";
+
+export const JOBS: readonly Job<never, unknown>[] = [ORDER_JOB, WRITE_JOB, DIGEST_JOB];
