@@ -1,4 +1,5 @@
 import type { ByteSource } from "../../io/read.ts";
+import { MIB } from "../../model/units.ts";
 import type { Codecs } from "./codecs.ts";
 import type { Column } from "./column.ts";
 import type { ChunkPlace, Leaf } from "./footer.ts";
@@ -8,6 +9,8 @@ import { Codec, Encoding, PageType, Physical } from "./types.ts";
 
 /** Up to this size a dictionary is interned even if its values hardly repeat. */
 const SMALL_DICTIONARY = 4096;
+/** At this size the server gives up on a dictionary and writes the rest of the chunk as it is. */
+const FULL_DICTIONARY = MIB;
 /** The table that leaves levels as they are. Allocated before any job, so it is never released. */
 const ZERO_AND_ONE = storeInts([0, 1]);
 
@@ -91,7 +94,8 @@ class ChunkDecoder {
     const from = this.#inflate(page, column.holdsBytes);
     const cells = kernel.reserve(column.pool, page.count);
     kernel.readPlain(from, from + page.rawSize, this.#chunk.leaf.width, column.holdsBytes, page.count, cells);
-    column.interned &&= page.count <= Math.max(SMALL_DICTIONARY, this.#chunk.rows / 2);
+    const repeats = page.count <= this.#chunk.rows / 2 && page.rawSize < FULL_DICTIONARY;
+    column.interned &&= page.count <= SMALL_DICTIONARY || repeats;
     this.#dictionary = column.scratch.codes.of(4 * page.count);
     kernel.admit(column.pool, page.count, column.interned, this.#dictionary);
   }

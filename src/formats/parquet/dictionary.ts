@@ -1,6 +1,6 @@
 import type { Column } from "./column.ts";
 import type { Statistics } from "./footer.ts";
-import { type Address, bytesAt, kernel, NONE } from "./kernel.ts";
+import { type Address, bytesAt, kernel, NONE, scoped } from "./kernel.ts";
 import type { Pages, PageWriter } from "./page-writer.ts";
 import { Bounds } from "./statistics.ts";
 import { type Field, storageOf } from "./types.ts";
@@ -34,25 +34,28 @@ export class DictionaryBuilder {
     kernel.fill(this.#memo - 4, slots, NONE);
   }
 
-  /** Turns the `count` ids at `entries` into codes. If a dictionary does not pay, it leaves them spoilt. */
-  build(entries: Address, count: number, nulls: number): Dictionary | undefined {
+  /** The dictionary for the `count` ids at `ids`, and the address of their codes. Undefined if it would not pay. */
+  build(ids: Address, count: number, nulls: number): { dictionary: Dictionary; codes: Address } | undefined {
     const { pool, interned, holdsBytes } = this.#column;
     const sorted = this.#field.encoding === "sorted-dictionary";
     const pays = (values: Address): boolean =>
       kernel.poolSize(values) > 0 && kernel.poolSize(values) <= (count - nulls) * USEFUL_DICTIONARY;
-    if (interned && !sorted && pays(pool) && kernel.usesWholePool(pool, entries, count)) {
-      this.#wholePool ??= this.#write(pool);
-      return this.#wholePool;
+    if (interned && !sorted && pays(pool) && kernel.usesWholePool(pool, ids, count)) {
+      this.#wholePool ??= scoped(() => this.#write(pool));
+      return { dictionary: this.#wholePool, codes: ids };
     }
-    const values = kernel.newPool(holdsBytes, count);
-    if (interned) kernel.codeById(pool, entries, count, this.#memo, values);
-    else if (sorted) kernel.codeSorted(pool, entries, count, values);
-    else if (!this.#codeByValue(entries, count, values)) return undefined;
-    return sorted || pays(values) ? this.#write(values) : undefined;
+    const codes = kernel.allocate(4 * count);
+    return scoped(() => {
+      const values = kernel.newPool(holdsBytes, count);
+      if (interned) kernel.codeById(pool, ids, count, this.#memo, values, codes);
+      else if (sorted) kernel.codeSorted(pool, ids, count, values, codes);
+      else if (!this.#codeByValue(ids, count, values, codes)) return undefined;
+      return sorted || pays(values) ? { dictionary: this.#write(values), codes } : undefined;
+    });
   }
 
-  #codeByValue(entries: Address, count: number, values: Address): boolean {
-    const repeats = kernel.codeByValue(this.#column.pool, entries, count, this.#trial, values);
+  #codeByValue(ids: Address, count: number, values: Address, codes: Address): boolean {
+    const repeats = kernel.codeByValue(this.#column.pool, ids, count, this.#trial, values, codes);
     this.#trial = repeats ? LONG_TRIAL : SHORT_TRIAL;
     return Boolean(repeats);
   }

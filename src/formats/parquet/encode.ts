@@ -52,19 +52,18 @@ export class ColumnEncoder {
     this.#dictionaries = new DictionaryBuilder(column, field, this.#pages);
   }
 
-  /** The chunk of the `count` rows whose numbers are at `rows`. */
-  encode(rows: Address, count: number): EncodedChunk {
+  /** The chunk of the next `count` rows of a run reader. */
+  encode(reader: Address, count: number): EncodedChunk {
     const { encoding, type, nullable } = this.#field;
     return scoped(() => {
       const entries = kernel.allocate(4 * count);
-      kernel.gather(this.#column.ids, rows, count, entries);
+      kernel.gather(this.#column.ids, reader, count, entries);
       const nulls = nullable ? kernel.countOf(entries, count, NONE) : 0;
-      if (encoding !== "deltas" && type.kind !== "boolean") {
-        const dictionary = scoped(() => this.#dictionaries.build(entries, count, nulls));
-        if (dictionary) return this.#asCodes({ entries, count, nulls }, dictionary);
-        kernel.gather(this.#column.ids, rows, count, entries);
-      }
-      return this.#asValues({ entries, count, nulls });
+      const mayCode = encoding !== "deltas" && type.kind !== "boolean";
+      const coded = mayCode ? this.#dictionaries.build(entries, count, nulls) : undefined;
+      return coded
+        ? this.#asCodes({ entries: coded.codes, count, nulls }, coded.dictionary)
+        : this.#asValues({ entries, count, nulls });
     });
   }
 

@@ -46,20 +46,21 @@ export interface Kernel {
   widenBounds(cells: Address, count: number, order: number, bounds: Address): void;
 
   countOf(values: Address, count: number, wanted: number): number;
-  countUp(out: Address, count: number): void;
   spreadNulls(ids: Address, levels: Address, count: number, present: number): void;
   squeezeNulls(ids: Address, levels: Address, count: number): number;
   pick(table: Address, indexes: Address, count: number, out: Address): void;
-  gather(ids: Address, rows: Address, count: number, out: Address): void;
+  packRuns(rows: Address, count: number): number;
+  newRunReader(list: Address): Address;
+  gather(ids: Address, reader: Address, count: number, out: Address): void;
   pickCells(pool: Address, ids: Address, count: number, out: Address): void;
   fillNulls(ids: Address, pairs: Address, count: number): void;
   rowsWithin(pool: Address, ids: Address, count: number, bytes: number): number;
   haveOneLength(pool: Address, ids: Address, count: number): Flag;
   usesWholePool(pool: Address, ids: Address, count: number): Flag;
-  codeById(pool: Address, ids: Address, count: number, memo: Address, dictionary: Address): void;
-  codeByValue(pool: Address, ids: Address, count: number, trial: number, dictionary: Address): Flag;
-  codeSorted(pool: Address, ids: Address, count: number, dictionary: Address): void;
-  hashColumn(pool: Address, ids: Address, rows: Address, count: number, hashes: Address): void;
+  codeById(pool: Address, ids: Address, count: number, memo: Address, into: Address, out: Address): void;
+  codeByValue(pool: Address, ids: Address, count: number, trial: number, into: Address, out: Address): Flag;
+  codeSorted(pool: Address, ids: Address, count: number, into: Address, out: Address): void;
+  hashColumn(pool: Address, ids: Address, count: number, hashes: Address): void;
   sumHashes(hashes: Address, count: number): bigint;
 
   newCursor(input: number, mayRepeat: Flag, columns: Address, capacity: number): Address;

@@ -1,5 +1,5 @@
 import { Slice } from "./arena";
-import { addressOf, compareBytes } from "./cells";
+import { addressOf, compareBytes, lengthOf } from "./cells";
 
 /** As in formats/parquet/types.ts. */
 enum Order {
@@ -27,10 +27,30 @@ function compareStrings(a: u64, b: u64, order: Order): i32 {
   return bySign !== 0 ? bySign : compareBytes(a, b);
 }
 
+/** Whether the first 16 bytes of `a` differ from those of `b`, and sort before them. @inline */
+function startsLower(a: v128, b: v128): bool {
+  const differing = i8x16.bitmask(i8x16.ne(a, b));
+  return (differing & -differing & i8x16.bitmask(i8x16.eq(i8x16.min_u(a, b), a))) !== 0;
+}
+
+/** Skips strings whose first 16 bytes put them between the bounds. */
+function skipBetween(cells: Slice<u64>, count: i32, least: u64, greatest: u64): i32 {
+  if (min(lengthOf(least), lengthOf(greatest)) < 16) return 0;
+  const low = v128.load(addressOf(least));
+  const high = v128.load(addressOf(greatest));
+  let at = 0;
+  for (; at < count && lengthOf(cells[at]) >= 16; at++) {
+    const start = v128.load(addressOf(cells[at]));
+    if (!startsLower(low, start) || !startsLower(start, high)) break;
+  }
+  return at;
+}
+
 /** Widens `bounds`, which holds the least and the greatest cell so far. */
 export function widenBounds(cells: Slice<u64>, count: i32, order: Order, bounds: Slice<u64>): void {
   if (order >= Order.Bytes) {
     for (let at = 0; at < count; at++) {
+      if (order === Order.Bytes) at += skipBetween(cells.from(at), count - at - 1, bounds[0], bounds[1]);
       if (compareStrings(cells[at], bounds[1], order) > 0) bounds[1] = cells[at];
       else if (compareStrings(cells[at], bounds[0], order) < 0) bounds[0] = cells[at];
     }

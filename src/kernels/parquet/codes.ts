@@ -1,4 +1,4 @@
-// Builds the dictionary of a chunk. Each function replaces the ids of the chunk's rows by their codes.
+// Builds the dictionary of a chunk. Each function takes the ids of the chunk's rows, and gives their codes.
 import { allocateSlice, mark, release, Slice } from "./arena";
 import { eightEqual, lookUpFour } from "./lanes";
 import { NONE, Pool } from "./pool";
@@ -33,7 +33,7 @@ export function usesWholePool(pool: Pool, ids: Slice<i32>, count: i32): bool {
 }
 
 /** Codes rows eight at a time, up to a group with a null or a new value. Returns where that is. @inline */
-function codeKnown(ids: Slice<i32>, from: i32, count: i32, memo: Slice<i32>): i32 {
+function codeKnown(ids: Slice<i32>, from: i32, count: i32, memo: Slice<i32>, codes: Slice<i32>): i32 {
   let at = from;
   for (; at + 8 <= count; at += 8) {
     const eight = ids.address(at);
@@ -44,8 +44,8 @@ function codeKnown(ids: Slice<i32>, from: i32, count: i32, memo: Slice<i32>): i3
       high = lookUpFour(memo, eight + 16);
     }
     if (i32x4.bitmask(v128.or(low, high)) !== 0) break;
-    v128.store(eight, low);
-    v128.store(eight, high, 16);
+    v128.store(codes.address(at), low);
+    v128.store(codes.address(at), high, 16);
   }
   return at;
 }
@@ -54,20 +54,27 @@ function codeKnown(ids: Slice<i32>, from: i32, count: i32, memo: Slice<i32>): i3
  * For rows whose equal values have equal ids. The dictionary is in order of first use.
  * `memo` maps ids to codes; it is NONE throughout, index -1 included, before and after.
  */
-export function codeById(pool: Pool, ids: Slice<i32>, count: i32, memo: Slice<i32>, dictionary: Pool): void {
+export function codeById(
+  pool: Pool,
+  ids: Slice<i32>,
+  count: i32,
+  memo: Slice<i32>,
+  dictionary: Pool,
+  codes: Slice<i32>,
+): void {
   const cells = dictionary.reserve(count);
   const marked = mark();
   const seen = allocateSlice<i32>(count);
   let size = 0;
   for (let at = 0; at < count; ) {
-    at = codeKnown(ids, at, count, memo);
+    at = codeKnown(ids, at, count, memo, codes);
     for (const end = min(count, at + 8); at < end; at++) {
       const id = ids[at];
       const known = memo[id];
       // Without branches, since new values and nulls come at random.
       const isNew = ((known === NONE) as i32) & ((id !== NONE) as i32);
       seen[size] = id;
-      memo[id] = ids[at] = select(size, known, isNew);
+      memo[id] = codes[at] = select(size, known, isNew);
       size += isNew;
     }
   }
@@ -80,12 +87,20 @@ export function codeById(pool: Pool, ids: Slice<i32>, count: i32, memo: Slice<i3
 }
 
 /** By hashing. Gives up and returns false if, after `trial` distinct values, they still hardly repeat. */
-export function codeByValue(pool: Pool, ids: Slice<i32>, count: i32, trial: i32, dictionary: Pool): bool {
+export function codeByValue(
+  pool: Pool,
+  ids: Slice<i32>,
+  count: i32,
+  trial: i32,
+  dictionary: Pool,
+  codes: Slice<i32>,
+): bool {
   const cells = pool.cells;
   let present = 0;
   let lastCell: u64 = 0;
   let lastCode = NONE;
   for (let at = 0; at < count; at++) {
+    codes[at] = NONE;
     if (ids[at] === NONE) continue;
     const cell = cells[ids[at]];
     if (lastCode === NONE || !pool.same(cell, lastCell)) {
@@ -94,17 +109,17 @@ export function codeByValue(pool: Pool, ids: Slice<i32>, count: i32, trial: i32,
     }
     present++;
     lastCell = cell;
-    ids[at] = lastCode;
+    codes[at] = lastCode;
   }
   return true;
 }
 
 /** For rows in ascending order, none of them null. */
-export function codeSorted(pool: Pool, ids: Slice<i32>, count: i32, dictionary: Pool): void {
+export function codeSorted(pool: Pool, ids: Slice<i32>, count: i32, dictionary: Pool, codes: Slice<i32>): void {
   const cells = pool.cells;
   for (let at = 0, code = NONE; at < count; at++) {
     const cell = cells[ids[at]];
     if (at === 0 || !pool.same(cell, dictionary.cells[code])) code = dictionary.append(cell);
-    ids[at] = code;
+    codes[at] = code;
   }
 }

@@ -1,7 +1,7 @@
-// A column in memory is a pool of values and one id a row. `rows` lists the rows to take from it, in their new order.
+// A column in memory is a pool of values and one id a row.
 import { allocateSlice, Slice } from "./arena";
 import { hashBytes, lengthOf, mix } from "./cells";
-import { copy64, eightConsecutive, eightEqual, fill64, lookUpFour } from "./lanes";
+import { copy64, eightConsecutive, eightEqual, fill64 } from "./lanes";
 import { NONE, Pool } from "./pool";
 
 export function countOf(values: Slice<i32>, count: i32, wanted: i32): i32 {
@@ -13,10 +13,6 @@ export function countOf(values: Slice<i32>, count: i32, wanted: i32): i32 {
   found += i32x4.extract_lane(lanes, 2) + i32x4.extract_lane(lanes, 3);
   for (; at < count; at++) found += (values[at] === wanted) as i32;
   return found;
-}
-
-export function countUp(out: Slice<i32>, count: i32): void {
-  for (let at = 0; at < count; at++) out[at] = at;
 }
 
 /** Moves the first `present` ids to the rows whose level is 1, and makes the others null. */
@@ -45,22 +41,6 @@ export function pick(table: Slice<i32>, indexes: Slice<i32>, count: i32, out: Sl
     const index = indexes[at];
     out[at] = index === NONE ? NONE : table[index];
   }
-}
-
-/** `out[i] = ids[rows[i]]`. Rows mostly come in runs from one input, which are copied. */
-export function gather(ids: Slice<i32>, rows: Slice<i32>, count: i32, out: Slice<i32>): void {
-  let at = 0;
-  for (; at + 8 <= count; at += 8) {
-    if (eightConsecutive(rows.address(at))) {
-      const from = ids.address(rows[at]);
-      v128.store(out.address(at), v128.load(from));
-      v128.store(out.address(at), v128.load(from, 16), 16);
-    } else {
-      v128.store(out.address(at), lookUpFour(ids, rows.address(at)));
-      v128.store(out.address(at), lookUpFour(ids, rows.address(at + 4)), 16);
-    }
-  }
-  for (; at < count; at++) out[at] = ids[rows[at]];
 }
 
 /** No id may be null. */
@@ -109,11 +89,11 @@ export function haveOneLength(pool: Pool, ids: Slice<i32>, count: i32): bool {
 }
 
 /** Folds one column into the hash of each row. */
-export function hashColumn(pool: Pool, ids: Slice<i32>, rows: Slice<i32>, count: i32, hashes: Slice<u64>): void {
+export function hashColumn(pool: Pool, ids: Slice<i32>, count: i32, hashes: Slice<u64>): void {
   const byId = allocateSlice<u64>(pool.count + 1).from(1);
   byId[NONE] = 0x6e756c6c;
   for (let id = 0; id < pool.count; id++) byId[id] = pool.holdsBytes ? hashBytes(pool.cells[id]) : mix(~pool.cells[id]);
-  for (let at = 0; at < count; at++) hashes[at] = mix(hashes[at] + 1) ^ byId[ids[rows[at]]];
+  for (let at = 0; at < count; at++) hashes[at] = mix(hashes[at] + 1) ^ byId[ids[at]];
 }
 
 /** A sum, so that it does not depend on the order of the rows or on how they are batched. */

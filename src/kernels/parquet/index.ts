@@ -7,9 +7,7 @@ export { readDeltaLengths, readDeltaStrings, readDeltas, writeDeltaLengths, writ
 export { allOnes, readCodes, readHybrid, writeCodes, writeLevels } from "./hybrid";
 export {
   countOf,
-  countUp,
   fillNulls,
-  gather,
   hashColumn,
   haveOneLength,
   pick,
@@ -22,5 +20,6 @@ export {
 export { mergeBatch, renumber } from "./merge";
 export { afterPrefixed, joinStreams, plainSize, readPlain, writePlain } from "./plain";
 export { admit, holdsOneNumber, intern, keepOnly, newPool, poolCells, poolSize, reserve } from "./pool";
+export { gather, newRunReader, packRuns } from "./runs";
 export { groupBySpan } from "./spans";
 export { checkText } from "./text";

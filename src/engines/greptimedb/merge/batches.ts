@@ -67,8 +67,8 @@ export async function forEachBatch(
     return {
       ...result,
       stretches: rests.map((rest, at) => ({ ...rest, to: rest.from + result.consumed[at] })).filter(hasRows),
-      rows: orders[slot].subarray(0, result.rowsOut),
-      pairs: orders[slot].subarray(result.rowsOut, result.rowsOut + 2 * result.pairCount),
+      runs: orders[slot].subarray(0, result.listLength),
+      pairs: orders[slot].subarray(result.listLength, result.listLength + 2 * result.pairCount),
       isLast: left.length === 0,
     };
   }

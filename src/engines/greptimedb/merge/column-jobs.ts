@@ -15,8 +15,8 @@ const ZSTD_LEVEL = 1;
 /** Rows of some stretches, in a new order. */
 export interface Selection {
   readonly stretches: readonly Stretch[];
-  /** As the order job numbers them. Without it, every row as it comes. */
-  readonly rows?: Int32Array;
+  /** As the order job lists them. */
+  readonly runs: Int32Array;
   readonly pairs?: Int32Array;
 }
 
@@ -46,26 +46,28 @@ export function chooseColumns({ schema, fields }: Target, stretches: readonly St
   }));
 }
 
-/** Loads the columns one at a time. `use` gets the address and the number of the selected rows. */
+/** Every row of the stretches as it comes. */
+export function selectAll(stretches: readonly Stretch[]): Selection {
+  return { stretches, runs: Int32Array.of(0, 1 - sumOf(stretches, ({ from, to }) => to - from)) };
+}
+
+/** Loads the columns one at a time. `use` also gets a reader of the selected rows. */
 async function mapColumns<T>(
   input: ColumnsInput,
   context: JobContext,
-  prepare: (rows: Address, count: number) => (column: Column, choice: ColumnChoice) => T,
+  prepare: () => (column: Column, reader: Address, choice: ColumnChoice) => T,
 ): Promise<T[]> {
   const { stretches, pairs = [] } = input;
   const codecs = await codecsFor(stretches.map((stretch) => stretch.source));
   return scoped(() => {
-    const count = input.rows?.length ?? sumOf(stretches, ({ from, to }) => to - from);
-    const rows = input.rows ? storeInts(input.rows) : kernel.allocate(4 * count);
-    if (!input.rows) kernel.countUp(rows, count);
-    const pairsAt = storeInts(pairs);
-    const use = prepare(rows, count);
+    const [runs, pairsAt] = [storeInts(input.runs), storeInts(pairs)];
+    const use = prepare();
     return input.columns.map((choice) =>
       scoped(() => {
         const column = loadColumn(stretches, choice.index, choice.field, codecs);
         context.advance(choice.bytes);
         if (choice.isField && choice.field.nullable) kernel.fillNulls(column.ids, pairsAt, pairs.length / 2);
-        return use(column, choice);
+        return use(column, kernel.newRunReader(runs), choice);
       }),
     );
   });
@@ -82,13 +84,9 @@ export const WRITE_JOB: Job<WriteInput, EncodedChunk[][]> = {
   name: "write",
   async run(input: WriteInput, context: JobContext): Promise<EncodedChunk[][]> {
     const zstd = await loadZstd();
-    return mapColumns(input, context, (rows) => (column, { field }) => {
+    return mapColumns(input, context, () => (column, reader, { field }) => {
       const encoder = new ColumnEncoder(column, field, zstd, ZSTD_LEVEL);
-      let end = rows;
-      return input.lengths.map((length) => {
-        end += 4 * length;
-        return encoder.encode(end - 4 * length, length);
-      });
+      return input.lengths.map((length) => encoder.encode(reader, length));
     });
   },
   transfer: (columns: EncodedChunk[][]): ArrayBuffer[] =>
@@ -96,6 +94,8 @@ export const WRITE_JOB: Job<WriteInput, EncodedChunk[][]> = {
 };
 
 export interface DigestInput extends ColumnsInput {
+  /** Of the selected rows. */
+  readonly count: number;
   /** Positions of the columns that make a row what it is. The others are only decoded. */
   readonly hashed: readonly number[];
 }
@@ -105,11 +105,15 @@ export const DIGEST_JOB: Job<DigestInput, bigint> = {
   engine: "greptimedb",
   name: "digest",
   async run(input: DigestInput, context: JobContext): Promise<bigint> {
-    const sums = await mapColumns(input, context, (rows, count) => {
-      const hashes = kernel.allocate(8 * count);
+    const { count } = input;
+    const sums = await mapColumns(input, context, () => {
+      const [hashes, ids] = [kernel.allocate(8 * count), kernel.allocate(4 * count)];
       kernel.fill(hashes, 2 * count, 0);
-      return (column, choice) => {
-        if (input.hashed.includes(choice.index)) kernel.hashColumn(column.pool, column.ids, rows, count, hashes);
+      return (column, reader, choice) => {
+        if (input.hashed.includes(choice.index)) {
+          kernel.gather(column.ids, reader, count, ids);
+          kernel.hashColumn(column.pool, ids, count, hashes);
+        }
         return choice === input.columns.at(-1) ? kernel.sumHashes(hashes, count) : 0n;
       };
     });

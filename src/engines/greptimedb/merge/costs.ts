@@ -1,7 +1,7 @@
 // Batches are sized by an estimate of the memory that each input row takes while its columns are rewritten.
 import { sumOf } from "../../../model/collections.ts";
 import { MIB } from "../../../model/units.ts";
-import { placeOf, rowsInGroup, type Source } from "./source.ts";
+import { placeOf, rowsInGroup, type Source, type Stretch } from "./source.ts";
 
 /** A row's place in the new order, its id, and its cell. */
 const LEAST_ROW_COST = 24;
@@ -75,4 +75,27 @@ export function packed<T>(items: readonly T[], costOf: (item: T) => number, budg
     spent = fits ? spent + cost : cost;
   }
   return lots;
+}
+
+/** The time that rewriting one column takes, in that of a raw byte. Each stretch is judged by its first row group. */
+export function columnWork(stretches: readonly Stretch[], index: number): number {
+  return sumOf(stretches, ({ source, from, to }) => {
+    const [reading, group] = [source.layout.readings[index], Math.floor(from / source.groupRows)];
+    const rawSize = reading.how === "constant" ? 0 : placeOf(source, group, reading.leaf).rawSize;
+    return (to - from) * (1 + rawSize / rowsInGroup(source, group));
+  });
+}
+
+/** At most `count` shares of about equal cost, none empty. The costliest comes first, so that none is left running alone. */
+export function dealt<T>(items: readonly T[], costOf: (item: T) => number, count: number): T[][] {
+  const shares = Array.from({ length: Math.min(count, items.length) }, () => ({ items: [] as T[], cost: 0 }));
+  for (const { item, cost } of items.map((item) => ({ item, cost: costOf(item) })).sort((a, b) => b.cost - a.cost)) {
+    const lightest = shares.reduce((least, share) => (share.cost < least.cost ? share : least));
+    lightest.items.push(item);
+    lightest.cost += cost;
+  }
+  return shares
+    .sort((a, b) => b.cost - a.cost)
+    .map((share) => share.items)
+    .filter((share) => share.length > 0);
 }

@@ -51,7 +51,7 @@ export interface OrderInput {
     readonly border: number;
     readonly groupRows: number;
   };
-  /** Shared memory for the result: the surviving rows, then the pairs. A batch has at most half as many rows. */
+  /** Shared memory for the result: the list of surviving rows, then the pairs. A batch has at most half as many rows. */
   readonly order: Int32Array;
 }
 
@@ -62,6 +62,8 @@ export interface Ordering {
   readonly rowsOut: number;
   readonly superseded: number;
   readonly deleted: number;
+  /** Of the list of surviving rows, in which runs are packed. */
+  readonly listLength: number;
   /** Pairs of a surviving row and an older one that may fill its nulls, newest first. */
   readonly pairCount: number;
   /** The surviving rows, output by output. An output is named by the first instant that it may hold. */
@@ -124,9 +126,10 @@ function orderRows({ rests, fields, rules, limits, order }: OrderInput, codecs: 
   const sampled = longsAt(times, every > 0 ? rowsOut : 0);
   const sample = BigInt64Array.from({ length: Math.ceil(sampled.length / every) || 0 }, (_, at) => sampled[at * every]);
   const spans = groupBySpan(rows, times, rowsOut, rules);
-  copyInts(intsAt(rows, rowsOut), order);
-  copyInts(intsAt(pairs, 2 * pairCount), order.subarray(rowsOut));
-  return { consumed, rowsIn, rowsOut, superseded, deleted, pairCount, spans, sample };
+  const listLength = kernel.packRuns(rows, rowsOut);
+  copyInts(intsAt(rows, listLength), order);
+  copyInts(intsAt(pairs, 2 * pairCount), order.subarray(listLength));
+  return { consumed, rowsIn, rowsOut, superseded, deleted, listLength, pairCount, spans, sample };
 }
 
 /** Merges the next batch on keys, times, sequences and ops alone. */

@@ -1,12 +1,13 @@
 import type { TaskContext } from "../../../compaction/writer.ts";
+import type { EncodedChunk } from "../../../formats/parquet/encode.ts";
 import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
 import { freeGroups } from "../../../formats/parquet/free.ts";
 import { groupBy, sumOf } from "../../../model/collections.ts";
 import { compare } from "../../../model/span.ts";
 import { awaitedLater, type Batch, forEachBatch, type Pass } from "./batches.ts";
-import { chooseColumns, type Selection, WRITE_JOB } from "./column-jobs.ts";
+import { chooseColumns, type Selection, selectAll, WRITE_JOB } from "./column-jobs.ts";
 import type { MergeResult, OutputFile } from "./contract.ts";
-import { batchBudget, packed, totalCost, totalRows } from "./costs.ts";
+import { batchBudget, columnWork, dealt, packed, totalCost, totalRows } from "./costs.ts";
 import { ownLayout } from "./layout.ts";
 import { Outputs } from "./outputs.ts";
 import { Shelf, type Shelved } from "./shelf.ts";
@@ -14,7 +15,7 @@ import { Shelf, type Shelved } from "./shelf.ts";
 export const SERVER_GROUP_ROWS = 102_400;
 /** One batch is encoded while the one before it is written out. */
 const BATCHES_AT_ONCE = 2;
-const JOBS_PER_THREAD = 4;
+const JOBS_PER_THREAD = 3;
 /** Below this many rows, where opening a stretch counts as a thousand, a batch is one job. */
 const SMALL_BATCH_ROWS = 50_000;
 
@@ -101,16 +102,19 @@ class Rewriter {
   }
 
   /** Deals the columns out to several jobs. */
-  async #encode({ stretches, rows, pairs }: Selection, lengths: readonly number[]): Promise<RowGroup[]> {
+  async #encode({ stretches, runs, pairs }: Selection, lengths: readonly number[]): Promise<RowGroup[]> {
     const { threads } = this.#context;
-    const all = chooseColumns(this.#task.target, stretches);
     const work = sumOf(stretches, ({ from, to }) => to - from + 1000);
-    const jobs = threads === 1 || work < SMALL_BATCH_ROWS ? 1 : Math.min(all.length, JOBS_PER_THREAD * threads);
-    const shares = [...groupBy(all, ({ index }) => index % jobs).values()];
-    const results = await Promise.all(
-      shares.map((columns) => this.#context.run(WRITE_JOB, { stretches, rows, pairs, columns, lengths })),
+    const jobs = threads === 1 || work < SMALL_BATCH_ROWS ? 1 : JOBS_PER_THREAD * threads;
+    const all = chooseColumns(this.#task.target, stretches);
+    const shares = dealt(all, ({ index }) => columnWork(stretches, index), jobs);
+    const columns: EncodedChunk[][] = [];
+    await Promise.all(
+      shares.map(async (share) => {
+        const results = await this.#context.run(WRITE_JOB, { stretches, runs, pairs, columns: share, lengths });
+        for (const [at, { index }] of share.entries()) columns[index] = results[at];
+      }),
     );
-    const columns = all.map(({ index }) => results[index % jobs][Math.floor(index / jobs)]);
     return lengths.map((length, part) => ({ rows: length, chunks: columns.map((chunks) => chunks[part]) }));
   }
 
@@ -141,7 +145,7 @@ class Rewriter {
       const shelved = lot.flatMap(([, pieces]) => pieces);
       const stretches = shelved.map(({ source }) => ({ source, from: 0, to: source.rows }));
       const lengths = lot.map(([, pieces]) => rowsOf(pieces));
-      const groups = await this.#encode({ stretches }, lengths);
+      const groups = await this.#encode(selectAll(stretches), lengths);
       for (const piece of shelved) this.#shelf.discard(piece);
       lot.forEach(([output], at) => {
         this.#pieces.delete(output);

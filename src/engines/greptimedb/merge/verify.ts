@@ -41,10 +41,10 @@ async function digestSets(
   let [liveRows, sum] = [0, 0n];
   for (const inputs of sets) {
     const pass = { sources: inputs.map(open), target, rules, versions: inputs.length };
-    await forEachBatch(pass, workspace, workspace.threads, async ({ stretches, rows, pairs }) => {
+    await forEachBatch(pass, workspace, workspace.threads, async ({ stretches, runs, pairs, rowsOut }) => {
       const columns = chooseColumns(target, stretches);
-      const part = await workspace.run(DIGEST_JOB, { stretches, rows, pairs, columns, hashed });
-      liveRows += rows.length;
+      const part = await workspace.run(DIGEST_JOB, { stretches, runs, pairs, columns, count: rowsOut, hashed });
+      liveRows += rowsOut;
       sum += part;
     });
   }

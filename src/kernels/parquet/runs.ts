@@ -1,0 +1,65 @@
+// The rows to take from a column, in their new order.
+//   list := (row:i32 [-n:i32])*      where -n stands for the n rows that follow that one
+import { create, Slice } from "./arena";
+import { copy64 } from "./lanes";
+
+/** A shorter run is cheaper to look up row by row. */
+const SHORTEST_RUN = 8;
+
+/** Turns row numbers into a list, in place. Returns its length. */
+export function packRuns(rows: Slice<i32>, count: i32): i32 {
+  let length = 0;
+  for (let at = 0; at < count; ) {
+    const first = rows[at];
+    let run = 1;
+    if (at + SHORTEST_RUN <= count && rows[at + SHORTEST_RUN - 1] === first + SHORTEST_RUN - 1) {
+      while (at + run < count && rows[at + run] === first + run) run++;
+    }
+    rows[length++] = first;
+    if (run > 1) rows[length++] = 1 - run;
+    at += run;
+  }
+  return length;
+}
+
+/** A place in a list. */
+@unmanaged
+class RunReader {
+  next: Slice<i32>;
+  /** The row taken last, and how many of those after it are left of its run. */
+  row: i32;
+  left: i32;
+}
+
+export function newRunReader(list: Slice<i32>): RunReader {
+  const reader = create<RunReader>();
+  reader.next = list;
+  return reader;
+}
+
+/** Gives the ids of the reader's next `count` rows. */
+export function gather(ids: Slice<i32>, reader: RunReader, count: i32, out: Slice<i32>): void {
+  let next = reader.next;
+  let row = reader.row;
+  let left = reader.left;
+  for (let at = 0; at < count; ) {
+    if (left > 0) {
+      const length = min(left, count - at);
+      for (let done = 0; done < length; done += 16) copy64(out.address(at + done), ids.address(row + 1 + done));
+      row += length;
+      left -= length;
+      at += length;
+      continue;
+    }
+    for (; at < count && next[0] >= 0; at++, next = next.from(1)) {
+      row = next[0];
+      out[at] = ids[row];
+    }
+    if (at === count) break;
+    left = -next[0];
+    next = next.from(1);
+  }
+  reader.next = next;
+  reader.row = row;
+  reader.left = left;
+}
