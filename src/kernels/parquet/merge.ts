@@ -135,6 +135,45 @@ function emitUncontested(merge: Merge, cursor: Cursor): void {
   cursor.time = times[at - 1];
 }
 
+/**
+ * The usual case of `mergeSeries` in a tighter loop: puts from several inputs, after a put at `lastTime` that fills no
+ * nulls. It stops at anything else, at every limit, and at a long streak. Returns the time of the last row taken.
+ */
+function mergePuts(merge: Merge, lastTime: i64): i64 {
+  const keepsAll = (merge.mode === Mode.Append) as i32;
+  const rows = changetype<Slice<u64>>(merge.rows as usize);
+  const times = changetype<Slice<i64>>(merge.times as usize);
+  const tournament = active;
+  const border = min(merge.border, i32.MAX_VALUE) as i32;
+  let rowsOut = merge.rowsOut as i32;
+  let room = merge.hardLimit - spent;
+  let time = lastTime;
+  let superseded = 0;
+  let taken = 0;
+  for (let streak = 0; rowsOut < border && room > 0 && streak <= LONG_STREAK; taken++) {
+    const cursor = tournament.winner;
+    const next = cursor.at + 1;
+    if (next === cursor.length || cursor.ops[cursor.at] !== PUT || cursor.time > merge.latest) break;
+    if (cursor.keys[next] !== cursor.key || cursor.times[next] <= cursor.time) break;
+    const wins = keepsAll | ((cursor.time !== time) as i32);
+    time = cursor.time;
+    rows[rowsOut] = rowOf(cursor);
+    if (merge.times !== 0) times[rowsOut] = time;
+    rowsOut += wins;
+    superseded += 1 - wins;
+    room -= cursor.cost;
+    cursor.at = next;
+    cursor.time = cursor.times[next];
+    tournament.replay(cursor, cursor.seat);
+    streak = (streak + 1) & -((tournament.winner === cursor) as i32);
+  }
+  merge.rowsIn += taken;
+  merge.rowsOut = rowsOut;
+  merge.superseded += superseded;
+  spent = merge.hardLimit - room;
+  return time;
+}
+
 /** Returns false if the batch ends within the series. */
 function mergeSeries(merge: Merge): bool {
   let hasWinner = false;
@@ -149,13 +188,15 @@ function mergeSeries(merge: Merge): bool {
     if (op > PUT) fail(Fault.BadOp, cursor.input);
     if (wins && spent >= merge.softLimit && (spent >= merge.hardLimit || merge.rowsOut === merge.border)) return false;
     spent += cursor.cost;
+    let tookPut = false;
     if (cursor.time >= merge.earliest && cursor.time <= merge.latest && (op & merge.deletesOnly) === 0) {
       merge.rowsIn++;
       if (wins) {
         if (op === PUT || keepsDelete(merge, cursor.time)) emit(merge, cursor);
         else merge.deleted++;
         streak = (streak + 1) & -((lastEmitter === cursor.input) as i32);
-        if (streak >= LONG_STREAK && op === PUT) emitUncontested(merge, cursor);
+        tookPut = op === PUT;
+        if (streak >= LONG_STREAK && tookPut) emitUncontested(merge, cursor);
         lastEmitter = cursor.input;
         hasWinner = merge.mode !== Mode.Append;
         winnerTime = cursor.time;
@@ -172,6 +213,10 @@ function mergeSeries(merge: Merge): bool {
       }
     }
     advance(cursor);
+    if (tookPut && !filling && active.size > 1 && active.winner !== cursor) {
+      winnerTime = mergePuts(merge, winnerTime);
+      lastEmitter = -1;
+    }
   }
   return true;
 }

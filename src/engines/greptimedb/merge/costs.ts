@@ -60,7 +60,7 @@ export function entryCost(source: Source): number {
 
 /** The cost at which a batch ends. The rest is for pages read in part, longer batches and output in transit. */
 export function batchBudget(bytesPerThread: number): number {
-  return Math.floor(Math.min(bytesPerThread, 256 * MIB) / 1.8);
+  return Math.floor(Math.min(bytesPerThread, 256 * MIB) / 1.4);
 }
 
 /** Consecutive lots, each within the budget unless it has no more than `least` items. */
