@@ -4,6 +4,7 @@ import type { Codecs } from "./codecs.ts";
 import type { Column } from "./column.ts";
 import type { ChunkPlace, Leaf } from "./footer.ts";
 import { type Address, bytesAt, kernel, longsAt, storeInts } from "./kernel.ts";
+import { leavePage, type PageSlot, takePage } from "./page-slot.ts";
 import { type Page, PageReader } from "./pages.ts";
 import { Codec, Encoding, PageType, Physical } from "./types.ts";
 
@@ -19,6 +20,8 @@ export interface Chunk {
   readonly place: ChunkPlace;
   readonly leaf: Leaf;
   readonly rows: number;
+  /** For the pages that are read in part. */
+  readonly slot?: PageSlot;
 }
 
 function isCoded({ encoding }: Page): boolean {
@@ -55,27 +58,37 @@ class ChunkDecoder {
       const taken = Math.min(page.count, to - row) - skipped;
       row += page.count;
       if (taken <= 0) continue;
-      if (taken === page.count) this.#decodePage(page, column.end);
-      else this.#decodePart(page, skipped, taken);
+      const coded = isCoded(page);
+      if (coded && !this.#dictionary) this.#loadDictionary();
+      const start = this.#roomFor(page, !coded);
+      if (taken === page.count) this.#decodePage(page, this.#inflate(page, start), column.end);
+      else this.#decodePart(page, start, skipped, taken);
       column.rows += taken;
     }
   }
 
-  #decodePart(page: Page, skipped: number, taken: number): void {
+  #decodePart(page: Page, start: Address, skipped: number, taken: number): void {
+    const { slot } = this.#chunk;
+    if (!(slot && skipped > 0 && takePage(slot, page, bytesAt(start, page.rawSize)))) this.#inflate(page, start);
+    if (slot && skipped + taken < page.count) leavePage(slot, page, bytesAt(start, page.rawSize));
     const { pool, end, scratch } = this.#column;
     const ids = scratch.ids.of(4 * page.count);
     const first = kernel.poolSize(pool);
-    this.#decodePage(page, ids);
+    this.#decodePage(page, start, ids);
     const addedOnePerRow =
       !isCoded(page) && page.encoding !== Encoding.runs && kernel.poolSize(pool) - first === page.count;
     if (addedOnePerRow) kernel.keepOnly(pool, first, skipped, taken, end);
     else kernel.copy(end, ids + 4 * skipped, 4 * taken);
   }
 
-  /** `lasting`: cells will point into it. */
-  #inflate(page: Page, lasting: boolean): Address {
+  /** The cells of byte strings point into the page that holds their values, so that one has to last. */
+  #roomFor({ rawSize }: Page, holdsValues: boolean): Address {
+    return holdsValues && this.#column.holdsBytes ? kernel.allocate(rawSize) : this.#column.scratch.page.of(rawSize);
+  }
+
+  /** Returns `from`, where it has put the page. */
+  #inflate(page: Page, from: Address): Address {
     const { levelBytes, rawSize } = page;
-    const from = lasting ? kernel.allocate(rawSize) : this.#column.scratch.page.of(rawSize);
     const body = this.#pages.body(page);
     if (levelBytes > 0) bytesAt(from, levelBytes).set(body.subarray(0, levelBytes));
     const codec = page.compressed ? this.#chunk.place.codec : Codec.none;
@@ -91,7 +104,7 @@ class ChunkDecoder {
     const column = this.#column;
     const page = this.#dictionaryPage;
     if (!page || page.encoding > Encoding.plainDictionary) throw new Error("a chunk lacks its dictionary");
-    const from = this.#inflate(page, column.holdsBytes);
+    const from = this.#inflate(page, this.#roomFor(page, true));
     const cells = kernel.reserve(column.pool, page.count);
     kernel.readPlain(from, from + page.rawSize, this.#chunk.leaf.width, column.holdsBytes, page.count, cells);
     const repeats = page.count <= this.#chunk.rows / 2 && page.rawSize < FULL_DICTIONARY;
@@ -100,10 +113,8 @@ class ChunkDecoder {
     kernel.admit(column.pool, page.count, column.interned, this.#dictionary);
   }
 
-  #decodePage(page: Page, ids: Address): void {
+  #decodePage(page: Page, start: Address, ids: Address): void {
     const coded = isCoded(page);
-    if (coded && !this.#dictionary) this.#loadDictionary();
-    const start = this.#inflate(page, !coded && this.#column.holdsBytes);
     const end = start + page.rawSize;
     const { count } = page;
     const { optional } = this.#chunk.leaf;

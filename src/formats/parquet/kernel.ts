@@ -1,4 +1,5 @@
 import { loadKernel } from "../../io/built.ts";
+import { copyShared } from "./shared-memory.ts";
 
 /** An address in the kernel's memory: of bytes, of 32-bit integers, of 64-bit cells, or of one of its objects. */
 export type Address = number;
@@ -141,7 +142,7 @@ export function longsAt(address: Address, count: number): BigInt64Array {
 
 export function storeInts(values: ArrayLike<number>): Address {
   const address = kernel.allocate(4 * values.length);
-  copyInts(values instanceof Int32Array ? values : Int32Array.from(values), intsAt(address, values.length));
+  copyShared(values instanceof Int32Array ? values : Int32Array.from(values), intsAt(address, values.length));
   return address;
 }
 
@@ -149,12 +150,6 @@ export function storeLongs(values: ArrayLike<bigint>): Address {
   const address = kernel.allocate(8 * values.length);
   longsAt(address, values.length).set(values);
   return address;
-}
-
-/** To the start of `into`. With shared memory on either side, `set` and `copy` take twice as long as `fill`. */
-export function copyInts(from: Int32Array, into: Int32Array): void {
-  const bytes = Buffer.from(from.buffer, from.byteOffset, from.byteLength);
-  if (bytes.length > 0) Buffer.from(into.buffer, into.byteOffset, into.byteLength).fill(bytes, 0, bytes.length);
 }
 
 /** Memory that is used again and again, and forgets its content when it grows. */

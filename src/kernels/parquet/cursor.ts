@@ -2,6 +2,8 @@ import { create, Slice } from "./arena";
 import { bytesCell, copyBytes, lengthOf } from "./cells";
 import { Pool } from "./pool";
 
+export const PUT: u64 = 1;
+
 /** A place in one input, over a block of its rows. */
 @unmanaged
 export class Cursor {
@@ -14,6 +16,8 @@ export class Cursor {
   ops: Slice<u64>;
   at: i32;
   length: i32;
+  /** The rows from `at` up to this one are puts, each followed in the block by a later time of the same key. */
+  plainEnd: i32;
   /** Rows consumed before this block. */
   before: i32;
   /** What each row of the block takes from a batch's budget. */
@@ -59,7 +63,20 @@ export function startBlock(cursor: Cursor, pool: Pool, ids: Slice<i32>, length: 
     keys[at] = key;
   }
   cursor.length = length;
+  cursor.plainEnd = 0;
   cursor.cost = cost;
+}
+
+/** Moves `plainEnd` on as far as it goes, and returns whether the row at `at` is plain. */
+export function findPlainEnd(cursor: Cursor): bool {
+  const keys = cursor.keys;
+  const times = cursor.times;
+  const ops = cursor.ops;
+  const last = cursor.length - 1;
+  let at = cursor.at;
+  while (at < last && ops[at] === PUT && keys[at + 1] === keys[at] && times[at + 1] > times[at]) at++;
+  cursor.plainEnd = at;
+  return at > cursor.at;
 }
 
 export function rowsConsumed(cursor: Cursor): i32 {

@@ -2,11 +2,10 @@
 // Cursors wait in a queue by key; those on the current series compete in a tournament by time.
 import { allocate, Slice } from "./arena";
 import { bytesCell, compareBytes, copyBytes, lengthOf } from "./cells";
-import { Cursor } from "./cursor";
+import { Cursor, findPlainEnd, PUT } from "./cursor";
 import { Fault, fail, refill } from "./host";
 import { KeyQueue, newKeyQueue, newTournament, Tournament } from "./queues";
 
-const PUT: u64 = 1;
 /** This many more rows in a row from one input suggest a long run. */
 const LONG_STREAK = 2;
 
@@ -153,8 +152,8 @@ function mergePuts(merge: Merge, lastTime: i64): i64 {
   for (let streak = 0; rowsOut < border && room > 0 && streak <= LONG_STREAK; taken++) {
     const cursor = tournament.winner;
     const next = cursor.at + 1;
-    if (next === cursor.length || cursor.ops[cursor.at] !== PUT || cursor.time > merge.latest) break;
-    if (cursor.keys[next] !== cursor.key || cursor.times[next] <= cursor.time) break;
+    if (cursor.time > merge.latest) break;
+    if (next > cursor.plainEnd && !findPlainEnd(cursor)) break;
     const wins = keepsAll | ((cursor.time !== time) as i32);
     time = cursor.time;
     rows[rowsOut] = rowOf(cursor);

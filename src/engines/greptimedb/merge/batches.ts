@@ -1,7 +1,10 @@
 import type { Workspace } from "../../../compaction/jobs.ts";
+import { borrowShared, returnShared } from "../../../formats/parquet/shared-memory.ts";
+import { sumOf } from "../../../model/collections.ts";
 import { KIB } from "../../../model/units.ts";
+import { carryOver } from "./carry-over.ts";
 import type { Selection } from "./column-jobs.ts";
-import { batchBudget, mostRows, totalRows } from "./costs.ts";
+import { batchBudget, mostRows, totalCost, totalRows } from "./costs.ts";
 import type { Target } from "./layout.ts";
 import { ORDER_JOB, type Ordering, type Rules } from "./order-job.ts";
 import type { Source, Stretch } from "./source.ts";
@@ -44,13 +47,13 @@ export async function forEachBatch(
   const budget = batchBudget(Math.max(bytesPerThread / 2, bytesPerThread - SOURCE_BYTES * sources.length));
   const [soft, hard] = alignTo ? [Math.ceil(budget * 0.75), Math.ceil(budget * 1.25)] : [budget, budget];
   const capacity = Math.min(totalRows(sources), mostRows(sources, hard) + versions + 1);
-  // Shared memory is freed only once every thread has collected it, so these few buffers are used in turn.
+  const carried = carryOver(sumOf(sources, totalCost) > hard ? sources : [], budget / 4);
   const orders: Int32Array[] = [];
   let [started, rowsOut] = [0, 0];
 
   async function order(rests: readonly Stretch[]): Promise<Batch> {
     const slot = started++ % (depth + 1);
-    orders[slot] ??= new Int32Array(new SharedArrayBuffer(2 * 4 * capacity));
+    orders[slot] ??= new Int32Array(borrowShared(2 * 4 * capacity), 0, 2 * capacity);
     const groupRows = alignTo ?? capacity;
     // Other threads have nothing to do until the first batch is ordered, so it is a short one.
     const isRamp = started === 1 && alignTo !== undefined && workspace.threads > 1;
@@ -74,7 +77,9 @@ export async function forEachBatch(
   }
 
   const hasRows = ({ from, to }: Stretch): boolean => to > from;
-  let left: Stretch[] = sources.map((source) => ({ source, from: 0, to: source.rows })).filter(hasRows);
+  let left: Stretch[] = sources
+    .map((source, at) => ({ source, from: 0, to: source.rows, slots: carried.slots[at] }))
+    .filter(hasRows);
   let next = left.length > 0 ? order(left) : undefined;
   const running: Promise<void>[] = [];
   try {
@@ -85,6 +90,9 @@ export async function forEachBatch(
       if (running.length >= depth) await running.shift();
     }
     await Promise.all(running);
+    // Not after a failure, when jobs of a batch may outlive the one that failed.
+    for (const { buffer } of orders) returnShared(buffer as SharedArrayBuffer);
+    if (carried.memory) returnShared(carried.memory);
   } finally {
     await Promise.allSettled([next, ...running]);
   }

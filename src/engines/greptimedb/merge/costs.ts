@@ -6,7 +6,7 @@ import { placeOf, rowsInGroup, type Source, type Stretch } from "./source.ts";
 /** A row's place in the new order, its id, and its cell. */
 const LEAST_ROW_COST = 24;
 /** What the server puts in a page, at most. */
-const PAGE_ROWS = 20_480;
+export const PAGE_ROWS = 20_480;
 const PAGE_AND_DICTIONARY_BYTES = 2 * MIB;
 /** Headers, which would make the rows of a tiny file look wide. */
 const CHUNK_OVERHEAD = 64;

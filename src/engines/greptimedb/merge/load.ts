@@ -29,7 +29,7 @@ function checkBounds(column: Column, known: number, { bounds }: Source, chunk: n
 /** With a `type`, numbers are checked against the statistics. */
 function appendStored(
   column: Column,
-  { source, from, to }: Stretch,
+  { source, from, to, slots }: Stretch,
   leaf: number,
   codecs: Codecs,
   type?: ValueType,
@@ -37,7 +37,8 @@ function appendStored(
   withFile(source.path, (file) => {
     for (let group = Math.floor(from / source.groupRows); group * source.groupRows < to; group++) {
       const [first, rows] = [group * source.groupRows, rowsInGroup(source, group)];
-      const chunk = { file, rows, place: placeOf(source, group, leaf), leaf: source.layout.leaves[leaf] };
+      const place = placeOf(source, group, leaf);
+      const chunk = { file, rows, place, leaf: source.layout.leaves[leaf], slot: slots?.[leaf] };
       const known = kernel.poolSize(column.pool);
       appendChunk(column, chunk, Math.max(0, from - first), Math.min(rows, to - first), codecs);
       if (type) checkBounds(column, known, source, group * source.layout.leaves.length + leaf, type);

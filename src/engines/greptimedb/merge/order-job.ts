@@ -2,7 +2,6 @@ import type { Job } from "../../../compaction/jobs.ts";
 import type { Codecs } from "../../../formats/parquet/codecs.ts";
 import {
   type Address,
-  copyInts,
   host,
   intsAt,
   KernelFault,
@@ -12,6 +11,7 @@ import {
   storeInts,
   storeLongs,
 } from "../../../formats/parquet/kernel.ts";
+import { copyShared } from "../../../formats/parquet/shared-memory.ts";
 import type { Field } from "../../../formats/parquet/types.ts";
 import { damaged, refused } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
@@ -127,8 +127,8 @@ function orderRows({ rests, fields, rules, limits, order }: OrderInput, codecs: 
   const sample = BigInt64Array.from({ length: Math.ceil(sampled.length / every) || 0 }, (_, at) => sampled[at * every]);
   const spans = groupBySpan(rows, times, rowsOut, rules);
   const listLength = kernel.packRuns(rows, rowsOut);
-  copyInts(intsAt(rows, listLength), order);
-  copyInts(intsAt(pairs, 2 * pairCount), order.subarray(listLength));
+  copyShared(intsAt(rows, listLength), order);
+  copyShared(intsAt(pairs, 2 * pairCount), order.subarray(listLength));
   return { consumed, rowsIn, rowsOut, superseded, deleted, listLength, pairCount, spans, sample };
 }
 

@@ -1,4 +1,5 @@
 import type { ChunkPlace, Footer } from "../../../formats/parquet/footer.ts";
+import type { PageSlot } from "../../../formats/parquet/page-slot.ts";
 import { Codec, holdsBytes } from "../../../formats/parquet/types.ts";
 import { decoding } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
@@ -28,6 +29,8 @@ export interface Stretch {
   readonly source: Source;
   readonly from: number;
   readonly to: number;
+  /** By leaf: where the stretches before and after this one meet it within a page. */
+  readonly slots?: readonly (PageSlot | undefined)[];
 }
 
 /** A chunk that holds only this number goes unchecked. */

@@ -1,0 +1,42 @@
+// A batch mostly ends in the middle of a page. Where pages are large, the next batch gets them still decompressed.
+import { emptySlot, type PageSlot } from "../../../formats/parquet/page-slot.ts";
+import { borrowShared } from "../../../formats/parquet/shared-memory.ts";
+import { KIB } from "../../../model/units.ts";
+import { PAGE_ROWS } from "./costs.ts";
+import { placeOf, type Source } from "./source.ts";
+
+const SMALLEST_PAGE = 256 * KIB;
+/** Pages vary, and a slot has a header. */
+const HEADROOM = 1.25;
+
+/** From the first row group. 0 if its pages are not worth keeping. */
+function slotBytes(source: Source, leaf: number): number {
+  const pageBytes = placeOf(source, 0, leaf).rawSize * Math.min(1, PAGE_ROWS / source.groupRows);
+  return pageBytes < SMALLEST_PAGE ? 0 : Math.ceil((HEADROOM * pageBytes) / KIB) * KIB;
+}
+
+export interface CarryOver {
+  /** For each source, by leaf. */
+  readonly slots: readonly (readonly (PageSlot | undefined)[])[];
+  /** Borrowed, if there are any slots. */
+  readonly memory?: SharedArrayBuffer;
+}
+
+/** Slots for as many large pages as fit in `budget` bytes. */
+export function carryOver(sources: readonly Source[], budget: number): CarryOver {
+  let end = 0;
+  const places = sources.map((source) =>
+    source.layout.leaves.map((_, leaf) => {
+      const size = slotBytes(source, leaf);
+      if (size === 0 || end + size > budget) return undefined;
+      end += size;
+      return { start: end - size, size };
+    }),
+  );
+  if (end === 0) return { slots: [] };
+  const memory = borrowShared(end);
+  return {
+    memory,
+    slots: places.map((own) => own.map((place) => place && emptySlot(memory, place.start, place.size))),
+  };
+}
