@@ -5,7 +5,7 @@ import { MIB } from "../model/units.ts";
 type Crc = (bytes: Uint8Array, initial?: number) => number;
 
 /** The native module is several times as fast as Node's own, but takes as long to load as Node takes for this much. */
-const WORTH_LOADING = 24 * MIB;
+const WORTH_LOADING = 48 * MIB;
 
 /** Node has one from 20.15. */
 const nodeCrc: Crc | undefined = zlib.crc32;

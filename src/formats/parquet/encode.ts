@@ -1,4 +1,4 @@
-import { KIB } from "../../model/units.ts";
+import { MIB } from "../../model/units.ts";
 import type { Zstd } from "../zstd.ts";
 import type { Column } from "./column.ts";
 import { type Dictionary, DictionaryBuilder } from "./dictionary.ts";
@@ -9,8 +9,8 @@ import { Bounds } from "./statistics.ts";
 import { Encoding, type Field, Physical, type Storage, storageOf } from "./types.ts";
 
 const PAGE_ROWS = 51_200;
-/** Small enough to stay in the processor's cache; larger pages compress no better. */
-const PAGE_BYTES = 256 * KIB;
+/** The server's limit. */
+const PAGE_BYTES = MIB;
 
 /** A column chunk, ready to be placed in a file. */
 export interface EncodedChunk extends Pages, Statistics {

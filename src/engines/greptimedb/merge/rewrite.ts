@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { TaskContext } from "../../../compaction/writer.ts";
 import type { EncodedChunk } from "../../../formats/parquet/encode.ts";
 import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
@@ -127,7 +128,11 @@ class Rewriter {
     for (const { output, group } of byRole.get("begins") ?? []) this.#pieces.set(output, [this.#shelf.put(group)]);
     const whole = byRole.get("whole") ?? [];
     if (!isLast) {
-      for (const { output, group } of whole) this.#outputs.add(output, group);
+      for (const { output, group } of whole) {
+        this.#outputs.add(output, group);
+        // This thread also hands out the jobs.
+        await setImmediate();
+      }
       return;
     }
     const byOutput = groupBy(whole, (part) => part.output);
