@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { LARGE_BYTES, writeBehind } from "./page-cache.ts";
 
 export interface WritableFile {
-  /** Appends all of `bytes`. */
+  /** Appends all of `bytes`, which the caller may then reuse. */
   write(bytes: Uint8Array): void;
   sync(): void;
   close(): void;

@@ -1,9 +1,12 @@
 import { sumOf } from "../../model/collections.ts";
+import { MIB } from "../../model/units.ts";
 import { arrowSchemaOf } from "./arrow-schema.ts";
 import type { EncodedChunk } from "./encode.ts";
 import { MAGIC } from "./footer.ts";
 import { ThriftWriter } from "./thrift-writer.ts";
 import { Codec, Encoding, type Field, Physical, storageOf, type ValueType } from "./types.ts";
+
+const JOINED_BYTES = 2 * MIB;
 
 export interface RowGroup {
   readonly rows: number;
@@ -99,8 +102,24 @@ export class FileWriter {
   }
 }
 
-/** Small parts go out in one write; large ones are not worth copying. */
+let joined: Buffer | undefined;
+
+/** A large write takes the system half the time per byte that a small one does, which more than pays for a copy. */
 export function writeJoined(parts: readonly Uint8Array[], write: (bytes: Uint8Array) => void): void {
-  const isSmall = sumOf(parts, (part) => part.length) < parts.length * 8192;
-  for (const part of isSmall ? [Buffer.concat(parts)] : parts) if (part.length > 0) write(part);
+  joined ??= Buffer.allocUnsafeSlow(JOINED_BYTES);
+  let used = 0;
+  for (const part of parts) {
+    const goesAlone = part.length > JOINED_BYTES / 4;
+    if (used > 0 && (goesAlone || used + part.length > JOINED_BYTES)) {
+      write(joined.subarray(0, used));
+      used = 0;
+    }
+    if (goesAlone) {
+      write(part);
+    } else {
+      joined.set(part, used);
+      used += part.length;
+    }
+  }
+  if (used > 0) write(joined.subarray(0, used));
 }

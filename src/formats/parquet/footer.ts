@@ -2,7 +2,7 @@
 import type { ByteSource } from "../../io/read.ts";
 import { sumOf } from "../../model/collections.ts";
 import { MIB } from "../../model/units.ts";
-import { asSize, asStruct, asStructs, asText, type Struct, ThriftReader } from "./thrift.ts";
+import { asSize, asStruct, asStructs, asText, type Struct, ThriftReader, type Wanted } from "./thrift.ts";
 import { Codec, Physical, type Storage, storageFor } from "./types.ts";
 import { unsupported } from "./unsupported.ts";
 
@@ -10,6 +10,10 @@ export const MAGIC = "PAR1";
 const LARGEST_FOOTER = 256 * MIB;
 const CODECS: readonly number[] = Object.values(Codec);
 const [OPTIONAL, REPEATED] = [1, 2];
+
+/** What is read below, of parquet.thrift's ColumnMetaData and FileMetaData. */
+const CHUNK: Wanted = { 1: true, 4: true, 5: true, 6: true, 7: true, 9: true, 11: true, 12: { 5: true, 6: true } };
+const FILE: Wanted = { 2: true, 3: true, 4: { 1: { 1: true, 3: CHUNK }, 3: true }, 5: true };
 
 /** A column as a file stores it. */
 export interface Leaf extends Storage {
@@ -95,7 +99,7 @@ export function readFooter(file: ByteSource): Footer {
   const dataEnd = file.size - 8 - length;
   const bytes = file.read(dataEnd, length);
   // Slices of a plain array are cheaper to make than those of a Buffer.
-  const meta = new ThriftReader(new Uint8Array(bytes.buffer, bytes.byteOffset, length)).struct();
+  const meta = new ThriftReader(new Uint8Array(bytes.buffer, bytes.byteOffset, length)).struct(FILE);
   const schema = asStructs(meta[2], "the schema").slice(1);
   const parent = schema.find((element) => element[5] || element[3] === REPEATED);
   const nested = parent && asText(parent[4], "a column's name");

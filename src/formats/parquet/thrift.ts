@@ -6,6 +6,9 @@
 /** A decoded struct: each member at its number in parquet.thrift. Integers are numbers, and strings are bytes. */
 export type Struct = readonly unknown[];
 
+/** The members of a struct to keep, by number: whole, or those of their own members that are named in turn. */
+export type Wanted = true | { readonly [id: number]: Wanted | undefined };
+
 export const Type = {
   true: 1,
   false: 2,
@@ -23,6 +26,7 @@ export const Type = {
 const DEEPEST = 16;
 /** Parquet uses none so high. */
 const IGNORED_FROM = 64;
+const CUT_SHORT = "its metadata is cut short";
 const UTF8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 export class ThriftReader {
@@ -36,35 +40,43 @@ export class ThriftReader {
     this.at = from;
   }
 
-  struct(depth: number = 0): Struct {
+  /** What is not `wanted` is checked and passed over, which is quicker than building it. */
+  struct(wanted: Wanted = true, depth: number = 0): Struct {
     const members: unknown[] = [undefined];
-    for (let id = 0, head = this.#bytes[this.#skip(1)]; head !== 0; head = this.#bytes[this.#skip(1)]) {
+    for (let id = 0, head = this.#byte(); head !== 0; head = this.#byte()) {
       const type = head & 15;
-      id = head > 15 ? id + (head >> 4) : (this.#value(Type.i16, depth) as number);
-      const value = type === Type.true || type === Type.false ? type === Type.true : this.#value(type, depth);
-      if (id > 0 && id < IGNORED_FROM) members[id] = value;
+      id = head > 15 ? id + (head >> 4) : (this.#value(Type.i16, true, depth) as number);
+      const own = id > 0 && id < IGNORED_FROM ? wanted === true || wanted[id] : undefined;
+      const isFlag = type === Type.true || type === Type.false;
+      if (own) members[id] = isFlag ? type === Type.true : this.#value(type, own, depth);
+      else if (!isFlag) this.#passOver(type, depth);
     }
     return members;
   }
 
+  #byte(): number {
+    if (this.at >= this.#end) throw new Error(CUT_SHORT);
+    return this.#bytes[this.at++];
+  }
+
   /** Returns where the skipped bytes start. */
   #skip(count: number): number {
-    if (count > this.#end - this.at) throw new Error("its metadata is cut short");
+    if (count > this.#end - this.at) throw new Error(CUT_SHORT);
     this.at += count;
     return this.at - count;
   }
 
   #varint(): number {
-    let byte = this.#bytes[this.#skip(1)];
+    let byte = this.#byte();
     let value = byte & 127;
     for (let scale = 128; byte > 127 && scale < 2 ** 70; scale *= 128) {
-      byte = this.#bytes[this.#skip(1)];
+      byte = this.#byte();
       value += (byte & 127) * scale;
     }
     return value;
   }
 
-  #value(type: number, depth: number): unknown {
+  #value(type: number, wanted: Wanted, depth: number): unknown {
     if (type >= Type.i16 && type <= Type.i64) {
       const folded = this.#varint();
       if (folded < 2 ** 32) return (folded >>> 1) ^ -(folded & 1);
@@ -72,15 +84,43 @@ export class ThriftReader {
     }
     if (type === Type.binary) return this.#bytes.subarray(this.#skip(this.#varint()), this.at);
     if (type >= Type.true && type <= Type.double) return this.#bytes[this.#skip(type === Type.double ? 8 : 1)];
-    if (depth === DEEPEST) throw new Error("its metadata is nested too deeply");
-    if (type === Type.struct) return this.struct(depth + 1);
-    if (type !== Type.list && type !== Type.set) throw new Error("its metadata holds a value of an unknown type");
-    const head = this.#bytes[this.#skip(1)];
+    checkNested(type, depth);
+    if (type === Type.struct) return this.struct(wanted, depth + 1);
+    const head = this.#byte();
     const items: unknown[] = [];
-    for (let left = head >> 4 === 15 ? this.#varint() : head >> 4; left > 0; left--)
-      items.push(this.#value(head & 15, depth + 1));
+    for (let left = this.#listLength(head); left > 0; left--) items.push(this.#value(head & 15, wanted, depth + 1));
     return items;
   }
+
+  #passOver(type: number, depth: number): void {
+    if (type >= Type.i16 && type <= Type.i64) this.#varint();
+    else if (type === Type.binary) this.#skip(this.#varint());
+    else if (type >= Type.true && type <= Type.double) this.#skip(type === Type.double ? 8 : 1);
+    else this.#passOverNested(type, depth);
+  }
+
+  #passOverNested(type: number, depth: number): void {
+    checkNested(type, depth);
+    let head = this.#byte();
+    if (type !== Type.struct) {
+      for (let left = this.#listLength(head); left > 0; left--) this.#passOver(head & 15, depth + 1);
+      return;
+    }
+    for (; head !== 0; head = this.#byte()) {
+      if (head <= 15) this.#varint();
+      if ((head & 15) !== Type.true && (head & 15) !== Type.false) this.#passOver(head & 15, depth + 1);
+    }
+  }
+
+  #listLength(head: number): number {
+    return head >> 4 === 15 ? this.#varint() : head >> 4;
+  }
+}
+
+function checkNested(type: number, depth: number): void {
+  if (depth === DEEPEST) throw new Error("its metadata is nested too deeply");
+  if (type === Type.struct || type === Type.list || type === Type.set) return;
+  throw new Error("its metadata holds a value of an unknown type");
 }
 
 /** These check a member's type; `what` names it in the error. */

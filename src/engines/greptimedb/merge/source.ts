@@ -36,8 +36,13 @@ export interface Stretch {
 /** A chunk that holds only this number goes unchecked. */
 export const NO_BOUND = 0x7ff8_0000_0000_0001n;
 
+/** The tables of a large file are shared, since every job of every batch would get a copy. */
+function tableMemory(numbers: number): ArrayBufferLike {
+  return numbers < 1024 ? new ArrayBuffer(8 * numbers) : new SharedArrayBuffer(8 * numbers);
+}
+
 function boundsOf({ groups, leaves }: Footer): BigInt64Array {
-  const bounds = new BigInt64Array(2 * groups.length * leaves.length).fill(NO_BOUND);
+  const bounds = new BigInt64Array(tableMemory(2 * groups.length * leaves.length)).fill(NO_BOUND);
   const bytes = new Uint8Array(bounds.buffer);
   groups
     .flatMap((group) => group.chunks)
@@ -72,12 +77,19 @@ export function newSource(
   groups: readonly { readonly rows: number; readonly chunks: readonly ChunkPlace[] }[],
 ): Source {
   const chunks = groups.flatMap((group) => group.chunks);
+  const places = new Float64Array(tableMemory(4 * chunks.length));
+  chunks.forEach(({ offset, size, rawSize, codec }, at) => {
+    places[4 * at] = offset;
+    places[4 * at + 1] = size;
+    places[4 * at + 2] = rawSize;
+    places[4 * at + 3] = codec;
+  });
   return {
     path,
     layout,
     rows: groups.reduce((rows, group) => rows + group.rows, 0),
     groupRows: groups[0]?.rows ?? 0,
-    places: Float64Array.from(chunks.flatMap(({ offset, size, rawSize, codec }) => [offset, size, rawSize, codec])),
+    places,
     usesSnappy: chunks.some((chunk) => chunk.codec === Codec.snappy),
   };
 }
