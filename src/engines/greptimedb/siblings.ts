@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { namesIn } from "../../io/read.ts";
+import { namesIn, statOf } from "../../io/read.ts";
 import { type Failure, failureOf, refused } from "../../model/errors.ts";
 import { regionsOfTable } from "./location.ts";
 import { readManifest } from "./manifest.ts";
@@ -19,7 +19,8 @@ export function stagingFolderOf(region: string): string | undefined {
   const staging = join(region, "staging");
   const inUse = (name: string): boolean =>
     !["manifest", "blob"].includes(name) || namesIn(join(staging, name)).length > 0;
-  return namesIn(staging).some(inUse) ? staging : undefined;
+  // It is mostly absent, which a listing finds out by a costly exception.
+  return statOf(staging) && namesIn(staging).some(inUse) ? staging : undefined;
 }
 
 export function beingRepartitioned(staging: string): Failure {

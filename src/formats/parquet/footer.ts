@@ -1,12 +1,13 @@
 // file := "PAR1" column chunks footer footer-length:u32 "PAR1"
 import type { ByteSource } from "../../io/read.ts";
 import { sumOf } from "../../model/collections.ts";
-import { MIB } from "../../model/units.ts";
+import { KIB, MIB } from "../../model/units.ts";
 import { asSize, asStruct, asStructs, asText, type Struct, ThriftReader, type Wanted } from "./thrift.ts";
 import { Codec, Physical, type Storage, storageFor } from "./types.ts";
 import { unsupported } from "./unsupported.ts";
 
 export const MAGIC = "PAR1";
+const USUAL_FOOTER = 8 * KIB;
 const LARGEST_FOOTER = 256 * MIB;
 const CODECS: readonly number[] = Object.values(Codec);
 const [OPTIONAL, REPEATED] = [1, 2];
@@ -89,15 +90,24 @@ function readChunk(chunk: Struct, leaf: Leaf, rows: number | undefined, dataEnd:
   };
 }
 
+/** Reads the end of the file once, which mostly holds the whole footer. */
+function readingAhead(file: ByteSource): (offset: number, length: number) => Buffer {
+  const start = Math.max(0, file.size - USUAL_FOOTER);
+  const end = file.read(start, file.size - start);
+  return (offset, length) =>
+    offset >= start ? end.subarray(offset - start, offset - start + length) : file.read(offset, length);
+}
+
 export function readFooter(file: ByteSource): Footer {
-  const tail = file.size >= 12 ? file.read(file.size - 8, 8) : undefined;
-  if (tail?.toString("latin1", 4) !== MAGIC || file.read(0, 4).toString("latin1") !== MAGIC) {
+  const read = readingAhead(file);
+  const tail = file.size >= 12 ? read(file.size - 8, 8) : undefined;
+  if (tail?.toString("latin1", 4) !== MAGIC || read(0, 4).toString("latin1") !== MAGIC) {
     throw new Error("not a Parquet file, or cut short");
   }
   const length = tail.readUInt32LE(0);
   if (length > Math.min(file.size - 12, LARGEST_FOOTER)) throw new Error(`its footer claims ${length} bytes`);
   const dataEnd = file.size - 8 - length;
-  const bytes = file.read(dataEnd, length);
+  const bytes = read(dataEnd, length);
   // Slices of a plain array are cheaper to make than those of a Buffer.
   const meta = new ThriftReader(new Uint8Array(bytes.buffer, bytes.byteOffset, length)).struct(FILE);
   const schema = asStructs(meta[2], "the schema").slice(1);
