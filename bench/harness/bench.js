@@ -94,6 +94,7 @@ export class Bench {
       label: contenders[at].label,
       wall: median(own.map((run) => run.wall)),
       cpu: median(own.map((run) => run.cpu)),
+      stolen: median(own.map((run) => run.stolen)),
       peak: Math.max(...own.map((run) => run.peak)),
     }));
     console.log(showResults(results));

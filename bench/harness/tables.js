@@ -8,15 +8,16 @@ function table(rows, textColumns) {
 }
 
 export function showResults(results) {
-  const rows = results.map(({ label, wall, cpu, peak, output }) => [
+  const rows = results.map(({ label, wall, cpu, stolen, peak, output }) => [
     label,
     `${wall.toFixed(2)} s`,
     `${cpu.toFixed(2)} s`,
+    `${stolen.toFixed(2)} s`,
     `${Math.round(peak / MIB)} MiB`,
     output === undefined ? "" : `${(output / 1e6).toFixed(1)} MB`,
     (wall / results[0].wall).toFixed(2),
   ]);
-  return table([["", "wall", "CPU", "peak memory", "output", "wall ratio"], ...rows], 1);
+  return table([["", "wall", "CPU", "stolen", "peak memory", "output", "wall ratio"], ...rows], 1);
 }
 
 export function showTargets(targets) {
