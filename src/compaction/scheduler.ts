@@ -1,4 +1,5 @@
 import type { Disk } from "../io/disk.ts";
+import { spaceBeingFreed } from "../io/page-cache.ts";
 import { type Failure, refused } from "../model/errors.ts";
 import { KIB, showSize } from "../model/units.ts";
 
@@ -44,10 +45,12 @@ export class Scheduler {
   async admit(directory: string, peakBytes: number, work: () => Promise<void>): Promise<Failure | undefined> {
     const needed = peakBytes > 0 ? peakBytes + BOOKKEEPING_BYTES : 0;
     for (;;) {
+      const freeing = spaceBeingFreed();
       const free = this.#disk.freeBytes(directory);
       if (this.#running < this.#slots && needed + this.#reservedBytes <= free) break;
-      if (this.#running === 0) return tooLittleSpace(directory, needed, free);
-      await new Promise<void>((resume) => this.#waiting.push(resume));
+      if (freeing) await freeing;
+      else if (this.#running === 0) return tooLittleSpace(directory, needed, free);
+      else await new Promise<void>((resume) => this.#waiting.push(resume));
     }
     this.#running++;
     this.#reservedBytes += needed;

@@ -1,7 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import type { Engine, Verdict } from "../engines/engine.ts";
 import { findEngine } from "../engines/registry.ts";
-import { spaceFreed } from "../io/page-cache.ts";
 import { sumOf } from "../model/collections.ts";
 import { damaged, type Failure, refused } from "../model/errors.ts";
 import { addLedgers, EMPTY_LEDGER, type Ledger } from "../model/ledger.ts";
@@ -191,8 +190,6 @@ export class TreeRun {
       }),
     );
     this.result.tasksDone++;
-    // The next task is admitted by the free space.
-    await spaceFreed();
   }
 
   #commit(change: Change, task: PlannedTask): void {

@@ -58,7 +58,7 @@ export function freeInBackground(path: string, unlink: () => void): void {
   }
 }
 
-/** Settles once the space of the files deleted so far is free. */
-export async function spaceFreed(): Promise<void> {
-  await Promise.all(closing);
+/** Settles once the files deleted so far have given their space back. Undefined if they have. */
+export function spaceBeingFreed(): Promise<unknown> | undefined {
+  return closing.size > 0 ? Promise.all(closing) : undefined;
 }

@@ -30,9 +30,12 @@ async function withFooterFacts(
 export async function withDeleteCounts(tree: RegionTree): Promise<RegionTree> {
   if (tree.appendOnly) return { ...tree, files: tree.files.map((file) => ({ ...file, tombstones: 0 })) };
   const uncounted = tree.files.filter((file) => file.tombstones === undefined);
-  return withFooterFacts(tree, uncounted, async (footers, input) => ({
-    tombstones: await footers.countDeletes(input),
-  }));
+  const { deleteCounts } = tree.region.surroundings;
+  return withFooterFacts(tree, uncounted, async (footers, input) => {
+    const tombstones = deleteCounts.get(input.path) ?? (await footers.countDeletes(input));
+    deleteCounts.set(input.path, tombstones);
+    return { tombstones };
+  });
 }
 
 /** Opens no SST, except those that could hold an expired file back. */

@@ -21,11 +21,17 @@ export class Surroundings {
   readonly unlisted = new Set<bigint>();
   readonly #catalogs = new Map<string, OpenedCatalog>();
   readonly #sharedFiles = new Map<string, SharedFiles>();
+  /** By the path of an SST, which never changes. They steer proposals, and no safety rule rests on them. */
+  readonly deleteCounts: Map<string, number>;
   #locked?: Surroundings;
 
-  /** The view for writers, which trusts nothing that was read before the locks were taken. */
+  constructor(deleteCounts: Map<string, number> = new Map()) {
+    this.deleteCounts = deleteCounts;
+  }
+
+  /** The view for writers, which trusts nothing else that was read before the locks were taken. */
   underLock(): Surroundings {
-    this.#locked ??= new Surroundings();
+    this.#locked ??= new Surroundings(this.deleteCounts);
     this.#locked.#locked = this.#locked;
     return this.#locked;
   }

@@ -6,6 +6,8 @@ import { MAGIC } from "./footer.ts";
 import { ThriftWriter } from "./thrift-writer.ts";
 import { Codec, Encoding, type Field, Physical, storageOf, type ValueType } from "./types.ts";
 
+/** About what a chunk takes in the footer. */
+const CHUNK_ENTRY_BYTES = 112;
 const JOINED_BYTES = 2 * MIB;
 
 export interface RowGroup {
@@ -71,7 +73,7 @@ export class FileWriter {
     const parts = [Buffer.from(this.#offset === 0 ? MAGIC : ""), ...chunks.map((chunk) => chunk.bytes)];
     const start = this.#offset + parts[0].length;
     this.#offset = start;
-    const out = new ThriftWriter();
+    const out = new ThriftWriter(CHUNK_ENTRY_BYTES * chunks.length);
     out.structs(1, chunks, (chunk, at) => {
       writeColumnChunk(out, this.#fields[at], chunk, rows, this.#offset);
       this.#offset += chunk.bytes.length;

@@ -7,8 +7,12 @@ import { Type } from "./thrift.ts";
 export class ThriftWriter {
   readonly #outerIds: number[] = [];
   #id = 0;
-  #buffer = Buffer.allocUnsafe(64);
+  #buffer: Buffer;
   #length = 0;
+
+  constructor(expectedBytes: number = 64) {
+    this.#buffer = Buffer.allocUnsafe(expectedBytes);
+  }
 
   get bytes(): Uint8Array {
     return this.#buffer.subarray(0, this.#length);
@@ -111,7 +115,8 @@ export class ThriftWriter {
   }
 
   #push(byte: number): this {
-    this.#reserve(1)[this.#length++] = byte;
+    if (this.#length === this.#buffer.length) this.#reserve(1);
+    this.#buffer[this.#length++] = byte;
     return this;
   }
 

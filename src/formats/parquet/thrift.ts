@@ -26,6 +26,7 @@ export const Type = {
 const DEEPEST = 16;
 /** Parquet uses none so high. */
 const IGNORED_FROM = 64;
+const USUAL_MEMBERS = 13;
 const CUT_SHORT = "its metadata is cut short";
 const UTF8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
@@ -42,7 +43,7 @@ export class ThriftReader {
 
   /** What is not `wanted` is checked and passed over, which is quicker than building it. */
   struct(wanted: Wanted = true, depth: number = 0): Struct {
-    const members: unknown[] = [undefined];
+    const members: unknown[] = new Array(USUAL_MEMBERS);
     for (let id = 0, head = this.#byte(); head !== 0; head = this.#byte()) {
       const type = head & 15;
       id = head > 15 ? id + (head >> 4) : (this.#value(Type.i16, true, depth) as number);
