@@ -32,7 +32,7 @@ export function writeBehind(descriptor: number): void {
   advise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
 }
 
-const closing = new Set<Promise<void>>();
+const closing = new Set<Promise<unknown>>();
 
 function holdIfLarge(path: string): number | undefined {
   try {
@@ -44,18 +44,20 @@ function holdIfLarge(path: string): number | undefined {
   }
 }
 
+async function closeSoon(descriptor: number): Promise<void> {
+  // After the commit, whose syncs would otherwise queue behind the freeing.
+  await Promise.resolve();
+  await new Promise((done) => close(descriptor, done));
+}
+
 /** Whoever lets go of a deleted file last frees its pages and blocks. This leaves that to Node's I/O threads. */
 export function freeInBackground(path: string, unlink: () => void): void {
   const descriptor = holdIfLarge(path);
-  try {
-    unlink();
-  } finally {
-    if (descriptor !== undefined) {
-      const closed = new Promise<void>((done) => close(descriptor, () => done()));
-      closing.add(closed);
-      void closed.then(() => closing.delete(closed));
-    }
+  if (descriptor !== undefined) {
+    const closed: Promise<unknown> = closeSoon(descriptor).then(() => closing.delete(closed));
+    closing.add(closed);
   }
+  unlink();
 }
 
 /** Settles once the files deleted so far have given their space back. Undefined if they have. */
