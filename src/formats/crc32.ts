@@ -9,13 +9,22 @@ const WORTH_LOADING = 48 * MIB;
 
 /** Node has one from 20.15. */
 const nodeCrc: Crc | undefined = zlib.crc32;
-let nativeCrc: Crc | undefined;
+let fastestCrc: Crc | undefined;
 let bytesSoFar = 0;
+
+function loadFastest(): Crc {
+  try {
+    return createRequire(import.meta.url)("@node-rs/crc32").crc32;
+  } catch (error) {
+    if (!nodeCrc) throw error;
+    return nodeCrc;
+  }
+}
 
 /** CRC-32 (IEEE). Pass an earlier result as `initial` to continue it. */
 export function crc32(bytes: Uint8Array, initial: number = 0): number {
   bytesSoFar += bytes.length;
   if (nodeCrc && bytesSoFar < WORTH_LOADING) return nodeCrc(bytes, initial);
-  nativeCrc ??= createRequire(import.meta.url)("@node-rs/crc32").crc32 as Crc;
-  return nativeCrc(bytes, initial);
+  fastestCrc ??= loadFastest();
+  return fastestCrc(bytes, initial);
 }

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, statSync, truncateSync, unlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { crc32 as zlibCrc } from "node:zlib";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { Scheduler } from "../../src/compaction/scheduler.ts";
 import { crc32 } from "../../src/formats/crc32.ts";
 import { realDisk } from "../../src/io/disk.ts";
@@ -66,8 +66,21 @@ describe("much data", () => {
     expect(readFileSync(`${like}.new`).equals(Buffer.concat(Array(7).fill(block)))).toBe(true);
   });
 
+  const chained = (step) => Array.from({ length: 30 }).reduce((sum) => step(block, sum), 0);
+
   it("keeps its checksum when the faster module takes over", () => {
-    const chained = (step) => Array.from({ length: 30 }).reduce((sum) => step(block, sum), 0);
     expect(chained(crc32)).toBe(chained(zlibCrc));
+  });
+
+  it("has a checksum without that module", async () => {
+    const load = vi.fn(() => {
+      throw new Error("Cannot find native binding");
+    });
+    vi.resetModules();
+    vi.doMock("node:module", () => ({ createRequire: () => load }));
+    const fresh = await import("../../src/formats/crc32.ts");
+    vi.doUnmock("node:module");
+    expect(chained(fresh.crc32)).toBe(chained(zlibCrc));
+    expect(load).toHaveBeenCalledOnce();
   });
 });
