@@ -111,16 +111,19 @@ export const cases = [
   },
   {
     name: "greptimedb-memory",
-    title: "--memory on the metrics and on the logs",
+    title: "--memory on the metrics and on the logs, into one output and into several",
     async run(bench) {
-      const inputs = { last_row: await metrics(bench, "tsbs"), append: await logs(bench) };
-      const limits = Object.keys(inputs).flatMap((mode) => [192, 320].map((mebibytes) => ({ mode, mebibytes })));
-      const contenders = limits.map(({ mode, mebibytes }) => ({
-        ...ours(
-          { "merge-mode": mode, memory: `${mebibytes}MiB` },
-          `${mode === "append" ? "logs" : "metrics"} in ${mebibytes} MiB`,
-        ),
-        input: inputs[mode],
+      const append = { "merge-mode": "append" };
+      const works = [
+        ["metrics", await metrics(bench, "tsbs"), {}],
+        ["logs", await logs(bench), append],
+        ["logs cut by size", await logs(bench), { ...append, "max-output-file-size": "64MiB", threads: 1 }],
+        ["logs cut by window", await logs(bench), { ...append, strategy: "swcs", window: 600 }],
+      ];
+      const limits = works.flatMap((work) => [192, 320].map((mebibytes) => ({ work, mebibytes })));
+      const contenders = limits.map(({ work: [name, input, flags], mebibytes }) => ({
+        ...ours({ ...flags, memory: `${mebibytes}MiB` }, `${name} in ${mebibytes} MiB`),
+        input,
       }));
       const runs = await bench.race(undefined, contenders, { rounds: 1 });
       for (const [at, { label, peak }] of runs.entries())

@@ -45,9 +45,11 @@ export async function forEachBatch(
   // Every source takes some memory in every job, however few of its rows a batch holds.
   const { bytesPerThread } = workspace;
   const budget = batchBudget(Math.max(bytesPerThread / 2, bytesPerThread - SOURCE_BYTES * sources.length));
-  const [soft, hard] = alignTo ? [Math.ceil(budget * 0.75), Math.ceil(budget * 1.25)] : [budget, budget];
+  const carried = carryOver(sumOf(sources, totalCost) > budget ? sources : [], budget / 3);
+  // A batch that can end anywhere always fills its budget, so it has to leave room for the pages.
+  const rest = budget - carried.bytes;
+  const [soft, hard] = alignTo ? [Math.ceil(budget * 0.75), Math.ceil(budget * 1.25)] : [rest, rest];
   const capacity = Math.min(totalRows(sources), mostRows(sources, hard) + versions + 1);
-  const carried = carryOver(sumOf(sources, totalCost) > hard ? sources : [], budget / 4);
   const orders: Int32Array[] = [];
   let [started, rowsOut] = [0, 0];
 

@@ -18,6 +18,7 @@ function slotBytes(source: Source, leaf: number): number {
 export interface CarryOver {
   /** For each source, by leaf. */
   readonly slots: readonly (readonly (PageSlot | undefined)[])[];
+  readonly bytes: number;
   /** Borrowed, if there are any slots. */
   readonly memory?: SharedArrayBuffer;
 }
@@ -33,10 +34,11 @@ export function carryOver(sources: readonly Source[], budget: number): CarryOver
       return { start: end - size, size };
     }),
   );
-  if (end === 0) return { slots: [] };
+  if (end === 0) return { slots: [], bytes: 0 };
   const memory = borrowShared(end);
   return {
     memory,
+    bytes: end,
     slots: places.map((own) => own.map((place) => place && emptySlot(memory, place.start, place.size))),
   };
 }

@@ -58,9 +58,9 @@ export function entryCost(source: Source): number {
   return Math.min(source.groupRows, PAGE_ROWS) * LEAST_ROW_COST + Math.min(widest, PAGE_AND_DICTIONARY_BYTES);
 }
 
-/** The cost at which a batch ends. The rest is for pages read in part, longer batches and output in transit. */
+/** The cost at which a batch ends. The rest is for pages read in part or carried over, longer batches and output in transit. */
 export function batchBudget(bytesPerThread: number): number {
-  return Math.floor(Math.min(bytesPerThread, 256 * MIB) / 1.4);
+  return Math.floor(Math.min(bytesPerThread, 256 * MIB) / 1.8);
 }
 
 /** Consecutive lots, each within the budget unless it has no more than `least` items. */
