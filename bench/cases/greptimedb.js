@@ -4,7 +4,7 @@ import { duckdb, fingerprint, ours, zstdAlone } from "../greptimedb/contenders.j
 import { writeLogs } from "../greptimedb/logs.js";
 import { SHAPES, START, survives, writeMerged, writeMetrics } from "../greptimedb/metrics.js";
 import { regionOf } from "../greptimedb/region.js";
-import { bytesBelow, filesBelow, MIB, withOpenFiles } from "../harness/bench.js";
+import { bytesBelow, filesBelow, MIB, onOneCore, withOpenFiles } from "../harness/bench.js";
 
 const metrics = (bench, shape) => bench.input(`greptimedb-${shape}`, (home) => writeMetrics(home, SHAPES[shape]));
 const logs = (bench) => bench.input("greptimedb-logs", writeLogs);
@@ -80,7 +80,10 @@ export const cases = [
       const [small, large] = [await metrics(bench, "tsbs"), await metrics(bench, "tenfold")];
       const on = (input, size, threads) => ({ ...ours({ threads }, `${size} rows, --threads ${threads}`), input });
       const contenders = [on(small, "8 M", 2), on(small, "8 M", 1), on(large, "82 M", 2), on(large, "82 M", 1)];
-      const [smallTwo, smallOne, largeTwo, largeOne] = await bench.race(small, contenders);
+      const [smallTwo, smallOne, largeTwo, largeOne] = await bench.race(small, [
+        ...contenders,
+        ...onOneCore(contenders[3]),
+      ]);
       assertSurvivors(largeTwo, large, "tenfold");
       bench.target("two threads over one, 8 M rows", smallOne.wall / smallTwo.wall, ">=", 1.7);
       bench.target("two threads over one, 82 M rows", largeOne.wall / largeTwo.wall, ">=", 1.7);

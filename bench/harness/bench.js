@@ -15,6 +15,12 @@ export const script = (path, ...args) => [process.execPath, inProject(path), ...
 export const lsmctl = (...args) => script("bin/lsmctl.js", ...args);
 export const withOpenFiles = (limit, command) => ["sh", "-c", `ulimit -n ${limit} && exec "$@"`, "sh", ...command];
 
+/** The contender confined to one core, where its compiler, collector and writes cannot use another. None off Linux. */
+export const onOneCore = ({ label, command, ...contender }) =>
+  process.platform === "linux"
+    ? [{ ...contender, label: `${label} on one core`, command: (path) => ["taskset", "-c", "0", ...command(path)] }]
+    : [];
+
 export const filesBelow = (directory, ending) =>
   readdirSync(directory, { recursive: true })
     .filter((name) => name.endsWith(ending))
