@@ -1,11 +1,12 @@
 import { availableParallelism } from "node:os";
 import { type Disk, realDisk } from "../io/disk.ts";
-import { Failure, type FailureKind, usage } from "../model/errors.ts";
+import { usage } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import { MIB, showSize } from "../model/units.ts";
 import type { Job, Workspace } from "./jobs.ts";
 import { advance, bytesRead, cancel, type Meter, sharedCounters } from "./meter.ts";
 import { MEMORY, RATE_LIMIT, THREADS } from "./options.ts";
+import { outputOf, type Reply } from "./reply.ts";
 import { Threads } from "./threads.ts";
 
 export interface JobMessage {
@@ -13,13 +14,6 @@ export interface JobMessage {
   readonly name: string;
   readonly input: unknown;
   readonly meter: Meter;
-}
-
-/** Cloning would turn a Failure into a plain Error, so it travels as data. */
-export interface JobReply {
-  readonly output?: unknown;
-  readonly bug?: unknown;
-  readonly failure?: { readonly kind: FailureKind; readonly message: string; readonly nextStep: string };
 }
 
 export interface PoolRequest {
@@ -48,7 +42,7 @@ export class Pool {
   readonly #spentUntil = sharedCounters(1);
   readonly #signal?: AbortSignal;
   readonly #meters = new Map<Meter, number>();
-  #workers?: Threads<JobMessage, JobReply>;
+  #workers?: Threads<JobMessage, Reply<unknown>>;
   #finishedBytes = 0;
 
   constructor({ settings, signal, disk = realDisk }: PoolRequest) {
@@ -125,15 +119,12 @@ export class Pool {
     return this.disk !== realDisk || (bytes < SMALL_TASK_BYTES && this.#rate === 0);
   }
 
-  #startedWorkers(): Threads<JobMessage, JobReply> {
+  #startedWorkers(): Threads<JobMessage, Reply<unknown>> {
     this.#workers ??= new Threads(this.threads, "jobs");
     return this.#workers;
   }
 
   async #send(message: JobMessage): Promise<unknown> {
-    const reply = await this.#startedWorkers().send(message);
-    if (reply.failure) throw new Failure(reply.failure.kind, reply.failure.message, reply.failure.nextStep);
-    if ("bug" in reply) throw reply.bug;
-    return reply.output;
+    return outputOf(await this.#startedWorkers().send(message));
   }
 }

@@ -1,10 +1,10 @@
 // The whole life of a thread that runs jobs. It has a bundle of its own, so that it starts quickly.
 import { type MessagePort, parentPort } from "node:worker_threads";
 import { realDisk } from "../io/disk.ts";
-import { asFailure } from "../model/errors.ts";
 import type { Job } from "./jobs.ts";
 import { advance } from "./meter.ts";
-import type { JobMessage, JobReply } from "./pool.ts";
+import type { JobMessage } from "./pool.ts";
+import { errorReply, type Reply } from "./reply.ts";
 
 async function answer({ engine, name, input, meter }: JobMessage, port: MessagePort): Promise<void> {
   try {
@@ -13,13 +13,9 @@ async function answer({ engine, name, input, meter }: JobMessage, port: MessageP
     if (!job) throw new Error(`${engine} has no job ${name}`);
     advance(meter, 0);
     const output = await job.run(input as never, { disk: realDisk, advance: (bytes) => advance(meter, bytes) });
-    port.postMessage({ output } satisfies JobReply, job.transfer?.(output));
+    port.postMessage({ output } satisfies Reply<unknown>, job.transfer?.(output));
   } catch (error) {
-    const failure = asFailure(error);
-    const reply: JobReply = failure
-      ? { failure: { kind: failure.kind, message: failure.message, nextStep: failure.nextStep } }
-      : { bug: error };
-    port.postMessage(reply);
+    port.postMessage(errorReply(error));
   }
 }
 

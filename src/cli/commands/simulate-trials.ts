@@ -1,21 +1,15 @@
 import { availableParallelism } from "node:os";
+import { outputOf, type Reply } from "../../compaction/reply.ts";
 import { Threads } from "../../compaction/threads.ts";
 import { sumOf } from "../../model/collections.ts";
-import { Failure } from "../../model/errors.ts";
 import type { Outcome } from "../../simulation/result.ts";
 import { runTrial, type Trial } from "../../simulation/trial.ts";
 import type { Host } from "../terminal/streams.ts";
-import type { TrialReply } from "./simulate-worker.ts";
 
 const QUIET_MILLISECONDS = 5000;
 /** Below this many flushes in all, threads cost more to start and warm up than they save. */
 const WORTH_THREADS = 50_000;
 const MOST_THREADS = 8;
-
-function outcomeOf(reply: TrialReply): Outcome {
-  if ("outcome" in reply) return reply.outcome;
-  throw "bug" in reply ? reply.bug : new Failure(reply.failure.kind, reply.failure.message, reply.failure.nextStep);
-}
 
 /** Long trials run side by side, one to a core. The outcomes are in the order of the trials. */
 export async function runTrials(trials: readonly Trial[], { stderr }: Host): Promise<Outcome[]> {
@@ -29,17 +23,17 @@ export async function runTrials(trials: readonly Trial[], { stderr }: Host): Pro
   const count = Math.min(trials.length, availableParallelism(), MOST_THREADS);
   if (count < 2 || sumOf(trials, ({ workload }) => workload.flushes) < WORTH_THREADS)
     return trials.map((trial) => noted(runTrial(trial)));
-  const threads = new Threads<Trial, TrialReply>(count, "lsmctl");
+  const threads = new Threads<Trial, Reply<Outcome>>(count, "lsmctl");
   try {
     // Every trial is awaited, because one that still queues would start a thread after they are closed.
     const replies = await Promise.all(
       trials.map(async (trial) => {
         const reply = await threads.send(trial);
-        if ("outcome" in reply) noted(reply.outcome);
+        if ("output" in reply) noted(reply.output);
         return reply;
       }),
     );
-    return replies.map(outcomeOf);
+    return replies.map(outputOf);
   } finally {
     await threads.close();
   }

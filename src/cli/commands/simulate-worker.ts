@@ -1,20 +1,13 @@
 import type { MessagePort } from "node:worker_threads";
-import { asFailure, type Failure } from "../../model/errors.ts";
+import { errorReply, type Reply } from "../../compaction/reply.ts";
 import type { Outcome } from "../../simulation/result.ts";
 import { runTrial, type Trial } from "../../simulation/trial.ts";
 
-export type TrialReply =
-  | { readonly outcome: Outcome }
-  | { readonly failure: Pick<Failure, "kind" | "message" | "nextStep"> }
-  | { readonly bug: unknown };
-
-function answer(trial: Trial): TrialReply {
+function answer(trial: Trial): Reply<Outcome> {
   try {
-    return { outcome: runTrial(trial) };
+    return { output: runTrial(trial) };
   } catch (error) {
-    const failure = asFailure(error);
-    if (!failure) return { bug: error };
-    return { failure: { kind: failure.kind, message: failure.message, nextStep: failure.nextStep } };
+    return errorReply(error);
   }
 }
 
