@@ -67,16 +67,29 @@ export function startBlock(cursor: Cursor, pool: Pool, ids: Slice<i32>, length: 
   cursor.cost = cost;
 }
 
+/** Ones for each of the two rows from `at` on that is plain. @inline */
+function twoPlain(cursor: Cursor, at: i32): v128 {
+  const keys = cursor.keys.address(at);
+  const times = cursor.times.address(at);
+  const arePuts = i64x2.eq(v128.load(cursor.ops.address(at)), i64x2.splat(PUT));
+  const keepKey = i64x2.eq(v128.load(keys, 8), v128.load(keys));
+  return v128.and(v128.and(arePuts, keepKey), i64x2.gt_s(v128.load(times, 8), v128.load(times)));
+}
+
 /** Moves `plainEnd` on as far as it goes, and returns whether the row at `at` is plain. */
 export function findPlainEnd(cursor: Cursor): bool {
-  const keys = cursor.keys;
-  const times = cursor.times;
-  const ops = cursor.ops;
   const last = cursor.length - 1;
-  let at = cursor.at;
-  while (at < last && ops[at] === PUT && keys[at + 1] === keys[at] && times[at + 1] > times[at]) at++;
-  cursor.plainEnd = at;
-  return at > cursor.at;
+  let at = max(cursor.at, cursor.plainEnd);
+  while (at < last) {
+    const plain = i64x2.bitmask(twoPlain(cursor, at)) | (i64x2.bitmask(twoPlain(cursor, at + 2)) << 2);
+    if (plain !== 15) {
+      at += ctz(~plain);
+      break;
+    }
+    at += 4;
+  }
+  cursor.plainEnd = min(at, last);
+  return cursor.plainEnd > cursor.at;
 }
 
 export function rowsConsumed(cursor: Cursor): i32 {

@@ -17,7 +17,7 @@ export {
   squeezeNulls,
   sumHashes,
 } from "./ids";
-export { mergeBatch, renumber } from "./merge";
+export { mergeBatch, renumber, takePlainRows } from "./merge";
 export { afterPrefixed, joinStreams, plainSize, readPlain, writePlain } from "./plain";
 export { admit, holdsOneNumber, intern, keepOnly, newPool, poolCells, poolSize, reserve } from "./pool";
 export { gather, newRunReader, packRuns } from "./runs";

@@ -113,16 +113,18 @@ function emit(merge: Merge, cursor: Cursor): void {
 function emitUncontested(merge: Merge, cursor: Cursor): void {
   const rivalTime = active.runnerUpTime();
   if (rivalTime === cursor.time) return;
+  if (!findPlainEnd(cursor)) return;
   const latest = min(merge.latest, rivalTime - 1);
   const first = cursor.at + 1;
   const room = min(merge.border - merge.rowsOut, (merge.hardLimit - spent) / cursor.cost);
-  const end = min(cursor.length as i64, room + first) as i32;
+  const putsEnd = cursor.plainEnd + ((cursor.ops[cursor.plainEnd] === PUT) as i32);
+  const end = min(putsEnd as i64, room + first) as i32;
   const times = cursor.times;
   const rows = changetype<Slice<u64>>(merge.rows as usize).from((merge.rowsOut as i32) - first);
   let row = rowOf(cursor);
   let at = first;
-  for (; at < end && times[at] <= latest && times[at] > times[at - 1]; at++) {
-    if (cursor.keys[at] !== cursor.key || cursor.ops[at] !== PUT) break;
+  for (; at < end; at++) {
+    if (times[at] > latest) break;
     rows[at] = ++row;
   }
   const count = at - first;
@@ -134,42 +136,52 @@ function emitUncontested(merge: Merge, cursor: Cursor): void {
   cursor.time = times[at - 1];
 }
 
+/** The loop of `mergePuts`. It also stops at the winner's `plainEnd`. */
+export function takePlainRows(merge: Merge, lastTime: i64): i64 {
+  const keepsAll = (merge.mode === Mode.Append) as i32;
+  const rows = changetype<Slice<u64>>(merge.rows as usize);
+  const times = changetype<Slice<i64>>(merge.times as usize);
+  const tournament = active;
+  const most = min(merge.border - merge.rowsOut, i32.MAX_VALUE) as i32;
+  let cursor = tournament.winner;
+  let rowsOut = merge.rowsOut as i32;
+  let room = merge.hardLimit - spent;
+  let time = lastTime;
+  let taken = 0;
+  for (let streak = 0; taken < most; taken++) {
+    const at = cursor.at;
+    if (at >= cursor.plainEnd) break;
+    if (streak > LONG_STREAK) break;
+    if (room <= 0) break;
+    if (cursor.time > merge.latest) break;
+    rows[rowsOut] = rowOf(cursor);
+    if (times) times[rowsOut] = cursor.time;
+    rowsOut += keepsAll | ((cursor.time !== time) as i32);
+    time = cursor.time;
+    room -= cursor.cost;
+    cursor.at = at + 1;
+    cursor.time = cursor.times[at + 1];
+    const next = tournament.replay(cursor, cursor.seat);
+    streak = (streak + 1) & -((next === cursor) as i32);
+    cursor = next;
+  }
+  merge.rowsIn += taken;
+  merge.superseded += taken - (rowsOut - merge.rowsOut);
+  merge.rowsOut = rowsOut;
+  spent = merge.hardLimit - room;
+  return time;
+}
+
 /**
  * The usual case of `mergeSeries` in a tighter loop: puts from several inputs, after a put at `lastTime` that fills no
  * nulls. It stops at anything else, at every limit, and at a long streak. Returns the time of the last row taken.
  */
 function mergePuts(merge: Merge, lastTime: i64): i64 {
-  const keepsAll = (merge.mode === Mode.Append) as i32;
-  const rows = changetype<Slice<u64>>(merge.rows as usize);
-  const times = changetype<Slice<i64>>(merge.times as usize);
-  const tournament = active;
-  const border = min(merge.border, i32.MAX_VALUE) as i32;
-  let rowsOut = merge.rowsOut as i32;
-  let room = merge.hardLimit - spent;
   let time = lastTime;
-  let superseded = 0;
-  let taken = 0;
-  for (let streak = 0; rowsOut < border && room > 0 && streak <= LONG_STREAK; taken++) {
-    const cursor = tournament.winner;
-    const next = cursor.at + 1;
-    if (cursor.time > merge.latest) break;
-    if (next > cursor.plainEnd && !findPlainEnd(cursor)) break;
-    const wins = keepsAll | ((cursor.time !== time) as i32);
-    time = cursor.time;
-    rows[rowsOut] = rowOf(cursor);
-    if (merge.times !== 0) times[rowsOut] = time;
-    rowsOut += wins;
-    superseded += 1 - wins;
-    room -= cursor.cost;
-    cursor.at = next;
-    cursor.time = cursor.times[next];
-    tournament.replay(cursor, cursor.seat);
-    streak = (streak + 1) & -((tournament.winner === cursor) as i32);
+  while (findPlainEnd(active.winner)) {
+    time = takePlainRows(merge, time);
+    if (active.winner.at < active.winner.plainEnd) break;
   }
-  merge.rowsIn += taken;
-  merge.rowsOut = rowsOut;
-  merge.superseded += superseded;
-  spent = merge.hardLimit - room;
   return time;
 }
 

@@ -79,7 +79,7 @@ export class Tournament {
 
   /** Finds the next winner, with `entrant` in the seat of the last. */
   @inline
-  replay(entrant: Cursor, seat: i32): void {
+  replay(entrant: Cursor, seat: i32): Cursor {
     const losers = this.losers;
     let winner = changetype<usize>(entrant);
     let time = entrant.time;
@@ -93,6 +93,7 @@ export class Tournament {
       winner ^= exchange;
     }
     this.winner = changetype<Cursor>(winner);
+    return changetype<Cursor>(winner);
   }
 
   removeWinner(): void {

@@ -1,7 +1,7 @@
 // The rows to take from a column, in their new order.
 //   list := (row:i32 [-n:i32])*      where -n stands for the n rows that follow that one
 import { create, Slice } from "./arena";
-import { copy64 } from "./lanes";
+import { copy64, lookUpFour } from "./lanes";
 
 /** A shorter run is cheaper to look up row by row. */
 const SHORTEST_RUN = 8;
@@ -50,6 +50,11 @@ export function gather(ids: Slice<i32>, reader: RunReader, count: i32, out: Slic
       left -= length;
       at += length;
       continue;
+    }
+    for (; at + 4 <= count; at += 4, next = next.from(4)) {
+      if (i32x4.bitmask(v128.load(next.address(0))) !== 0) break;
+      v128.store(out.address(at), lookUpFour(ids, next.address(0)));
+      row = next[3];
     }
     for (; at < count && next[0] >= 0; at++, next = next.from(1)) {
       row = next[0];
