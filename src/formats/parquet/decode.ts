@@ -36,6 +36,7 @@ class ChunkDecoder {
   #dictionaryPage?: Page;
   /** The id of each code, once a page has needed them. */
   #dictionary?: Address;
+  #isAscii = true;
 
   constructor(column: Column, chunk: Chunk, codecs: Codecs) {
     this.#column = column;
@@ -44,7 +45,7 @@ class ChunkDecoder {
     this.#pages = new PageReader(chunk.file, chunk.place, chunk.leaf.optional);
   }
 
-  append(from: number, to: number): void {
+  append(from: number, to: number): boolean {
     const column = this.#column;
     for (let row = 0; row < to; ) {
       const page = this.#pages.next();
@@ -65,6 +66,7 @@ class ChunkDecoder {
       else this.#decodePart(page, start, skipped, taken);
       column.rows += taken;
     }
+    return this.#isAscii;
   }
 
   #decodePart(page: Page, start: Address, skipped: number, taken: number): void {
@@ -106,11 +108,16 @@ class ChunkDecoder {
     if (!page || page.encoding > Encoding.plainDictionary) throw new Error("a chunk lacks its dictionary");
     const from = this.#inflate(page, this.#roomFor(page, true));
     const cells = kernel.reserve(column.pool, page.count);
-    kernel.readPlain(from, from + page.rawSize, this.#chunk.leaf.width, column.holdsBytes, page.count, cells);
+    this.#readPlain(from, from + page.rawSize, page.count, cells);
     const repeats = page.count <= this.#chunk.rows / 2 && page.rawSize < FULL_DICTIONARY;
     column.interned &&= page.count <= SMALL_DICTIONARY || repeats;
     this.#dictionary = column.scratch.codes.of(4 * page.count);
     kernel.admit(column.pool, page.count, column.interned, this.#dictionary);
+  }
+
+  #readPlain(from: Address, end: Address, count: number, cells: Address): void {
+    if (!kernel.readPlain(from, end, this.#chunk.leaf.width, this.#column.holdsBytes, count, cells))
+      this.#isAscii = false;
   }
 
   #decodePage(page: Page, start: Address, ids: Address): void {
@@ -138,6 +145,7 @@ class ChunkDecoder {
   #decodeValues(encoding: number, from: Address, end: Address, count: number, ids: Address): void {
     const column = this.#column;
     const { physical, width } = this.#chunk.leaf;
+    this.#isAscii &&= encoding === Encoding.plain;
     if (encoding === Encoding.runs && physical === Physical.boolean) {
       const table = storeInts([column.idOf(0n), column.idOf(1n)]);
       kernel.readHybrid(from + 4, kernel.afterPrefixed(from, end), 1, count, table, 2, ids);
@@ -145,7 +153,7 @@ class ChunkDecoder {
     }
     const cells = kernel.reserve(column.pool, count);
     if (encoding === Encoding.plain) {
-      kernel.readPlain(from, end, width, column.holdsBytes, count, cells);
+      this.#readPlain(from, end, count, cells);
     } else if (encoding === Encoding.deltas && (physical === Physical.int32 || physical === Physical.int64)) {
       kernel.readDeltas(from, end, width, count, cells);
     } else if (encoding === Encoding.deltaLengths && physical === Physical.bytes) {
@@ -155,7 +163,7 @@ class ChunkDecoder {
     } else if (encoding === Encoding.streamSplit) {
       const joined = kernel.allocate(end - from);
       kernel.joinStreams(from, end, width, count, joined);
-      kernel.readPlain(joined, joined + end - from, width, column.holdsBytes, count, cells);
+      this.#readPlain(joined, joined + end - from, count, cells);
     } else {
       throw new Error(`a page has encoding number ${encoding}, which does not suit its type`);
     }
@@ -168,7 +176,10 @@ class ChunkDecoder {
   }
 }
 
-/** Appends rows `from` up to `to` of a chunk, decoding only the pages that hold them. */
-export function appendChunk(column: Column, chunk: Chunk, from: number, to: number, codecs: Codecs): void {
-  new ChunkDecoder(column, chunk, codecs).append(from, to);
+/**
+ * Appends rows `from` up to `to` of a chunk, decoding only the pages that hold them.
+ * Returns true if it saw on the way that every value it added is an ASCII string.
+ */
+export function appendChunk(column: Column, chunk: Chunk, from: number, to: number, codecs: Codecs): boolean {
+  return new ChunkDecoder(column, chunk, codecs).append(from, to);
 }

@@ -31,7 +31,7 @@ export interface Kernel {
   readHybrid(from: Address, end: Address, width: number, n: number, table: Address, size: number, out: Address): void;
   readCodes(from: Address, end: Address, count: number, table: Address, size: number, out: Address): void;
   afterPrefixed(from: Address, end: Address): Address;
-  readPlain(from: Address, end: Address, width: number, asBytes: Flag, count: number, out: Address): void;
+  readPlain(from: Address, end: Address, width: number, asBytes: Flag, count: number, out: Address): Flag;
   joinStreams(from: Address, end: Address, width: number, count: number, out: Address): void;
   readDeltas(from: Address, end: Address, valueBytes: number, count: number, out: Address): Address;
   readDeltaLengths(from: Address, end: Address, count: number, out: Address): void;

@@ -1,7 +1,7 @@
 // A column in memory is a pool of values and one id a row.
 import { allocateSlice, Slice } from "./arena";
 import { hashBytes, lengthOf, mix } from "./cells";
-import { copy64, eightConsecutive, eightEqual, fill64 } from "./lanes";
+import { copy64, eightConsecutive, eightEqual, fill64, sumOfLanes } from "./lanes";
 import { NONE, Pool } from "./pool";
 
 export function countOf(values: Slice<i32>, count: i32, wanted: i32): i32 {
@@ -9,8 +9,7 @@ export function countOf(values: Slice<i32>, count: i32, wanted: i32): i32 {
   let lanes = i32x4.splat(0);
   let at = 0;
   for (; at + 4 <= count; at += 4) lanes = i32x4.sub(lanes, i32x4.eq(v128.load(values.address(at)), four));
-  let found = i32x4.extract_lane(lanes, 0) + i32x4.extract_lane(lanes, 1);
-  found += i32x4.extract_lane(lanes, 2) + i32x4.extract_lane(lanes, 3);
+  let found = sumOfLanes(lanes);
   for (; at < count; at++) found += (values[at] === wanted) as i32;
   return found;
 }

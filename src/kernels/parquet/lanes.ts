@@ -24,6 +24,12 @@ export function lookUpFour(table: Slice<i32>, indexes: usize): v128 {
 }
 
 /** @inline */
+export function sumOfLanes(four: v128): i32 {
+  const half = i32x4.extract_lane(four, 0) + i32x4.extract_lane(four, 1);
+  return half + i32x4.extract_lane(four, 2) + i32x4.extract_lane(four, 3);
+}
+
+/** @inline */
 export function copy64(out: usize, from: usize): void {
   v128.store(out, v128.load(from));
   v128.store(out, v128.load(from, 16), 16);

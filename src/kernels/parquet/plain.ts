@@ -2,11 +2,14 @@
 import { Slice } from "./arena";
 import { bytesCell, copyBytes, lengthOf } from "./cells";
 import { Fault, fail } from "./host";
+import { countHighBytes } from "./text";
 
 /** One bit a value. */
 const BITS = 0;
 /** length:u32, then the bytes. */
 const PREFIXED = -1;
+/** Fits the first-level cache. */
+const SCAN_BYTES = 8192;
 
 /** Skips length:u32 and that many bytes. @inline */
 export function afterPrefixed(from: usize, end: usize): usize {
@@ -14,23 +17,38 @@ export function afterPrefixed(from: usize, end: usize): usize {
   return from + 4 + load<u32>(from);
 }
 
-function readPrefixed(from: usize, end: usize, count: i32, out: Slice<u64>): void {
+/**
+ * Returns true if the strings are all ASCII: if the lengths account for every byte above 127.
+ * Counting those runs just ahead, and so fetches the lengths, each of which would otherwise wait for the one before.
+ */
+function readPrefixed(from: usize, end: usize, count: i32, out: Slice<u64>): bool {
   let at = from;
+  let scanned = from;
+  let highBytes = 0;
   for (let index = 0; index < count; index++) {
-    out[index] = bytesCell(at + 4, load<u32>(at));
+    if (at >= scanned) {
+      const ahead = min(at + SCAN_BYTES, end);
+      highBytes += countHighBytes(scanned, ahead);
+      scanned = ahead;
+    }
+    const length = load<u32>(at);
+    highBytes -= popcnt(length & 0x80808080);
+    out[index] = bytesCell(at + 4, length);
     at = afterPrefixed(at, end);
   }
+  return highBytes + countHighBytes(scanned, end) === 0;
 }
 
-/** Cells of byte strings point into the page. */
-export function readPlain(from: usize, end: usize, width: i32, asBytes: bool, count: i32, out: Slice<u64>): void {
+/** Cells of byte strings point into the page. Returns true only if the values are strings, and all ASCII. */
+export function readPlain(from: usize, end: usize, width: i32, asBytes: bool, count: i32, out: Slice<u64>): bool {
   const needed = width === BITS ? (((count + 7) >> 3) as i64) : (count as i64) * width;
   if (needed > ((end - from) as i64)) fail(Fault.CutShort, 0);
-  if (width === PREFIXED) readPrefixed(from, end, count, out);
-  else if (asBytes) for (let at = 0; at < count; at++) out[at] = bytesCell(from + at * width, width);
+  if (width === PREFIXED) return readPrefixed(from, end, count, out);
+  if (asBytes) for (let at = 0; at < count; at++) out[at] = bytesCell(from + at * width, width);
   else if (width === 8) memory.copy(out.address(0), from, count * 8);
   else if (width === 4) for (let at = 0; at < count; at++) out[at] = load<u32>(from + at * 4);
   else for (let at = 0; at < count; at++) out[at] = (load<u8>(from + (at >> 3)) >> ((at & 7) as u8)) & 1;
+  return false;
 }
 
 /** Turns BYTE_STREAM_SPLIT, which holds the first byte of every value, then the second and so on, into PLAIN. */

@@ -1,5 +1,6 @@
 import { addressOf, lengthOf } from "./cells";
 import { Fault, fail } from "./host";
+import { sumOfLanes } from "./lanes";
 import { Pool } from "./pool";
 
 /** The length of the UTF-8 sequence at `at`, whose first byte is not ASCII, or 0 if it is not one. */
@@ -15,6 +16,25 @@ function sequenceLength(at: usize, end: usize): i32 {
   }
   const least = length === 2 ? 0x80 : length === 3 ? 0x800 : 0x10000;
   return code < least || code > 0x10ffff || (code & ~0x7ff) === 0xd800 ? 0 : length;
+}
+
+/** -1 for each of sixteen bytes that is not ASCII. @inline */
+function highAmong(bytes: v128): v128 {
+  return i8x16.lt_s(bytes, i8x16.splat(0));
+}
+
+/** How many of the bytes are not ASCII. */
+export function countHighBytes(from: usize, end: usize): i32 {
+  let sums = i32x4.splat(0);
+  let at = from;
+  for (; at + 64 <= end; at += 64) {
+    const first = i8x16.add(highAmong(v128.load(at)), highAmong(v128.load(at, 16)));
+    const second = i8x16.add(highAmong(v128.load(at, 32)), highAmong(v128.load(at, 48)));
+    sums = i32x4.sub(sums, i32x4.extadd_pairwise_i16x8_s(i16x8.extadd_pairwise_i8x16_s(i8x16.add(first, second))));
+  }
+  let count = sumOfLanes(sums);
+  for (; at < end; at++) count += load<u8>(at) >> 7;
+  return count;
 }
 
 /** Looks up to 63 bytes past the string, so it may wrongly say no. @inline */

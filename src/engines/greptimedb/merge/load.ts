@@ -26,23 +26,25 @@ function checkBounds(column: Column, known: number, { bounds }: Source, chunk: n
   }
 }
 
-/** With a `type`, numbers are checked against the statistics. */
+/** With a `type`, numbers are checked against the statistics. Returns true only if the values are ASCII strings. */
 function appendStored(
   column: Column,
   { source, from, to, slots }: Stretch,
   leaf: number,
   codecs: Codecs,
   type?: ValueType,
-): void {
-  withFile(source.path, (file) => {
+): boolean {
+  return withFile(source.path, (file) => {
+    let isAscii = true;
     for (let group = Math.floor(from / source.groupRows); group * source.groupRows < to; group++) {
       const [first, rows] = [group * source.groupRows, rowsInGroup(source, group)];
       const place = placeOf(source, group, leaf);
       const chunk = { file, rows, place, leaf: source.layout.leaves[leaf], slot: slots?.[leaf] };
       const known = kernel.poolSize(column.pool);
-      appendChunk(column, chunk, Math.max(0, from - first), Math.min(rows, to - first), codecs);
+      if (!appendChunk(column, chunk, Math.max(0, from - first), Math.min(rows, to - first), codecs)) isAscii = false;
       if (type) checkBounds(column, known, source, group * source.layout.leaves.length + leaf, type);
     }
+    return isAscii;
   });
 }
 
@@ -74,9 +76,10 @@ function appendStretch(column: Column, stretch: Stretch, index: number, field: F
   const known = kernel.poolSize(column.pool);
   const stored = reading.how === "stored" ? column : new Column(holdsBytes(leaf), count);
   // The order job, which counts from the end, leaves the check to the job that reads the same rows after it.
-  appendStored(stored, stretch, reading.leaf, codecs, stored === column && index >= 0 ? field.type : undefined);
+  const type = stored === column && index >= 0 ? field.type : undefined;
+  const isAscii = appendStored(stored, stretch, reading.leaf, codecs, type) && stored === column;
   if (stored !== column) column.appendConverted(stored, converter(reading, leaf.physical, field));
-  if (field.type.kind === "string") kernel.checkText(column.pool, known);
+  if (field.type.kind === "string" && !isAscii) kernel.checkText(column.pool, known);
   if (!field.nullable && (leaf.optional || stored !== column) && column.countNulls(count) > 0) {
     throw new Error("it would hold nulls, which the region's schema forbids");
   }
