@@ -1,4 +1,5 @@
 // Files long enough for the paths that move runs, vectors and whole pages. DuckDB is the judge.
+import { readFileSync, writeFileSync } from "node:fs";
 import * as arrow from "apache-arrow";
 import fc from "fast-check";
 import { describe, expect, it, vi } from "vitest";
@@ -146,5 +147,50 @@ describe("a large page that several batches share", () => {
     decompress.mockRestore();
     expect(await differences(`FROM ${filesIn(outputs)}`, `FROM ${filesIn(inputs)}`)).toEqual([]);
     expect(largePages).toBe((2 * rows) / pageRows);
+  });
+});
+
+describe("a large page after an abandoned dictionary", () => {
+  it("is decompressed once too, though it has more rows than a page usually does", async () => {
+    const input = tableSst(strings(Array.from({ length: 102_400 }, (_, at) => String(at).padStart(32, "x"))));
+    const decompress = vi.spyOn(await loadZstd(), "decompressInto");
+    await merge([input], { ...STRINGS, rowGroupRows: 1000 }, testContext(7 << 20));
+    const largePages = decompress.mock.calls.filter(([, into]) => into.length > 1.1e6).length;
+    decompress.mockRestore();
+    expect(largePages).toBe(1);
+  });
+});
+
+describe("a byte that is not UTF-8", () => {
+  const tunings = {
+    dictionary: (builder) => builder,
+    plain: (builder) => builder.setColumnDictionaryEnabled("v", false),
+    "delta lengths": (builder, parquet) =>
+      builder.setColumnDictionaryEnabled("v", false).setColumnEncoding("v", parquet.Encoding.DELTA_LENGTH_BYTE_ARRAY),
+  };
+
+  it.each(Object.keys(tunings))("is found anywhere in %s pages, whatever bytes the lengths have", async (name) => {
+    const shapes = fc.record({
+      lengths: fc.array(fc.oneof(fc.nat(300), fc.constant(33_000)), { minLength: 1, maxLength: 80, size: "max" }),
+      place: fc.nat(),
+    });
+    const property = fc.asyncProperty(shapes, async ({ lengths, place }) => {
+      const values = lengths.map((length, at) => `<${at}>`.padEnd(length, "x"));
+      const input = tableSst(strings(values), {
+        rowGroupRows: 50,
+        tune: (builder, parquet) =>
+          tunings[name](builder, parquet)
+            .setCompression(parquet.Compression.UNCOMPRESSED)
+            .setStatisticsEnabled(parquet.EnabledStatistics.None),
+      });
+      const { outputs } = await merge([input], STRINGS);
+      expect(await differences(`FROM ${filesIn(outputs)}`, `FROM ${filesIn([input])}`)).toEqual([]);
+
+      const [bytes, victim] = [readFileSync(input.path), values[place % values.length]];
+      bytes[bytes.indexOf(victim) + (place % victim.length)] ^= 0x80;
+      writeFileSync(input.path, bytes);
+      await expect(merge([input], STRINGS)).rejects.toThrow("column v: a string is not valid UTF-8");
+    });
+    await fc.assert(property, { seed: 5, numRuns: Number(process.env.LSMCTL_RUNS ?? 15) });
   });
 });

@@ -1,18 +1,22 @@
 // A batch mostly ends in the middle of a page. Where pages are large, the next batch gets them still decompressed.
 import { emptySlot, type PageSlot } from "../../../formats/parquet/page-slot.ts";
 import { borrowShared } from "../../../formats/parquet/shared-memory.ts";
-import { KIB } from "../../../model/units.ts";
+import { KIB, MIB } from "../../../model/units.ts";
 import { PAGE_ROWS } from "./costs.ts";
 import { placeOf, type Source } from "./source.ts";
 
 const SMALLEST_PAGE = 256 * KIB;
 /** Pages vary, and a slot has a header. */
 const HEADROOM = 1.25;
+/** The page after an abandoned dictionary ends at a mebibyte or a little more, however many rows that takes. */
+const FULL_PAGE = 1.125 * MIB;
 
 /** From the first row group. 0 if its pages are not worth keeping. */
 function slotBytes(source: Source, leaf: number): number {
-  const pageBytes = placeOf(source, 0, leaf).rawSize * Math.min(1, PAGE_ROWS / source.groupRows);
-  return pageBytes < SMALLEST_PAGE ? 0 : Math.ceil((HEADROOM * pageBytes) / KIB) * KIB;
+  const { rawSize } = placeOf(source, 0, leaf);
+  const pageBytes = rawSize * Math.min(1, PAGE_ROWS / source.groupRows);
+  const largest = Math.max(HEADROOM * pageBytes, Math.min(rawSize, FULL_PAGE));
+  return pageBytes < SMALLEST_PAGE ? 0 : Math.ceil(largest / KIB) * KIB;
 }
 
 export interface CarryOver {
