@@ -10,11 +10,16 @@ export interface DecompressOptions {
   readonly dictionary?: Uint8Array;
 }
 
+/** `into` has room for `compressBound(raw.length)`. Returns the bytes written. */
+export type CompressInto = (raw: Uint8Array, into: Uint8Array) => number;
+
 /** Synchronous. Bad input throws a plain error, for `decoding` to put a path on. */
 export interface Zstd {
   compress(raw: Uint8Array, level: number): Uint8Array;
   /** `into` has room for `compressBound(raw.length)`. Returns the bytes written. */
   compressInto(raw: Uint8Array, level: number, into: Uint8Array): number;
+  /** Quicker than level 1 and on some data as good, quickest first. Only the native module has them. */
+  readonly shortcuts: readonly CompressInto[];
   decompress(frame: Uint8Array, options?: DecompressOptions): Uint8Array;
   /** The frame has to fill `into` exactly. */
   decompressInto(frame: Uint8Array, into: Uint8Array, dictionary?: Uint8Array): void;
@@ -22,6 +27,7 @@ export interface Zstd {
 
 /** Each call returns the bytes written, and throws if `into` is too small. */
 interface Backend {
+  readonly shortcuts?: readonly CompressInto[];
   compress(raw: Uint8Array, level: number, into: Uint8Array): number;
   decompress(frame: Uint8Array, into: Uint8Array, dictionary?: Uint8Array): number;
 }
@@ -29,6 +35,13 @@ interface Backend {
 const FRAME_MAGIC = 0xfd2fb528;
 /** The densest block is a run: four bytes for 128 KiB. */
 export const GREATEST_RATIO = 32768;
+
+/** Numbers of zstd.h's `ZSTD_cParameter`. */
+const [LEVEL, HASH_LOG, TARGET_LENGTH, LITERAL_MODE] = [100, 102, 106, 1002];
+/** A table of matches that fits the first-level cache. */
+const SMALL_TABLE = { [LEVEL]: 1, [HASH_LOG]: 12 };
+/** Looks for a match at fewer places. That alone would also turn off the Huffman coding of literals. */
+const LONGER_STEPS = { ...SMALL_TABLE, [TARGET_LENGTH]: 2, [LITERAL_MODE]: 1 };
 
 export function compressBound(rawSize: number): number {
   return rawSize + (rawSize >>> 8) + 64;
@@ -83,7 +96,13 @@ async function nativeBackend(): Promise<Backend | undefined> {
   if (!binding) return undefined;
   const [compressor, decompressor] = [new binding.CCtx(), new binding.DCtx()];
   const parsed = new WeakMap<Uint8Array, InstanceType<typeof binding.DDict>>();
+  const compressorWith = (parameters: Record<number, number>): CompressInto => {
+    const context = new binding.CCtx();
+    for (const [parameter, value] of Object.entries(parameters)) context.setParameter(Number(parameter), value);
+    return (raw, into) => context.compress2(into, raw);
+  };
   return {
+    shortcuts: [LONGER_STEPS, SMALL_TABLE].map(compressorWith),
     compress: (raw: Uint8Array, level: number, into: Uint8Array): number => compressor.compress(into, raw, level),
     decompress(frame: Uint8Array, into: Uint8Array, dictionary?: Uint8Array): number {
       if (!dictionary) return decompressor.decompress(into, frame);
@@ -127,6 +146,7 @@ function over(backend: Backend): Zstd {
   }
   return {
     compressInto: backend.compress,
+    shortcuts: backend.shortcuts ?? [],
     decompressInto,
     compress(raw: Uint8Array, level: number): Uint8Array {
       const into = Buffer.allocUnsafe(compressBound(raw.length));

@@ -4,6 +4,7 @@ import type { Column } from "./column.ts";
 import { type Dictionary, DictionaryBuilder } from "./dictionary.ts";
 import type { Statistics } from "./footer.ts";
 import { type Address, bytesAt, kernel, NONE, scoped } from "./kernel.ts";
+import { PageCompressor } from "./page-compressor.ts";
 import { type Pages, PageWriter } from "./page-writer.ts";
 import { Bounds } from "./statistics.ts";
 import { Encoding, type Field, Physical, type Storage, storageOf } from "./types.ts";
@@ -44,11 +45,11 @@ export class ColumnEncoder {
   readonly #pages: PageWriter;
   readonly #dictionaries: DictionaryBuilder;
 
-  constructor(column: Column, field: Field, zstd: Zstd, level: number) {
+  constructor(column: Column, field: Field, zstd: Zstd) {
     this.#column = column;
     this.#field = field;
     this.#storage = storageOf(field.type);
-    this.#pages = new PageWriter(zstd, level);
+    this.#pages = new PageWriter(new PageCompressor(zstd, column.rows));
     this.#dictionaries = new DictionaryBuilder(column, field, this.#pages);
   }
 

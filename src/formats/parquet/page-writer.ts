@@ -1,5 +1,6 @@
 import { crc32 } from "../crc32.ts";
-import { compressBound, type Zstd } from "../zstd.ts";
+import { compressBound } from "../zstd.ts";
+import type { PageCompressor } from "./page-compressor.ts";
 import { ThriftWriter } from "./thrift-writer.ts";
 import { Encoding, PageType } from "./types.ts";
 
@@ -16,24 +17,23 @@ let bodies = Buffer.allocUnsafeSlow(0);
 
 /** Compresses pages, gives each a header with its checksum, and joins them into a chunk. */
 export class PageWriter {
-  readonly #zstd: Zstd;
-  readonly #level: number;
+  readonly #compressor: PageCompressor;
   #pages: { header: Uint8Array; end: number }[] = [];
   #used = 0;
   #headerBytes = 0;
   #rawBytes = 0;
 
-  constructor(zstd: Zstd, level: number) {
-    this.#zstd = zstd;
-    this.#level = level;
+  constructor(compressor: PageCompressor) {
+    this.#compressor = compressor;
   }
 
   addDictionary(raw: Uint8Array, count: number): void {
-    this.#close(this.#open(PageType.dictionary, raw).begin(7).int(1, count).int(2, Encoding.plain).end());
+    const header = this.#open(PageType.dictionary, raw, this.#compressor.atLevel(raw, this.#roomFor(raw)));
+    this.#close(header.begin(7).int(1, count).int(2, Encoding.plain).end());
   }
 
   addData(raw: Uint8Array, count: number, encoding: number): void {
-    const header = this.#open(PageType.data, raw);
+    const header = this.#open(PageType.data, raw, this.#compressor.asSuits(raw, count, this.#roomFor(raw)));
     this.#close(header.begin(5).int(1, count).int(2, encoding).int(3, Encoding.runs).int(4, Encoding.runs).end());
   }
 
@@ -53,15 +53,18 @@ export class PageWriter {
     return { bytes, rawSize };
   }
 
-  /** Compresses a body, and begins its header. */
-  #open(type: number, raw: Uint8Array): ThriftWriter {
+  #roomFor(raw: Uint8Array): Uint8Array {
     const needed = this.#used + compressBound(raw.length);
     if (needed > bodies.length) {
       const larger = Buffer.allocUnsafeSlow(2 * needed);
       bodies.copy(larger, 0, 0, this.#used);
       bodies = larger;
     }
-    const size = this.#zstd.compressInto(raw, this.#level, bodies.subarray(this.#used));
+    return bodies.subarray(this.#used);
+  }
+
+  /** Takes in the body that has been compressed to `size` bytes, and begins its header. */
+  #open(type: number, raw: Uint8Array, size: number): ThriftWriter {
     const checksum = crc32(bodies.subarray(this.#used, this.#used + size)) | 0;
     this.#used += size;
     this.#rawBytes += raw.length;

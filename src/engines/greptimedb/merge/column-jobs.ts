@@ -9,9 +9,6 @@ import type { Target } from "./layout.ts";
 import { codecsFor, loadColumn } from "./load.ts";
 import type { Stretch } from "./source.ts";
 
-/** The server's level. */
-const ZSTD_LEVEL = 1;
-
 /** Rows of some stretches, in a new order. */
 export interface Selection {
   readonly stretches: readonly Stretch[];
@@ -85,7 +82,7 @@ export const WRITE_JOB: Job<WriteInput, EncodedChunk[][]> = {
   async run(input: WriteInput, context: JobContext): Promise<EncodedChunk[][]> {
     const zstd = await loadZstd();
     return mapColumns(input, context, () => (column, reader, { field }) => {
-      const encoder = new ColumnEncoder(column, field, zstd, ZSTD_LEVEL);
+      const encoder = new ColumnEncoder(column, field, zstd);
       return input.lengths.map((length) => encoder.encode(reader, length));
     });
   },
