@@ -24,8 +24,18 @@ function findSpan(time: i64, window: i64, cuts: Slice<i64>, cutCount: i32): void
   if (low < cutCount) last = min(last, cuts[low] - 1);
 }
 
+/** Where the times from `from` on leave the span that was found last. */
+function endOfSpan(times: Slice<i64>, from: i32, count: i32): i32 {
+  const least = first;
+  const spread = (last - first) as u64;
+  let at = from;
+  for (; at < count; at++) if (((times[at] - least) as u64) > spread) break;
+  return at;
+}
+
 /**
  * Groups `rows` by span, keeping their order within each. A `window` of 0 is none.
+ * `rows` has room for twice its `count`.
  * Fills `spans` with the first instant of each, and returns where each one's rows end.
  */
 export function groupBySpan(
@@ -37,24 +47,28 @@ export function groupBySpan(
   cutCount: i32,
   spans: Pool,
 ): Slice<i32> {
-  // Each time is read once, so its place can hold the row and its span.
-  const tagged = changetype<Slice<i32>>(times);
-  for (let at = 0, span = 0; at < count; at++) {
-    if (at === 0 || times[at] < first || times[at] > last) {
-      findSpan(times[at], window, cuts, cutCount);
-      span = spans.intern(first);
-    }
-    tagged[2 * at] = span;
-    tagged[2 * at + 1] = rows[at];
+  // Rows come in runs of one span. Each time is read once, so its place can hold the span and end of a run.
+  const runs = changetype<Slice<i32>>(times);
+  let runCount = 0;
+  for (let at = 0; at < count; runCount++) {
+    findSpan(times[at], window, cuts, cutCount);
+    at = endOfSpan(times, at + 1, count);
+    runs[2 * runCount] = spans.intern(first);
+    runs[2 * runCount + 1] = at;
   }
   const ends = allocateSlice<i32>(spans.count + 1);
   fill(ends, spans.count + 1, 0);
-  for (let at = 0; at < count; at++) ends[tagged[2 * at] + 1] += 1;
+  for (let run = 0, from = 0; run < runCount; run++) {
+    ends[runs[2 * run] + 1] += runs[2 * run + 1] - from;
+    from = runs[2 * run + 1];
+  }
   for (let span = 1; span < spans.count; span++) ends[span] += ends[span - 1];
-  for (let at = 0; at < count; at++) {
-    const span = tagged[2 * at];
-    rows[ends[span]] = tagged[2 * at + 1];
-    ends[span] += 1;
+  const given = rows.from(count);
+  memory.copy(given.address(0), rows.address(0), 4 * count);
+  for (let run = 0, at = 0; run < runCount; run++) {
+    let out = ends[runs[2 * run]];
+    for (const end = runs[2 * run + 1]; at < end; at++) rows[out++] = given[at];
+    ends[runs[2 * run]] = out;
   }
   return ends;
 }
