@@ -24,6 +24,8 @@ export interface Pass {
   readonly versions: number;
   /** Batches end at a multiple of this many surviving rows where they can. */
   readonly alignTo?: number;
+  /** Ends after one batch, even if that is not the last. */
+  readonly firstOnly?: boolean;
 }
 
 /** Marks a promise that is awaited later, so that failing in the meantime does not end the process. */
@@ -37,7 +39,7 @@ export function awaitedLater<T>(promise: Promise<T>): Promise<T> {
  * for at most `depth` batches at once. Nothing that it started is still running when this settles.
  */
 export async function forEachBatch(
-  { sources, target, rules, versions, alignTo }: Pass,
+  { sources, target, rules, versions, alignTo, firstOnly }: Pass,
   workspace: Workspace,
   depth: number,
   use: (batch: Batch) => Promise<void>,
@@ -87,7 +89,7 @@ export async function forEachBatch(
   try {
     while (next) {
       const batch: Batch = await next;
-      next = batch.isLast ? undefined : awaitedLater(order(left));
+      next = batch.isLast || firstOnly ? undefined : awaitedLater(order(left));
       running.push(awaitedLater(use(batch)));
       if (running.length >= depth) await running.shift();
     }

@@ -18,6 +18,7 @@ import type { Span } from "../../../model/span.ts";
 import type { MergeMode } from "./contract.ts";
 import { BlockFeeder } from "./cursors.ts";
 import { codecsFor } from "./load.ts";
+import { sampleOf } from "./sampling.ts";
 import type { Stretch } from "./source.ts";
 
 export const ALL_TIME: Span<bigint> = { min: -(2n ** 63n), max: 2n ** 63n - 1n };
@@ -68,7 +69,7 @@ export interface Ordering {
   readonly pairCount: number;
   /** The surviving rows, output by output. An output is named by the first instant that it may hold. */
   readonly spans: readonly { readonly start: bigint; readonly rows: number }[];
-  readonly sample: BigInt64Array;
+  readonly sample: readonly bigint[];
 }
 
 /** The first and last instant, within what a time column can hold. */
@@ -122,9 +123,7 @@ function orderRows({ rests, fields, rules, limits, order }: OrderInput, codecs: 
   for (const count of consumed) starts.push(starts[starts.length - 1] + count);
   kernel.renumber(rows, rowsOut, storeInts(starts));
   kernel.renumber(pairs, 2 * pairCount, storeInts(starts));
-  const every = rules.sampleEvery ?? 0;
-  const sampled = longsAt(times, every > 0 ? rowsOut : 0);
-  const sample = BigInt64Array.from({ length: Math.ceil(sampled.length / every) || 0 }, (_, at) => sampled[at * every]);
+  const sample = rules.sampleEvery ? sampleOf(longsAt(times, rowsOut), rules.sampleEvery) : [];
   const spans = groupBySpan(rows, times, rowsOut, rules);
   const listLength = kernel.packRuns(rows, rowsOut);
   copyShared(intsAt(rows, listLength), order);

@@ -20,7 +20,7 @@ const JOBS_PER_THREAD = 3;
 /** Below this many rows, where opening a stretch counts as a thousand, a batch is one job. */
 const SMALL_BATCH_ROWS = 50_000;
 
-export interface Rewrite extends Omit<Pass, "alignTo"> {
+export interface Rewrite extends Omit<Pass, "alignTo" | "firstOnly"> {
   readonly metadataJson: string;
   readonly like: string;
   readonly groupRows: number;

@@ -1,0 +1,52 @@
+import type { Job, JobContext } from "../../../compaction/jobs.ts";
+import { kernel, longsAt, scoped } from "../../../formats/parquet/kernel.ts";
+import type { Field } from "../../../formats/parquet/types.ts";
+import { codecsFor, loadColumn } from "./load.ts";
+import type { Source } from "./source.ts";
+import { FROM_END } from "./sst-footer.ts";
+
+const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
+
+/**
+ * One of each `every` times, of rows that are numbered from `first`. Its place among them varies, since even steps
+ * would fall on the same instant of every series whose length divides the step.
+ */
+export function sampleOf(times: BigInt64Array, every: number, first: number = 0): bigint[] {
+  const sample: bigint[] = [];
+  for (let step = Math.floor(first / every); step * every < first + times.length; step++) {
+    const at = Math.floor((step + (((step + 1) * GOLDEN_RATIO) % 1)) * every) - first;
+    if (at >= 0 && at < times.length) sample.push(times[at]);
+  }
+  return sample;
+}
+
+export interface SampleInput {
+  readonly source: Source;
+  /** The time column. */
+  readonly field: Field;
+  readonly every: number;
+  /** The rows of the sources before this one. */
+  readonly first: number;
+}
+
+/** Samples the times of a source, whether or not their rows survive. It reads no other column. */
+export const SAMPLE_JOB: Job<SampleInput, bigint[]> = {
+  engine: "greptimedb",
+  name: "sample",
+  async run({ source, field, every, first }: SampleInput, context: JobContext): Promise<bigint[]> {
+    const codecs = await codecsFor([source]);
+    const sampleGroup = (from: number): bigint[] => {
+      const to = Math.min(from + source.groupRows, source.rows);
+      const { pool, ids, rows } = loadColumn([{ source, from, to }], FROM_END.time, field, codecs);
+      const cells = kernel.allocate(8 * rows);
+      kernel.pickCells(pool, ids, rows, cells);
+      return sampleOf(longsAt(cells, rows), every, first + from);
+    };
+    const samples: bigint[][] = [];
+    for (let from = 0; from < source.rows; from += source.groupRows) {
+      context.advance(0);
+      samples.push(scoped(() => sampleGroup(from)));
+    }
+    return samples.flat();
+  },
+};
