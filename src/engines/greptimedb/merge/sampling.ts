@@ -1,20 +1,16 @@
 import type { Job, JobContext } from "../../../compaction/jobs.ts";
 import { kernel, longsAt, scoped } from "../../../formats/parquet/kernel.ts";
 import type { Field } from "../../../formats/parquet/types.ts";
+import { scattered } from "../../../model/scatter.ts";
 import { codecsFor, loadColumn } from "./load.ts";
 import type { Source } from "./source.ts";
 import { FROM_END } from "./sst-footer.ts";
 
-const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
-
-/**
- * One of each `every` times, of rows that are numbered from `first`. Its place among them varies, since even steps
- * would fall on the same instant of every series whose length divides the step.
- */
+/** One of each `every` times, of rows that are numbered from `first`. */
 export function sampleOf(times: BigInt64Array, every: number, first: number = 0): bigint[] {
   const sample: bigint[] = [];
   for (let step = Math.floor(first / every); step * every < first + times.length; step++) {
-    const at = Math.floor((step + (((step + 1) * GOLDEN_RATIO) % 1)) * every) - first;
+    const at = Math.floor(scattered(step) * every) - first;
     if (at >= 0 && at < times.length) sample.push(times[at]);
   }
   return sample;

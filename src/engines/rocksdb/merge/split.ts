@@ -1,19 +1,18 @@
 import { IndexCursor } from "../../../formats/block-table/index-cursor.ts";
 import { comparatorOf } from "../../../formats/block-table/keys.ts";
 import { decoding } from "../../../model/errors.ts";
+import { scattered } from "../../../model/scatter.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import type { TableSet } from "./contract.ts";
 import { openTable } from "./input.ts";
 import type { Slice } from "./tombstones.ts";
 
 const SAMPLES_PER_SLICE = 128;
-const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 
 /** Sorted index keys that each stand for the same number of input bytes. */
 function sampleKeys({ inputs, dialect, order }: TableSet, count: number): string[] {
   const stride = totalBytes(inputs) / count;
-  // Evenly spaced places would fall on the same spot of each of many equal tables.
-  const placeOf = (sample: number): number => (sample + (((sample + 1) * GOLDEN_RATIO) % 1)) * stride;
+  const placeOf = (sample: number): number => scattered(sample) * stride;
   const keys: string[] = [];
   let [sample, passed] = [0, 0];
   for (const input of inputs) {
