@@ -5,6 +5,8 @@ import { LARGE_BYTES, writeBehind } from "./page-cache.ts";
 export interface WritableFile {
   /** Appends all of `bytes`, which the caller may then reuse. */
   write(bytes: Uint8Array): void;
+  /** The same for several parts in turn, without joining them first. */
+  writeParts?(parts: readonly Uint8Array[]): void;
   sync(): void;
   close(): void;
 }
@@ -51,20 +53,30 @@ function withDescriptor(path: string, use: (descriptor: number) => void): void {
   }
 }
 
+/** The system may take only some of the bytes, as when the disk is nearly full. Returns their number. */
+function writeWhole(descriptor: number, parts: readonly Uint8Array[]): number {
+  let [taken, size] = [fs.writevSync(descriptor, parts), 0];
+  for (const part of parts) {
+    for (size += part.length; taken < size; ) taken += fs.writeSync(descriptor, part, part.length - (size - taken));
+  }
+  return size;
+}
+
 export const realDisk: Disk = {
   create(path: string, like: string): WritableFile {
     const model = fs.statSync(like);
     const descriptor = fs.openSync(path, "wx", 0o600);
     naming(path, () => adoptOwnerAndMode(descriptor, model));
     let [size, flushedAt] = [0, 0];
+    const writeParts = (parts: readonly Uint8Array[]): void => {
+      size += naming(path, () => writeWhole(descriptor, parts));
+      if (size - flushedAt < LARGE_BYTES) return;
+      writeBehind(descriptor);
+      flushedAt = size;
+    };
     return {
-      write(bytes: Uint8Array): void {
-        for (let at = 0; at < bytes.length; ) at += naming(path, () => fs.writeSync(descriptor, bytes, at));
-        size += bytes.length;
-        if (size - flushedAt < LARGE_BYTES) return;
-        writeBehind(descriptor);
-        flushedAt = size;
-      },
+      write: (bytes: Uint8Array): void => writeParts([bytes]),
+      writeParts,
       sync(): void {
         naming(path, () => fs.fsyncSync(descriptor));
         if (size >= LARGE_BYTES) writeBehind(descriptor);
@@ -88,6 +100,12 @@ export const realDisk: Disk = {
     return (process.getuid?.() === 0 ? bfree : bavail) * bsize;
   },
 };
+
+/** In one call, since a large write takes the system half the time per byte that a small one does. */
+export function writeTogether(file: WritableFile, parts: readonly Uint8Array[]): void {
+  if (file.writeParts) file.writeParts(parts);
+  else file.write(Buffer.concat(parts));
+}
 
 /** Creates, fills, syncs and closes a small file. */
 export function writeSynced(disk: Disk, path: string, like: string, bytes: Uint8Array): void {

@@ -1,5 +1,4 @@
 import { sumOf } from "../../model/collections.ts";
-import { MIB } from "../../model/units.ts";
 import { arrowSchemaOf } from "./arrow-schema.ts";
 import type { EncodedChunk } from "./encode.ts";
 import { MAGIC } from "./footer.ts";
@@ -8,7 +7,6 @@ import { Codec, Encoding, type Field, Physical, storageOf, type ValueType } from
 
 /** About what a chunk takes in the footer. */
 const CHUNK_ENTRY_BYTES = 112;
-const JOINED_BYTES = 2 * MIB;
 
 export interface RowGroup {
   readonly rows: number;
@@ -59,12 +57,12 @@ function writeColumnChunk(out: ThriftWriter, field: Field, chunk: EncodedChunk, 
 /** Lays out a Parquet file from chunks that are already encoded. It needs at least one row group. */
 export class FileWriter {
   readonly #fields: readonly Field[];
-  readonly #write: (bytes: Uint8Array) => void;
+  readonly #write: (parts: readonly Uint8Array[]) => void;
   readonly #groups: Uint8Array[] = [];
   #rows = 0;
   #offset = 0;
 
-  constructor(fields: readonly Field[], write: (bytes: Uint8Array) => void) {
+  constructor(fields: readonly Field[], write: (parts: readonly Uint8Array[]) => void) {
     this.#fields = fields;
     this.#write = write;
   }
@@ -82,7 +80,7 @@ export class FileWriter {
     out.long(2, rawSize).long(3, rows).long(5, start);
     this.#groups.push(out.long(6, this.#offset - start).end().bytes);
     this.#rows += rows;
-    writeJoined(parts, this.#write);
+    this.#write(parts);
   }
 
   /** Returns the size of the file. */
@@ -99,29 +97,7 @@ export class FileWriter {
     const footer = out.structs(7, fields, () => out.begin(1).end()).end().bytes;
     const tail = Buffer.from(`....${MAGIC}`);
     tail.writeUInt32LE(footer.length);
-    this.#write(Buffer.concat([footer, tail]));
+    this.#write([footer, tail]);
     return this.#offset + footer.length + tail.length;
   }
-}
-
-let joined: Buffer | undefined;
-
-/** A large write takes the system half the time per byte that a small one does, which more than pays for a copy. */
-export function writeJoined(parts: readonly Uint8Array[], write: (bytes: Uint8Array) => void): void {
-  joined ??= Buffer.allocUnsafeSlow(JOINED_BYTES);
-  let used = 0;
-  for (const part of parts) {
-    const goesAlone = part.length > JOINED_BYTES / 4;
-    if (used > 0 && (goesAlone || used + part.length > JOINED_BYTES)) {
-      write(joined.subarray(0, used));
-      used = 0;
-    }
-    if (goesAlone) {
-      write(part);
-    } else {
-      joined.set(part, used);
-      used += part.length;
-    }
-  }
-  if (used > 0) write(joined.subarray(0, used));
 }

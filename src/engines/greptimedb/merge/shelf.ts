@@ -1,6 +1,7 @@
 import type { TaskContext } from "../../../compaction/writer.ts";
-import { type RowGroup, writeJoined } from "../../../formats/parquet/file-writer.ts";
+import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
 import { Codec } from "../../../formats/parquet/types.ts";
+import { writeTogether } from "../../../io/disk.ts";
 import { withFile } from "../../../io/read.ts";
 import type { Layout } from "./layout.ts";
 import { newSource, placeOf, type Source } from "./source.ts";
@@ -30,9 +31,9 @@ export class Shelf {
     const path = this.#context.scratchPath();
     const file = this.#context.disk.create(path, this.#like);
     try {
-      writeJoined(
+      writeTogether(
+        file,
         chunks.map((chunk) => chunk.bytes),
-        (bytes) => file.write(bytes),
       );
     } finally {
       file.close();

@@ -1,7 +1,7 @@
 import type { EncodedChunk } from "../../../formats/parquet/encode.ts";
 import { FileWriter, type RowGroup } from "../../../formats/parquet/file-writer.ts";
 import type { Field } from "../../../formats/parquet/types.ts";
-import type { WritableFile } from "../../../io/disk.ts";
+import { type WritableFile, writeTogether } from "../../../io/disk.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { union } from "../../../model/span.ts";
 import type { OutputFile } from "./contract.ts";
@@ -28,7 +28,7 @@ export class SstWriter {
   constructor(path: string, file: WritableFile, fields: readonly Field[]) {
     this.#path = path;
     this.#file = file;
-    this.#writer = new FileWriter(fields, (bytes) => file.write(bytes));
+    this.#writer = new FileWriter(fields, (parts) => writeTogether(file, parts));
   }
 
   add({ rows, chunks }: RowGroup): void {
