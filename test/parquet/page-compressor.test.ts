@@ -35,7 +35,7 @@ const areUsual = (results) => results.map((result) => result.isUsual);
 describe("a column of many large pages", () => {
   it("takes a shortcut that costs no space", () => {
     const results = compressAll([requests(), requests(), requests()]);
-    expect(areUsual(results)).toEqual([true, false, false]);
+    expect(areUsual(results)).toEqual([false, false, false]);
     for (const { growth } of results) expect(growth).toBeLessThan(1.015);
   });
 
@@ -44,7 +44,7 @@ describe("a column of many large pages", () => {
   });
 
   it("leaves its shortcut when the data changes", () => {
-    expect(areUsual(compressAll([requests(), requests(), words(), words()]))).toEqual([true, false, true, true]);
+    expect(areUsual(compressAll([requests(), requests(), words(), words()]))).toEqual([false, false, true, true]);
   });
 });
 
