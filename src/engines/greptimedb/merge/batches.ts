@@ -34,6 +34,12 @@ export function awaitedLater<T>(promise: Promise<T>): Promise<T> {
   return promise;
 }
 
+/** Past the soft limit a batch ends with its row group, so the hard one is a group further on, and some to spare. */
+function alignedLimits(budget: number, groupCost: number): [soft: number, hard: number] {
+  const leeway = Math.min(Math.max(1.25 * groupCost, budget / 4), budget / 2);
+  return [Math.ceil(1.25 * budget - leeway), Math.ceil(1.25 * budget)];
+}
+
 /**
  * Orders the sources a batch at a time, each while earlier ones are being used. `use` is called in order,
  * for at most `depth` batches at once. Nothing that it started is still running when this settles.
@@ -47,10 +53,11 @@ export async function forEachBatch(
   // Every source takes some memory in every job, however few of its rows a batch holds.
   const { bytesPerThread } = workspace;
   const budget = batchBudget(Math.max(bytesPerThread / 2, bytesPerThread - SOURCE_BYTES * sources.length));
-  const carried = carryOver(sumOf(sources, totalCost) > budget ? sources : [], budget / 3);
+  const cost = sumOf(sources, totalCost);
+  const carried = carryOver(cost > budget ? sources : [], budget / 3);
   // A batch that can end anywhere always fills its budget, so it has to leave room for the pages.
   const rest = budget - carried.bytes;
-  const [soft, hard] = alignTo ? [Math.ceil(budget * 0.75), Math.ceil(budget * 1.25)] : [rest, rest];
+  const [soft, hard] = alignTo ? alignedLimits(budget, (alignTo * cost) / totalRows(sources)) : [rest, rest];
   const capacity = Math.min(totalRows(sources), mostRows(sources, hard) + versions + 1);
   const orders: Int32Array[] = [];
   let [started, rowsOut] = [0, 0];
