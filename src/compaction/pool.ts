@@ -1,4 +1,5 @@
 import { availableParallelism } from "node:os";
+import { keepFreedMemory } from "../io/allocator.ts";
 import { type Disk, realDisk } from "../io/disk.ts";
 import { usage } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
@@ -120,7 +121,9 @@ export class Pool {
   }
 
   #startedWorkers(): Threads<JobMessage, Reply<unknown>> {
-    this.#workers ??= new Threads(this.threads, "jobs");
+    if (this.#workers) return this.#workers;
+    this.#workers = new Threads(this.threads, "jobs");
+    keepFreedMemory(Math.floor(this.#bytesPerThread / 2));
     return this.#workers;
   }
 

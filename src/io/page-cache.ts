@@ -1,7 +1,7 @@
 // Keeps the kernel's share of the work on large files off the end of a task. Nothing here is needed for durability.
 import { close, constants, lstatSync, openSync } from "node:fs";
-import { createRequire } from "node:module";
 import { MIB } from "../model/units.ts";
+import { optionalCall } from "./libc.ts";
 
 /** Below this, a file's pages cost less than getting rid of them early. */
 export const LARGE_BYTES = 8 * MIB;
@@ -9,26 +9,13 @@ export const LARGE_BYTES = 8 * MIB;
 const MOST_HELD_FILES = 64;
 const POSIX_FADV_DONTNEED = 4;
 
-type Advise = (descriptor: number, offset: number, length: number, advice: number) => number;
-
-function loadAdvise(): Advise {
-  try {
-    const koffi: typeof import("koffi") = createRequire(import.meta.url)("koffi");
-    return koffi.load(null).func("int posix_fadvise(int, long, long, int)");
-  } catch {
-    return () => 0;
-  }
-}
-
-let advise: Advise | undefined;
+const advise = optionalCall("int posix_fadvise(int, long, long, int)");
 
 /**
  * Has Linux start writing the file out, and reuse the pages that it has written, without waiting for either.
  * Unlike a sync, this consumes no write error, so the final sync still reports it.
  */
 export function writeBehind(descriptor: number): void {
-  if (process.platform !== "linux") return;
-  advise ??= loadAdvise();
   advise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
 }
 
