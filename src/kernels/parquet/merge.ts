@@ -84,7 +84,7 @@ function advance(cursor: Cursor): void {
   cursor.key = key;
   cursor.time = time;
   if (step === 0) {
-    active.replay(cursor, cursor.seat);
+    active.replay(cursor, time, cursor.seat);
     return;
   }
   active.removeWinner();
@@ -160,8 +160,9 @@ export function takePlainRows(merge: Merge, lastTime: i64): i64 {
     time = cursor.time;
     room -= cursor.cost;
     cursor.at = at + 1;
-    cursor.time = cursor.times[at + 1];
-    const next = tournament.replay(cursor, cursor.seat);
+    const nextTime = cursor.times[at + 1];
+    cursor.time = nextTime;
+    const next = tournament.replay(cursor, nextTime, cursor.seat);
     streak = (streak + 1) & -((next === cursor) as i32);
     cursor = next;
   }

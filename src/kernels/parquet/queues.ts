@@ -79,25 +79,29 @@ export class Tournament {
 
   /** Finds the next winner, with `entrant` in the seat of the last. */
   @inline
-  replay(entrant: Cursor, seat: i32): Cursor {
+  replay(entrant: Cursor, entrantTime: i64, seat: i32): Cursor {
     const losers = this.losers;
-    let winner = changetype<usize>(entrant);
-    let time = entrant.time;
+    let winner = entrant;
+    let time = entrantTime;
     for (let node = seat >> 1; node > 0; node >>= 1) {
       const rival = losers[node];
-      let loses = -((rival.time < time) as i32);
-      if (rival.time === time) loses = -(winsTie(rival, changetype<Cursor>(winner)) as i32);
-      const exchange = (winner ^ changetype<usize>(rival)) & loses;
-      losers[node] = changetype<Cursor>(changetype<usize>(rival) ^ exchange);
-      time ^= (time ^ rival.time) & (loses as i64);
-      winner ^= exchange;
+      const rivalTime = rival.time;
+      if (rivalTime !== time) {
+        const rivalWins = rivalTime < time;
+        losers[node] = select(winner, rival, rivalWins);
+        winner = select(rival, winner, rivalWins);
+        time = min(time, rivalTime);
+      } else if (winsTie(rival, winner)) {
+        losers[node] = winner;
+        winner = rival;
+      }
     }
-    this.winner = changetype<Cursor>(winner);
-    return changetype<Cursor>(winner);
+    this.winner = winner;
+    return winner;
   }
 
   removeWinner(): void {
-    if (--this.size > 0) this.replay(vacancy, this.winner.seat);
+    if (--this.size > 0) this.replay(vacancy, vacancy.time, this.winner.seat);
   }
 
   /** The winner has no rival before this time. */
