@@ -57,7 +57,7 @@ export async function forEachBatch(
   const carried = carryOver(cost > budget ? sources : [], budget / 3);
   // A batch that can end anywhere always fills its budget, so it has to leave room for the pages.
   const rest = budget - carried.bytes;
-  const [soft, hard] = alignTo ? alignedLimits(budget, (alignTo * cost) / totalRows(sources)) : [rest, rest];
+  const [soft, hard] = alignTo ? alignedLimits(budget, (alignTo * cost) / (totalRows(sources) || 1)) : [rest, rest];
   const capacity = Math.min(totalRows(sources), mostRows(sources, hard) + versions + 1);
   const orders: Int32Array[] = [];
   let [started, rowsOut] = [0, 0];
