@@ -43,8 +43,17 @@ export const cases = [
   {
     name: "greptimedb-logs",
     title: "8,192,000 log lines in 8 interleaved files, append mode",
-    run: async (bench) =>
-      againstDuckdb(bench, await logs(bench), [ours({ "merge-mode": "append" }), duckdb("append"), zstdAlone], 3),
+    async run(bench) {
+      const append = { "merge-mode": "append" };
+      const contenders = [
+        ours(append),
+        duckdb("append"),
+        zstdAlone,
+        ours({ ...append, threads: 1 }, "lsmctl, --threads 1"),
+      ];
+      const [two, , , one] = await againstDuckdb(bench, await logs(bench), contenders, 3);
+      bench.target("two threads over one", one.wall / two.wall, ">=", 1.7);
+    },
   },
   {
     name: "greptimedb-series",
@@ -80,15 +89,23 @@ export const cases = [
       const [small, large] = [await metrics(bench, "tsbs"), await metrics(bench, "tenfold")];
       const on = (input, size, threads) => ({ ...ours({ threads }, `${size} rows, --threads ${threads}`), input });
       const contenders = [on(small, "8 M", 2), on(small, "8 M", 1), on(large, "82 M", 2), on(large, "82 M", 1)];
-      const [smallTwo, smallOne, largeTwo, largeOne] = await bench.race(small, [
+      const cut = {
+        ...ours({ "max-output-file-size": undefined }, "82 M rows, cut at the default size"),
+        input: large,
+      };
+      const [smallTwo, smallOne, largeTwo, largeOne, largeCut] = await bench.race(small, [
         ...contenders,
+        cut,
+        ...onOneCore(contenders[1]),
         ...onOneCore(contenders[3]),
       ]);
       assertSurvivors(largeTwo, large, "tenfold");
       bench.target("two threads over one, 8 M rows", smallOne.wall / smallTwo.wall, ">=", 1.7);
       bench.target("two threads over one, 82 M rows", largeOne.wall / largeTwo.wall, ">=", 1.7);
       bench.target("time for ten times the rows", largeTwo.wall / smallTwo.wall, "<=", 11);
-      bench.target("peak memory at either size", Math.max(smallTwo.peak, largeTwo.peak) / MIB, "<", 512, "MiB");
+      bench.target("the same, cut at the default size", largeCut.wall / smallTwo.wall, "<=", 11);
+      const peak = Math.max(smallTwo.peak, largeTwo.peak, largeCut.peak);
+      bench.target("peak memory at either size", peak / MIB, "<", 512, "MiB");
     },
   },
   {

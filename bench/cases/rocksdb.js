@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { bytesBelow, filesBelow, lsmctl, MIB, withOpenFiles } from "../harness/bench.js";
+import { bytesBelow, filesBelow, lsmctl, MIB, onOneCore, withOpenFiles } from "../harness/bench.js";
 
 const PEER_PACKAGE = "rocksdict==0.3.29";
 const ENVIRONMENT = fileURLToPath(new URL("../../.cache/rocksdict", import.meta.url));
@@ -72,6 +72,7 @@ export const cases = [
       const [smallTwo, smallOne, largeTwo, largeOne] = await bench.race(small, [
         ...on(small, "5 M"),
         ...on(large, "50 M"),
+        ...onOneCore(on(small, "5 M")[1]),
       ]);
       assert.equal(largeTwo.result, judged.result(large));
       bench.target("two threads over one, 5 M keys", smallOne.wall / smallTwo.wall, ">=", 1.7);
