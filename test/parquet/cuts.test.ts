@@ -2,7 +2,11 @@
 import * as arrow from "apache-arrow";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
+import { forEachBatch } from "../../src/engines/greptimedb/merge/batches.ts";
+import { targetOf } from "../../src/engines/greptimedb/merge/layout.ts";
 import { sampleOf } from "../../src/engines/greptimedb/merge/sampling.ts";
+import { parseSchema } from "../../src/engines/greptimedb/merge/schema.ts";
+import { sourceOpener } from "../../src/engines/greptimedb/merge/source.ts";
 import { seeded } from "../support/random.ts";
 import { merge, testContext } from "./context.ts";
 import { differences, filesIn } from "./duckdb.ts";
@@ -68,13 +72,30 @@ describe("outputs cut by size", () => {
   });
 });
 
+it("samples survivors that are too few for any one batch to have a sample", async () => {
+  const target = targetOf(parseSchema(metadataOf(columns([]))), "flat");
+  const sources = [noise(40, timesOf(100), 1)].map(sourceOpener(target));
+  const rules = {
+    mode: "last_row",
+    mayRepeat: false,
+    keepDeletesIn: [],
+    only: { min: 7n, max: 7n },
+    sampleEvery: 10,
+  } as const;
+  const samples: bigint[] = [];
+  await forEachBatch({ sources, target, rules, versions: 1 }, testContext(20_000), 1, async ({ sample }) => {
+    samples.push(...sample);
+  });
+  expect(samples).toEqual([7n, 7n, 7n, 7n]);
+});
+
 it("samples the same rows however they are parted, one of each step", () => {
   const shapes = fc.record({ every: fc.integer({ min: 1, max: 50 }), steps: fc.nat(40), border: fc.nat(2000) });
   const property = fc.property(shapes, ({ every, steps, border }) => {
     const rows = BigInt64Array.from(timesOf(every * steps), BigInt);
-    const sample = sampleOf(rows, every);
+    const sample = sampleOf(rows, every, 0);
     expect(sample.map((row) => Math.floor(Number(row) / every))).toEqual(timesOf(steps));
-    const parts = [sampleOf(rows.subarray(0, border), every), sampleOf(rows.subarray(border), every, border)];
+    const parts = [sampleOf(rows.subarray(0, border), every, 0), sampleOf(rows.subarray(border), every, border)];
     expect(parts.flat()).toEqual(sample);
   });
   fc.assert(property, { seed: 1 });

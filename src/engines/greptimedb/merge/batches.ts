@@ -75,7 +75,14 @@ export async function forEachBatch(
       border: groupRows - (rowsOut % groupRows),
     };
     const fields = target.fields.slice(FROM_END.time);
-    const result = await workspace.run(ORDER_JOB, { rests, fields, rules, limits, order: orders[slot] });
+    const result = await workspace.run(ORDER_JOB, {
+      rests,
+      fields,
+      rules,
+      limits,
+      rowsBefore: rowsOut,
+      order: orders[slot],
+    });
     rowsOut += result.rowsOut;
     left = rests.map((rest, at) => ({ ...rest, from: rest.from + result.consumed[at] })).filter(hasRows);
     return {

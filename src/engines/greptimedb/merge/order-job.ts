@@ -52,6 +52,8 @@ export interface OrderInput {
     readonly border: number;
     readonly groupRows: number;
   };
+  /** Those that survived in earlier batches. */
+  readonly rowsBefore: number;
   /** Shared memory for the result: the list of surviving rows, then the pairs. A batch has at most half as many rows. */
   readonly order: Int32Array;
 }
@@ -98,7 +100,7 @@ function groupBySpan(rows: Address, times: Address, count: number, rules: Rules)
   return Array.from(starts, (start, at) => ({ start, rows: ends[at] - (ends[at - 1] ?? 0) }));
 }
 
-function orderRows({ rests, fields, rules, limits, order }: OrderInput, codecs: Codecs): Ordering {
+function orderRows({ rests, fields, rules, limits, rowsBefore, order }: OrderInput, codecs: Codecs): Ordering {
   const blockCost = (limits.soft * 0.75) / rests.length;
   const feeders = rests.map(
     (rest, input) => new BlockFeeder(input, rest, blockCost, rules.mayRepeat || !rest.source.listed, fields, codecs),
@@ -123,7 +125,7 @@ function orderRows({ rests, fields, rules, limits, order }: OrderInput, codecs: 
   for (const count of consumed) starts.push(starts[starts.length - 1] + count);
   kernel.renumber(rows, rowsOut, storeInts(starts));
   kernel.renumber(pairs, 2 * pairCount, storeInts(starts));
-  const sample = rules.sampleEvery ? sampleOf(longsAt(times, rowsOut), rules.sampleEvery) : [];
+  const sample = rules.sampleEvery ? sampleOf(longsAt(times, rowsOut), rules.sampleEvery, rowsBefore) : [];
   const spans = groupBySpan(rows, times, rowsOut, rules);
   const listLength = kernel.packRuns(rows, rowsOut);
   copyShared(intsAt(rows, listLength), order);

@@ -6,8 +6,11 @@ import { codecsFor, loadColumn } from "./load.ts";
 import type { Source } from "./source.ts";
 import { FROM_END } from "./sst-footer.ts";
 
+/** A row group of the server's. Longer ones are read in parts. */
+const ROWS_AT_ONCE = 102_400;
+
 /** One of each `every` times, of rows that are numbered from `first`. */
-export function sampleOf(times: BigInt64Array, every: number, first: number = 0): bigint[] {
+export function sampleOf(times: BigInt64Array, every: number, first: number): bigint[] {
   const sample: bigint[] = [];
   for (let step = Math.floor(first / every); step * every < first + times.length; step++) {
     const at = Math.floor(scattered(step) * every) - first;
@@ -31,17 +34,17 @@ export const SAMPLE_JOB: Job<SampleInput, bigint[]> = {
   name: "sample",
   async run({ source, field, every, first }: SampleInput, context: JobContext): Promise<bigint[]> {
     const codecs = await codecsFor([source]);
-    const sampleGroup = (from: number): bigint[] => {
-      const to = Math.min(from + source.groupRows, source.rows);
+    const samplePart = (from: number): bigint[] => {
+      const to = Math.min(from + ROWS_AT_ONCE, source.rows);
       const { pool, ids, rows } = loadColumn([{ source, from, to }], FROM_END.time, field, codecs);
       const cells = kernel.allocate(8 * rows);
       kernel.pickCells(pool, ids, rows, cells);
       return sampleOf(longsAt(cells, rows), every, first + from);
     };
     const samples: bigint[][] = [];
-    for (let from = 0; from < source.rows; from += source.groupRows) {
+    for (let from = 0; from < source.rows; from += ROWS_AT_ONCE) {
       context.advance(0);
-      samples.push(scoped(() => sampleGroup(from)));
+      samples.push(scoped(() => samplePart(from)));
     }
     return samples.flat();
   },
