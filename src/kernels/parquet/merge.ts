@@ -136,7 +136,7 @@ function emitUncontested(merge: Merge, cursor: Cursor): void {
   cursor.time = times[at - 1];
 }
 
-/** The loop of `mergePuts`. It also stops at the winner's `plainEnd`. */
+/** The loop of `mergePuts`, which also stops at the winner's `plainEnd`. Exported so that it is not inlined. */
 export function takePlainRows(merge: Merge, lastTime: i64): i64 {
   const keepsAll = (merge.mode === Mode.Append) as i32;
   const rows = changetype<Slice<u64>>(merge.rows as usize);
