@@ -147,6 +147,7 @@ export function takePlainRows(merge: Merge, lastTime: i64): i64 {
   let rowsOut = merge.rowsOut as i32;
   let room = merge.hardLimit - spent;
   let time = lastTime;
+  let superseded = 0;
   let taken = 0;
   for (let streak = 0; taken < most; taken++) {
     const at = cursor.at;
@@ -156,7 +157,9 @@ export function takePlainRows(merge: Merge, lastTime: i64): i64 {
     if (cursor.time > merge.latest) break;
     rows[rowsOut] = rowOf(cursor);
     if (times) times[rowsOut] = cursor.time;
-    rowsOut += keepsAll | ((cursor.time !== time) as i32);
+    const wins = keepsAll | ((cursor.time !== time) as i32);
+    rowsOut += wins;
+    superseded += 1 - wins;
     time = cursor.time;
     room -= cursor.cost;
     cursor.at = at + 1;
@@ -167,7 +170,7 @@ export function takePlainRows(merge: Merge, lastTime: i64): i64 {
     cursor = next;
   }
   merge.rowsIn += taken;
-  merge.superseded += taken - (rowsOut - merge.rowsOut);
+  merge.superseded += superseded;
   merge.rowsOut = rowsOut;
   spent = merge.hardLimit - room;
   return time;
