@@ -65,15 +65,9 @@ export async function forEachBatch(
   async function order(rests: readonly Stretch[]): Promise<Batch> {
     const slot = started++ % (depth + 1);
     orders[slot] ??= new Int32Array(borrowShared(2 * 4 * capacity), 0, 2 * capacity);
-    const groupRows = alignTo ?? capacity;
     // Other threads have nothing to do until the first batch is ordered, so it is a short one.
     const isRamp = started === 1 && alignTo !== undefined && workspace.threads > 1;
-    const limits = {
-      soft: isRamp ? Math.ceil(soft / 8) : soft,
-      hard,
-      groupRows,
-      border: groupRows - (rowsOut % groupRows),
-    };
+    const limits = { soft: isRamp ? Math.ceil(soft / 8) : soft, hard, groupRows: alignTo ?? capacity };
     const fields = target.fields.slice(FROM_END.time);
     const result = await workspace.run(ORDER_JOB, {
       rests,

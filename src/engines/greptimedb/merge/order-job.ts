@@ -45,11 +45,10 @@ export interface OrderInput {
   /** The target's last four columns. */
   readonly fields: readonly Field[];
   readonly rules: Rules;
-  /** Costs, as the kernel's `Merge` describes them. The first row group ends after `border` rows. */
+  /** Costs, as the kernel's `Merge` describes them. */
   readonly limits: {
     readonly soft: number;
     readonly hard: number;
-    readonly border: number;
     readonly groupRows: number;
   };
   /** Those that survived in earlier batches. */
@@ -110,10 +109,11 @@ function orderRows({ rests, fields, rules, limits, rowsBefore, order }: OrderInp
   const rows = kernel.allocate(8 * capacity);
   const times = needsTimes ? kernel.allocate(8 * capacity) : 0;
   const pairs = rules.mode === "last_non_null" ? kernel.allocate(16 * capacity) : 0;
+  const border = limits.groupRows - (rowsBefore % limits.groupRows);
   const settings = [
     ...[MODES.indexOf(rules.mode), rules.deletesOnly ?? false, ...endsOf(rules.only ?? ALL_TIME)],
     ...[storeLongs(rules.keepDeletesIn.flatMap(endsOf)), rules.keepDeletesIn.length],
-    ...[limits.soft, limits.hard, limits.border, limits.groupRows, rows, times, pairs],
+    ...[limits.soft, limits.hard, border, limits.groupRows, rows, times, pairs],
   ];
   const merge = storeLongs([...settings, 0, 0, 0, 0, 0].map(BigInt));
   host.refill = (input): boolean => feeders[input].refill();
