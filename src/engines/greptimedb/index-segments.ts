@@ -1,4 +1,4 @@
-import { SERVER_GROUP_ROWS } from "./merge/rewrite.ts";
+import { SERVER_GROUP_ROWS } from "./merge/costs.ts";
 import type { OptionSources } from "./table-options.ts";
 
 const DEFAULT_SEGMENT_ROWS = 1024;

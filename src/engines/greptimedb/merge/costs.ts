@@ -5,6 +5,7 @@ import { placeOf, rowsInGroup, type Source, type Stretch } from "./source.ts";
 
 /** A row's place in the new order, its id, and its cell. */
 const LEAST_ROW_COST = 24;
+export const SERVER_GROUP_ROWS = 102_400;
 /** What the server puts in a page, at most. */
 export const PAGE_ROWS = 20_480;
 const PAGE_AND_DICTIONARY_BYTES = 2 * MIB;

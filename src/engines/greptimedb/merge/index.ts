@@ -4,11 +4,11 @@ import type { TaskContext } from "../../../compaction/writer.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
 import type { MergeRequest, MergeResult } from "./contract.ts";
-import { batchBudget, entryCost, packed, totalRows } from "./costs.ts";
+import { batchBudget, entryCost, packed, SERVER_GROUP_ROWS, totalRows } from "./costs.ts";
 import { findCuts } from "./cuts.ts";
 import { targetOf } from "./layout.ts";
 import { ALL_TIME, type Rules } from "./order-job.ts";
-import { type Rewrite, rewrite, SERVER_GROUP_ROWS } from "./rewrite.ts";
+import { type Rewrite, rewrite } from "./rewrite.ts";
 import { parseSchema } from "./schema.ts";
 import { type Source, sourceOpener } from "./source.ts";
 

@@ -13,7 +13,6 @@ import { ownLayout } from "./layout.ts";
 import { Outputs } from "./outputs.ts";
 import { Shelf, type Shelved } from "./shelf.ts";
 
-export const SERVER_GROUP_ROWS = 102_400;
 /** One batch is encoded while the one before it is written out. */
 const BATCHES_AT_ONCE = 2;
 const JOBS_PER_THREAD = 3;

@@ -2,12 +2,10 @@ import type { Job, JobContext } from "../../../compaction/jobs.ts";
 import { kernel, longsAt, scoped } from "../../../formats/parquet/kernel.ts";
 import type { Field } from "../../../formats/parquet/types.ts";
 import { scattered } from "../../../model/scatter.ts";
+import { SERVER_GROUP_ROWS } from "./costs.ts";
 import { codecsFor, loadColumn } from "./load.ts";
 import type { Source } from "./source.ts";
 import { FROM_END } from "./sst-footer.ts";
-
-/** A row group of the server's. Longer ones are read in parts. */
-const ROWS_AT_ONCE = 102_400;
 
 /** One of each `every` times, of rows that are numbered from `first`. */
 export function sampleOf(times: BigInt64Array, every: number, first: number): bigint[] {
@@ -28,21 +26,24 @@ export interface SampleInput {
   readonly first: number;
 }
 
-/** Samples the times of a source, whether or not their rows survive. It reads no other column. */
+/**
+ * Samples the times of a source, whether or not their rows survive.
+ * It reads no other column, and longer row groups than the server's in parts.
+ */
 export const SAMPLE_JOB: Job<SampleInput, bigint[]> = {
   engine: "greptimedb",
   name: "sample",
   async run({ source, field, every, first }: SampleInput, context: JobContext): Promise<bigint[]> {
     const codecs = await codecsFor([source]);
     const samplePart = (from: number): bigint[] => {
-      const to = Math.min(from + ROWS_AT_ONCE, source.rows);
+      const to = Math.min(from + SERVER_GROUP_ROWS, source.rows);
       const { pool, ids, rows } = loadColumn([{ source, from, to }], FROM_END.time, field, codecs);
       const cells = kernel.allocate(8 * rows);
       kernel.pickCells(pool, ids, rows, cells);
       return sampleOf(longsAt(cells, rows), every, first + from);
     };
     const samples: bigint[][] = [];
-    for (let from = 0; from < source.rows; from += ROWS_AT_ONCE) {
+    for (let from = 0; from < source.rows; from += SERVER_GROUP_ROWS) {
       context.advance(0);
       samples.push(scoped(() => samplePart(from)));
     }
