@@ -86,6 +86,11 @@ function applyBlobs({ blobFiles }: Family, edit: Edit): void {
   }
 }
 
+/** goleveldb lists a table that it recovered from its log twice, alike in every byte. RocksDB would refuse that. */
+function isRepeat(edit: Edit, known: TableEntry, table: TableEntry): boolean {
+  return !edit.beyondLevelDB && known.level === table.level && known.stored.equals(table.stored);
+}
+
 function applyToFamily(family: Family, edit: Edit): void {
   family.comparator = edit.comparator ?? family.comparator;
   family.logNumber = Math.max(family.logNumber, edit.logNumber ?? 0);
@@ -97,7 +102,8 @@ function applyToFamily(family: Family, edit: Edit): void {
     family.tables.delete(number);
   }
   for (const table of edit.added) {
-    if (family.tables.has(table.number)) throw damaged(`table ${table.number} is added twice`);
+    const known = family.tables.get(table.number);
+    if (known && !isRepeat(edit, known, table)) throw damaged(`table ${table.number} is added twice`);
     family.tables.set(table.number, table);
   }
   applyBlobs(family, edit);
