@@ -1,8 +1,11 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
+import { ENVIRONMENT } from "./test/real-engines/rocksdb11/install.ts";
 
-const project = (name, include, exclude, testTimeout) => ({
-  test: { name, include, exclude, testTimeout, hookTimeout: testTimeout },
+const ROCKSDB_11 = "test/real-engines/rocksdb11";
+
+const project = (name, include, exclude, testTimeout, more) => ({
+  test: { name, include, exclude, testTimeout, hookTimeout: testTimeout, ...more },
 });
 
 export default defineConfig({
@@ -11,7 +14,11 @@ export default defineConfig({
     maxWorkers: Math.min(8, availableParallelism()),
     projects: [
       project("unit", ["test/**/*.test.ts"], ["test/real-engines/**", "test/corpus/**"], 120_000),
-      project("engines", ["test/real-engines/**/*.test.ts"], [], 600_000),
+      project("engines", ["test/real-engines/**/*.test.ts"], [`${ROCKSDB_11}/**`], 600_000),
+      project("rocksdb11", [`${ROCKSDB_11}/*.test.ts`], [], 600_000, {
+        globalSetup: `${ROCKSDB_11}/install.ts`,
+        env: ENVIRONMENT,
+      }),
       project("corpus", ["test/corpus/**/*.test.ts"], [], 600_000),
     ],
   },

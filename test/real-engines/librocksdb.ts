@@ -1,9 +1,10 @@
-// Debian's RocksDB 7.8 through its C API, which reaches every option and operation. It is built with assertions.
+// RocksDB through its C API, which reaches every option and operation. The tests in rocksdb11/ get that release,
+// and all others Debian's 7.8, which is built with assertions.
 import { rmSync } from "node:fs";
 import koffi from "koffi";
 import { bytes, type Store } from "../rocksdb/store.ts";
 
-const library = koffi.load("librocksdb.so.7.8");
+const library = koffi.load(process.env.LSMCTL_LIBROCKSDB ?? "librocksdb.so.7.8");
 const TYPES = { p: "void *", s: "str", S: "str *", n: "size_t", i: "int", b: "uint8_t", v: "void" };
 const bound = new Map();
 
