@@ -98,7 +98,7 @@ export function loadTable(path: string, flags: Settings, settled: Settled): Ssta
     sstables: new Map(sstables.map((sstable) => [sstable.id, sstable])),
     sharding: settled.sharding ?? (engine === "scylladb" ? shardingOf(path, sstables, flags) : UNSHARDED),
     homes: side ? (): string[] => [] : homes,
-    staleSchema: schema?.stale ?? false,
+    schema,
     hasGcModes: engine === "scylladb" && scyllaRelease(sstables) >= 5_00,
     obstacle: obstacleIn(directory),
   };

@@ -1,4 +1,4 @@
-import { join, relative, resolve } from "node:path";
+import { basename, dirname, join, relative, resolve } from "node:path";
 import { namesIn, statOf } from "../../io/read.ts";
 import { readText } from "../../io/text.ts";
 import { maxOf } from "../../model/collections.ts";
@@ -8,7 +8,8 @@ import type { Settings, StoredOption } from "../../model/settings.ts";
 import { showDuration } from "../../model/units.ts";
 import { LARGEST_METADATA_FILE } from "./directory.ts";
 import { parseSchema, type TableSchema } from "./format/schema.ts";
-import type { TableName } from "./names.ts";
+import { isKnownProperty } from "./known-properties.ts";
+import { type TableName, tableNameOf } from "./names.ts";
 import { SCHEMA } from "./options.ts";
 import type { Sstable } from "./sstable.ts";
 import type { EngineName } from "./tree.ts";
@@ -24,8 +25,6 @@ const STRATEGY_OF_CLASS: ReadonlyMap<string, string> = new Map([
 
 export interface FoundSchema extends TableSchema {
   readonly source: string;
-  /** It is a snapshot's, so the table may have been altered since, or it names another table. */
-  readonly stale: boolean;
 }
 
 /** A whole cluster's schema is parsed once, not once per table. */
@@ -52,6 +51,23 @@ function newestSnapshotSchema(directory: string): string | undefined {
   return dated.sort((a, b) => a.at - b.at).at(-1)?.path;
 }
 
+/** A table that was dropped and created again, or another cluster's, has the same name and another id. */
+function doubtOfId({ properties }: TableSchema, directory: string): string | undefined {
+  const stated = properties.get("id")?.replaceAll("-", "").toLowerCase();
+  const own = /-([0-9a-f]{32})$/.exec(basename(directory))?.[1];
+  return stated && own && stated !== own ? "gives the table another id than its directory has" : undefined;
+}
+
+/** A statement without a keyspace could mean any table of its name. */
+function doubtOfKeyspace({ keyspace, table }: TableSchema, directory: string): string | undefined {
+  if (keyspace !== undefined || !tableNameOf(directory)) return undefined;
+  const root = dirname(dirname(directory));
+  const holdsNamesake = (name: string): boolean =>
+    namesIn(join(root, name)).some((entry) => tableNameOf(join(root, name, entry))?.table === table);
+  const keyspaces = namesIn(root).filter((name) => name !== "lost+found" && holdsNamesake(name));
+  return keyspaces.length > 1 ? `does not say which of ${keyspaces.join(", ")} its table is in` : undefined;
+}
+
 /** From --schema, else the directory's own file, else its newest snapshot's. */
 export function findSchema(directory: string, name: TableName, settings: Settings): FoundSchema | undefined {
   const given = settings.flag(SCHEMA);
@@ -60,7 +76,10 @@ export function findSchema(directory: string, name: TableName, settings: Setting
     const tables = PARSED.get(settings.flags) ?? tablesIn(given);
     PARSED.set(settings.flags, tables);
     const schema = choose(tables, name);
-    if (schema) return { ...schema, source: given, stale: false };
+    if (schema) {
+      const doubt = schema.doubt ?? doubtOfId(schema, directory) ?? doubtOfKeyspace(schema, directory);
+      return { ...schema, source: given, doubt };
+    }
   }
   const own = join(directory, SCHEMA_FILE);
   const path = statOf(own) ? own : newestSnapshotSchema(directory);
@@ -69,7 +88,9 @@ export function findSchema(directory: string, name: TableName, settings: Setting
   // A snapshot's file may go on to create the table's views.
   const match = choose(tables, name);
   const schema = match ?? (path === own && name.table && tables.length > 1 ? undefined : tables[0]);
-  return schema && { ...schema, source: relative(directory, path), stale: path !== own || !match };
+  if (!schema) return undefined;
+  const stale = path !== own || !match ? "may not be the table's current schema" : undefined;
+  return { ...schema, source: relative(directory, path), doubt: stale ?? schema.doubt ?? doubtOfId(schema, directory) };
 }
 
 /** As year * 100 + number, for the newest file that tells. Releases before 2025 count as older than all. */
@@ -92,7 +113,7 @@ function optionsOf({ properties, source }: FoundSchema): Record<string, StoredOp
       .exec(key)
       ?.slice(1)
       .join("");
-    if (name) options[name.replaceAll("_", "-")] = { value, source };
+    if (name && isKnownProperty(key, value)) options[name.replaceAll("_", "-")] = { value, source };
   }
   return options;
 }
@@ -118,7 +139,7 @@ export function configure(
   if (settings.flag(SCHEMA) !== undefined && schema?.source !== settings.flag(SCHEMA)) {
     warnings.push("The file given with --schema does not single out this table, so it is not used here.");
   }
-  if (schema?.stale) warnings.push(`Options are from ${schema.source}, which may not be the table's current schema.`);
+  if (schema?.doubt) warnings.push(`Options are from ${schema.source}, which ${schema.doubt}.`);
   if (!declared && settings.flags.strategy === undefined) {
     const lack = className ? `lsmctl has no model of ${className}` : "No schema names the strategy";
     warnings.push(`${lack}: assumed ${strategy}, ${why}; --strategy or --schema says otherwise.`);

@@ -4,6 +4,7 @@ import type { Directory } from "./directory.ts";
 import type { TableName } from "./names.ts";
 import type { Sharding } from "./shards.ts";
 import type { Sstable } from "./sstable.ts";
+import type { FoundSchema } from "./table-options.ts";
 
 export type EngineName = "scylladb" | "cassandra";
 
@@ -17,8 +18,8 @@ export interface Table extends TableName {
   readonly sharding: Sharding;
   /** Where the table may be on each of the node's disks. The list can grow until discovery ends. */
   readonly homes: () => readonly string[];
-  /** The options are from a schema that may be out of date, or another table's. */
-  readonly staleSchema: boolean;
+  /** Where the options are from, if not from flags alone. */
+  readonly schema?: FoundSchema;
   /** A ScyllaDB release with `tombstone_gc` wrote here, so the grace period alone does not say what may go. */
   readonly hasGcModes: boolean;
   /** Why nothing may be deleted here, whatever the flags. */

@@ -5,6 +5,8 @@ export interface TableSchema {
   readonly table: string;
   /** `gc_grace_seconds`, and each entry of a map as `compaction.class`. */
   readonly properties: Map<string, string>;
+  /** Why the properties cannot be relied on, in words that follow the file's name. */
+  doubt?: string;
 }
 
 interface Token {
@@ -13,7 +15,9 @@ interface Token {
 }
 
 const CLOSERS: Readonly<Record<string, string>> = { "--": "\n", "//": "\n", "/*": "*/", $$: "$$", "'": "'", '"': '"' };
-const NEXT_TOKEN = /(--|\/\/|\/\*|\$\$|['"])|(-?\d[\w.+-]*|\w+)|\S/g;
+const NEXT_TOKEN = /(--|\/\/|\/\*|\$\$|['"])|([\da-f]{8}-[\da-f-]{27}|-?\d[\w.+-]*|\w+)|\S/gi;
+/** Reserved words, so they begin a statement even where the semicolon before them was left out. */
+const STARTS_STATEMENT = /^(create|alter|drop|use|insert|update|delete|truncate|grant|revoke|begin|describe)$/i;
 
 /** Where a comment or a quotation ends. Inside quotes, a doubled quote stands for one. */
 function closerAt(text: string, opener: string, from: number): number {
@@ -36,6 +40,7 @@ function statementsOf(text: string): Token[][] {
       if (!/^[-/]/.test(opener)) tokens.push({ kind: "quoted", text: inside.replaceAll(opener + opener, opener) });
       pattern.lastIndex = end + CLOSERS[opener].length;
     } else if (whole === ";") statements.push([]);
+    else if (STARTS_STATEMENT.test(whole)) statements.push([{ kind: "word", text: whole.toLowerCase() }]);
     else tokens.push({ kind: word ? "word" : "sign", text: whole.toLowerCase() });
   }
   return statements;
@@ -45,22 +50,53 @@ function isSign(token: Token | undefined, text: string): boolean {
   return token?.kind === "sign" && token.text === text;
 }
 
-/** Reads each `name = value` and `name = {'key': value, ...}`. A map that is set again starts afresh. */
-function readProperties(tokens: readonly Token[], into: Map<string, string>): void {
-  let map: string | undefined;
-  for (const [i, token] of tokens.entries()) {
-    const [name, value] = [tokens[i - 1]?.text, tokens[i + 1]];
-    if (isSign(token, "}")) map = undefined;
-    else if (map && isSign(token, ":") && value) into.set(`${map}.${name}`, value.text);
-    else if (isSign(token, "=") && isSign(value, "{")) {
-      map = name;
-      if (into.has(map)) for (const key of into.keys()) if (key.startsWith(`${map}.`)) into.delete(key);
-      into.set(map, "");
-    } else if (isSign(token, "=") && value) into.set(name, value.text);
+function isWord(token: Token | undefined, text: string): boolean {
+  return token?.kind === "word" && token.text === text;
+}
+
+/** The clauses of `WITH a AND b`. A column's `MASKED WITH` is not that keyword. */
+function clausesOf(tokens: readonly Token[]): Token[][] {
+  const start = tokens.findIndex((token, i) => isWord(token, "with") && !isWord(tokens[i - 1], "masked"));
+  if (start < 0) return [];
+  const clauses: Token[][] = [[]];
+  for (const token of tokens.slice(start + 1)) {
+    if (isWord(token, "and")) clauses.push([]);
+    else clauses[clauses.length - 1].push(token);
+  }
+  return clauses;
+}
+
+/** Over a clause with each word and quotation written as `w`: `name = value` or `name = {key: value, ...}`. */
+const ASSIGNMENT = /^w=(w|\{(w:w,)*(w:w)?\})$/;
+const NO_ASSIGNMENT = /^(clustering order by \([^=]*\)|compact storage)$/;
+
+/** A map that is set again starts afresh, as in ALTER TABLE. */
+function readProperties(tokens: readonly Token[], schema: TableSchema): void {
+  const { properties } = schema;
+  const seen = new Set<string>();
+  for (const clause of clausesOf(tokens)) {
+    const words = clause.map((token) => token.text);
+    if (NO_ASSIGNMENT.test(words.join(" "))) continue;
+    if (!ASSIGNMENT.test(clause.map((token) => (token.kind === "sign" ? token.text : "w")).join(""))) {
+      schema.doubt ??= `has a clause that cannot be read (${words.slice(0, 8).join(" ")})`;
+      continue;
+    }
+    const [name] = words;
+    if (seen.has(name)) schema.doubt ??= `sets ${name} twice`;
+    seen.add(name);
+    const isMap = isSign(clause[2], "{");
+    for (const key of properties.keys()) if (key.startsWith(`${name}.`)) properties.delete(key);
+    properties.set(name, isMap ? "" : words[2]);
+    for (let at = 3; at + 2 < words.length; at += 4) properties.set(`${name}.${words[at]}`, words[at + 2]);
   }
 }
 
 const LEADING_WORDS = /^(create|alter|drop) (table|columnfamily|materialized view)( if( not)? exists)?(?= |$)/;
+
+function sameProperties(a: TableSchema, b: TableSchema): boolean {
+  const { size } = a.properties;
+  return size === b.properties.size && [...a.properties].every(([name, value]) => b.properties.get(name) === value);
+}
 
 /** The tables and views that CQL text creates, with any later ALTER or DROP applied. */
 export function parseSchema(text: string): TableSchema[] {
@@ -73,14 +109,23 @@ export function parseSchema(text: string): TableSchema[] {
     const at = words?.length;
     if (at === undefined || at >= tokens.length) continue;
     const qualified = isSign(tokens[at + 1], ".") && at + 2 < tokens.length;
-    const [keyspace, table] = qualified ? [tokens[at].text, tokens[at + 2].text] : [used, tokens[at].text];
+    const keyspace = qualified ? tokens[at].text : used;
+    const table = tokens[qualified ? at + 2 : at].text;
     const key = `${keyspace}.${table}`;
-    if (words?.includes("not") && tables.has(key)) continue;
-    if (head[0] === "drop") tables.delete(key);
-    if (head[0] === "create") tables.set(key, { keyspace, table, properties: new Map() });
-    const start = tokens.findIndex((token) => token.kind === "word" && token.text === "with");
-    const properties = tables.get(key)?.properties;
-    if (properties && start >= 0) readProperties(tokens.slice(start), properties);
+    const earlier = tables.get(key);
+    if (head[0] === "create") {
+      if (earlier && words?.includes("not")) continue;
+      const created: TableSchema = { keyspace, table, properties: new Map() };
+      readProperties(tokens, created);
+      if (earlier && (earlier.doubt || !sameProperties(earlier, created))) created.doubt ??= "creates the table twice";
+      tables.set(key, created);
+    } else if (!earlier) {
+      for (const namesake of tables.values()) {
+        if (namesake.table === table && !(keyspace && namesake.keyspace))
+          namesake.doubt ??= `changes ${table} without saying in which keyspace`;
+      }
+    } else if (head[0] === "drop") tables.delete(key);
+    else readProperties(tokens, earlier);
   }
   return [...tables.values()];
 }
