@@ -6,6 +6,7 @@ import type { OptionSpec } from "../model/options.ts";
 import { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
 import { FORCE } from "../strategies/levels/options.ts";
+import { RANGE_FLAGS } from "../strategies/range.ts";
 import { STRATEGIES } from "../strategies/registry.ts";
 import type { Strategy } from "../strategies/strategy.ts";
 import type { Call } from "./command.ts";
@@ -14,7 +15,6 @@ import { loadTrees } from "./load.ts";
 
 /** Flags that only `major` reads, as in `tikv-ctl compact` and `ldb compact`, which have no other strategy. */
 const MANUAL_FLAGS = ["from", "to", "bottommost"];
-const RANGE_FLAGS = ["from", "to"];
 
 function declares({ options }: { options: readonly OptionSpec[] }, name: string): boolean {
   return options.some((spec) => spec.name === name);
@@ -52,6 +52,13 @@ export function warnOfIdleFlags(trees: readonly Tree[], { settings, diagnostics 
   }
 }
 
+/** For a command that always takes the whole tree. */
+export function warnOfIdleRange({ settings, diagnostics }: Call): void {
+  for (const name of RANGE_FLAGS) {
+    if (name in settings.flags) diagnostics.warn(`--${name} has no effect here: this command takes whole trees.`);
+  }
+}
+
 /** Set if the strategy proposes nothing only because `--force` is missing. */
 export function needOfForce(tree: Tree, { settings }: Call): Failure | undefined {
   const strategy = strategyFor(tree, settings.get(STRATEGY));
@@ -62,17 +69,16 @@ export function needOfForce(tree: Tree, { settings }: Call): Failure | undefined
   return refused(`${strategy.name} needs --force here`, notes.join(" "));
 }
 
-/** The figures of each chosen tree, worst first. */
+/** The figures of each chosen tree, worst first. One whose metadata shows damage has them too, and counts as failed. */
 export async function loadStats(call: Call): Promise<TreeStats[]> {
   const { settings, diagnostics } = call;
   const trees = await loadTrees(call);
   warnOfIdleFlags(trees, call);
   const stats = await diagnostics.eachTree(trees, async (loaded) => {
-    if (loaded.missing?.length)
-      diagnostics.warn("Live files are missing from disk; `lsmctl inspect` lists them.", loaded);
     const tree = loaded.missing?.length ? loaded : await withTombstones(loaded);
-    const plan = await planTree(tree, settings, settings.get(STRATEGY));
-    return statsOf(plan);
+    const figures = statsOf(await planTree(tree, settings, settings.get(STRATEGY)));
+    if (figures.damage) diagnostics.fail(figures.damage, tree);
+    return figures;
   });
   return stats.sort((a, b) => worstFirst(a, b) || b.readAmplification - a.readAmplification);
 }

@@ -1,4 +1,5 @@
 import { sumOf } from "../model/collections.ts";
+import type { Failure } from "../model/errors.ts";
 import type { Gauge } from "../model/plan.ts";
 import type { Shape } from "../model/shape.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
@@ -19,6 +20,8 @@ export interface TreeStats extends Shape, Urgency {
   readonly tombstones?: number;
   /** Certain to come back: expired and unreferenced files. `overlappedBytes` may come back too. */
   readonly reclaimableBytes: number;
+  /** What the metadata alone shows to be wrong, such as a missing file. */
+  readonly damage?: Failure;
   readonly triggers: readonly Gauge[];
   readonly stalls: readonly Gauge[];
 }
@@ -48,6 +51,7 @@ export function statsOf(plan: TreePlan): TreeStats {
     rows: total("rows"),
     tombstones: total("tombstones"),
     reclaimableBytes: sumOf(plan.tasks, (task) => task.bytesFreed) + totalBytes(tree.unreferenced ?? []),
+    damage: plan.cannotWrite?.kind === "damaged" ? plan.cannotWrite : undefined,
     triggers: plan.triggers ?? [],
     stalls: plan.stalls ?? [],
   };

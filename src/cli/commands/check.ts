@@ -18,7 +18,7 @@ function check(stats: TreeStats, limits: readonly Limit[], { diagnostics }: Call
       diagnostics.warn(`--${limit.name} was not checked: the figure is not known here.`, stats.tree);
     return value !== undefined && value > limit.most ? [{ ...limit, value }] : [];
   });
-  return { tree: stats.tree, breaches };
+  return { tree: stats.tree, breaches, damaged: stats.damage !== undefined };
 }
 
 export const command: Command = {

@@ -5,6 +5,7 @@ import type { HistoryEvent } from "../../model/history.ts";
 import { type Tree, totalBytes } from "../../model/tree.ts";
 import type { Call, Command, Outcome } from "../command.ts";
 import { loadTrees } from "../load.ts";
+import { warnOfIdleRange } from "../planning.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { historyJson, type TreeHistory, viewHistory } from "../views/history.ts";
 
@@ -29,6 +30,7 @@ export const command: Command = {
     ["lsmctl history /data --json | jq '.trees[] | {name, writeAmplification}'", "Write amplification by tree"],
   ],
   async run(call: Call): Promise<Outcome> {
+    warnOfIdleRange(call);
     const histories = await call.diagnostics.eachTree(await loadTrees(call), historyOf);
     return {
       json: (): object => ({ trees: histories.map(historyJson) }),

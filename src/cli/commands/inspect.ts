@@ -1,3 +1,4 @@
+import { rangeFilter } from "../../strategies/range.ts";
 import type { Call, Command, Outcome } from "../command.ts";
 import { loadTrees } from "../load.ts";
 import type { Block } from "../terminal/blocks.ts";
@@ -11,10 +12,14 @@ export const command: Command = {
   examples: [
     ["lsmctl inspect /data", "Every tree below a folder"],
     ["lsmctl inspect /data --tree '*cpu*' --all", "Every file of the trees whose name has cpu in it"],
+    ["lsmctl inspect /data --from 2026-10-01 --to 2026-10-02", "Only the files that reach into a time or key range"],
     ["lsmctl inspect /data --json | jq '.trees[].files[].bytes'", "File sizes, for a script"],
   ],
   async run(call: Call): Promise<Outcome> {
-    const trees = await loadTrees(call);
+    const trees = (await loadTrees(call)).map((tree) => ({
+      ...tree,
+      files: tree.files.filter(rangeFilter(tree, call.settings)),
+    }));
     return {
       json: (): object => ({ trees: trees.map(inspectJson) }),
       view: (): Block[] => viewInspect(trees, call.all),

@@ -1,9 +1,22 @@
-import { pictureOf, strategyFor } from "../../compaction/planner.ts";
+import { type Picture, pictureOf, strategyFor } from "../../compaction/planner.ts";
+import { shapeOf } from "../../model/shape.ts";
+import type { SstFile } from "../../model/tree.ts";
+import { rangeFilter } from "../../strategies/range.ts";
 import type { Call, Command, Outcome } from "../command.ts";
 import { STRATEGY } from "../flags.ts";
 import { loadTrees } from "../load.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { runsJson, type TreeRuns, viewRuns } from "../views/runs.ts";
+
+/** The windows and runs stay those of the whole tree, since a strategy infers them from all its files. */
+function narrowed(whole: Picture, wanted: (file: SstFile) => boolean): Picture {
+  if (whole.tree.files.every(wanted)) return whole;
+  const tree = { ...whole.tree, files: whole.tree.files.filter(wanted) };
+  const groups = whole.groups
+    .map((group) => ({ ...group, runs: group.runs.map((run) => run.filter(wanted)).filter((run) => run.length > 0) }))
+    .filter((group) => group.runs.length > 0);
+  return { tree, groups, shape: shapeOf(tree, groups) };
+}
 
 export const command: Command = {
   description:
@@ -17,7 +30,8 @@ export const command: Command = {
   async run(call: Call): Promise<Outcome> {
     const trees = await call.diagnostics.eachTree(await loadTrees(call), (tree): TreeRuns => {
       const strategy = strategyFor(tree, call.settings.get(STRATEGY));
-      return { ...pictureOf(tree, strategy, call.settings), strategy: strategy.name };
+      const picture = narrowed(pictureOf(tree, strategy, call.settings), rangeFilter(tree, call.settings));
+      return { ...picture, strategy: strategy.name };
     });
     return {
       json: (): object => ({ trees: trees.map(runsJson) }),

@@ -11,6 +11,7 @@ import { WORKLOAD_OPTIONS } from "../../simulation/workload.ts";
 import type { Call, Command, Outcome } from "../command.ts";
 import { NOW, named, TREE, withShort } from "../flags.ts";
 import { findTrees } from "../load.ts";
+import { warnOfIdleRange } from "../planning.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { runTrials } from "./simulate-trials.ts";
 import { viewSimulation } from "./simulate-view.ts";
@@ -51,6 +52,7 @@ export const command: Command = {
     ["lsmctl simulate --workload time-series --sweep trigger-file-num=2,4,8", "Compare settings"],
   ],
   async run(call: Call): Promise<Outcome> {
+    warnOfIdleRange(call);
     const { trials, idleFlags, conclude } = prepare({
       flags: call.settings.flags,
       strategies: call.every(STRATEGIES).flatMap((list) => list.split(",")),

@@ -17,7 +17,7 @@ export const command: Command = {
   examples: [
     ["lsmctl stats /data", "Which trees need compaction most?"],
     ["lsmctl stats /data --format csv > trees.csv", "For a spreadsheet"],
-    ["lsmctl stats /data --format prometheus > lsm.tmp && mv lsm.tmp lsm.prom", "For a textfile collector"],
+    ["lsmctl stats /data --format prometheus > lsm.tmp; mv lsm.tmp lsm.prom", "For a textfile collector"],
   ],
   async run(call: Call): Promise<Outcome> {
     const format = call.settings.get(FORMAT);

@@ -3,6 +3,7 @@ import { verifyTrees } from "../../compaction/verify.ts";
 import type { Call, Command, Outcome } from "../command.ts";
 import { EXIT } from "../exit-codes.ts";
 import { findTrees } from "../load.ts";
+import { warnOfIdleRange } from "../planning.ts";
 import { watching } from "../progress.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { type Finding, verifyJson, viewVerify } from "../views/verify.ts";
@@ -19,6 +20,7 @@ export const command: Command = {
   async run(call: Call): Promise<Outcome> {
     const { settings, diagnostics, host } = call;
     const { trees, broken } = await findTrees(call);
+    warnOfIdleRange(call);
     const verdicts = await watching("Verifying", host, (watch) => verifyTrees(trees, { settings, ...watch }));
     const findings: Finding[] = [
       ...broken.map(({ failure, ...tree }) =>

@@ -13,14 +13,15 @@ interface Breach extends Limit {
 export interface Checked {
   readonly tree: Tree;
   readonly breaches: readonly Breach[];
+  readonly damaged: boolean;
 }
 
 const MOST_BREACHES = 200;
 
-export function checkJson({ tree, breaches }: Checked): object {
+export function checkJson({ tree, breaches, damaged }: Checked): object {
   return {
     ...identityOf(tree),
-    ok: breaches.length === 0,
+    ok: breaches.length === 0 && !damaged,
     breaches: breaches.map(({ name, value, most }) => ({ limit: name, value, max: most })),
   };
 }
@@ -40,6 +41,6 @@ export function viewCheck(trees: readonly Checked[], limits: readonly Limit[], a
   if (trees.length === 0) return [];
   const breaches = trees.flatMap(({ tree, breaches }) => breaches.map((breach) => viewBreach(tree, breach)));
   const { shown, rest } = firstOf(breaches, MOST_BREACHES, all, "line");
-  if (breaches.length > 0) return [...shown, ...rest];
+  if (breaches.length > 0 || trees.some((tree) => tree.damaged)) return [...shown, ...rest];
   return [line(styled("green", "ok"), `: ${counted(trees.length, "tree")} within ${counted(limits.length, "limit")}.`)];
 }

@@ -3,6 +3,8 @@ import { type OptionSpec, option, SWITCH, TEXT } from "../../model/options.ts";
 import { hull, type Key, type Span } from "../../model/span.ts";
 import type { Shape } from "./shape.ts";
 
+type Ranged = Pick<Shape, "tree" | "settings" | "spanOf">;
+
 const KEY = { ...TEXT, placeholder: "key" };
 const FROM = { ...option("from", "first key to compact; \\xNN and \\NNN stand for bytes", KEY, undefined), short: "f" };
 const TO = { ...option("to", "last key to compact", KEY, undefined), short: "t" };
@@ -32,7 +34,7 @@ function fromHex(text: string, flag: string): string {
 }
 
 /** `like` is any key of the tree, to tell numbers from byte strings. */
-function boundOf({ tree, settings }: Shape, spec: OptionSpec<string | undefined>, like: Key): Key | undefined {
+function boundOf({ tree, settings }: Ranged, spec: OptionSpec<string | undefined>, like: Key): Key | undefined {
   if (!settings.get(spec)) return undefined;
   // Untrimmed: a space is a byte of the key.
   const text = settings.flags[spec.name] ?? "";
@@ -49,7 +51,7 @@ export function isRanged({ settings }: Shape): boolean {
 }
 
 /** The keys from `--from` to `--to`, both included. Undefined if no file reaches them. The tree must have a file. */
-export function requestedRange(shape: Shape): Span | undefined {
+export function requestedRange(shape: Ranged): Span | undefined {
   const whole = hull(shape.tree.files.map(shape.spanOf));
   const [from, to] = [boundOf(shape, FROM, whole.min), boundOf(shape, TO, whole.min)];
   if (from !== undefined && to !== undefined && from > to)
