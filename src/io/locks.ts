@@ -3,17 +3,21 @@ import { closeSync, openSync } from "node:fs";
 import { constants } from "node:os";
 import { Failure, refused } from "../model/errors.ts";
 import { realDisk } from "./disk.ts";
+import { holderOf, holderOfDeleted } from "./lock-holders.ts";
 import { exists } from "./read.ts";
 
-/** On Linux the two kinds do not see each other, so each engine has to be met with its own. */
+type LockKind = "flock" | "fcntl";
+type Outcome = "taken" | "busy" | "unsupported";
+
 export interface LockRequest {
   readonly path: string;
-  readonly kind: "flock" | "fcntl";
+  /** On Linux the two kinds do not see each other, so a file that engines lock in either way needs `both`. */
+  readonly kind: LockKind | "both";
   /** Create the file if it is missing, as the engine would, with this file's owner and mode. Otherwise it is no lock. */
   readonly createLike?: string;
 }
 
-export type Locker = (descriptor: number, kind: LockRequest["kind"]) => "taken" | "busy" | "unsupported";
+export type Locker = (descriptor: number, kind: LockKind) => Outcome;
 
 const FLOCK_EXCLUSIVE_NOW = 2 | 4;
 const LOCKF_TRY = 2;
@@ -42,28 +46,65 @@ export const childLocker: Locker = (descriptor, kind) => {
   return status === 0 ? "taken" : status === 1 ? "busy" : "unsupported";
 };
 
+/** Opens the file and takes the locks in turn, up to the first that fails. Closing the descriptor releases them. */
+function lockInTurn(
+  path: string,
+  kinds: readonly LockKind[],
+  lock: Locker,
+): { descriptor: number; outcomes: Outcome[] } {
+  const descriptor = openSync(path, kinds.includes("fcntl") ? "r+" : "r");
+  const outcomes: Outcome[] = [];
+  for (const kind of kinds) {
+    outcomes.push(lock(descriptor, kind));
+    if (outcomes.at(-1) !== "taken") break;
+  }
+  return { descriptor, outcomes };
+}
+
+/**
+ * Returns the descriptor that holds the lock, or why there is none.
+ * On macOS, the BSDs and NFS the two kinds are one lock, so a process's first shuts out its own second. That shows as
+ * the second failing in either order, whereas another process's lock fails the same kind both times.
+ */
+export function lockFile({ path, kind }: LockRequest, lock: Locker): number | Exclude<Outcome, "taken"> {
+  let { descriptor, outcomes } = lockInTurn(path, kind === "both" ? ["flock", "fcntl"] : [kind], lock);
+  if (outcomes[1] === "busy") {
+    closeSync(descriptor);
+    ({ descriptor, outcomes } = lockInTurn(path, ["fcntl", "flock"], lock));
+    if (outcomes[1] === "busy") return descriptor;
+  }
+  const failed = outcomes.find((outcome) => outcome !== "taken");
+  if (!failed) return descriptor;
+  closeSync(descriptor);
+  return failed;
+}
+
+function inUse(cause: string, holder?: string): Failure {
+  return new Failure(
+    "locked",
+    `${cause}: the directory is in use${holder ? ` by ${holder}` : ""}`,
+    "Stop the server, or wait for the other lsmctl, and try again.",
+  );
+}
+
 let locker: Promise<Locker> | undefined;
 
 /**
  * Takes a lock without waiting, and returns what releases it.
  * Closing any descriptor of a file drops its `fcntl` lock, so nothing else in the process may open it.
  */
-export async function takeLock({ path, kind, createLike }: LockRequest): Promise<() => void> {
-  if (createLike !== undefined && !exists(path)) realDisk.create(path, createLike).close();
-  if (!exists(path)) return () => {};
-  locker ??= libcLocker().catch(() => childLocker);
-  const lock = await locker;
-  const descriptor = openSync(path, kind === "flock" ? "r" : "r+");
-  const outcome = lock(descriptor, kind);
-  if (outcome === "taken") return () => closeSync(descriptor);
-  closeSync(descriptor);
-  if (outcome === "busy") {
-    throw new Failure(
-      "locked",
-      `${path} is locked: the directory is in use`,
-      "Stop the server, or wait for the other lsmctl, and try again.",
-    );
+export async function takeLock(request: LockRequest): Promise<() => void> {
+  const { path, createLike } = request;
+  if (!exists(path)) {
+    const holder = holderOfDeleted(path);
+    if (holder) throw inUse(`${path} was deleted while locked`, holder);
+    if (createLike === undefined) return () => {};
+    realDisk.create(path, createLike).close();
   }
+  locker ??= libcLocker().catch(() => childLocker);
+  const held = lockFile(request, await locker);
+  if (typeof held === "number") return () => closeSync(held);
+  if (held === "busy") throw inUse(`${path} is locked`, holderOf(path));
   throw refused(
     `${path} cannot be locked here`,
     "Use a local file system on Linux or macOS, and install lsmctl with its optional dependencies.",

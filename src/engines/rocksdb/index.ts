@@ -25,9 +25,12 @@ function isDatabase({ entries }: Place): boolean {
 
 const hasOptions = ({ entries = [] }: Place): boolean => entries.some((name) => /^(IDENTITY|OPTIONS-\d+)$/.test(name));
 
-/** A checkpoint has no LOCK. It is made, or an engine could start mid-run and delete the files being written. */
+/**
+ * RocksDB and LevelDB lock LOCK with `fcntl`, and goleveldb with `flock`.
+ * A checkpoint has no LOCK. It is made, or an engine could start mid-run and delete the files being written.
+ */
 function locks({ path, engine }: FamilyTree): LockRequest[] {
-  const own: LockRequest = { path: join(path, LOCK), kind: "fcntl", createLike: join(path, CURRENT) };
+  const own: LockRequest = { path: join(path, LOCK), kind: "both", createLike: join(path, CURRENT) };
   const store = engine === "tikv" && storeAround(path);
   return store ? [{ path: join(store, LOCK), kind: "flock" }, own] : [own];
 }
