@@ -61,6 +61,11 @@ export class Committer {
     this.#broken = false;
   }
 
+  /** Whether a commit stopped half-way, so that no writer knows the state on disk. */
+  get isBroken(): boolean {
+    return this.#broken;
+  }
+
   /** Whether an earlier commit or task left anything. */
   hasLeftovers(): boolean {
     return exists(this.#scratch);
@@ -92,9 +97,10 @@ export class Committer {
     return unneeded;
   }
 
-  #assertCommittable({ ledger, outputs }: Change): void {
+  #assertCommittable({ ledger: own, siblings = [], outputs }: Change): void {
     if (this.#broken) throw refused(`${this.#root}: an earlier commit did not finish`, "Run the command again.");
-    if (!balances(ledger)) {
+    const ledger = [own, ...siblings.map((sibling) => sibling.ledger)].find((each) => !balances(each));
+    if (ledger) {
       const { rowsIn, rowsOut, superseded, deleted, expired } = ledger;
       throw refused(
         `${this.#root}: the ledger does not balance (${rowsIn} rows in; ${rowsOut} out, ${superseded} superseded, ${deleted} deleted, ${expired} expired), so the task was not committed`,

@@ -42,9 +42,16 @@ async function survey(runs: readonly TreeRun[]): Promise<TreeRun[]> {
 export async function compactTrees(trees: readonly Tree[], request: CompactRequest): Promise<TreeResult[]> {
   const pool = new Pool(request);
   const scheduler = new Scheduler(pool.disk, pool.threads, request.settings.get(MAX_BYTES));
-  const shared: Run = { ...request, pool, scheduler };
+  const runOf = (tree: Tree): TreeRun => {
+    const known = runs.find(({ result }) => result.tree.path === tree.path && result.tree.name === tree.name);
+    if (known) return known;
+    const added = new TreeRun(tree, shared);
+    runs.push(added);
+    return added;
+  };
+  const shared: Run = { ...request, pool, scheduler, writers: new Map(), runOf };
   const saved = request.saved && (await import("./saved-plan.ts")).matchSaved(trees, request.saved);
-  const runs = trees
+  const runs: TreeRun[] = trees
     .filter((tree) => saved?.has(tree) ?? true)
     .map((tree) => new TreeRun(tree, shared, saved?.get(tree)));
   const ready = await survey(runs);
@@ -81,8 +88,11 @@ export async function compactTrees(trees: readonly Tree[], request: CompactReque
 
   const timer = setInterval(report, PROGRESS_INTERVAL_MS);
   // Trees that share a directory share its manifest and its scratch folder, so they take turns.
-  const directories = [...groupBy(ready, (run) => run.result.tree.path).values()];
-  await sideBySide(directories, pool.threads, (sharing) => sideBySide(sharing, 1, compactOne));
+  const directories = [...groupBy(ready, (run) => run.result.tree.path)];
+  await sideBySide(directories, pool.threads, async ([path, sharing]) => {
+    await sideBySide(sharing, 1, compactOne);
+    shared.writers.delete(path);
+  });
   clearInterval(timer);
   await pool.close();
   return runs.map((run) => run.result);

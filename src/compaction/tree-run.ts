@@ -46,6 +46,10 @@ export interface Run {
   readonly signal?: AbortSignal;
   readonly pool: Pool;
   readonly scheduler: Scheduler;
+  /** By directory, the writer that was last opened there, while its state is that on disk. */
+  readonly writers: Map<string, Writer>;
+  /** The run of a tree that another's task changes. One is added if the user did not select that tree. */
+  runOf(tree: Tree): TreeRun;
 }
 
 /** No strategy needs this many rounds beyond one per file; one that does is going in circles. */
@@ -60,6 +64,8 @@ export class TreeRun {
   readonly #engine: Engine;
   readonly #committer: Committer;
   readonly #saved?: SavedTree;
+  /** Other trees that this one's tasks have changed. */
+  readonly #siblings = new Set<TreeRun>();
   #expiredAnything = false;
 
   constructor(tree: Tree, run: Run, saved?: SavedTree) {
@@ -102,21 +108,34 @@ export class TreeRun {
       await this.#tidyAfterFailure();
       throw error;
     }
+    for (const sibling of this.#siblings) {
+      await sibling.#readAgain();
+      if (this.#run.settings.get(VERIFY)) sibling.result.verdict = await sibling.#verify(sibling.result.after);
+    }
+  }
+
+  async #readAgain(): Promise<void> {
+    this.result.after = await (await this.#openWriter()).tree();
   }
 
   async #openWriter(): Promise<Writer> {
     const { tree } = this.result;
-    const writer = await this.#engine.openWriter?.(tree, this.#run.settings.over(tree.options));
-    if (writer) return writer;
-    throw refused(`${tree.path}: ${this.#engine.title} can be planned, but not compacted`, "Use `lsmctl plan`.");
+    const { settings, writers } = this.#run;
+    const writer = await this.#engine.openWriter?.(tree, settings.over(tree.options), writers.get(tree.path));
+    if (!writer)
+      throw refused(`${tree.path}: ${this.#engine.title} can be planned, but not compacted`, "Use `lsmctl plan`.");
+    writers.set(tree.path, writer);
+    return writer;
   }
 
-  /** A fresh writer, since a half-finished commit leaves the old one's state unknown. The next run retries. */
+  /** After a half-finished commit only the disk knows the state, so it is read again. The next run retries. */
   async #tidyAfterFailure(): Promise<void> {
+    if (this.#committer.isBroken) this.#run.writers.delete(this.result.tree.path);
     try {
       const writer = await this.#openWriter();
       this.#committer.recover(writer);
       this.result.after = await writer.tree();
+      for (const sibling of this.#siblings) await sibling.#readAgain();
     } catch {
       if (this.#committer.hasLeftovers())
         this.#advise("Scratch files were left behind; the next `compact` removes them.");
@@ -196,6 +215,11 @@ export class TreeRun {
     this.#committer.commit(change);
     this.result.ledger = addLedgers(this.result.ledger, change.ledger);
     this.#expiredAnything ||= task.kind === "drop" || change.ledger.expired > 0;
+    for (const { tree, ledger } of change.siblings ?? []) {
+      const sibling = this.#run.runOf(tree);
+      sibling.result.ledger = addLedgers(sibling.result.ledger, ledger);
+      this.#siblings.add(sibling);
+    }
   }
 
   #advise(sentence: string): void {

@@ -19,6 +19,8 @@ export interface Change {
   readonly obsolete: readonly string[];
   /** Has to balance, or nothing is committed. */
   readonly ledger: Ledger;
+  /** What the same step does to other trees of the directory, each given as it was before. These balance too. */
+  readonly siblings?: readonly { readonly tree: Tree; readonly ledger: Ledger }[];
   /** Throws if the engine's manifest has moved since the writer last read or wrote it. */
   assertCurrent(): void;
 }

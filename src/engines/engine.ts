@@ -72,8 +72,11 @@ export interface Engine<T extends Tree = Tree> {
   schedule?<P extends { readonly tree: T; readonly score: number }>(pending: readonly P[], settings: Settings): P[][];
   /** The locks that the running engine holds. */
   locks?(tree: T): LockRequest[];
-  /** Called with the locks held. Reads the tree again, since it may have changed before they were taken. */
-  openWriter?(tree: T, settings: Settings): Promise<Writer<T>>;
+  /**
+   * Called with the locks held. Reads the tree again, since it may have changed before they were taken,
+   * or shares the reading of `sibling`: an earlier writer in the same directory, whose state is still that on disk.
+   */
+  openWriter?(tree: T, settings: Settings, sibling?: Writer): Promise<Writer<T>>;
   verify?(tree: T, settings: Settings, workspace: Workspace): Promise<Verdict>;
   /** Oldest first. */
   history?(tree: T): Promise<HistoryEvent[]>;

@@ -4,6 +4,7 @@ import { beforeAll, describe, expect, it } from "vitest";
 import { savePlans } from "../../src/compaction/saved-plan.ts";
 import { showTikvKey } from "../../src/engines/rocksdb/tikv/keys.ts";
 import { takeLock } from "../../src/io/locks.ts";
+import { totalBytes } from "../../src/model/tree.ts";
 import { copyOf, fixture, temporaryDirectory } from "../support/files.ts";
 import { compact, load, plan, tryCompact } from "../support/run.ts";
 import { openRocksDB } from "./bundled.ts";
@@ -39,6 +40,24 @@ describe("--gc-safe-point", () => {
     const gone = before.write.length + before.default.length - after.write.length - after.default.length;
     expect(results.reduce((sum, { ledger }) => sum + ledger.expired, 0)).toBe(gone);
   });
+
+  it.each([{}, { cf: "write" }, { "target-file-size-base": "4KiB", "max-compaction-bytes": "1", verify: "true" }])(
+    "books rows, files and bytes to the family that they leave, with %j",
+    async (flags) => {
+      const path = copyOf(fixture("tikv", "store"));
+      const results = await compact(path, { ...MAJOR, "gc-safe-point": "2026-01-01 00:06", ...flags });
+      // As RocksDB counts them before and after.
+      for (const [name, rows] of Object.entries({ default: [132, 49], write: [400, 135] })) {
+        const result = results.find(({ tree }) => tree.name === name);
+        const [{ files }] = await load(path, { cf: name });
+        const { rowsIn, rowsOut, filesIn, filesOut, bytesIn, bytesOut } = result.ledger;
+        expect([rowsIn, rowsOut]).toEqual(rows);
+        expect([filesIn, bytesIn]).toEqual([result.tree.files.length, totalBytes(result.tree.files)]);
+        expect([filesOut, bytesOut]).toEqual([files.length, totalBytes(files)]);
+        expect(totalBytes(result.after.files)).toBe(bytesOut);
+      }
+    },
+  );
 
   it("keeps one version of a row that lies across many tasks", async () => {
     const path = join(temporaryDirectory(), "db");

@@ -106,8 +106,16 @@ function viewLedger(results: readonly TreeResult[], seconds: number): Block[] {
   ];
 }
 
-function isIdle({ tasksDone, orphansRemoved, notRun, overBudget, refusals, failure }: TreeResult): boolean {
-  return !failure && tasksDone + orphansRemoved.length + notRun.length + overBudget.length + refusals.length === 0;
+/** Another tree's task may have changed it. */
+function hasChanged({ tasksDone, ledger }: TreeResult): boolean {
+  return tasksDone > 0 || ledger.filesIn > 0;
+}
+
+function isIdle(result: TreeResult): boolean {
+  const { orphansRemoved, notRun, overBudget, refusals, failure } = result;
+  return (
+    !failure && !hasChanged(result) && orphansRemoved.length + notRun.length + overBudget.length + refusals.length === 0
+  );
 }
 
 /**
@@ -154,10 +162,7 @@ export function viewCompact(results: readonly TreeResult[], seconds: number, all
   const idle = results.filter(isIdle).map(({ tree }) => tree);
   const where = results.length > 1 ? ` in ${counted(idle.length, "tree")}: ${labelsOf(idle, all)}` : "";
   return sections([
-    viewChanged(
-      results.filter((result) => result.tasksDone > 0),
-      all,
-    ),
+    viewChanged(results.filter(hasChanged), all),
     [...viewLedger(results, seconds), ...(idle.length > 0 ? [line(`Nothing to do${where}.`)] : [])],
     viewRemaining(results, all),
   ]);

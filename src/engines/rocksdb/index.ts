@@ -52,8 +52,8 @@ function engineOf(
     cannotWrite: refusalOf,
     ownCommand: ownCommandFor,
     locks,
-    openWriter: async (tree: FamilyTree, settings: Settings): Promise<Writer<FamilyTree>> =>
-      (await import("./write/writer.ts")).openWriter(tree, settings),
+    openWriter: async (tree: FamilyTree, settings: Settings, sibling?: Writer): Promise<Writer<FamilyTree>> =>
+      (await import("./write/writer.ts")).openWriter(tree, settings, sibling),
     verify: async (tree: FamilyTree, _settings: Settings, workspace: Workspace): Promise<Verdict> =>
       (await import("./verify.ts")).verifyFamily(tree, workspace),
     history: async (tree: FamilyTree): Promise<HistoryEvent[]> => (await import("./history.ts")).historyOf(tree),

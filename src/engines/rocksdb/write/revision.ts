@@ -5,7 +5,6 @@ import { writeSynced } from "../../../io/disk.ts";
 import { statOf } from "../../../io/read.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { decoding, refused } from "../../../model/errors.ts";
-import type { Ledger } from "../../../model/ledger.ts";
 import { MIB } from "../../../model/units.ts";
 import { blobPath, type Database, tablePath } from "../database.ts";
 import { CURRENT, numberedFiles, padded } from "../file-names.ts";
@@ -20,8 +19,9 @@ import { type Family, liveBlobFiles, type State, withEdits } from "../manifest/s
 const LARGEST_CARRIED_LOG = MIB;
 
 function logToContinue({ log, state }: Manifest): Buffer {
+  if (log.length <= LARGEST_CARRIED_LOG) return log;
   const tables = [...state.families.values()].flatMap((family) => [...family.tables.values()]);
-  const limit = Math.max(LARGEST_CARRIED_LOG, 2 * sumOf(tables, (table) => table.stored.length));
+  const limit = 2 * sumOf(tables, (table) => table.stored.length);
   return log.length <= limit ? log : appendRecords(Buffer.alloc(0), snapshotRecords(state));
 }
 
@@ -72,8 +72,8 @@ export class Revision {
     return this.#nextNumber++;
   }
 
-  /** Returns the MANIFEST that is then current. */
-  commit(context: TaskContext, ledger: Ledger): Manifest {
+  /** Writes the scratch files. Returns the change that commits them, and the MANIFEST that is then current. */
+  stage(context: TaskContext): { change: Omit<Change, "ledger">; manifest: Manifest } {
     const { path, manifest: old } = this.#database;
     const name = `MANIFEST-${padded(this.#nextNumber)}`;
     const counters = encodeFields(Tag.nextFile, this.#nextNumber + 1, Tag.lastSequence, old.state.lastSequence ?? 0);
@@ -87,18 +87,16 @@ export class Revision {
     const [newManifest, newCurrent] = [context.scratchPath(), context.scratchPath()];
     writeSynced(context.disk, newManifest, oldManifest, log);
     writeSynced(context.disk, newCurrent, current, Buffer.from(`${name}\n`));
-    const change: Change = {
+    const change: Omit<Change, "ledger"> = {
       outputs: [...this.#outputs, { from: newManifest, to: join(path, name) }],
       switch: { from: newCurrent, to: current, replaces: true },
       obsolete: [...obsolete, oldManifest],
-      ledger,
       assertCurrent: (): void => {
         if (currentManifestName(path) === old.name && statOf(oldManifest)?.size === old.bytes) return;
         throw refused(`${oldManifest} changed during the run`, "Stop whatever is writing here, and try again.");
       },
     };
-    context.commit(change);
-    return { name, bytes: log.length, log, torn: false, state };
+    return { change, manifest: { name, bytes: log.length, log, torn: false, state } };
   }
 
   /** The files that a family no longer needs, once its new state has passed the engine's own checks. */

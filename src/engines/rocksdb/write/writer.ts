@@ -1,8 +1,7 @@
 import type { TaskContext, Writer } from "../../../compaction/writer.ts";
-import { namesIn } from "../../../io/read.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { refused } from "../../../model/errors.ts";
-import { addLedgers, EMPTY_LEDGER, type Ledger } from "../../../model/ledger.ts";
+import { EMPTY_LEDGER, type Ledger } from "../../../model/ledger.ts";
 import type { OutputSpec, Task } from "../../../model/plan.ts";
 import { overlapClusters } from "../../../model/runs.ts";
 import type { Settings } from "../../../model/settings.ts";
@@ -10,7 +9,7 @@ import { totalBytes } from "../../../model/tree.ts";
 import { GUARD, GUARD_MIN_BYTES } from "../../../strategies/levels/tikv.ts";
 import { findStrategy } from "../../../strategies/registry.ts";
 import { countIfSmall, countTables } from "../counts.ts";
-import { type Database, openDatabase } from "../database.ts";
+import type { Counts, Database } from "../database.ts";
 import { type FamilyTree, type TableFile, treeOf } from "../family-tree.ts";
 import { GC_SAFE_POINT } from "../flags.ts";
 import type { Guard, MergeRequest } from "../merge/contract.ts";
@@ -19,44 +18,31 @@ import { tableSetOf } from "../reading.ts";
 import { collectsGarbage } from "../safety/admit.ts";
 import { filesBeneath } from "../safety/closure.ts";
 import { FileIndex, spanOf } from "../safety/file-index.ts";
-import { mayHavePreparedTransactions } from "../safety/obstacles.ts";
 import { refusalOf } from "../safety/refusal.ts";
 import { countIn, ingestsBehind } from "../stored-options.ts";
-import { referenceTest } from "../strays.ts";
 import { reachableSafePoint, valueRewrites, withStartOfRow } from "../tikv/garbage.ts";
-import { regionBoundaries } from "../tikv/regions.ts";
-import { replayLogs } from "../write-ahead-log.ts";
 import { collectorsOf } from "./collectors.ts";
 import { cursorAfter, deletions, type Merged, moves, replacements } from "./edits.ts";
-import { firstFreeNumber, Revision } from "./revision.ts";
+import { openSession, type Session } from "./session.ts";
 import { tableFormatFor } from "./table-format.ts";
 
 /** With either set, the engine tells a row's age by its sequence. */
 const TIME_TRACKING = ["preserve-internal-time-seconds", "preclude-last-level-data-seconds"];
 
-function ledgerOf({ inputs, result: { outputs, counts } }: Merged): Ledger {
-  const files = { filesIn: inputs.length, filesOut: outputs.length };
-  return { ...counts, ...files, bytesIn: totalBytes(inputs), bytesOut: totalBytes(outputs) };
-}
-
 class FamilyWriter implements Writer<FamilyTree> {
   /** Garbage collection also rewrites the default family, where two tasks could meet. */
   readonly concurrent: boolean;
+  readonly session: Session;
   readonly #first: FamilyTree;
   readonly #settings: Settings;
-  #database: Database;
   /** The tree that this round was planned on. Admitted tasks do not affect one another, so it serves for them all. */
   #planned?: FileIndex;
-  #nextNumber: number;
-  #isReferenced?: (path: string) => boolean;
-  #boundaries?: Promise<string[]>;
   #safePoint?: Promise<bigint>;
 
-  constructor(first: FamilyTree, database: Database, settings: Settings) {
+  constructor(first: FamilyTree, session: Session, settings: Settings) {
     this.#first = first;
-    this.#database = database;
+    this.session = session;
     this.#settings = settings;
-    this.#nextNumber = firstFreeNumber(database);
     this.concurrent = !collectsGarbage(first, settings);
   }
 
@@ -67,8 +53,7 @@ class FamilyWriter implements Writer<FamilyTree> {
   }
 
   isReferenced(path: string): boolean {
-    this.#isReferenced ??= referenceTest(this.#database);
-    return this.#isReferenced(path);
+    return this.session.isReferenced(path);
   }
 
   async execute(task: Task, context: TaskContext): Promise<void> {
@@ -76,14 +61,15 @@ class FamilyWriter implements Writer<FamilyTree> {
     const { tree } = index;
     const inputs = task.inputs as readonly TableFile[];
     const merges = task.kind === "merge" ? await this.#mergeWithValues(index, inputs, task.output, context) : [];
-    const revision = new Revision(this.#database, this.#nextNumber);
-    let ledger = merges.map(ledgerOf).reduce(addLedgers, EMPTY_LEDGER);
+    const revision = this.session.newRevision();
+    const counts = new Map<number, Counts>();
     for (const merged of merges) {
       const numbers = merged.result.outputs.map((output) => revision.adopt(output.path));
       revision.record(merged.tree.family, replacements(merged, numbers));
       for (const [i, { entries: rows, deletions: tombstones }] of merged.result.outputs.entries())
-        this.#database.counts.set(numbers[i], { rows, tombstones });
+        counts.set(numbers[i], { rows, tombstones });
     }
+    let ledger = merges.length > 0 ? this.#ledgerOf(merges[0]) : EMPTY_LEDGER;
     if (task.kind === "move") revision.record(tree.family, moves(inputs, task.output.level));
     if (task.kind === "drop") {
       const rows = sumOf(inputs, (file) => file.rows ?? 0);
@@ -91,10 +77,32 @@ class FamilyWriter implements Writer<FamilyTree> {
       revision.record(tree.family, deletions(inputs));
     }
     revision.record(tree.family, cursorAfter(tree, task, inputs));
-    const manifest = revision.commit(context, ledger);
-    this.#database = { ...this.#database, manifest };
-    this.#nextNumber = manifest.state.nextFile ?? this.#nextNumber;
-    this.#isReferenced = undefined;
+    const siblings = merges.slice(1).map((merged) => ({ tree: merged.tree, ledger: this.#ledgerOf(merged) }));
+    this.session.commit(revision, context, { ledger, siblings });
+    for (const [number, count] of counts) this.#database.counts.set(number, count);
+  }
+
+  get #database(): Database {
+    return this.session.database;
+  }
+
+  /**
+   * Garbage collection may rewrite a table many times in one run. Such a table is taken back out of what
+   * was written instead of being counted as read, so that the sums are of the family before and after.
+   */
+  #ledgerOf({ inputs, result: { outputs, counts } }: Merged): Ledger {
+    const collects = GC_SAFE_POINT.name in this.#settings.flags;
+    const interim = collects ? inputs.filter((file) => this.session.hasWritten(file.entry.number)) : [];
+    const interimRows = sumOf(interim, (file) => file.rows ?? 0);
+    return {
+      ...counts,
+      rowsIn: counts.rowsIn - interimRows,
+      rowsOut: counts.rowsOut - interimRows,
+      filesIn: inputs.length - interim.length,
+      filesOut: outputs.length - interim.length,
+      bytesIn: totalBytes(inputs) - totalBytes(interim),
+      bytesOut: totalBytes(outputs) - totalBytes(interim),
+    };
   }
 
   /** `major` leaves a table that nothing overlaps alone unless it holds tombstones, so it has to know. */
@@ -115,8 +123,9 @@ class FamilyWriter implements Writer<FamilyTree> {
     const family = manifest.state.families.get(id);
     if (!family)
       throw refused(`${path}: the column family ${this.#first.name} has been dropped`, "Run the command again.");
-    this.#database = { ...this.#database, names: new Set(namesIn(path)) };
-    return new FileIndex(treeOf(this.#database, family, this.#first.unreferenced !== undefined));
+    return new FileIndex(
+      treeOf(this.#database, family, id === this.#first.family.id && this.#first.unreferenced !== undefined),
+    );
   }
 
   /** The task's merge, and under garbage collection the rewrites that remove the values which it orphans. */
@@ -182,15 +191,11 @@ class FamilyWriter implements Writer<FamilyTree> {
   async #guardFor({ database, family }: FamilyTree): Promise<Guard | undefined> {
     if (database.role !== "kv" || !["default", "write"].includes(family.name) || !this.#settings.get(GUARD))
       return undefined;
-    this.#boundaries ??= regionBoundaries(database);
-    return { boundaries: await this.#boundaries, minFileBytes: this.#settings.get(GUARD_MIN_BYTES) };
+    return { boundaries: await this.session.regionBoundaries(), minFileBytes: this.#settings.get(GUARD_MIN_BYTES) };
   }
 }
 
-export async function openWriter(tree: FamilyTree, settings: Settings): Promise<Writer<FamilyTree>> {
-  const database = await openDatabase(tree.path, tree.engine);
-  const { logs, manifest } = database;
-  const logSummary =
-    database.logSummary ?? (mayHavePreparedTransactions(database) ? await replayLogs(logs, manifest.state) : undefined);
-  return new FamilyWriter(tree, { ...database, logSummary }, settings);
+export async function openWriter(tree: FamilyTree, settings: Settings, sibling?: Writer): Promise<Writer<FamilyTree>> {
+  const session = sibling instanceof FamilyWriter ? sibling.session : await openSession(tree.path, tree.engine);
+  return new FamilyWriter(tree, session, settings);
 }
