@@ -25,6 +25,8 @@ function fileOf([level, id, range, size, ...rest]: string[]) {
     levelFacts: {
       markedForCompaction: "marked" in facts,
       oldestAncestorAt: ago(facts.ancestor),
+      creationTime: "undated" in facts ? 0 : ago(facts.created),
+      newestKeyAt: ago(facts.newest),
       seekMisses: number(facts.misses),
     },
   };
@@ -48,6 +50,7 @@ export function planText(text: string) {
     options: Object.fromEntries(stored.map(([name, value]) => [name, { value, source: "OPTIONS-000007" }])),
     levelFacts: {
       family: about.family,
+      blobBytes: about.blobs && parseSize(about.blobs),
       release: about.release?.split(".").map(Number),
       cursors: new Map([[Number(cursorLevel), cursor]]),
     },

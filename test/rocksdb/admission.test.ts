@@ -21,7 +21,10 @@ function admitted(files: string[], tasks: string[], { flags = {}, options = {}, 
     };
   });
   const stored = Object.fromEntries(
-    Object.entries({ "num-levels": "7", ...options }).map(([name, value]) => [name, value && { value }]),
+    Object.entries({ "num-levels": "7", ...options }).map(([name, value]) => [
+      name,
+      value && { value, source: "OPTIONS" },
+    ]),
   );
   const tree = {
     engine: "rocksdb",
@@ -31,6 +34,7 @@ function admitted(files: string[], tasks: string[], { flags = {}, options = {}, 
     strategy: "leveled",
     recency: "epoch",
     database: {},
+    family: {},
     ...facts,
   };
   const proposed = tasks.map((line) => {

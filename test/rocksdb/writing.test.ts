@@ -107,7 +107,6 @@ it.each([
 it("carries over the age of the data, and the tables' format and filter", async () => {
   const path = universal();
   const now = 4_000_000_000;
-  setOption(path, "bottommost_compression", "kZSTD");
   const [{ tree, after }] = await compact(path, { ...MAJOR, now: `${now}` });
   const oldestAncestorAt = Math.min(...tree.files.map((file) => file.levelFacts.oldestAncestorAt));
   for (const file of after.files) {
@@ -117,7 +116,7 @@ it("carries over the age of the data, and the tables' format and filter", async 
       properties: { filter: { kind: "full" } },
     });
   }
-  expect(after.details).toMatchObject({ "table format": "5", checksum: "xxh3", compression: "ZSTD" });
+  expect(after.details).toMatchObject({ "table format": "5", checksum: "xxh3", compression: tree.details.compression });
 });
 
 it("notes where LevelDB's picker stopped", async () => {

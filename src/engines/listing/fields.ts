@@ -16,6 +16,7 @@ export const FACTS = {
     rawKeyBytes: "size",
     rawValueBytes: "size",
     oldestAncestorAt: "moment",
+    creationTime: "moment",
     newestKeyAt: "moment",
     seekMisses: "count",
   } satisfies Kinds<LevelFacts, "mvcc">,

@@ -6,6 +6,7 @@ import { namesIn, statOf, withFile } from "../../io/read.ts";
 import { asFailure, damaged, type Failure, refused, usage } from "../../model/errors.ts";
 import { totalBytes } from "../../model/tree.ts";
 import { MIB } from "../../model/units.ts";
+import { settleComparators } from "./comparator.ts";
 import { type NumberedFile, numberedFiles, padded } from "./file-names.ts";
 import { type EditObserver, type Manifest, readManifest } from "./manifest/read.ts";
 import type { State } from "./manifest/state.ts";
@@ -132,7 +133,7 @@ export async function openDatabase(path: string, asked?: EngineName, observe?: E
   const options = optionsName && dialect === "rocksdb" ? readOptionsFile(join(path, optionsName)) : undefined;
   const logs = findLogs(path, files, manifest.state, options);
   const logSummary = totalBytes(logs) <= LOG_BYTES_READ_AT_ONCE ? await replayLogs(logs, manifest.state) : undefined;
-  return {
+  return settleComparators({
     path,
     engine,
     dialect,
@@ -145,7 +146,7 @@ export async function openDatabase(path: string, asked?: EngineName, observe?: E
     logSummary,
     inspected: new Map(),
     counts: new Map(),
-  };
+  });
 }
 
 /** Each engine writes one extension, and also reads the other. */

@@ -1,4 +1,5 @@
 import type { TableProperties } from "../../formats/block-table/properties.ts";
+import { sumOf } from "../../model/collections.ts";
 import type { LevelFacts, LevelTreeFacts } from "../../model/facts/levels.ts";
 import type { StoredOptions } from "../../model/settings.ts";
 import type { Key } from "../../model/span.ts";
@@ -9,7 +10,7 @@ import { detailsOf, warningsOf } from "./describe.ts";
 import { padded } from "./file-names.ts";
 import { axisFor, keySpanOf } from "./key-order.ts";
 import { type Recency, recencyRuleOf, tablesInOrder } from "./manifest/levels.ts";
-import type { Family } from "./manifest/state.ts";
+import { type Family, liveBlobFiles } from "./manifest/state.ts";
 import type { TableEntry } from "./manifest/table-entry.ts";
 import { type Obstacle, obstaclesOf } from "./safety/obstacles.ts";
 import { compactionOptions } from "./stored-options.ts";
@@ -35,6 +36,8 @@ export interface FamilyTree extends Tree {
 
 /** A family with its files, before anything is said about it. */
 export type FamilyFiles = Pick<FamilyTree, "database" | "family" | "files" | "allOptions">;
+
+const BLOB_HEADER_AND_FOOTER_BYTES = 30 + 32;
 
 const STYLES: Readonly<Record<string, string>> = {
   kCompactionStyleUniversal: "universal",
@@ -72,6 +75,7 @@ function tableFile(database: Database, family: Family, entry: TableEntry, place:
     rawKeyBytes: number("raw.key.size"),
     rawValueBytes: number("raw.value.size"),
     oldestAncestorAt: entry.oldestAncestorAt ?? (number("creation.time") || undefined),
+    creationTime: number("creation.time") ?? 0,
     newestKeyAt: number("newest.key.time") || undefined,
     mvcc: properties && mvccOf(properties),
   };
@@ -94,6 +98,7 @@ function treeFacts({ options }: Database, family: Family): LevelTreeFacts {
     release: major ? [Number(major), Number(minor)] : undefined,
     cursors: positionOf && new Map([...family.cursors].map(([level, key]) => [level, positionOf(key.user)])),
     family: familyName(family),
+    blobBytes: sumOf(liveBlobFiles(family), (blob) => blob.bytes + BLOB_HEADER_AND_FOOTER_BYTES),
     positionOf,
   };
 }

@@ -6,8 +6,9 @@ import type { StoredOption, StoredOptions } from "../../model/settings.ts";
 import { MIB } from "../../model/units.ts";
 
 const LARGEST_OPTIONS_FILE = 128 * MIB;
+const FIFO = "compaction_options_fifo";
 /** Structures whose members are options under their own names. */
-const FLATTENED = new Set(["compaction_options_universal", "compaction_options_fifo"]);
+const FLATTENED = new Set(["compaction_options_universal", FIFO]);
 
 /** Names are as in the file, in lower case and with dashes. */
 export interface OptionsFile {
@@ -16,6 +17,8 @@ export interface OptionsFile {
   readonly database: StoredOptions;
   /** By the family's name as a byte string. */
   readonly families: ReadonlyMap<string, StoredOptions>;
+  /** Likewise, the names of those that are members of `compaction_options_fifo` or stand in the table section. */
+  readonly fifoAndTableOptions: ReadonlyMap<string, readonly string[]>;
 }
 
 function unescaped(text: string): string {
@@ -44,27 +47,45 @@ function splitAtEquals(text: string): [name: string, value: string] | undefined 
 function parse(text: string, source: string): OptionsFile {
   type Section = Record<string, StoredOption>;
   const newSection = (): Section => Object.create(null);
-  const [version, database, families] = [newSection(), newSection(), new Map<string, Section>()];
+  const version = newSection();
+  const database = newSection();
+  const families = new Map<string, Section>();
+  const fifoAndTableOptions = new Map<string, string[]>();
+  /** RocksDB 5 keeps FIFO's TTL in the structure, beside a `ttl` that only the leveled style reads. */
+  const fifoTtls = new Map<Section, StoredOption>();
   let section: Section | undefined;
+  let fifoAndTable: string[] = [];
+  let inTableSection = false;
   for (const [index, whole] of text.split("\n").entries()) {
     const line = whole.split(/(?<!\\)#/, 1)[0].trim();
     if (line === "") continue;
     const [, title, quoted] = /^\[([\w/]+)(?: +"(.*)")?\]$/.exec(line) ?? [];
+    if (title) inTableSection = title.startsWith("TableOptions");
     if (quoted !== undefined) {
-      section = families.get(unescaped(quoted)) ?? newSection();
-      families.set(unescaped(quoted), section);
+      const family = unescaped(quoted);
+      section = families.get(family) ?? newSection();
+      fifoAndTable = fifoAndTableOptions.get(family) ?? [];
+      families.set(family, section);
+      fifoAndTableOptions.set(family, fifoAndTable);
     } else if (title) {
       section = title === "Version" ? version : database;
     } else {
       const pair = splitAtEquals(line);
       if (!pair || !section) throw damaged(`line ${index + 1} is neither a section nor an option`, REWRITTEN_ON_OPEN);
-      for (const [name, value] of FLATTENED.has(pair[0]) ? membersOf(pair[1]) : [pair]) {
-        section[name.toLowerCase().replaceAll("_", "-")] = { value: unescaped(value), source };
+      for (const [spelled, value] of FLATTENED.has(pair[0]) ? membersOf(pair[1]) : [pair]) {
+        const name = spelled.toLowerCase().replaceAll("_", "-");
+        const option = { value: unescaped(value), source };
+        if (pair[0] === FIFO && name === "ttl") fifoTtls.set(section, option);
+        else section[name] = option;
+        if (pair[0] === FIFO || inTableSection) fifoAndTable.push(name);
       }
     }
   }
   if (!families.has("default")) throw damaged("it has no options for the default column family", REWRITTEN_ON_OPEN);
-  return { name: source, version: version["rocksdb-version"]?.value, database, families };
+  for (const [options, ttl] of fifoTtls) {
+    if (options["compaction-style"]?.value === "kCompactionStyleFIFO") options.ttl = ttl;
+  }
+  return { name: source, version: version["rocksdb-version"]?.value, database, families, fifoAndTableOptions };
 }
 
 const REWRITTEN_ON_OPEN = "Start the engine once, which writes the file afresh, or restore it from a backup.";

@@ -100,6 +100,14 @@ export function encodeVarint(value: number): Buffer {
   return Buffer.from([...bytes, rest]);
 }
 
+/** For sequences, which a `number` cannot hold. */
+export function encodeVarint64(value: bigint): Buffer {
+  const bytes: number[] = [];
+  let rest = value;
+  for (; rest >= 0x80n; rest >>= 7n) bytes.push(Number(rest & 0x7fn) | 0x80);
+  return Buffer.from([...bytes, Number(rest)]);
+}
+
 export function encodeHandle({ offset, size }: BlockHandle): Buffer {
   return Buffer.concat([encodeVarint(offset), encodeVarint(size)]);
 }

@@ -73,6 +73,14 @@ export interface TableFormat {
     readonly oldestKey?: number;
     readonly newestKey?: number;
   };
+  /** Rising in both. Each table takes the part that dates its rows. */
+  readonly sequenceTimes?: readonly SequenceTime[];
+}
+
+/** At `time`, in seconds since 1970, the newest write had this sequence. */
+export interface SequenceTime {
+  readonly sequence: bigint;
+  readonly time: number;
 }
 
 export interface BlockHandle {

@@ -10,6 +10,8 @@ export interface TableProperties {
   readonly checksum: Checksum;
   /** `name` is the metaindex entry. `block` is LevelDB's kind: one filter for each 2 KiB of data. */
   readonly filter?: { readonly kind: "block" | "full" | "partitioned"; readonly name: string; readonly bytes: number };
+  /** It has an index of the application's own. */
+  readonly hasUserIndex: boolean;
   /** Every property by its full name. */
   readonly raw: NamedValues;
   /** A varint property, by its name after `rocksdb.`: `num.entries`. */
@@ -39,6 +41,7 @@ export function readTableProperties(source: ByteSource, dialect: Dialect = "rock
     formatVersion: table.footer.formatVersion,
     checksum: table.footer.checksum,
     filter: decoding(source.path, () => filterOf(table)),
+    hasUserIndex: [...table.metaBlocks.keys()].some((name) => name.startsWith("rocksdb.user_defined_index.")),
     raw: table.properties,
     number: (name: string): number | undefined => decoding(source.path, () => table.number(name)),
     text: (name: string): string | undefined => table.text(name),

@@ -1,6 +1,7 @@
 import type { WritableFile } from "../../io/disk.ts";
 import { sumOf } from "../../model/collections.ts";
-import { encodeBlock, encodeHandle, encodeNamed, encodeU32, encodeVarint } from "./block.ts";
+import { hull, type Span } from "../../model/span.ts";
+import { encodeBlock, encodeHandle, encodeNamed, encodeU32, encodeVarint, encodeVarint64 } from "./block.ts";
 import { BlockWriter } from "./block-writer.ts";
 import type { ChecksumRule } from "./checksum.ts";
 import { compressionProperty } from "./codecs.ts";
@@ -18,6 +19,7 @@ import {
 import { INDEX_TYPE } from "./index-cursor.ts";
 import type { Kernel } from "./kernel.ts";
 import { encodeKey, TAG_BYTES } from "./keys.ts";
+import { encodeSequenceTimes, SEQUENCE_TIMES } from "./sequence-times.ts";
 import { INDEX_BLOCK, PROPERTIES_BLOCK, RANGE_TOMBSTONE_BLOCK } from "./table.ts";
 
 const DEFAULT_RESTART_INTERVAL = 16;
@@ -81,12 +83,16 @@ export class TableWriter {
     if (tombstones.length > 0)
       meta.set(RANGE_TOMBSTONE_BLOCK, encodeHandle(blocks.writeMeta(tombstoneBlock(tombstones))));
     if (this.#dialect === "rocksdb") {
+      const sequences = this.sequences(tombstones);
       const properties = new Map([
         ...collected.properties,
         ...prefixed(this.#numbers(tombstones, rawIndex.size, filterBlock.size), encodeVarint),
         ...prefixed(this.#texts(collected, filterBlock.size > 0), (text) => Buffer.from(text)),
+        ...prefixed({ "key.smallest.seqno": sequences.min, "key.largest.seqno": sequences.max }, encodeVarint64),
         [INDEX_TYPE, encodeU32(0)],
       ]);
+      const times = encodeSequenceTimes(this.#format.sequenceTimes ?? [], sequences);
+      if (times) properties.set(SEQUENCE_TIMES, times);
       meta.set(PROPERTIES_BLOCK, encodeHandle(blocks.writeMeta(encodeNamed(properties))));
     }
     const metaindex = blocks.writeMeta(encodeNamed(meta));
@@ -94,6 +100,15 @@ export class TableWriter {
     blocks.flush();
     this.#file.write(footer);
     return blocks.offset + footer.length;
+  }
+
+  /** Those of the current table's entries and of `tombstones`. */
+  sequences(tombstones: readonly RangeTombstone[]): Span<bigint> {
+    const kernel = this.#kernel;
+    const spans = tombstones.map(({ sequence }) => ({ min: sequence, max: sequence }));
+    if (kernel.count("entries") > 0)
+      spans.push({ min: kernel.figure("lowestTag") >> 8n, max: kernel.figure("highestTag") >> 8n });
+    return hull(spans);
   }
 
   #numbers(tombstones: readonly RangeTombstone[], indexBytes: number, filterBytes: number): Named<number> {

@@ -12,6 +12,8 @@ export interface LevelFacts {
   readonly rawKeyBytes?: number;
   readonly rawValueBytes?: number;
   readonly oldestAncestorAt?: number;
+  /** The table's `creation.time` property, which FIFO reads where the next is absent. 0 if the table has none. */
+  readonly creationTime?: number;
   readonly newestKeyAt?: number;
   /** Reads that tried this file first and went on to another. Only a listing or a simulation has it. */
   readonly seekMisses?: number;
@@ -31,6 +33,8 @@ export interface LevelTreeFacts {
   readonly cursors?: ReadonlyMap<number, Key>;
   /** The column family's name. */
   readonly family?: string;
+  /** The size of its live blob files, garbage included. */
+  readonly blobBytes?: number;
   /** Turns a key given on the command line, as a byte string, into a position on the key axis. */
   readonly positionOf?: (key: string) => string;
 }

@@ -1,8 +1,8 @@
-import { BOOLEAN, option } from "../../model/options.ts";
+import { BOOLEAN, option, SIZE } from "../../model/options.ts";
 import type { Gauge, Proposal, Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
 import { type SstFile, type Tree, totalBytes } from "../../model/tree.ts";
-import { counted, GIB, showDuration, showSize } from "../../model/units.ts";
+import { counted, GIB, KIB, showDuration, showSize } from "../../model/units.ts";
 import type { Strategy } from "../strategy.ts";
 import { cheapestNewest } from "./level-zero.ts";
 import {
@@ -25,17 +25,56 @@ const MAX_SIZE = option(
   POSITIVE_SIZE,
   GIB,
 );
+const MAX_DATA_SIZE = option("max-data-files-size", "unless 0, the limit instead, counting blob files too", SIZE, 0);
 const ALLOW_COMPACTION = option("allow-compaction", "also merge small new files", BOOLEAN, false);
+const BY_RATIO = option(
+  "use-kv-ratio-compaction",
+  "merge in tiers sized by the tables' share of the data",
+  BOOLEAN,
+  false,
+);
 
-/** Seconds; 0 is off. A TTL stored for another style never meant that data may be dropped. */
+const SIZE_RULE = "total-size";
+const SMALLEST_TIER = 10 * KIB;
+
+/** What counts towards the size limit. */
+interface Budget {
+  readonly limit: number;
+  readonly countsBlobs: boolean;
+  readonly tableBytes: number;
+  /** 0 unless they count. */
+  readonly blobBytes: number;
+}
+
+function budgetOf({ tree, settings }: Shape): Budget {
+  const countsBlobs = settings.get(MAX_DATA_SIZE) > 0;
+  return {
+    limit: settings.get(countsBlobs ? MAX_DATA_SIZE : MAX_SIZE),
+    countsBlobs,
+    tableBytes: totalBytes(tree.files),
+    blobBytes: countsBlobs ? (tree.levelFacts?.blobBytes ?? 0) : 0,
+  };
+}
+
+/** Whether the task drops files for a size limit that neither a flag nor the directory gives. */
+export function dropsOnDefaultLimit({ rule }: Task, settings: Settings): boolean {
+  return rule === SIZE_RULE && settings.get(MAX_DATA_SIZE) === 0 && settings.sourceOf(MAX_SIZE) === "default";
+}
+
+/**
+ * Seconds; 0 is off. A TTL stored for another style never meant that data may be dropped. The engine's default, 30 days
+ * from 8.5, is not assumed: where it applies, the engine has written it to OPTIONS.
+ */
 function ttlOf({ tree, settings }: Shape): number {
   const ttl = tree.strategy === "fifo" || tree.engine === "listing" ? settings.get(TTL) : settings.flag(TTL);
   return typeof ttl === "number" ? ttl : 0;
 }
 
-/** 0 where the file's age is unknown, so that it never expires. */
+/** 0 where the file's age is unknown, as that of an ingested table is, so that it never expires. */
 function ageOf({ levelFacts, createdAt }: SstFile, now: number): number {
-  return now - (levelFacts?.newestKeyAt || levelFacts?.oldestAncestorAt || createdAt || now);
+  // A listing may have only the times that the MANIFEST holds.
+  const created = levelFacts?.creationTime ?? (levelFacts?.oldestAncestorAt || createdAt);
+  return now - (levelFacts?.newestKeyAt || created || now);
 }
 
 function drop(files: readonly SstFile[], rule: string, because: string): Task {
@@ -48,57 +87,110 @@ function drop(files: readonly SstFile[], rule: string, because: string): Task {
   );
 }
 
-/** Expired files go, unless the rest would still be over the size limit: then the size rule takes them and more. */
-function dropOldest(oldestFirst: readonly SstFile[], shape: Shape): Task | undefined {
-  const { settings } = shape;
-  const [ttl, limit, total] = [ttlOf(shape), settings.get(MAX_SIZE), totalBytes(oldestFirst)];
-  const firstLive = ttl > 0 ? oldestFirst.findIndex((file) => ageOf(file, settings.now) <= ttl) : 0;
+/** Expired files of level 0 go, unless the rest would still be over the size limit: then the size rule applies. */
+function dropExpired(shape: Shape, { limit, countsBlobs, tableBytes, blobBytes }: Budget): Task | undefined {
+  const { levels, settings } = shape;
+  const ttl = ttlOf(shape);
+  if (ttl === 0) return undefined;
+  const oldestFirst = levels[0].files.toReversed();
+  const firstLive = oldestFirst.findIndex((file) => ageOf(file, settings.now) <= ttl);
   const expired = firstLive < 0 ? oldestFirst : oldestFirst.slice(0, firstLive);
-  if (expired.length > 0 && total - totalBytes(expired) <= limit) {
-    const age = showDuration(ageOf(expired[expired.length - 1], settings.now));
-    return drop(expired, "ttl", `The data is at least ${age} old and the TTL is ${showDuration(ttl)}`);
-  }
+  if (expired.length === 0) return undefined;
+  // The engine counts the deeper levels here only along with blobs, of which each table byte has an equal share.
+  const tablesLeft = (countsBlobs ? tableBytes : levels[0].bytes) - totalBytes(expired);
+  if (tablesLeft + Math.floor((tablesLeft / tableBytes) * blobBytes) > limit) return undefined;
+  const age = showDuration(ageOf(expired[expired.length - 1], settings.now));
+  return drop(expired, "ttl", `The data is at least ${age} old and the TTL is ${showDuration(ttl)}`);
+}
+
+/** From the deepest level in use, which another style has left. Its files have no order of age, so the lowest keys go. */
+function dropOverLimit({ levels }: Shape, { limit, countsBlobs, tableBytes, blobBytes }: Budget): Task | undefined {
+  const total = tableBytes + blobBytes;
+  const level = levels.findLast(({ count }) => count > 0);
+  if (!level || total <= limit) return undefined;
+  const files = level.number === 0 ? level.files.toReversed() : level.files;
+  // Where blobs count, the engine takes each of the level's files to free an equal share of everything.
+  const share = Math.max(1, Math.floor(total / files.length));
   let count = 0;
-  for (let left = total; left > limit; count++) left -= oldestFirst[count].bytes;
-  if (count === 0) return undefined;
+  for (let left = total; left > limit && count < files.length; count++)
+    left -= countsBlobs ? share : files[count].bytes;
   return drop(
-    oldestFirst.slice(0, count),
-    "total-size",
+    files.slice(0, count),
+    SIZE_RULE,
     `The files hold ${showSize(total)} and the limit is ${showSize(limit)}`,
   );
 }
 
-function mergeNewest({ levels, settings }: Shape): Task | undefined {
-  const least = Math.max(2, level0Trigger(settings));
-  if (!settings.get(ALLOW_COMPACTION) || levels[0].count < least) return undefined;
-  const { files, bytesPerFile } = cheapestNewest(levels[0].files, maxCompactionBytes(settings));
-  if (files.length < least || bytesPerFile >= 1.1 * settings.get(WRITE_BUFFER_SIZE)) return undefined;
-  const because = `L0 starts with ${counted(files.length, "small file")} and the trigger is ${least}`;
+function mergeInside(files: readonly SstFile[], because: string): Task {
   return taskOf("merge", files, { level: 0 }, { rule: "intra-l0", because }, `merge ${showFiles(files)} inside L0`);
+}
+
+/** The oldest neighbours that are each smaller than `size`, and together reach it. Newest first, like `files`. */
+function filesToReach(files: readonly SstFile[], size: number): SstFile[] | undefined {
+  let batch: SstFile[] = [];
+  let bytes = 0;
+  for (const file of files.toReversed()) {
+    if (bytes >= size && (file.bytes >= size || bytes + file.bytes > 2 * size)) break;
+    if (file.bytes < size) {
+      batch.push(file);
+      bytes += file.bytes;
+    } else {
+      batch = [];
+      bytes = 0;
+    }
+  }
+  return bytes >= size ? batch.reverse() : undefined;
+}
+
+/** Each tier is `trigger` times the one before, up to the size at which that many tables would fill the limit. */
+function mergeTier({ levels, settings, deepest }: Shape, { limit, tableBytes, blobBytes }: Budget): Task | undefined {
+  const trigger = level0Trigger(settings);
+  if (deepest > 0 || trigger < 2 || levels[0].count < trigger) return undefined;
+  const tablesAtLimit = Math.floor(limit * (tableBytes / (tableBytes + blobBytes)));
+  const tiers = [settings.get(MAX_COMPACTION_BYTES) || Math.floor(tablesAtLimit / trigger)];
+  while (tiers[0] / trigger >= SMALLEST_TIER) tiers.unshift(Math.floor(tiers[0] / trigger));
+  for (const size of tiers) {
+    const files = size > 0 && filesToReach(levels[0].files, size);
+    if (files)
+      return mergeInside(files, `${counted(files.length, "small file")} add up to a tier of ${showSize(size)}`);
+  }
+  return undefined;
+}
+
+function mergeSmall(shape: Shape, budget: Budget): Task | undefined {
+  const { levels, settings } = shape;
+  if (!settings.get(ALLOW_COMPACTION)) return undefined;
+  const byRatio = settings.get(BY_RATIO);
+  if (byRatio && budget.countsBlobs && budget.limit >= settings.get(MAX_SIZE)) return mergeTier(shape, budget);
+  const least = Math.max(2, level0Trigger(settings));
+  if (levels[0].count < least) return undefined;
+  // Under that option the engine leaves a limit of 0 as it is.
+  const mostBytes = (byRatio ? settings.get(MAX_COMPACTION_BYTES) : undefined) ?? maxCompactionBytes(settings);
+  const { files, bytesPerFile } = cheapestNewest(levels[0].files, mostBytes);
+  if (files.length < least || bytesPerFile >= 1.1 * settings.get(WRITE_BUFFER_SIZE)) return undefined;
+  return mergeInside(files, `L0 starts with ${counted(files.length, "small file")} and the trigger is ${least}`);
 }
 
 function proposeFifo(tree: Tree, settings: Settings): Proposal {
   const shape = shapeOf(tree, settings);
-  const [level0, ...deeper] = shape.levels;
-  const oldestFirst = [...deeper.toReversed().flatMap((level) => level.unordered), ...level0.files.toReversed()];
+  const budget = budgetOf(shape);
   const size: Gauge = {
     label: "total size",
-    value: totalBytes(tree.files),
-    limit: settings.get(MAX_SIZE),
+    value: budget.tableBytes + budget.blobBytes,
+    limit: budget.limit,
     unit: "bytes",
   };
   const triggers = [size];
-  if (ttlOf(shape) > 0 && oldestFirst.length > 0) {
-    const value = Math.max(0, ageOf(oldestFirst[0], settings.now));
+  const oldest = shape.levels[0].files.at(-1);
+  if (ttlOf(shape) > 0 && oldest) {
+    const value = Math.max(0, ageOf(oldest, settings.now));
     triggers.push({ label: "age of the oldest file", value, limit: ttlOf(shape), unit: "seconds" });
   }
-  const task = dropOldest(oldestFirst, shape) ?? mergeNewest(shape);
-  const proposal = {
-    tasks: task ? [task] : [],
-    triggers,
-    score: size.value / size.limit,
-    notes: autoCompactionNotes(shape),
-  };
+  const task = dropExpired(shape, budget) ?? dropOverLimit(shape, budget) ?? mergeSmall(shape, budget);
+  const notes = autoCompactionNotes(shape);
+  if (budget.countsBlobs && settings.flag(MAX_SIZE))
+    notes.push("--max-table-files-size is not the limit while max_data_files_size is set. Give --max-data-files-size.");
+  const proposal = { tasks: task ? [task] : [], triggers, score: size.value / size.limit, notes };
   const allowed = tree.strategy === "fifo" || tree.engine === "listing" || settings.flag(FORCE);
   if (allowed || task?.kind !== "drop") return proposal;
   const note = `FIFO deletes live data, and this tree is configured for ${tree.strategy}. With --force it would drop ${showFiles(task.inputs)}.`;
@@ -110,6 +202,16 @@ export const fifo: Strategy = {
   aliases: ["kcompactionstylefifo"],
   layout: "levels",
   summary: "drop the oldest files, rows and all, past a total size or an age (RocksDB)",
-  options: [MAX_SIZE, TTL, ALLOW_COMPACTION, L0_TRIGGER, WRITE_BUFFER_SIZE, MAX_COMPACTION_BYTES, FORCE],
+  options: [
+    MAX_SIZE,
+    MAX_DATA_SIZE,
+    TTL,
+    ALLOW_COMPACTION,
+    BY_RATIO,
+    L0_TRIGGER,
+    WRITE_BUFFER_SIZE,
+    MAX_COMPACTION_BYTES,
+    FORCE,
+  ],
   propose: proposeFifo,
 };

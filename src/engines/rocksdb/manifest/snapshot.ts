@@ -13,7 +13,9 @@ const OPENING_TAGS: readonly number[] = [Tag.databaseId, Tag.timestampsPersisted
 function familyRecords(family: Family): Buffer[] {
   const carried = (opening: boolean): Buffer[] =>
     [...family.carried].filter(([tag]) => OPENING_TAGS.includes(tag) === opening).map(([, stored]) => stored);
-  const opening = [encodeFields(Tag.comparator, Buffer.from(family.comparator, "latin1")), familyField(family)];
+  const listed = family.listedComparator;
+  const opening = listed === undefined ? [] : [encodeFields(Tag.comparator, Buffer.from(listed, "latin1"))];
+  opening.push(familyField(family));
   if (family.id !== 0) opening.push(encodeFields(Tag.addFamily, Buffer.from(family.name, "latin1")));
   const contents = [
     encodeFields(Tag.logNumber, family.logNumber),
@@ -24,7 +26,8 @@ function familyRecords(family: Family): Buffer[] {
     ),
     familyField(family),
   ];
-  return [Buffer.concat([...opening, ...carried(true)]), Buffer.concat([...contents, ...carried(false)])];
+  const records = [Buffer.concat([...opening, ...carried(true)]), Buffer.concat([...contents, ...carried(false)])];
+  return records.filter((record) => record.length > 0);
 }
 
 /** The engine wants additions and deletions of logs in edits of their own. */

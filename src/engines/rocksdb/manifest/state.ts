@@ -13,6 +13,9 @@ export interface Family {
   readonly id: number;
   /** A byte string, like the comparator's. */
   readonly name: string;
+  /** The one that the MANIFEST names, if it does. */
+  listedComparator?: string;
+  /** That one, or else the one that `settleComparators` finds. */
   comparator: string;
   /** Its operations in logs from this number on are not in any table. */
   logNumber: number;
@@ -92,6 +95,7 @@ function isRepeat(edit: Edit, known: TableEntry, table: TableEntry): boolean {
 }
 
 function applyToFamily(family: Family, edit: Edit): void {
+  family.listedComparator = edit.comparator ?? family.listedComparator;
   family.comparator = edit.comparator ?? family.comparator;
   family.logNumber = Math.max(family.logNumber, edit.logNumber ?? 0);
   for (const [level, key] of edit.cursors) family.cursors.set(level, key);

@@ -4,7 +4,6 @@ import type { Kernel } from "../../../formats/block-table/kernel.ts";
 import { type CompareKeys, comparatorOf, compareInternal, withTag } from "../../../formats/block-table/keys.ts";
 import { TableWriter } from "../../../formats/block-table/table-writer.ts";
 import type { Disk, WritableFile } from "../../../io/disk.ts";
-import { hull, type Span } from "../../../model/span.ts";
 import type { OutputOptions, OutputTable, TableSet } from "./contract.ts";
 import { collect } from "./tikv.ts";
 import { clip } from "./tombstones.ts";
@@ -113,13 +112,11 @@ export class Outputs {
   #bounds(hasPoints: boolean, tombstones: RangeTombstone[]): Pick<OutputTable, "smallest" | "largest" | "sequences"> {
     const kernel = this.#kernel;
     const keys: InternalKey[] = [];
-    const sequences: Span<bigint>[] = tombstones.map(({ sequence }) => ({ min: sequence, max: sequence }));
     if (hasPoints) {
       keys.push(
         withTag(kernel.viewOf(kernel.calls.firstKey()).toString("latin1"), kernel.figure("firstTag")),
         withTag(kernel.viewOf(kernel.calls.lastKey()).toString("latin1"), kernel.figure("lastTag")),
       );
-      sequences.push({ min: kernel.figure("lowestTag") >> 8n, max: kernel.figure("highestTag") >> 8n });
     }
     if (tombstones.length > 0) {
       const [{ start, sequence }, { end }] = [tombstones[0], tombstones[tombstones.length - 1]];
@@ -127,6 +124,6 @@ export class Outputs {
       keys.push({ user: start, sequence, type }, { user: end, sequence: MAX_SEQUENCE, type });
     }
     keys.sort((a, b) => compareInternal(this.#order, a, b));
-    return { smallest: keys[0], largest: keys[keys.length - 1], sequences: hull(sequences) };
+    return { smallest: keys[0], largest: keys[keys.length - 1], sequences: this.#writer.sequences(tombstones) };
   }
 }

@@ -4,6 +4,7 @@ import type { Settings } from "../../../model/settings.ts";
 import { hull } from "../../../model/span.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import { counted, showSize } from "../../../model/units.ts";
+import { dropsOnDefaultLimit } from "../../../strategies/levels/fifo.ts";
 import { findStrategy } from "../../../strategies/registry.ts";
 import type { Admission } from "../../engine.ts";
 import type { FamilyTree, TableFile } from "../family-tree.ts";
@@ -14,6 +15,7 @@ import { aheadOfTheLog, canMove, exposedBy, mergeClosure } from "./closure.ts";
 import { type FileTask, firstCollisions } from "./collisions.ts";
 import { FileIndex, spanOf } from "./file-index.ts";
 import { joinMoves } from "./moves.ts";
+import { unknownFifoOption } from "./unknowns.ts";
 
 const LEVELDB_LEVELS = 7;
 const VERSIONS_EXPIRE = "Versions that no read sees at the safe point expire";
@@ -105,7 +107,9 @@ class Gate {
   }
 
   /** Only FIFO deletes rows, and it does so by the file, so a merge there changes when they go. */
-  #assertFifoAllows({ kind }: Task, files: readonly TableFile[]): void {
+  #assertFifoAllows(task: Task, files: readonly TableFile[]): void {
+    const { kind } = task;
+    this.#assertLimitIsGiven(task);
     const isFifo = this.#tree.strategy === "fifo";
     if (isForced(this.#settings) || (!isFifo && kind !== "drop")) return;
     if (!isFifo)
@@ -113,13 +117,28 @@ class Gate {
         "it is not configured for FIFO, so no file's rows may be dropped",
         "Pass --force to delete them.",
       );
+    const unknown = kind === "drop" && unknownFifoOption(this.#tree);
+    if (unknown)
+      throw this.#refusal(
+        `${unknown}, which lsmctl does not know and which may change what FIFO drops`,
+        "Leave the drop to the engine, or pass --force.",
+      );
     this.#fifoPick ??= findStrategy("fifo", "levels").propose(this.#tree, this.#settings).tasks;
-    const picked = new Set(this.#fifoPick.flatMap((task) => (task.kind === kind ? task.inputs : [])));
+    for (const pick of this.#fifoPick) this.#assertLimitIsGiven(pick);
+    const picked = new Set(this.#fifoPick.flatMap((pick) => (pick.kind === kind ? pick.inputs : [])));
     const other = files.find((file) => !picked.has(file));
     if (!other) return;
     throw this.#refusal(
       `FIFO would not ${kind} file ${other.id}, and that changes when its rows go`,
       "Give the flags that the plan was made with, or pass --force.",
+    );
+  }
+
+  #assertLimitIsGiven(task: Task): void {
+    if (!dropsOnDefaultLimit(task, this.#settings)) return;
+    throw this.#refusal(
+      "no OPTIONS file gives FIFO's size limit, and rows are not dropped on its default",
+      "Give --max-table-files-size.",
     );
   }
 

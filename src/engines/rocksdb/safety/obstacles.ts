@@ -3,6 +3,7 @@ import { exists } from "../../../io/read.ts";
 import { damaged, type Failure, refused } from "../../../model/errors.ts";
 import { showBytes } from "../../../model/text.ts";
 import { counted } from "../../../model/units.ts";
+import { comparatorInDoubt } from "../comparator.ts";
 import { type Database, logFolderIn, tablePath } from "../database.ts";
 import type { FamilyFiles } from "../family-tree.ts";
 import { hasTimestamps, orderOf } from "../key-order.ts";
@@ -12,6 +13,7 @@ import { signOfStaleManifest } from "../strays.ts";
 import { isEncrypted } from "../tikv/store.ts";
 import { collectedProperties } from "../write/collectors.ts";
 import type { LogSummary } from "../write-ahead-log.ts";
+import { undescribedFamily, unknownProperty, unwritableTableParts } from "./unknowns.ts";
 
 /** A reason not to write to a family. */
 export interface Obstacle {
@@ -115,14 +117,22 @@ function bedrock({ database, files }: FamilyFiles): Failure | undefined {
 }
 
 const CHECKS: readonly Check[] = [
+  comparatorInDoubt,
   keyOrder,
   foreignStorage,
+  unwritableTableParts,
   inconsistency,
   ({ database }): Failure | undefined => signOfStaleManifest(database),
   ({ files }): Failure | undefined => files.find((file) => file.failure)?.failure,
   ({ database }): Failure | undefined => preparedTransactions(database, database.logSummary),
 ];
-const FORCIBLE_CHECKS: readonly Check[] = [logsOutOfReach, applicationProperties, bedrock];
+const FORCIBLE_CHECKS: readonly Check[] = [
+  logsOutOfReach,
+  undescribedFamily,
+  applicationProperties,
+  unknownProperty,
+  bedrock,
+];
 
 export function obstaclesOf(contents: FamilyFiles): Obstacle[] {
   return [...CHECKS, ...FORCIBLE_CHECKS].flatMap((check) => {

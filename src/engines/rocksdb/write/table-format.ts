@@ -1,12 +1,16 @@
 /** Outputs follow the directory: its options where it stores them, and otherwise its tables. */
 import type { Codec, FilterOptions, PrefixRule, TableFormat } from "../../../formats/block-table/format.ts";
+import {
+  decodeSequenceTimes,
+  mergeSequenceTimes,
+  SEQUENCE_TIMES,
+} from "../../../formats/block-table/sequence-times.ts";
 import { refused } from "../../../model/errors.ts";
 import type { StoredOptions } from "../../../model/settings.ts";
-import { tablePath } from "../database.ts";
 import type { FamilyTree, TableFile } from "../family-tree.ts";
-import { storedCodecs } from "../merge/index.ts";
 import { membersOf } from "../options-file.ts";
 import { countIn, isOn, pluginIn } from "../stored-options.ts";
+import { codecUsedBy, isProven } from "./proven-codecs.ts";
 
 const CODECS: Readonly<Record<string, Codec>> = {
   kNoCompression: "none",
@@ -34,10 +38,9 @@ function codecNameAt({ allOptions: options, files }: FamilyTree, level: number):
   return perLevel[Math.min(level === 0 ? 0 : level - base + 1, perLevel.length - 1)] ?? options.compression?.value;
 }
 
-function configuredCompression(
-  tree: FamilyTree,
-  level: number,
-): Pick<TableFormat, "codec" | "compressionLevel"> | undefined {
+type Compression = Pick<TableFormat, "codec" | "compressionLevel">;
+
+function configuredCompression(tree: FamilyTree, level: number): Compression | undefined {
   const { allOptions: options, files, path } = tree;
   const atBottom = level >= files[files.length - 1].level;
   const bottomName = options["bottommost-compression"]?.value ?? NO_CODEC_SET;
@@ -56,14 +59,28 @@ function configuredCompression(
   return { codec: CODECS[name], compressionLevel: Math.abs(effort) < CODECS_OWN_LEVEL ? effort : undefined };
 }
 
-/** A codec that the inputs use is one that the application was built with. */
-async function inheritedCodec({ database }: FamilyTree, inputs: readonly TableFile[]): Promise<Codec> {
-  for (const { entry } of inputs) {
-    const codecs = await storedCodecs(tablePath(database, entry.number), database.dialect);
-    const used = codecs.find((codec) => codec !== "none");
-    if (used) return used;
+/** The configured codec if the engine is known to read it, and otherwise one that the inputs use. */
+async function compressionFor(
+  tree: FamilyTree,
+  inputs: readonly TableFile[],
+  level: number,
+  advise?: (text: string) => void,
+): Promise<Compression> {
+  const { database } = tree;
+  const configured = configuredCompression(tree, level);
+  if (configured && (await isProven(database, configured.codec))) return configured;
+  const codec = await codecUsedBy(
+    database,
+    inputs.map((file) => file.entry),
+  );
+  if (codec === configured?.codec) return configured;
+  if (configured) {
+    const instead = codec === "none" ? "are not compressed" : `use ${codec}`;
+    advise?.(
+      `The options name ${configured.codec}, but no block shows that this build of the engine can read it. Like their inputs, the new tables ${instead}.`,
+    );
   }
-  return "none";
+  return { codec };
 }
 
 export function prefixRuleOf(name: string | undefined, engine: string): PrefixRule | undefined {
@@ -98,16 +115,23 @@ function latestOf(files: readonly TableFile[]): TableFile | undefined {
   return files.reduce((a, b) => (a.entry.number > b.entry.number ? a : b), files[0]);
 }
 
-/** Ancestry drives the engine's TTL, so it is carried over. */
+/**
+ * Ancestry drives the engine's TTL, so it is carried over. FIFO drops a table by its newest key, or for want of that by
+ * its oldest ancestor. So where an input does not date its newest key, the latest time that it can have is taken.
+ */
 function timesOf(inputs: readonly TableFile[], now: number): TableFormat["times"] {
-  const known = (timeOf: (file: TableFile) => number | undefined): number[] =>
-    inputs.flatMap((file) => timeOf(file) || []).sort((a, b) => a - b);
-  const newestKeys = known((file) => file.levelFacts?.newestKeyAt);
+  const sorted = (timeOf: (file: TableFile) => number): number[] => inputs.map(timeOf).sort((a, b) => a - b);
   return {
     created: now,
-    oldestAncestor: known((file) => file.levelFacts?.oldestAncestorAt ?? file.createdAt)[0] ?? now,
-    newestKey: newestKeys.length === inputs.length ? newestKeys.at(-1) : undefined,
+    oldestAncestor: sorted((file) => file.levelFacts?.oldestAncestorAt || file.createdAt || now)[0],
+    oldestKey: sorted((file) => file.properties?.number("oldest.key.time") ?? 0)[0],
+    newestKey: sorted((file) => file.levelFacts?.newestKeyAt || file.createdAt || now).at(-1),
   };
+}
+
+function sequenceTimesOf(inputs: readonly TableFile[]): TableFormat["sequenceTimes"] {
+  const maps = inputs.flatMap((file) => file.properties?.raw.get(SEQUENCE_TIMES) ?? []);
+  return mergeSequenceTimes(maps.flatMap(decodeSequenceTimes));
 }
 
 export async function tableFormatFor(
@@ -115,19 +139,22 @@ export async function tableFormatFor(
   inputs: readonly TableFile[],
   level: number,
   now: number,
+  advise?: (text: string) => void,
 ): Promise<TableFormat> {
   const { allOptions: options, family, files, levelFacts } = tree;
   const model = latestOf(files)?.properties;
+  if (!model) throw refused(`${tree.path}: no table shows which format the engine reads`, "Run lsmctl verify.");
   const configuredFormat = Math.max(2, countIn(options, "format-version") ?? Infinity);
   return {
-    formatVersion: Math.min(model?.formatVersion ?? 0, configuredFormat),
-    checksum: model?.checksum ?? "crc32c",
-    ...(configuredCompression(tree, level) ?? { codec: await inheritedCodec(tree, inputs) }),
+    formatVersion: Math.min(model.formatVersion, configuredFormat),
+    checksum: model.checksum,
+    ...(await compressionFor(tree, inputs, level, advise)),
     blockBytes: countIn(options, "block-size") ?? DEFAULT_BLOCK_BYTES,
     restartInterval: countIn(options, "block-restart-interval"),
     filter: filterLike(tree, inputs),
     family: { id: family.id, name: levelFacts?.family ?? family.name },
     mergeOperator: latestOf(inputs)?.properties?.text("merge.operator") ?? pluginIn(options, "merge-operator"),
     times: timesOf(inputs, now),
+    sequenceTimes: sequenceTimesOf(inputs),
   };
 }

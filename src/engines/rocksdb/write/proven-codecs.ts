@@ -1,0 +1,59 @@
+/**
+ * An engine may have been built without a codec that its options name. Some builds then store every block plain,
+ * while the tables' `compression` property still names the codec. So only a stored block proves that one can be read.
+ */
+import { declaredCodec } from "../../../formats/block-table/codecs.ts";
+import type { Codec } from "../../../formats/block-table/format.ts";
+import { asFailure } from "../../../model/errors.ts";
+import { type Database, inspectTable, tablePath } from "../database.ts";
+import type { TableEntry } from "../manifest/table-entry.ts";
+import { storedCodecs } from "../merge/index.ts";
+
+const MOST_TABLES_SAMPLED = 64;
+
+/** By `Database.inspected`, which all moments of one directory share. */
+const verdicts = new WeakMap<object, Map<Codec, Promise<boolean>>>();
+
+const decoderOf = (codec: Codec): Codec => (codec === "lz4hc" ? "lz4" : codec);
+
+/** None for a table that cannot be read: another task may have just replaced it. */
+async function codecsIn(database: Database, { number }: TableEntry): Promise<Codec[]> {
+  try {
+    return await storedCodecs(tablePath(database, number), database.dialect);
+  } catch (error) {
+    if (asFailure(error)) return [];
+    throw error;
+  }
+}
+
+/** Samples the largest tables, of any family, whose property does not rule the decoder out. */
+async function findBlock(database: Database, decoder: Codec): Promise<boolean> {
+  const candidates = [...database.manifest.state.families.values()]
+    .flatMap((family) => [...family.tables.values()])
+    .filter((table) => {
+      const declared = declaredCodec(inspectTable(database, table).properties?.text("compression"));
+      return declared === undefined || decoderOf(declared) === decoder;
+    })
+    .sort((a, b) => b.bytes - a.bytes);
+  for (const table of candidates.slice(0, MOST_TABLES_SAMPLED)) {
+    if ((await codecsIn(database, table)).map(decoderOf).includes(decoder)) return true;
+  }
+  return false;
+}
+
+export async function isProven(database: Database, codec: Codec): Promise<boolean> {
+  if (codec === "none") return true;
+  const known = verdicts.get(database.inspected) ?? new Map<Codec, Promise<boolean>>();
+  const verdict = known.get(codec) ?? findBlock(database, decoderOf(codec));
+  verdicts.set(database.inspected, known.set(codec, verdict));
+  return verdict;
+}
+
+/** The first codec that a block of these tables has. */
+export async function codecUsedBy(database: Database, tables: readonly TableEntry[]): Promise<Codec> {
+  for (const table of tables) {
+    const used = (await codecsIn(database, table)).find((codec) => codec !== "none");
+    if (used) return used;
+  }
+  return "none";
+}
