@@ -9,7 +9,8 @@ import { snapshotRecords } from "../../src/engines/rocksdb/manifest/snapshot.ts"
 import { storedCodecs } from "../../src/engines/rocksdb/merge/index.ts";
 import { unknownProperty, unwritableTableParts } from "../../src/engines/rocksdb/safety/unknowns.ts";
 import { appendRecords } from "../../src/formats/record-log.ts";
-import { contentsOf, copyOf, fixture } from "../support/files.ts";
+import { run } from "../cli/harness.ts";
+import { contentsOf, copyOf, fixture, temporaryDirectory } from "../support/files.ts";
 import { compact, load, plan, settingsOf, verify } from "../support/run.ts";
 import { openRocksDB } from "./bundled.ts";
 import { manifestPath } from "./manifest-edits.ts";
@@ -119,6 +120,18 @@ describe("FIFO", () => {
     const path = editOptions(copy("fifo"), from, to);
     await expectRefusal(path, {}, `OPTIONS-000007 sets ${shown}, which lsmctl does not know`);
     expect(await compact(editOptions(path, shown, shown.replace("9", "0")))).toMatchObject([{ tasksDone: 1 }]);
+  });
+
+  it("plans a saved listing by the same blob bytes and table times", async () => {
+    const listing = join(temporaryDirectory(), "listing.json");
+    const saved = JSON.parse((await run(["inspect", fixture("rocksdb", "fifo-max-data-files-size"), "--json"])).stdout);
+    const [tree] = saved.trees;
+    for (const file of tree.files) Object.assign(file.levelFacts, { creationTime: 0, newestKeyAt: undefined });
+    writeFileSync(listing, JSON.stringify(saved));
+    expect((await plan(listing, IN_2096))[0].tasks).toEqual([]);
+    tree.levelFacts.blobBytes = 1e9;
+    writeFileSync(listing, JSON.stringify(saved));
+    expect((await plan(listing, IN_2096))[0].tasks).toMatchObject([{ rule: "total-size" }]);
   });
 
   it("takes RocksDB 5's TTL from its own options", async () => {

@@ -1,5 +1,5 @@
 import { asFailure } from "../../model/errors.ts";
-import { BOOLEAN, integer, type OptionSpec, TEXT } from "../../model/options.ts";
+import { BOOLEAN, integer, type OptionSpec, SIZE, TEXT } from "../../model/options.ts";
 import type { Settings, StoredOption, StoredOptions } from "../../model/settings.ts";
 import type { Key } from "../../model/span.ts";
 import type { Layout, SstFile, Tree } from "../../model/tree.ts";
@@ -128,6 +128,7 @@ function readTreeFacts(
     levelFacts: unlessEmpty({
       release: treeFact(sheet, "release", RELEASE),
       family: treeFact(sheet, "family", TEXT),
+      blobBytes: treeFact(sheet, "blobBytes", SIZE),
       cursors: readCursors(sheet, files),
     }),
     versionFacts: unlessEmpty({
