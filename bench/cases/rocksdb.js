@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -45,6 +45,14 @@ async function againstRocksdb(bench, input, comparison) {
   const [own, theirs] = await bench.race(input, [onThreads(2), rocksdb]);
   bench.target("time over that of RocksDB", own.wall / theirs.wall, comparison, 1);
   return own.output / theirs.output;
+}
+
+/** In MiB, from the refusal of the lowest limit there is, which changes nothing. */
+function leastMemoryFor(input) {
+  const [program, ...args] = lsmctl("compact", input, "--strategy", "major", "--memory", "160MiB");
+  const { stderr } = spawnSync(program, args, { encoding: "utf8" });
+  const [, least] = /--memory (\d+)MiB/.exec(stderr) ?? assert.fail(`${input} was not refused: delete it. ${stderr}`);
+  return Number(least);
 }
 
 export const cases = [
@@ -100,6 +108,49 @@ export const cases = [
       assert.equal(filesBelow(input, ".sst").length, 4000);
       const [own] = await bench.race(input, [limited, rocksdb], { rounds: 1 });
       bench.target("peak memory", own.peak / MIB, "<", 512, "MiB");
+    },
+  },
+  {
+    name: "rocksdb-families",
+    title: "300 and 1,000 column families of three tiny tables, in 256 MiB",
+    async run(bench) {
+      const limit = ["--memory", "256MiB"];
+      const reading = (command, ...flags) => ({
+        label: command,
+        readOnly: true,
+        command: (path) => lsmctl(command, path, ...flags),
+      });
+      const contenders = [
+        ours("compact", ...limit),
+        ours("compact --verify", "--verify", ...limit),
+        { ...reading("verify", ...limit), result: judged.result },
+        reading("plan", "--strategy", "major"),
+      ];
+      const race = async (count) => {
+        const input = await bench.input(`rocksdb-families-${count}`, (path) => run(peer("families", path, count)));
+        const labelled = contenders.map((one) => ({ ...one, label: `${one.label}, ${count} families` }));
+        return bench.race(input, labelled, { rounds: 1 });
+      };
+      const few = await race(300);
+      const many = await race(1000);
+      bench.target("CPU for 300 families", few[0].cpu, "<", 10, "s");
+      for (const [at, { label }] of contenders.entries())
+        bench.target(`${label}: CPU a family, 1,000 over 300`, many[at].cpu / 1000 / (few[at].cpu / 300), "<=", 1.25);
+      bench.target("peak memory", Math.max(...[...few, ...many].map(({ peak }) => peak)) / MIB, "<=", 256, "MiB");
+    },
+  },
+  {
+    name: "rocksdb-values",
+    title: "values of 10 to 110 MB in three overlapping tables, in the least --memory that lsmctl names",
+    async run(bench) {
+      for (const megabytes of [10, 40, 110]) {
+        const input = await bench.input(`rocksdb-values-${megabytes}`, (path) => run(peer("values", path, megabytes)));
+        const limit = leastMemoryFor(input);
+        const contender = ours(`${megabytes} MB values in ${limit} MiB`, "--memory", `${limit}MiB`, "--verify");
+        const [own] = await bench.race(input, [contender], { rounds: 1 });
+        assert.equal(own.result, judged.result(input));
+        bench.target(own.label, own.peak / MIB, "<=", limit, "MiB");
+      }
     },
   },
 ];

@@ -1,6 +1,8 @@
 """A release build of RocksDB, through rocksdict: writes the benchmark's inputs, is its peer, and judges the results.
 
 rocksdb.py write DIRECTORY OPERATIONS FLUSHES random|ordered
+rocksdb.py families DIRECTORY COUNT
+rocksdb.py values DIRECTORY MEGABYTES
 rocksdb.py compact DIRECTORY
 rocksdb.py digest DIRECTORY
 """
@@ -59,6 +61,32 @@ def write(path, operations, flushes, shape):
     db.close()
 
 
+def families(path, count):
+    """Three overlapping tables of ten rows in each column family."""
+    db = Rdict(path, options())
+    members = [db] + [db.create_column_family(f"family-{i}", options()) for i in range(1, count)]
+    for i, family in enumerate(members):
+        for table in range(3):
+            for key in range(table, table + 10):
+                family[b"key-%02d" % key] = b"value-%d-%d" % (i, table)
+            family.flush()
+    for family in reversed(members):
+        family.close()
+
+
+def values(path, megabytes):
+    """Three overlapping tables, each with values of a third, nine tenths and all of that size. They compress to half."""
+    import random
+
+    source = random.Random(1)
+    db = Rdict(path, options())
+    for table in range(3):
+        for key, share in ((0, 1 / 3), (3 + table, 0.9), (6 + table, 1)):
+            db[b"key-%d" % key] = b"".join(source.randbytes(500) * 2 for _ in range(int(megabytes * share * 1000)))
+        db.flush()
+    db.close()
+
+
 def compact(path):
     db = Rdict(path, options())
     db.compact_range(None, None)
@@ -69,18 +97,22 @@ def digest(path):
     """Prints the row count and a checksum of a full scan. Some rows are read again through the filters."""
     import zlib
 
-    db = Rdict(path, options(), access_type=AccessType.read_only())
+    names = Rdict.list_cf(path, options())
+    db = Rdict(path, options(), {name: options() for name in names}, AccessType.read_only())
     rows = checksum = 0
-    for key, value in db.items():
-        checksum = zlib.crc32(key + value, checksum)
-        rows += 1
-        if rows % POINT_READ_STRIDE == 0 and db.get(key) != value:
-            sys.exit(f"a point read misses {key.hex()}")
+    for family in map(db.get_column_family, names):
+        for key, value in family.items():
+            checksum = zlib.crc32(key + value, checksum)
+            rows += 1
+            if rows % POINT_READ_STRIDE == 0 and family.get(key) != value:
+                sys.exit(f"a point read misses {key.hex()}")
     print(rows, checksum)
 
 
 command, directory, *rest = sys.argv[1:]
 if command == "write":
     write(directory, int(rest[0]), int(rest[1]), rest[2])
+elif rest:
+    {"families": families, "values": values}[command](directory, int(rest[0]))
 else:
     {"compact": compact, "digest": digest}[command](directory)

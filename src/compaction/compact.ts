@@ -28,6 +28,7 @@ async function survey(runs: readonly TreeRun[]): Promise<TreeRun[]> {
       const plan = await run.plan(run.result.tree);
       run.result.failure = plan.cannotWrite;
       if (plan.cannotWrite) continue;
+      await run.makeRoom(plan);
       run.pendingBytes = sumOf(plan.tasks, (task) => (task.cannotExecute ? 0 : task.bytesRead));
       ready.push([run, urgencyOf(plan)]);
     } catch (error) {

@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { keepFreedMemory } from "../io/allocator.ts";
 import { type Disk, realDisk } from "../io/disk.ts";
-import { usage } from "../model/errors.ts";
+import { refused, usage } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import { MIB, showSize } from "../model/units.ts";
 import type { Job, Workspace } from "./jobs.ts";
@@ -15,6 +15,8 @@ export interface JobMessage {
   readonly name: string;
   readonly input: unknown;
   readonly meter: Meter;
+  /** The thread's last job may have left large buffers. */
+  readonly collectsFirst: boolean;
 }
 
 export interface PoolRequest {
@@ -37,8 +39,11 @@ const SMALL_TASK_BYTES = 512 * 1024;
 /** The worker threads of one run, within its memory and rate limits. Threads start when first needed. */
 export class Pool {
   readonly disk: Disk;
-  readonly threads: number;
-  readonly #bytesPerThread: number;
+  threads: number;
+  readonly #memory: number;
+  readonly #isMemoryGiven: boolean;
+  /** The most that a job has to hold whole. */
+  #leastJobBytes = 0;
   readonly #rate: number;
   readonly #spentUntil = sharedCounters(1);
   readonly #signal?: AbortSignal;
@@ -53,13 +58,41 @@ export class Pool {
     this.threads = Math.min(wanted, Math.floor((memory - PROCESS_OVERHEAD) / leastPerThread));
     if (this.threads < 1)
       throw usage("--memory is too small", `Give at least ${showSize(PROCESS_OVERHEAD + leastPerThread)}.`);
-    this.#bytesPerThread = Math.floor((memory - PROCESS_OVERHEAD) / this.threads) - THREAD_OVERHEAD;
+    this.#memory = memory;
+    this.#isMemoryGiven = settings.get(MEMORY) !== undefined;
     this.#rate = settings.get(RATE_LIMIT);
     this.#signal = signal;
     this.disk = disk;
     signal?.addEventListener("abort", () => {
       for (const meter of this.#meters.keys()) cancel(meter);
     });
+  }
+
+  /**
+   * Goes on with fewer threads if each may have to hold this many bytes whole. If they do not fit even one,
+   * it refuses a `--memory` that was given, and returns a sentence on going beyond the default.
+   */
+  makeRoom(path: string, jobBytes: number): string | undefined {
+    const perThread = THREAD_OVERHEAD + LEAST_JOB_MEMORY + jobBytes;
+    const fitting = Math.floor((this.#memory - PROCESS_OVERHEAD) / perThread);
+    const least = `${Math.ceil((PROCESS_OVERHEAD + perThread) / MIB)}MiB`;
+    if (fitting < 1 && this.#isMemoryGiven) {
+      throw refused(
+        `${path}: its largest values have to be held whole, and do not fit in ${showSize(this.#memory)}`,
+        `Give at least --memory ${least}.`,
+      );
+    }
+    const threads = Math.max(1, Math.min(this.threads, fitting));
+    this.#workers?.retire(this.threads - threads);
+    this.threads = threads;
+    this.#leastJobBytes = Math.max(this.#leastJobBytes, jobBytes);
+    return fitting < 1 ? `Its largest values are held whole, which takes up to ${least} of memory.` : undefined;
+  }
+
+  /** What is left for a job's other buffers. */
+  get #bytesPerThread(): number {
+    const share = Math.floor((this.#memory - PROCESS_OVERHEAD) / this.threads) - THREAD_OVERHEAD;
+    return Math.max(LEAST_JOB_MEMORY, share - this.#leastJobBytes);
   }
 
   /** Input bytes of the finished work. */
@@ -90,7 +123,13 @@ export class Pool {
       context.advance(0);
       return inline
         ? job.run(input, context)
-        : (this.#send({ engine: job.engine, name: job.name, input, meter }) as Output);
+        : (this.#send({
+            engine: job.engine,
+            name: job.name,
+            input,
+            meter,
+            collectsFirst: this.#leastJobBytes > 0,
+          }) as Output);
     };
     const run = <Input, Output>(job: Job<Input, Output>, input: Input): Promise<Output> => {
       const result = start(job, input);
@@ -117,7 +156,7 @@ export class Pool {
   }
 
   #runsInline(bytes: number): boolean {
-    return this.disk !== realDisk || (bytes < SMALL_TASK_BYTES && this.#rate === 0);
+    return this.disk !== realDisk || (bytes < SMALL_TASK_BYTES && this.#rate === 0 && this.#leastJobBytes === 0);
   }
 
   #startedWorkers(): Threads<JobMessage, Reply<unknown>> {

@@ -8,6 +8,7 @@ export class Threads<Message, Reply> {
   readonly #bundle: string;
   readonly #idle: Worker[];
   readonly #waiting: ((worker: Worker) => void)[] = [];
+  #surplus = 0;
 
   /** The threads run this bundle of the build: `jobs` for the engines' jobs, `lsmctl` for the simulator. */
   constructor(count: number, bundle: "jobs" | "lsmctl") {
@@ -23,9 +24,24 @@ export class Threads<Message, Reply> {
       worker.postMessage(message);
       return (await once(worker, "message"))[0];
     } finally {
-      const next = this.#waiting.shift();
+      const next = this.#surplus > 0 ? undefined : this.#waiting.shift();
       if (next) next(worker);
       else this.#idle.push(worker);
+      this.#retireIdle();
+    }
+  }
+
+  /** Ends this many threads, each as soon as it is idle. At least one has to remain. */
+  retire(count: number): void {
+    this.#surplus += count;
+    this.#retireIdle();
+  }
+
+  #retireIdle(): void {
+    for (const worker of this.#idle.splice(0, this.#surplus)) {
+      this.#surplus--;
+      this.#all.delete(worker);
+      void worker.terminate();
     }
   }
 

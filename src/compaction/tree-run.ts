@@ -97,6 +97,14 @@ export class TreeRun {
     return admitProposal(tree, strategyFor(tree, this.#saved.strategy), proposal, settings.over(tree.options));
   }
 
+  /** Fits the threads to the largest values that the round will read. Throws if `--memory` cannot hold them. */
+  async makeRoom({ tree, tasks, settings }: TreePlan): Promise<void> {
+    const verifying = settings.get(VERIFY) ? await this.#engine.leastJobBytes?.(tree, settings) : undefined;
+    const merging = await this.#engine.leastJobBytes?.(tree, settings, tasks);
+    const warning = this.#run.pool.makeRoom(tree.path, Math.max(verifying ?? 0, merging ?? 0));
+    if (warning) this.#advise(warning);
+  }
+
   /** Needs the locks. Whatever goes wrong, it tries to leave nothing of its own behind. */
   async compact(): Promise<void> {
     const writer = await this.#openWriter();
@@ -176,6 +184,7 @@ export class TreeRun {
     result.heldBack = plan.heldBack ?? [];
     result.overBudget = [];
     this.pendingBytes = sumOf(tasks, (task) => task.bytesRead);
+    await this.makeRoom(plan);
     const errors: unknown[] = [];
     await sideBySide(tasks, writer.concurrent ? this.#run.pool.threads : 1, async (task) => {
       if (errors.length === 0) await this.#schedule(task, plan, writer).catch((error) => errors.push(error));

@@ -20,10 +20,11 @@ export interface VerifyRequest extends PoolRequest {
 }
 
 /** Undefined for an engine that has no rows to read. */
-export function verdictOn(tree: Tree, settings: Settings, pool: Pool): Promise<Verdict | undefined> {
-  return pool.lend(totalBytes(tree.files), async (workspace) =>
-    findEngine(tree.engine).verify?.(tree, settings.over(tree.options), workspace),
-  );
+export async function verdictOn(tree: Tree, flags: Settings, pool: Pool): Promise<Verdict | undefined> {
+  const engine = findEngine(tree.engine);
+  const settings = flags.over(tree.options);
+  pool.makeRoom(tree.path, (await engine.leastJobBytes?.(tree, settings)) ?? 0);
+  return pool.lend(totalBytes(tree.files), async (workspace) => engine.verify?.(tree, settings, workspace));
 }
 
 async function verifyTree(tree: Tree, { settings }: VerifyRequest, pool: Pool): Promise<TreeVerdict> {

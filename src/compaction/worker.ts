@@ -6,12 +6,13 @@ import { advance } from "./meter.ts";
 import type { JobMessage } from "./pool.ts";
 import { errorReply, type Reply } from "./reply.ts";
 
-async function answer({ engine, name, input, meter }: JobMessage, port: MessagePort): Promise<void> {
+async function answer({ engine, name, input, meter, collectsFirst }: JobMessage, port: MessagePort): Promise<void> {
   try {
     const { JOBS }: { JOBS: readonly Job<never, unknown>[] } = await import(`../engines/${engine}/jobs.ts`);
     const job = JOBS.find((candidate) => candidate.name === name);
     if (!job) throw new Error(`${engine} has no job ${name}`);
     advance(meter, 0);
+    if (collectsFirst) (await import("../io/allocator.ts")).collectGarbage();
     const output = await job.run(input as never, { disk: realDisk, advance: (bytes) => advance(meter, bytes) });
     port.postMessage({ output } satisfies Reply<unknown>, job.transfer?.(output));
   } catch (error) {

@@ -70,6 +70,11 @@ export interface Engine<T extends Tree = Tree> {
   ownCommand?(tree: T, task: Task, settings: Settings): string | undefined;
   /** Batches for its own commands across trees: each batch keeps the engine's limit of tasks per disk. */
   schedule?<P extends { readonly tree: T; readonly score: number }>(pending: readonly P[], settings: Settings): P[][];
+  /**
+   * The bytes that a job of these tasks cannot do without, however little it is lent: those of values that it holds whole.
+   * Without `tasks`, for verifying the tree. It may read the files' indexes.
+   */
+  leastJobBytes?(tree: T, settings: Settings, tasks?: readonly Task[]): Promise<number>;
   /** The locks that the running engine holds. */
   locks?(tree: T): LockRequest[];
   /**

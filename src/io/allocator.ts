@@ -1,3 +1,5 @@
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { MIB } from "../model/units.ts";
 import { optionalCall } from "./libc.ts";
 
@@ -13,4 +15,15 @@ export function keepFreedMemory(bytes: number): void {
   mallopt(M_TRIM_THRESHOLD, Math.min(bytes, 1024 * MIB));
   // Setting either stops glibc from raising this one by itself.
   mallopt(M_MMAP_THRESHOLD, LARGEST_KEPT_BUFFER);
+}
+
+let collect: (() => void) | undefined;
+
+/** V8 frees a finished kernel's memory only in a full collection, and may not start one before the next has grown. */
+export function collectGarbage(): void {
+  if (!collect) setFlagsFromString("--expose-gc");
+  collect ??= runInNewContext("gc") as () => void;
+  // The first only starts the freeing of buffers, in the background. The second waits for that.
+  collect();
+  collect();
 }

@@ -120,6 +120,24 @@ it("follows blob references into outputs and garbage", async () => {
   expect(blobGarbage).toEqual([{ file: 7, count: 2, bytes: 1000 + 1 + 32 + 500 + 2 + 32 }]);
 });
 
+it("follows the blob references among an entity's columns", async () => {
+  const entity = (key: string, sequence: number, file: number) => {
+    const reference = `\x01${varint(file)}${varint(30)}${varint(100)}\0`;
+    // Two columns: "m" inline, and "n" in a blob file.
+    return row(key, sequence, ENTITY, `\x02\x02\x02\x02\x02\x01\x11\x01\x01\x01\x05mnv${reference}`);
+  };
+  const { outputs, blobGarbage } = await merge([tableOf([entity("a", 1, 7)]), tableOf([entity("a", 2, 9)])]);
+  expect(outputs.map(({ oldestBlobFile }) => oldestBlobFile)).toEqual([9]);
+  expect(blobGarbage).toEqual([{ file: 7, count: 1, bytes: 100 + 1 + 32 }]);
+});
+
+it("leaves a timed value its sequence, and reads it as a plain one", async () => {
+  const timed = row("a", 9, 0x18, "value\x03\0\0\0\0\0\0\0");
+  const { rows } = await mergeAndRead([tableOf([timed, row("b", 8)]), tableOf([row("a", 5)])], { zeroSequences: true });
+  expect(rows).toEqual([timed, row("b", 0)]);
+  expect(await verify([tableOf([timed])])).toEqual(await verify([tableOf([row("a", 1, VALUE, "value")])]));
+});
+
 describe("blocks", () => {
   const shape = { perBlock: 50, snappy: true };
   const barelyOverlapping = () => [tableOf(numbered(0, 510, 1), shape), tableOf(numbered(500, 1000, 2), shape)];
@@ -164,9 +182,9 @@ it.runIf(process.platform === "linux")("holds no descriptor for its inputs", asy
 });
 
 it.each([
-  ["a timed value", [row("a", 1, 0x18, "x")], {}, "unsupported type"],
+  ["a blob reference of TiKV's fork", [row("a", 1, 0x19, "x")], {}, "unsupported type"],
   ["a hidden entry of an unknown type", [row("a", 2), row("a", 1, 0x14)], {}, "unsupported type"],
-  ["an entity with blob columns", [row("a", 1, ENTITY, "\x02")], {}, "wide-column"],
+  ["an entity of a later layout", [row("a", 1, ENTITY, "\x03")], {}, "wide-column"],
   ["a blob inside the table", [row("a", 1, BLOB, "\x01\0\0\x05\0")], {}, "blob reference"],
   ["bzip2", [row("a", 1)], { codecId: 3 }, "bzip2"],
   ["an unknown index", [row("a", 1)], { properties: { "rocksdb.block.based.table.index.type": u32(9) } }, "type 9"],

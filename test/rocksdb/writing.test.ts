@@ -26,11 +26,9 @@ describe("refusals", () => {
   it.each([
     ["the order of the keys is unknown", comparator("idb_cmp1")],
     ["user timestamps", comparator("leveldb.BytewiseComparator.u64ts")],
-    ["Titan", (path: string) => mkdirSync(join(path, "titandb"))],
     ["stacked BlobDB", (path: string) => mkdirSync(join(path, "blob_dir"))],
     ["not block-based", (path: string) => setOption(path, "table_factory", "PlainTable")],
     ["compression manager Custom", (path: string) => setOption(path, "compression_manager", "{id=Custom;}")],
-    ["kBZip2Compression", (path: string) => setOption(path, "compression", "kBZip2Compression")],
     ["the MANIFEST says 4484", (path: string) => appendFileSync(join(path, "000017.sst"), "x")],
     ["000017 is missing", (path: string) => rmSync(join(path, "000017.sst"))],
   ])("%s", async (cause, change) => {

@@ -32,6 +32,8 @@ export interface FamilyTree extends Tree {
   readonly allOptions: StoredOptions;
   readonly recency: Recency;
   readonly obstacles: readonly Obstacle[];
+  /** The one where TiKV keeps the values that its write records point to. */
+  defaultFamily(): FamilyTree;
 }
 
 /** A family with its files, before anything is said about it. */
@@ -127,5 +129,6 @@ export function treeOf(database: Database, family: Family, listsStrays: boolean)
     levelFacts: treeFacts(database, family),
     recency: recencyRuleOf(family, dialect),
     obstacles,
+    defaultFamily: (): FamilyTree => treeOf(database, database.manifest.state.families.get(0) as Family, false),
   };
 }

@@ -31,6 +31,12 @@ export class BlockReader {
     this.#advance = advance;
   }
 
+  /** Makes room at once for the largest block to come, since an outgrown buffer is never freed. */
+  reserveFor(storedSize: number, expandedSize: number): void {
+    this.#kernel.calls.resize(this.#window, storedSize + TRAILER_BYTES);
+    this.#decompressor.reserveFor(expandedSize);
+  }
+
   start(table: Table): void {
     const dictionary = table.metaBlocks.get(DICTIONARY_BLOCK);
     this.dictionary = dictionary?.size ? table.readBlock(dictionary) : undefined;

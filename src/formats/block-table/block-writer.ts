@@ -35,6 +35,11 @@ export class BlockWriter {
     this.offset = 0;
   }
 
+  /** Makes room at once for a block of this raw size, since an outgrown buffer is never freed. */
+  reserveFor(rawSize: number): void {
+    this.#kernel.calls.resize(this.#buffer, compressedBound(rawSize) + TRAILER_BYTES);
+  }
+
   /** Compressed if that saves an eighth, as in both engines. */
   write(raw: Extent): BlockHandle {
     const { codec, compressionLevel } = this.#format;

@@ -31,6 +31,7 @@ const PROPERTY_NAMES: Partial<Record<Codec, string>> = {
 };
 /** A size that no stream of its length could hold is refused before anything is allocated. */
 const GREATEST_RATIOS: Partial<Record<Codec, number>> = { snappy: 32, lz4: 256, lz4hc: 256, zstd: 32768 };
+const USUAL_RATIO = 4;
 const FIRST_MANAGER_FORMAT = 7;
 const ZSTD_FIRST_BYTES = 0xb528;
 const LZ4_WINDOW = 65536;
@@ -85,6 +86,17 @@ export function declaredCodec(property: string | undefined): Codec | undefined {
   return (Object.keys(PROPERTY_NAMES) as Codec[]).find((codec) => PROPERTY_NAMES[codec] === property);
 }
 
+function readSizePrefix(cursor: Cursor, codec: Codec, framing: Framing): number {
+  return framing === "early" && codec.startsWith("lz4") ? Number(cursor.u64le()) : cursor.varint();
+}
+
+/** What a compressed block expands to, from its first bytes. A guess where the framing does not say. */
+export function rawSizeOf(start: Uint8Array, storedSize: number, codec: Codec, framing: Framing): number {
+  const isSized = codec === "snappy" || framing === "sized" || (framing === "early" && codec !== "zlib");
+  const size = isSized ? readSizePrefix(new Cursor(start), codec, framing) : storedSize * USUAL_RATIO;
+  return Math.min(size, LARGEST_BLOCK, storedSize * (GREATEST_RATIOS[codec] ?? Infinity));
+}
+
 /** Holds one block at a time. */
 export class Decompressor {
   readonly #kernel: Kernel;
@@ -96,6 +108,10 @@ export class Decompressor {
     this.#raw = kernel.calls.newBytes();
   }
 
+  reserveFor(size: number): void {
+    this.#kernel.calls.resize(this.#raw, size);
+  }
+
   decompress(stored: Extent, codec: Codec, framing: Framing, dictionary?: Uint8Array): Extent {
     if (codec === "none") return stored;
     if (codec === "zlib" || codec === "deflate" || (codec === "zstd" && framing === "bare")) {
@@ -104,7 +120,7 @@ export class Decompressor {
     }
     const end = stored.start + stored.size;
     const cursor = this.#cursorAt(stored.start);
-    const size = framing === "early" && codec.startsWith("lz4") ? Number(cursor.u64le()) : cursor.varint();
+    const size = readSizePrefix(cursor, codec, framing);
     if (cursor.at > end || size > Math.min(LARGEST_BLOCK, stored.size * (GREATEST_RATIOS[codec] as number))) {
       throw new Error(`a ${codec} block of ${stored.size} bytes claims to hold ${size}`);
     }

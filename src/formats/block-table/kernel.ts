@@ -37,6 +37,8 @@ export interface Host {
   /** How many keys the table's filter will hold in the end. */
   expectedFilterKeys(soFar: number): number;
   noteBlob(run: number, kept: number, value: Address, valueSize: number, keySize: number): void;
+  /** A wide-column entity whose layout can hold blob references. */
+  noteEntity(run: number, kept: number, value: Address, valueSize: number, keySize: number): void;
   /** A removed TiKV put whose value lies in the `default` family. */
   noteOrphan(row: Address, rowSize: number, startTimestamp: bigint): void;
   takeEntry(key: Address, keySize: number, tag: bigint, value: Address, valueSize: number): void;
@@ -95,6 +97,8 @@ interface Calls extends Readonly<Record<Figure | keyof KernelSettings, WebAssemb
   startMerge(): void;
   mergeSome(steps: number): number;
 
+  /** Makes room for an output block of this size at once, since an outgrown buffer is never freed. */
+  reserveBlock(size: number): void;
   finishIndex(): KernelBytes;
   finishFilter(): KernelBytes;
   finishRangeIndex(): KernelBytes;

@@ -8,7 +8,11 @@ export enum EntryType {
   SingleDelete = 7,
   BlobIndex = 0x11,
   Entity = 0x16,
+  /** A value followed by the sequence, a u64, that the engine would rather give it. */
+  TimedValue = 0x18,
 }
+
+export const PREFERRED_SEQUENCE_BYTES: usize = 8;
 
 /** One decoded entry. Its key and value lie in the buffers of its run. */
 @unmanaged

@@ -25,6 +25,7 @@ export {
   lastTag,
   lowestTag,
   operands,
+  reserveBlock,
   resetTable,
   userKeyBytes,
   valueBytes,

@@ -1,6 +1,6 @@
 // The merge rules. No snapshot outlives the engine's process, so only the newest state of a key matters.
-import { compareUserKeys, Entry, EntryType, hasEarlierUserKey, KeptKey } from "./entry";
-import { Fault, fail, noteBlob } from "./host";
+import { compareUserKeys, Entry, EntryType, hasEarlierUserKey, KeptKey, PREFERRED_SEQUENCE_BYTES } from "./entry";
+import { Fault, fail, noteBlob, noteEntity } from "./host";
 import { cutBefore, output, regions } from "./output";
 import { Run } from "./run";
 import { collectsGarbage, zeroSequences } from "./settings";
@@ -24,7 +24,9 @@ enum State {
   Closed,
 }
 
+/** An entity starts with the version of its layout. */
 const PLAIN_ENTITY = 1;
+const ENTITY_WITH_BLOBS = 2;
 
 export const zones = new Steps();
 /** The sequence of the newest range tombstone over a key. */
@@ -55,8 +57,19 @@ function startsUserKey(entry: Entry, run: Run): bool {
 function checkType(entry: Entry, run: Run): void {
   const type = entry.type;
   if (type <= EntryType.Merge || type === EntryType.SingleDelete || type === EntryType.BlobIndex) return;
+  if (type === EntryType.TimedValue) {
+    if (entry.valueSize < PREFERRED_SEQUENCE_BYTES) fail(Fault.BadBlock, run.index);
+    return;
+  }
   if (type !== EntryType.Entity) fail(Fault.UnknownType, run.index);
-  if (entry.valueSize === 0 || load<u8>(entry.value) !== PLAIN_ENTITY) fail(Fault.EntityLayout, run.index);
+  const layout = entry.valueSize === 0 ? 0 : i32(load<u8>(entry.value));
+  if (layout !== PLAIN_ENTITY && layout !== ENTITY_WITH_BLOBS) fail(Fault.EntityLayout, run.index);
+}
+
+function noteReferences(entry: Entry, run: Run, kept: bool): void {
+  if (entry.type === EntryType.BlobIndex) noteBlob(run.index, kept, entry.value, entry.valueSize, entry.keySize);
+  else if (entry.type === EntryType.Entity && load<u8>(entry.value) === ENTITY_WITH_BLOBS)
+    noteEntity(run.index, kept, entry.value, entry.valueSize, entry.keySize);
 }
 
 /**
@@ -108,7 +121,8 @@ function survives(entry: Entry): bool {
     return false;
   }
   state = State.Valued;
-  if (zeroSequences) entry.tag &= 0xff;
+  // A timed value keeps its sequence until the engine swaps in the preferred one, which dates it.
+  if (zeroSequences && type !== EntryType.TimedValue) entry.tag &= 0xff;
   return true;
 }
 
@@ -119,7 +133,7 @@ function resolve(entry: Entry, run: Run): void {
   const startsRow = state === State.Unseen;
   const kept = survives(entry);
   if (kept) output(entry, startsRow);
-  if (entry.type === EntryType.BlobIndex) noteBlob(run.index, kept, entry.value, entry.valueSize, entry.keySize);
+  if (entry.type >= EntryType.BlobIndex) noteReferences(entry, run, kept);
 }
 
 /** Whether the merge would write every entry of the block, one after another and into one table. */

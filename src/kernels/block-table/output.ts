@@ -1,5 +1,5 @@
 // Where the entries that survive a merge go: into tables, into a digest, or to the caller.
-import { Entry } from "./entry";
+import { Entry, EntryType, PREFERRED_SEQUENCE_BYTES } from "./entry";
 import { cutTable, takeEntry } from "./host";
 import { guardBytes, maxFileBytes, Sink, sink } from "./settings";
 import { Steps } from "./steps";
@@ -36,6 +36,13 @@ export function output(entry: Entry, startsRow: bool): void {
   if (sink === Sink.Table) {
     if (startsRow) cutBefore(entry);
     addEntry(entry);
-  } else if (sink === Sink.Digest) addToDigest(entry, startsRow);
+    return;
+  }
+  // A reader sees a timed value as a plain one.
+  if (entry.type === EntryType.TimedValue) {
+    entry.tag = (entry.tag & ~0xff) | EntryType.Value;
+    entry.valueSize -= PREFERRED_SEQUENCE_BYTES;
+  }
+  if (sink === Sink.Digest) addToDigest(entry, startsRow);
   else takeEntry(entry.key, entry.keySize, entry.tag, entry.value, entry.valueSize);
 }

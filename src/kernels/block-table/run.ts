@@ -10,6 +10,9 @@ const COUNT_MASK: u32 = 0x0fffffff;
 /** Bounds what a block of long shared prefixes can expand to. */
 const MOST_KEY_BYTES: usize = 256 << 20;
 
+/** A larger block is more likely to hold a large value than many keys. */
+const MOST_ROOM_AHEAD: usize = 256 << 10;
+
 const EXHAUSTED = new Entry();
 EXHAUSTED.rank = u64.MAX_VALUE;
 
@@ -81,8 +84,9 @@ export class Run {
 
     this.entries.size = this.keys.size = 0;
     // Room for a typical block at once: with thousands of runs, outgrown buffers would add up.
-    this.entries.room(size >> 2);
-    this.keys.room(size >> 2);
+    const room = min(size >> 2, MOST_ROOM_AHEAD);
+    this.entries.room(room);
+    this.keys.room(room);
     // Separate values can be read only with a property of their own table.
     this.copyable = copyable && (flags & SEPARATE_VALUES) === 0;
     if (flags & SEPARATE_VALUES) this.decodeSeparate(block, load<u32>(block + size - 8), restarts, flags & COUNT_MASK);

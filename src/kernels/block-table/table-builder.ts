@@ -31,6 +31,10 @@ export let highestTag: u64 = 0;
 export let firstTag: u64 = 0;
 export let lastTag: u64 = 0;
 
+export function reserveBlock(size: usize): void {
+  data.bytes.room(size);
+}
+
 export function firstKey(): Bytes {
   return first.user;
 }

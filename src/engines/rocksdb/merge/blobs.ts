@@ -1,5 +1,5 @@
 /** reference := 1 file:varint offset:varint size:varint codec:u8. Kinds 0 and 2 expire, and no MANIFEST tracks them. */
-import { USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
+import { EntryType, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
 import { Cursor } from "../../../formats/cursor.ts";
 import { groupBy, sumOf } from "../../../model/collections.ts";
 import { refused } from "../../../model/errors.ts";
@@ -28,6 +28,30 @@ export class BlobTally {
     }
     const { count, bytes } = this.#garbage.get(file) ?? { count: 0, bytes: 0 };
     this.#garbage.set(file, { file, count: count + 1, bytes: bytes + RECORD_HEADER_BYTES + keySize + size });
+  }
+
+  /**
+   * entity := version:varint columns:varint nameSizesBytes:varint valueSizesBytes:varint namesBytes:varint
+   *           type:u8* nameSize:varint* valueSize:varint* name* value*
+   * A column's type is that of a value or of a blob reference.
+   */
+  noteEntity(kept: boolean, entity: Uint8Array, keySize: number): void {
+    const cursor = new Cursor(entity);
+    cursor.varint();
+    const columns = cursor.varint();
+    const nameSizesBytes = cursor.varint();
+    const valueSizesBytes = cursor.varint();
+    const namesBytes = cursor.varint();
+    const types = cursor.take(columns);
+    cursor.skip(nameSizesBytes);
+    const valueSizes = new Cursor(cursor.take(valueSizesBytes));
+    cursor.skip(namesBytes);
+    for (const type of types) {
+      const value = cursor.take(valueSizes.varint());
+      if (type === EntryType.blobIndex) this.note(kept, value, keySize);
+      else if (type !== EntryType.value) throw refused(`a wide column is of the unknown type ${type}`, USE_THE_ENGINE);
+    }
+    if (cursor.remaining > 0) throw new Error("a wide-column entity is longer than its columns");
   }
 
   /** The oldest file that the references kept since the last call point into. */

@@ -2,6 +2,14 @@
 import type { Dialect, InternalKey, KeyOrder, TableFormat } from "../../../formats/block-table/format.ts";
 import type { Ledger } from "../../../model/ledger.ts";
 
+/** The greatest sizes among a table's blocks. */
+export interface LargestBlock {
+  readonly stored: number;
+  /** Of those that are compressed, and of those among them that are expanded outside the kernel and copied in. */
+  readonly expanded: number;
+  readonly copied: number;
+}
+
 /** A live table as the MANIFEST describes it. The file has to agree. */
 export interface InputTable {
   readonly path: string;
@@ -10,6 +18,8 @@ export interface InputTable {
   readonly largest: InternalKey;
   /** Absent in LevelDB. Every entry of an ingested table takes `max`; its properties tell whether it is one. */
   readonly sequences?: { readonly min: bigint; readonly max: bigint };
+  /** Only if it has a large one. */
+  readonly largestBlock?: LargestBlock;
 }
 
 /** Tables of one family, in any order. */
@@ -68,7 +78,7 @@ export interface MergeRequest extends TableSet {
 }
 
 /** A synced file in the scratch folder, with the owner and mode of the inputs. Never empty. */
-export interface OutputTable extends Required<InputTable> {
+export interface OutputTable extends Required<Omit<InputTable, "largestBlock">> {
   /** Range tombstones count in `entries` and in `deletions`. */
   readonly entries: number;
   readonly deletions: number;

@@ -6,7 +6,7 @@ import type { Extent, Kernel, KernelBytes, KernelRun } from "../../../formats/bl
 import { type CompareKeys, comparatorOf } from "../../../formats/block-table/keys.ts";
 import { decoding } from "../../../model/errors.ts";
 import { MinHeap } from "../../../model/heap.ts";
-import type { InputTable } from "./contract.ts";
+import type { InputTable, LargestBlock } from "./contract.ts";
 import { globalSequenceOf, openTable } from "./input.ts";
 
 /** The fewest chains of disjoint tables. Each needs one buffer and one place in the merge, however long it is. */
@@ -20,6 +20,12 @@ export function chainsOf(inputs: readonly InputTable[], order: CompareKeys): Inp
     byEnd.push(chain);
   }
   return chains;
+}
+
+export function largestBlockIn(inputs: readonly InputTable[]): LargestBlock {
+  const most = (size: keyof LargestBlock): number =>
+    inputs.reduce((bytes, { largestBlock }) => Math.max(bytes, largestBlock?.[size] ?? 0), 0);
+  return { stored: most("stored"), expanded: most("expanded"), copied: most("copied") };
 }
 
 /** Feeds one of the kernel's runs. */
@@ -67,6 +73,8 @@ export class TableFeed implements Feed {
 
   constructor(kernel: Kernel, chain: readonly InputTable[], options: ReadOptions) {
     this.blocks = new BlockReader(kernel, options.windowBytes, options.advance);
+    const { stored, expanded } = largestBlockIn(chain);
+    if (stored > 0) this.blocks.reserveFor(stored, expanded);
     this.#kernel = kernel;
     this.#run = kernel.calls.addRun();
     this.#bounds = [kernel.calls.newBytes(), kernel.calls.newBytes()];

@@ -4,6 +4,7 @@ import type { Address, Host } from "../../../formats/block-table/kernel.ts";
 import { decoding } from "../../../model/errors.ts";
 import { BlobTally } from "./blobs.ts";
 import type { MergeResult } from "./contract.ts";
+import { largestBlockIn } from "./feeds.ts";
 import { type OutputPlan, Outputs } from "./outputs.ts";
 import { type MergeSteps, Pass, type PassInput } from "./pass.ts";
 import { Orphans } from "./tikv.ts";
@@ -49,6 +50,9 @@ function mergeSlice(input: MergeInput, { disk, advance }: JobContext): MergeOutp
     noteBlob(run: number, kept: number, value: Address, size: number, keySize: number): void {
       decoding(pass.tables[run].path, () => blobs.note(kept !== 0, kernel.view(value, size), keySize));
     },
+    noteEntity(run: number, kept: number, value: Address, size: number, keySize: number): void {
+      decoding(pass.tables[run].path, () => blobs.noteEntity(kept !== 0, kernel.view(value, size), keySize));
+    },
     noteOrphan: (row: Address, size: number, started: bigint): void => orphans.add(kernel.text(row, size), started),
   };
   const copy = {
@@ -59,6 +63,8 @@ function mergeSlice(input: MergeInput, { disk, advance }: JobContext): MergeOutp
   const pass = new Pass(input, { advance, copy: input.copyBlocks ? copy : undefined }, host);
   const { kernel } = pass;
   const outputs = new Outputs(kernel, input, disk);
+  const { stored, expanded } = largestBlockIn(input.inputs);
+  if (stored > 0) outputs.reserve(Math.max(stored, expanded) + output.blockBytes);
   kernel.set({
     zeroSequences: input.zeroSequences,
     collectsGarbage: gcSafePoint !== undefined,

@@ -8,6 +8,7 @@ import { sumGarbage } from "./blobs.ts";
 import type { MergeRequest, MergeResult } from "./contract.ts";
 import { countPoints, openTable, refuseUnmergeable, type Survey, surveyOf } from "./input.ts";
 import { joinKeyLists } from "./key-list.ts";
+import { withLargestBlock } from "./large-blocks.ts";
 import { MERGE_JOB, type MergeOutput } from "./merge-job.ts";
 import { affordableThreads, narrow, prepareCodecs } from "./pass.ts";
 import { split } from "./split.ts";
@@ -63,7 +64,8 @@ export async function mergeTables(request: MergeRequest, context: MergeContext):
     order,
   );
   const kept = keepTombstones ? fragments : touching(fragments, beneath, order);
-  const whole = { ...request, tombstones: fragments, usesZstd, memoryBytes: context.bytesPerThread };
+  const sized = inputs.map((input) => withLargestBlock(input, request.dialect));
+  const whole = { ...request, inputs: sized, tombstones: fragments, usesZstd, memoryBytes: context.bytesPerThread };
   const common = {
     output,
     gcSafePoint,

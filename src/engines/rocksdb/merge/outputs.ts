@@ -52,6 +52,12 @@ export class Outputs {
     });
   }
 
+  /** Makes room for blocks of this size, before the first is written. */
+  reserve(blockBytes: number): void {
+    this.#kernel.calls.reserveBlock(blockBytes);
+    this.#writer.blocks.reserveFor(blockBytes);
+  }
+
   blocks(): BlockWriter {
     this.#open();
     return this.#writer.blocks;

@@ -65,10 +65,9 @@ const FAILURES: Record<(typeof FAULTS)[number], (path: string) => Failure> = {
   "out-of-order": (path: string): Failure => damaged(`${path}: a key is out of order, or repeats with one sequence`),
   "out-of-bounds": (path: string): Failure => damaged(`${path}: a key lies outside the range that the MANIFEST gives`),
   "sequence-too-high": (path: string): Failure => damaged(`${path}: a sequence is higher than the MANIFEST allows`),
-  "unknown-type": (path: string): Failure =>
-    refused(`${path}: an entry is of an unsupported type, such as a timed value`, USE_THE_ENGINE),
+  "unknown-type": (path: string): Failure => refused(`${path}: an entry is of an unsupported type`, USE_THE_ENGINE),
   "entity-layout": (path: string): Failure =>
-    refused(`${path}: a wide-column entity has a layout that may refer to blobs`, USE_THE_ENGINE),
+    refused(`${path}: a wide-column entity has an unknown layout`, USE_THE_ENGINE),
   "too-large": (path: string): Failure =>
     refused(
       `${path}: merging it with the other tables needs over 2 GiB of buffers`,
@@ -89,6 +88,7 @@ export class Pass {
     this.#input = input;
     this.kernel = new Kernel({
       noteBlob: (): void => {},
+      noteEntity: (): void => {},
       ...host,
       loadBlock: (run: number): boolean => this.#feeds[run].loadBlock(),
       fail: (fault: number, run: number): never => {

@@ -1,5 +1,5 @@
 import { type BlockEntry, encodeBlock } from "../../../formats/block-table/block.ts";
-import { codecOf, prepareZstd } from "../../../formats/block-table/codecs.ts";
+import { prepareZstd } from "../../../formats/block-table/codecs.ts";
 import { type Codec, type Dialect, EntryType, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
 import { IndexCursor } from "../../../formats/block-table/index-cursor.ts";
 import { type Address, SINKS } from "../../../formats/block-table/kernel.ts";
@@ -10,6 +10,7 @@ import { decoding, refused } from "../../../model/errors.ts";
 import { MIB } from "../../../model/units.ts";
 import type { Entry, KeyRange, ReadRequest } from "./contract.ts";
 import { openTable, type Survey, surveyOf } from "./input.ts";
+import { LARGE_BLOCK_BYTES, peekAt } from "./large-blocks.ts";
 import { narrow, Pass, type PassInput, prepareCodecs } from "./pass.ts";
 import { effectiveTombstones, fragment } from "./tombstones.ts";
 
@@ -74,8 +75,9 @@ export async function storedCodecs(path: string, dialect: Dialect): Promise<Code
       const table = new Table(source, dialect);
       const index = new IndexCursor(table);
       for (let seen = 0; seen < CODEC_SAMPLES && index.next(); seen++) {
-        const stored = table.readChecked(index.handle);
-        codecs.add(codecOf(stored[index.handle.size], dialect, stored, 0));
+        // A large block is left for a job to check, which has the memory for it.
+        if (index.handle.size < LARGE_BLOCK_BYTES) table.readChecked(index.handle);
+        codecs.add(peekAt(table, index.handle).codec);
       }
     }),
   );

@@ -11,6 +11,7 @@ import { MIB } from "../../../model/units.ts";
 import type { Verdict } from "../../engine.ts";
 import type { InputTable, ReadRequest } from "./contract.ts";
 import { checkEntryCount, countPoints, openTable, type Survey, surveyOf } from "./input.ts";
+import { withLargestBlock } from "./large-blocks.ts";
 import { affordableThreads, narrow, Pass, type PassInput } from "./pass.ts";
 import { prepareRead } from "./read.ts";
 import { split } from "./split.ts";
@@ -79,7 +80,8 @@ async function digestOf(
   surveys: Survey[],
   workspace: Workspace,
 ): Promise<Omit<Verdict, "problems">> {
-  const whole = await prepareRead(request, surveys, workspace.bytesPerThread);
+  const inputs = request.inputs.map((input) => withLargestBlock(input, request.dialect));
+  const whole = await prepareRead({ ...request, inputs }, surveys, workspace.bytesPerThread);
   const slices = split(
     request,
     Math.min(affordableThreads(request, workspace), Math.floor(totalBytes(request.inputs) / LEAST_SLICE_BYTES)),

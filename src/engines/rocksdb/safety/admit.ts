@@ -16,6 +16,7 @@ import { type FileTask, firstCollisions } from "./collisions.ts";
 import { FileIndex, spanOf } from "./file-index.ts";
 import { joinMoves } from "./moves.ts";
 import { unknownFifoOption } from "./unknowns.ts";
+import { assertMergeable } from "./unmergeable.ts";
 
 const LEVELDB_LEVELS = 7;
 const VERSIONS_EXPIRE = "Versions that no read sees at the safe point expire";
@@ -24,12 +25,12 @@ export function collectsGarbage({ database, family }: FamilyTree, settings: Sett
   return database.role === "kv" && family.name === "write" && GC_SAFE_POINT.name in settings.flags;
 }
 
-/** The size of the default family's tables that hold values of the same rows as these write records. */
-function valueBytesBeside({ database }: FamilyTree, records: readonly TableFile[]): number {
+/** The default family's tables that hold values of the same rows as these write records. */
+export function valueTablesBeside(values: FamilyTree, records: readonly TableFile[]): TableFile[] {
   const { min, max } = hull(records.map(spanOf));
+  const firstValue = rowOf(String(min));
   const lastValue = `${rowOf(String(max))}${"\xff".repeat(8)}`;
-  const tables = [...(database.manifest.state.families.get(0)?.tables.values() ?? [])];
-  return totalBytes(tables.filter(({ smallest, largest }) => largest.user >= min && smallest.user <= lastValue));
+  return values.files.filter(({ entry }) => entry.largest.user >= firstValue && entry.smallest.user <= lastValue);
 }
 
 /** Makes single tasks safe. A method throws the refusal of one that cannot be made so. */
@@ -37,6 +38,7 @@ class Gate {
   readonly #index: FileIndex;
   readonly #tree: FamilyTree;
   readonly #settings: Settings;
+  #values?: FamilyTree;
   #fifoPick?: readonly Task[];
 
   constructor(tree: FamilyTree, settings: Settings) {
@@ -82,8 +84,9 @@ class Gate {
         "Start the engine once, which flushes them.",
       );
     }
+    assertMergeable(this.#tree, inputs, level);
     const added = inputs.length - task.inputs.length;
-    const values = collectsGarbage(this.#tree, this.#settings) ? valueBytesBeside(this.#tree, inputs) : undefined;
+    const values = collectsGarbage(this.#tree, this.#settings) ? this.#valueBytesBeside(inputs) : undefined;
     const reason = [
       task.reason,
       task.kind === "move" && "It has to be a merge.",
@@ -95,6 +98,14 @@ class Gate {
     const peakBytes = values ? values + totalBytes(inputs) : undefined;
     const sentences = reason.filter((sentence, i) => sentence && (i === 0 || !task.reason.includes(sentence)));
     return { ...task, kind: "merge", inputs, output, reason: sentences.join(" "), peakBytes };
+  }
+
+  /** The size of the default family's tables that the collection of these write records may rewrite. */
+  #valueBytesBeside(records: readonly TableFile[]): number {
+    this.#values ??= this.#tree.defaultFamily();
+    const tables = valueTablesBeside(this.#values, records);
+    for (const table of tables) assertMergeable(this.#values, [table], table.level);
+    return totalBytes(tables);
   }
 
   #drop(task: Task, inputs: readonly TableFile[]): FileTask {

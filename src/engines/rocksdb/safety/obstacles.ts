@@ -11,6 +11,7 @@ import { inconsistencyOf } from "../manifest/levels.ts";
 import { isOn, pluginIn } from "../stored-options.ts";
 import { signOfStaleManifest } from "../strays.ts";
 import { isEncrypted } from "../tikv/store.ts";
+import { holdsTitanReferences, TITAN_TABLE_FACTORY } from "../tikv/titan.ts";
 import { collectedProperties } from "../write/collectors.ts";
 import type { LogSummary } from "../write-ahead-log.ts";
 import { undescribedFamily, unknownProperty, unwritableTableParts } from "./unknowns.ts";
@@ -42,16 +43,19 @@ function foreignStorage({ database, family, files, allOptions: options }: Family
   const { path, names, dialect } = database;
   const elsewhere = files.find((file) => file.entry.pathId !== 0);
   const stacked = files.find(({ entry }) => entry.oldestBlobFile && !family.blobFiles.has(entry.oldestBlobFile));
+  const titan = files.find(holdsTitanReferences);
   const inherited = dialect === "rocksdb" && files.find((file) => !file.sequences);
   const [factory, manager] = [pluginIn(options, "table-factory"), pluginIn(options, "compression-manager")];
   const causes = [
-    (names.has("titandb") || factory === "TitanTable") && "Titan keeps its large values, with metadata of its own",
+    titan && `table ${titan.id} refers to values that Titan keeps, with metadata of its own`,
     database.engine === "tikv" && isEncrypted(path) && "the store has a key.dict, so new files have to be encrypted",
     elsewhere && `table ${elsewhere.id} is kept in another directory (db_paths)`,
     (stacked || names.has("blob_dir")) &&
       "it has blob files that the MANIFEST does not list, as the stacked BlobDB does",
     inherited && `table ${inherited.id} was taken over from LevelDB and has no sequence range`,
-    factory !== undefined && factory !== "BlockBasedTable" && `its tables are ${factory}, not block-based`,
+    factory !== undefined &&
+      !["BlockBasedTable", TITAN_TABLE_FACTORY].includes(factory) &&
+      `its tables are ${factory}, not block-based`,
     manager && `the compression manager ${manager} is the application's own code`,
   ];
   return unsupported(database, causes.find(Boolean));
@@ -92,8 +96,9 @@ function logsOutOfReach({ database }: FamilyFiles): Failure | undefined {
   );
 }
 
-function applicationProperties({ database, family, files }: FamilyFiles): Failure | undefined {
-  const recomputed = collectedProperties(database, family);
+function applicationProperties(contents: FamilyFiles): Failure | undefined {
+  const { database, files } = contents;
+  const recomputed = collectedProperties(contents);
   for (const { entry, properties } of files) {
     for (const name of properties?.raw.keys() ?? []) {
       if (name.startsWith("rocksdb.") || recomputed.has(name)) continue;

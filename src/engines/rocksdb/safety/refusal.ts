@@ -2,6 +2,7 @@ import { damaged, type Failure, refused } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { FamilyTree } from "../family-tree.ts";
 import { GC_SAFE_POINT, isForced, LOGICAL_BITS } from "../flags.ts";
+import { collectsGarbage } from "./admit.ts";
 
 /** Why a family must not be written to under these flags. */
 export function refusalOf(tree: FamilyTree, settings: Settings): Failure | undefined {
@@ -19,5 +20,12 @@ export function refusalOf(tree: FamilyTree, settings: Settings): Failure | undef
     );
   }
   if (tree.missing?.length) return damaged(`${tree.path}: the live file ${tree.missing[0]} is missing`);
-  return tree.obstacles.find(({ forcible }) => !(forcible && isForced(settings)))?.failure;
+  const own = tree.obstacles.find(({ forcible }) => !(forcible && isForced(settings)))?.failure;
+  if (own || !collectsGarbage(tree, settings)) return own;
+  const values = refusalOf(tree.defaultFamily(), settings);
+  if (values?.kind !== "refused") return values;
+  return refused(
+    `${values.message}, and --gc-safe-point has to rewrite the default family`,
+    `Leave out --gc-safe-point, or see to that family first. ${values.nextStep}`,
+  );
 }

@@ -14,7 +14,8 @@ import { rowOf, timestampOf } from "./keys.ts";
 export async function reachableSafePoint({ logs, manifest }: Database, safePoint: bigint): Promise<bigint> {
   let reachable = safePoint;
   await replayLogs(logs, manifest.state, ({ family, type, key }) => {
-    const started = family === 0 && type === EntryType.value ? timestampOf(key.toString("latin1")) : undefined;
+    const isValue = type === EntryType.value || type === EntryType.blobIndex;
+    const started = family === 0 && isValue ? timestampOf(key.toString("latin1")) : undefined;
     if (started !== undefined && started < reachable) reachable = started;
   });
   return reachable;

@@ -1,4 +1,5 @@
 import type { Database } from "../database.ts";
+import type { FamilyFiles } from "../family-tree.ts";
 import type { Family } from "../manifest/state.ts";
 import type { OutputOptions } from "../merge/contract.ts";
 
@@ -19,9 +20,18 @@ export function collectorsOf({ role }: Database, { name }: Family): Collector[] 
   return name === "write" ? ["range", "mvcc"] : ["range"];
 }
 
-/** The names of the properties that those compute, or take the place of. */
-export function collectedProperties(database: Database, family: Family): Set<string> {
-  return new Set(
-    collectorsOf(database, family).flatMap((collector) => PROPERTIES[collector].map((name) => `tikv.${name}`)),
-  );
+/**
+ * Some releases of TiKV 6 and 7 put RawKV's version properties on every table of the default family. Only the
+ * compaction filter of API version 2 reads them, and it passes over tables that lack them.
+ */
+function hasIdleVersionProperties({ database, family, allOptions: options }: FamilyFiles): boolean {
+  const filter = options["compaction-filter-factory"]?.value;
+  return database.role === "kv" && family.name === "default" && filter !== undefined && !filter.includes("apiv2");
+}
+
+/** The names of the properties that those compute or take the place of, and of those that nothing reads. */
+export function collectedProperties(contents: FamilyFiles): Set<string> {
+  const collectors = collectorsOf(contents.database, contents.family);
+  if (hasIdleVersionProperties(contents)) collectors.push("mvcc");
+  return new Set(collectors.flatMap((collector) => PROPERTIES[collector].map((name) => `tikv.${name}`)));
 }

@@ -1,5 +1,5 @@
 /** Outputs follow the directory: its options where it stores them, and otherwise its tables. */
-import type { Codec, FilterOptions, PrefixRule, TableFormat } from "../../../formats/block-table/format.ts";
+import type { FilterOptions, PrefixRule, TableFormat } from "../../../formats/block-table/format.ts";
 import {
   decodeSequenceTimes,
   mergeSequenceTimes,
@@ -8,56 +8,14 @@ import {
 import { refused } from "../../../model/errors.ts";
 import type { StoredOptions } from "../../../model/settings.ts";
 import type { FamilyTree, TableFile } from "../family-tree.ts";
-import { membersOf } from "../options-file.ts";
-import { countIn, isOn, pluginIn } from "../stored-options.ts";
+import { countIn, pluginIn } from "../stored-options.ts";
+import { type Compression, configuredCompression } from "./configured-codec.ts";
 import { codecUsedBy, isProven } from "./proven-codecs.ts";
 
-const CODECS: Readonly<Record<string, Codec>> = {
-  kNoCompression: "none",
-  kSnappyCompression: "snappy",
-  kZlibCompression: "zlib",
-  kLZ4Compression: "lz4",
-  kLZ4HCCompression: "lz4hc",
-  kZSTD: "zstd",
-  kZSTDNotFinalCompression: "zstd",
-};
-const NO_CODEC_SET = "kDisableCompressionOption";
-const CODECS_OWN_LEVEL = 32767;
 const DEFAULT_BLOCK_BYTES = 4096;
 const DEFAULT_BITS_PER_KEY = 10;
 const BUILT_IN_FILTER = /\.(leveldb\.BuiltinBloomFilter2|rocksdb\.(BuiltinBloomFilter|BloomFilter|RibbonFilter))$/;
 const TIKV_TIMESTAMP_BYTES = 8;
-
-/** With dynamic levels, the list of codecs starts at the first level in use. */
-function codecNameAt({ allOptions: options, files }: FamilyTree, level: number): string | undefined {
-  const perLevel = options["compression-per-level"]?.value.match(/\w+/g) ?? [];
-  const dynamic =
-    isOn(options, "level-compaction-dynamic-level-bytes") &&
-    options["compaction-style"]?.value === "kCompactionStyleLevel";
-  const base = dynamic ? Math.min(level, files.find((file) => file.level > 0)?.level ?? level) : 1;
-  return perLevel[Math.min(level === 0 ? 0 : level - base + 1, perLevel.length - 1)] ?? options.compression?.value;
-}
-
-type Compression = Pick<TableFormat, "codec" | "compressionLevel">;
-
-function configuredCompression(tree: FamilyTree, level: number): Compression | undefined {
-  const { allOptions: options, files, path } = tree;
-  const atBottom = level >= files[files.length - 1].level;
-  const bottomName = options["bottommost-compression"]?.value ?? NO_CODEC_SET;
-  const name = atBottom && bottomName !== NO_CODEC_SET ? bottomName : codecNameAt(tree, level);
-  if (name === undefined) return undefined;
-  if (!Object.hasOwn(CODECS, name)) {
-    throw refused(
-      `${path}: level ${level} uses ${name}, which lsmctl cannot write`,
-      "Compact it with the engine itself.",
-    );
-  }
-  const [usual, bottom] = ["compression-opts", "bottommost-compression-opts"].map((key) =>
-    membersOf(options[key]?.value ?? ""),
-  );
-  const effort = Number((atBottom && bottom.get("enabled") === "true" ? bottom : usual).get("level"));
-  return { codec: CODECS[name], compressionLevel: Math.abs(effort) < CODECS_OWN_LEVEL ? effort : undefined };
-}
 
 /** The configured codec if the engine is known to read it, and otherwise one that the inputs use. */
 async function compressionFor(

@@ -18,7 +18,6 @@ import { tableSetOf } from "../reading.ts";
 import { collectsGarbage } from "../safety/admit.ts";
 import { filesBeneath } from "../safety/closure.ts";
 import { FileIndex, spanOf } from "../safety/file-index.ts";
-import { refusalOf } from "../safety/refusal.ts";
 import { countIn, ingestsBehind } from "../stored-options.ts";
 import { reachableSafePoint, valueRewrites, withStartOfRow } from "../tikv/garbage.ts";
 import { collectorsOf } from "./collectors.ts";
@@ -138,8 +137,6 @@ class FamilyWriter implements Writer<FamilyTree> {
     const asked = collectsGarbage(index.tree, this.#settings) ? this.#settings.get(GC_SAFE_POINT) : undefined;
     if (asked === undefined) return [await this.#merge(index, inputs, output, context)];
     const values = this.#indexOf(0);
-    const obstacle = refusalOf(values.tree, this.#settings);
-    if (obstacle) throw obstacle;
     this.#safePoint ??= reachableSafePoint(this.#database, asked);
     const gcSafePoint = await this.#safePoint;
     if (gcSafePoint < asked) {
