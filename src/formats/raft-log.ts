@@ -1,4 +1,4 @@
-import { damaged } from "../model/errors.ts";
+import { damaged, refused } from "../model/errors.ts";
 import { crc32 } from "./crc32.ts";
 import { Cursor } from "./cursor.ts";
 
@@ -26,6 +26,7 @@ const [PUT, DELETE] = [1, 2];
 /** The `itemsOffset` of a batch without entries, by which a later batch can be found. */
 const NO_ENTRIES = Buffer.of(0, 0, 0, 0, 0, 0, 0, BATCH_HEADER);
 const MOST_BATCHES_SOUGHT = 1000;
+const NEWER = "Upgrade lsmctl if a newer server wrote it.";
 
 /** The items of the batch at `at` and where it ends, or undefined if no sound batch is there. */
 function batchAt(bytes: Buffer, at: number, signature: number): { items: Buffer; end: number } | undefined {
@@ -59,7 +60,7 @@ function* itemsOf(items: Buffer): Generator<KeyValue> {
     cursor.varint64();
     const [type, op] = [cursor.u8(), cursor.u8()];
     if (type !== KEY_VALUE || (op !== PUT && op !== DELETE))
-      throw damaged("it holds records other than keys and values");
+      throw refused("records other than keys and values are not supported", NEWER);
     const key = cursor.prefixed().toString();
     yield { key, value: op === PUT ? cursor.prefixed() : undefined };
   }
@@ -70,7 +71,8 @@ export function* readKeyValues(bytes: Buffer, fileNumber: number, mayBeTorn: boo
   const header = new Cursor(bytes);
   if (!header.take(MAGIC_LENGTH).toString("latin1").startsWith(MAGIC)) throw damaged("it is not a raft-engine log");
   const version = header.u64be();
-  if (version < 1n || version > 2n || (version === 2n && header.u64be() !== 0n)) throw damaged("its format is unknown");
+  if (version < 1n || version > 2n || (version === 2n && header.u64be() !== 0n))
+    throw refused("its format is not supported", NEWER);
   const signature = version === 2n ? fileNumber : 0;
   let at = header.at;
   for (let batch = batchAt(bytes, at, signature); batch; batch = batchAt(bytes, at, signature)) {

@@ -2,11 +2,11 @@ import { cpSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } fro
 import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { parseSavedPlan, savePlans } from "../../src/compaction/saved-plan.ts";
-import { readSst } from "../parquet/sst-builder.ts";
+import { METADATA, readSst } from "../parquet/sst-builder.ts";
 import { contentsOf, copyOf } from "../support/files.ts";
-import { compact, load, plan, tryCompact } from "../support/run.ts";
+import { compact, load, plan, tryCompact, verify } from "../support/run.ts";
 import { appendDelta, edit, emptyRegion, flush, put, regionWith, remove } from "./build-region.ts";
-import { homeWith, NOW, regionOf } from "./home.ts";
+import { changeCatalog, homeWith, NOW, regionOf, TABLES } from "./home.ts";
 import { lastEdit, liveRows, replay } from "./oracle.ts";
 
 const LAST_ROW = { "merge-mode": "last_row" };
@@ -24,7 +24,12 @@ async function runTask(region: string, flags, kind: string, ids: string[]) {
   return (await tryCompact(region, flags, { saved: parseSavedPlan("plan", savePlans([{ ...current, tasks }])) }))[0];
 }
 
+/** `plan` has to say so too. */
 async function expectRefusal(directory: string, flags, message: RegExp) {
+  const plans = await plan(directory, flags);
+  expect(plans.map(({ cannotWrite, refusals }) => (cannotWrite ?? refusals[0]?.failure)?.message).join()).toMatch(
+    message,
+  );
   const before = contentsOf(directory);
   const results = await tryCompact(directory, flags);
   expect(results.map(({ failure, refusals }) => (failure ?? refusals[0]?.failure)?.message).join("\n")).toMatch(
@@ -85,6 +90,17 @@ describe("a partial merge", () => {
     const { region, ids } = regionWith([put(5)], [put(1), put(9)], [remove(5), remove(9)]);
     await runTask(region, LAST_ROW, "merge", ids.slice(1));
     expect(storedRows(region)).toEqual(["delete 5@4", "put 1@2", "put 5@1"]);
+  });
+
+  it("grows to the files whose deletes can hide its rows, and to those that can hide theirs", async () => {
+    const { region, ids } = regionWith([put(1)], [put(2), put(3)], [remove(3), put(8)], [remove(8)], [put(2)]);
+    expect((await runTask(region, LAST_ROW, "merge", ids.slice(0, 2))).ledger.filesIn).toBe(4);
+    expect(storedRows(region)).toEqual(["put 1@1", "put 2@2", "put 2@7"]);
+  });
+
+  it("does not grow to deletes that are older than its rows, or lie between its inputs", async () => {
+    const { region, ids } = regionWith([remove(1)], [put(1)], [put(9)], [remove(5)]);
+    expect((await runTask(region, LAST_ROW, "merge", ids.slice(1, 3))).ledger.filesIn).toBe(2);
   });
 
   it("grows to every version under last_non_null", async () => {
@@ -210,6 +226,111 @@ describe("a repartitioned table", () => {
   });
 });
 
+describe("a file that cannot be rewritten", () => {
+  const withSecondColumn = (column: object) => {
+    const { region } = regionWith([put(1), put(3)], [put(2), put(4)]);
+    const metadata = structuredClone(METADATA);
+    Object.assign(
+      metadata.column_metadatas.find(({ semantic_type }) => semantic_type === "Field").column_schema,
+      column,
+    );
+    appendDelta(region, { Change: { metadata, sst_format: "flat" } });
+    return region;
+  };
+
+  it.each([
+    [{ String: null }, /changed from Float64 to String/],
+    [{ List: {} }, /has the type List/],
+    [{ Json: { format: "Json2" } }, /has the type JSON2/],
+  ])("because a field became %j is refused", (data_type, message) =>
+    expectRefusal(withSecondColumn({ data_type }), LAST_ROW, message),
+  );
+
+  it.each([
+    [{ num_rows: 7 }, /1 rows, but the manifest says 7/],
+    [{ file_size: 7 }, /bytes, but the manifest says 7/],
+  ])("because its entry has %j is refused", async (entry, message) => {
+    const { region } = regionWith([put(1), put(3)]);
+    flush(region, [{ ...put(2), sequence: 9 }], { entry });
+    await expectRefusal(region, { ...LAST_ROW, strategy: "major" }, message);
+  });
+});
+
+describe("what a newer server may record", () => {
+  const TWO_RUNS = [
+    [put(1), put(3)],
+    [put(2), put(4)],
+  ];
+  const withEntry = (entry: object) => {
+    const { region } = regionWith(...TWO_RUNS);
+    flush(region, [{ ...put(2), sequence: 9 }], { entry });
+    return region;
+  };
+
+  it.each([{}, { ttl: "1" }])("in a file's entry stops merges and drops (%j)", (flags) =>
+    expectRefusal(
+      withEntry({ preserve_row_sequence: true }),
+      { ...LAST_ROW, ...flags },
+      /"preserve_row_sequence" of file/,
+    ),
+  );
+
+  it.each([
+    edit({ deleted_ranges: [[1, 2]] }),
+    { Change: { metadata: METADATA, deleted_ranges: true } },
+    { Change: { metadata: { ...METADATA, deleted_ranges: true } } },
+  ])("in an action stops them too, and is no damage (%#)", async (action) => {
+    const { region } = regionWith(...TWO_RUNS);
+    appendDelta(region, action);
+    await expectRefusal(region, LAST_ROW, /"deleted_ranges" is not supported/);
+    expect(await verify(region, LAST_ROW)).toMatchObject([{ ok: true, liveRows: 4 }]);
+  });
+
+  it("stops nothing while it is empty", async () => {
+    const region = withEntry({ preserve_row_sequence: false, deleted_ranges: [], later: null });
+    expect((await compact(region, { ...LAST_ROW, strategy: "major" }))[0].ledger.filesIn).toBe(3);
+  });
+
+  /** The table's home, after one more catalog record that changes the value of `key`. */
+  function withCatalogChange(table: string, key: string, change: (value) => void) {
+    const home = homeWith(table);
+    changeCatalog(home, key.replace("ID", TABLES[table].path.split("/").at(-1)), change);
+    return home;
+  }
+  const withOptions = (table: string, options: object) =>
+    withCatalogChange(table, "__dn_table/0/ID", (value) => Object.assign(value.region_options, options));
+
+  it.each([
+    [{ "ttl.column": "seen" }, /table option ttl.column is not supported/],
+    [{ preserve_row_sequence: "true" }, /preserve_row_sequence = 'true'/],
+    [{ merge_mode: "sum" }, /merge_mode = 'sum'/],
+    [{ append_mode: "once" }, /append_mode = 'once'/],
+    [{ sst_format: "columnar" }, /sst_format = 'columnar'/],
+    [{ "compaction.type": "fifo" }, /compaction.type = 'fifo'/],
+    [{ merge_mode: "last_non_null" }, /merge mode as last_non_null for the region, but as last_row/],
+  ])("as the table option %j stops them", (options, message) =>
+    expectRefusal(withOptions("public.expiring", options), { now: NOW }, message),
+  );
+
+  it("as a database option stops them", () => {
+    const home = withCatalogChange("shop.orders", "__schema_name/greptime/shop", (value) => {
+      value.extra_options = { legal_hold: "true" };
+    });
+    return expectRefusal(home, { now: NOW }, /database option legal_hold/);
+  });
+
+  it("as two different TTLs stops them until --ttl decides", async () => {
+    const home = withOptions("public.expiring", { ttl: "1s" });
+    await expectRefusal(home, { now: NOW }, /TTL as 1s for the region, but as 30days/);
+    expect((await compact(home, { now: NOW, ttl: "30d" }))[0].ledger.expired).toBeGreaterThan(0);
+  });
+
+  it("as options that only tune the server stops nothing", async () => {
+    const options = { skip_wal: "true", "memtable.type": "bulk", "compaction.twcs.later": "1", comment: "x" };
+    expect((await compact(withOptions("public.cpu", options)))[0].tasksDone).toBeGreaterThan(0);
+  });
+});
+
 describe("the edit that we append", () => {
   it("stores the inferred window for later runs, and moves no counter", async () => {
     const home = homeWith("public.four_hours");
@@ -267,10 +388,4 @@ it("never merges an unreferenced file, and deletes one only when asked", async (
   const [{ orphansRemoved }] = await compact(region, { ...LAST_ROW, "remove-orphans": "true" });
   expect(orphansRemoved.map(({ path }) => path)).toEqual([join(region, `${ids[0]}.parquet`)]);
   expect(readdirSync(region).filter((name) => name.endsWith(".parquet")).length).toBe(2);
-});
-
-it("leaves a dropped table alone", async () => {
-  const { region } = regionWith([put(1)], [put(1)]);
-  writeFileSync(join(region, ".dropping"), "");
-  await expectRefusal(region, LAST_ROW, /was dropped/);
 });

@@ -2,7 +2,7 @@
 import { describe, expect, it } from "vitest";
 import { indexSegmentRows } from "../../src/engines/greptimedb/index-segments.ts";
 import { readSst } from "../parquet/sst-builder.ts";
-import { compact, plan } from "../support/run.ts";
+import { compact, load, plan } from "../support/run.ts";
 import { emptyRegion, flush, put, regionWith, remove } from "./build-region.ts";
 import { lastEdit, query, replay } from "./oracle.ts";
 
@@ -66,4 +66,10 @@ it.each([
   ["3000", 102_400],
 ])("takes a table's segment size of %s as %i, as the index builder does", (rows, expected) => {
   expect(indexSegmentRows({ table: { options: { "index.inverted_index.segment_row_count": rows } } })).toBe(expected);
+});
+
+it("writes the server's own row groups where no catalog gives the segment size of an inverted index", async () => {
+  const region = emptyRegion();
+  flush(region, [{ ...put(1), sequence: 1 }], { entry: { available_indexes: ["InvertedIndex"] } });
+  expect(indexSegmentRows((await load(region))[0].region)).toBe(102_400);
 });

@@ -160,7 +160,7 @@ describe("finding listings", () => {
     expect(stdout + stderr).toMatch(/listing|no data/);
   });
 
-  it.each([["starrocks"], ["rocksdb"], ["leveldb"], ["tikv"], ["greptimedb"], ["cassandra"]])(
+  it.each([["starrocks"], ["rocksdb"], ["leveldb"], ["tikv"], ["greptimedb", "home"], ["cassandra"]])(
     "loads what inspect prints of %s, with the same files",
     async (...parts) => {
       const [real, listed] = [await load(fixture(...parts)), treesOf(lsmctlJson("inspect", fixture(...parts)))];

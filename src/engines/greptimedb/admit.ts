@@ -1,14 +1,15 @@
-import { type Failure, refused } from "../../model/errors.ts";
+import { damaged, type Failure, refused } from "../../model/errors.ts";
 import type { HeldBack, Refusal, Task } from "../../model/plan.ts";
 import { overlapClusters } from "../../model/runs.ts";
 import type { Settings } from "../../model/settings.ts";
+import { overlaps } from "../../model/span.ts";
 import { type SstFile, timeOf } from "../../model/tree.ts";
 import { counted } from "../../model/units.ts";
 import { expiryOf } from "../../strategies/windows/expiry.ts";
 import type { Admission } from "../engine.ts";
 import { safeToDrop } from "./expiry.ts";
 import type { MergeMode } from "./merge/contract.ts";
-import { isForeign, isIngested, metaOf, type RegionTree } from "./region.ts";
+import { footerOf, isForeign, isIngested, metaOf, type RegionTree, sstPath } from "./region.ts";
 import { mergeModeOf } from "./table-options.ts";
 
 const LEAVE_TO_SERVER = "Let the server compact these files.";
@@ -22,6 +23,7 @@ class Gate implements Admission {
   readonly #settings: Settings;
   readonly #mode?: MergeMode;
   readonly #claimed = new Set<SstFile>();
+  readonly #withDeletes = new Map<readonly SstFile[], SstFile[]>();
   #clusters?: Map<SstFile, SstFile[]>;
 
   constructor(tree: RegionTree, settings: Settings) {
@@ -43,13 +45,15 @@ class Gate implements Admission {
     }
     const { dropped, heldBack } = safeToDrop(this.#tree, task.inputs);
     for (const held of heldBack) this.heldBack.push(held);
-    if (dropped.length > 0) this.#accept({ ...task, inputs: dropped });
+    const failure = dropped.map((file) => this.#obstacleToDrop(file)).find(Boolean);
+    if (failure) this.refusals.push({ task, failure });
+    else if (dropped.length > 0) this.#accept({ ...task, inputs: dropped });
   }
 
   merge(proposed: Task): void {
-    const task = this.#mode === "last_non_null" ? this.#withAllVersions(proposed) : proposed;
+    const task = this.#grown(proposed);
     if (task.rule === "tombstones" && !this.#canDropDeletes(task.inputs)) return;
-    const failure = this.#obstacleTo(task.inputs);
+    const failure = this.#obstacleTo(task.inputs) ?? this.#unreadable(task.inputs);
     if (failure) this.refusals.push({ task, failure });
     else this.#accept(this.#mode === "append" ? withoutEarlyRelease(task) : task);
   }
@@ -61,21 +65,66 @@ class Gate implements Admission {
     this.tasks.push(task);
   }
 
-  /** The files with everything that overlaps them, directly or not. */
-  #closureOf(files: readonly SstFile[]): SstFile[] {
+  /** The file with everything that overlaps it, directly or not. */
+  #clusterOf(file: SstFile): SstFile[] {
     this.#clusters ??= new Map(
-      overlapClusters(this.#tree.files, timeOf).flatMap((cluster) => cluster.map((file) => [file, cluster])),
+      overlapClusters(this.#tree.files, timeOf).flatMap((cluster) => cluster.map((member) => [member, cluster])),
     );
-    return [...new Set(files.map((file) => this.#clusters?.get(file) ?? [file]))].flat();
+    return this.#clusters.get(file) ?? [file];
   }
 
-  /** Filling fields from only some versions of a row would lift old values over newer ones left outside. */
-  #withAllVersions(task: Task): Task {
-    const inputs = this.#closureOf(task.inputs);
-    const extra = inputs.length - task.inputs.length;
-    if (extra === 0) return task;
-    const reason = `${task.reason}; grown by ${counted(extra, "overlapping file")}, because last_non_null needs every version of a row`;
-    return { ...task, inputs, reason, peakBytes: undefined };
+  #closureOf(files: readonly SstFile[]): SstFile[] {
+    return [...new Set(files.map((file) => this.#clusterOf(file)))].flat();
+  }
+
+  #grown(task: Task): Task {
+    if (this.#mode === "append") return task;
+    // Filling fields from only some versions of a row would lift old values over newer ones left outside.
+    if (this.#mode === "last_non_null")
+      return grownTo(task, this.#closureOf(task.inputs), "last_non_null needs every version of a row");
+    return grownTo(
+      task,
+      this.#withTheirDeletes(task.inputs),
+      "deletes left outside can make the server's last_value wrong",
+    );
+  }
+
+  /**
+   * For `last_value` the server reads only the last row of each series from a row group without deletes. If another
+   * file deletes that row, it misses the rows before it, and a merge puts more rows there.
+   */
+  #withTheirDeletes(files: readonly SstFile[]): SstFile[] {
+    const inputs = new Set(files);
+    // The loop also visits the files that it adds.
+    for (const input of inputs) {
+      const cluster = this.#clusterOf(input);
+      const suspects = this.#withDeletes.get(cluster) ?? cluster.filter((file) => !footerOf(this.#tree, file).onlyPuts);
+      this.#withDeletes.set(cluster, suspects);
+      for (const file of suspects) if (!inputs.has(file) && this.#mayDeleteFrom(file, input)) inputs.add(file);
+    }
+    return [...inputs];
+  }
+
+  #mayDeleteFrom(file: SstFile, input: SstFile): boolean {
+    if (!overlaps(timeOf(file), timeOf(input))) return false;
+    const newest = footerOf(this.#tree, file).sequences?.max;
+    const oldest = footerOf(this.#tree, input).sequences?.min ?? 0n;
+    // Servers differ in whether a file's rows count with their own sequences or with the manifest's.
+    return newest === undefined || newest >= oldest || (file.sequences?.max ?? 0n) >= oldest;
+  }
+
+  #unreadable(inputs: readonly SstFile[]): Failure | undefined {
+    const footers = inputs.map((file) => footerOf(this.#tree, file));
+    return footers.map(({ fault, unfit }) => fault ?? unfit).find(Boolean);
+  }
+
+  /** Deltas have no checksum, so the file itself has to confirm the time range that condemns it. */
+  #obstacleToDrop(file: SstFile): Failure | undefined {
+    const { region } = this.#tree;
+    const meta = metaOf(region, file.id);
+    const { fault, time } = footerOf(this.#tree, file);
+    if (!time || time.max <= meta.time.max) return fault;
+    return damaged(`${sstPath(region, meta)} holds later rows than the manifest says`);
   }
 
   #canDropDeletes(inputs: readonly SstFile[]): boolean {
@@ -105,6 +154,13 @@ class Gate implements Admission {
       "Start the server, run ADMIN flush_table, stop it, and try again.",
     );
   }
+}
+
+function grownTo(task: Task, inputs: readonly SstFile[], why: string): Task {
+  const extra = inputs.length - task.inputs.length;
+  if (extra === 0) return task;
+  const reason = `${task.reason}; grown by ${counted(extra, "overlapping file")}, because ${why}`;
+  return { ...task, inputs, reason, peakBytes: undefined };
 }
 
 /** Without deduplication, the rows of a half-consumed input would show twice. */

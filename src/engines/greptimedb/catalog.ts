@@ -14,6 +14,8 @@ export interface CatalogTable {
   readonly regionCount: number;
   /** What its regions are opened with. */
   readonly options: OptionMap;
+  /** The same, as `SHOW CREATE TABLE` has them. */
+  readonly definedOptions: OptionMap;
   readonly databaseOptions: OptionMap;
 }
 
@@ -29,6 +31,12 @@ function logFiles(folder: string): string[] {
 function textMembers(value: Json | undefined): OptionMap {
   const members = Object.entries(isObject(value) ? value : {});
   return Object.fromEntries(members.filter((member): member is [string, string] => typeof member[1] === "string"));
+}
+
+/** A table's definition and a database both keep `ttl` apart from their other options. */
+function optionsIn(value: Json | undefined): OptionMap {
+  const { ttl, extra_options } = isObject(value) ? value : ({} as JsonObject);
+  return { ...textMembers(extra_options), ...textMembers({ ttl }) };
 }
 
 export class Catalog {
@@ -56,14 +64,14 @@ export class Catalog {
         asString(info.catalog_name, "catalog_name"),
         asString(info.schema_name, "schema_name"),
       ];
-      const { ttl, extra_options } = this.#get(`__schema_name/${catalog}/${database}`) ?? {};
       return {
         catalog,
         database,
         name: asString(info.name, "the table's name"),
         regionCount: asArray(placement.regions, "regions").length,
         options: textMembers(placement.region_options),
-        databaseOptions: { ...textMembers(extra_options), ...textMembers({ ttl }) },
+        definedOptions: optionsIn(asObject(info.meta, "the table's definition").options),
+        databaseOptions: optionsIn(this.#get(`__schema_name/${catalog}/${database}`)),
       };
     });
   }

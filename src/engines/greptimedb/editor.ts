@@ -101,6 +101,11 @@ export class Editor {
       context.advise(
         `The inputs had index files and the outputs have none: queries return the same rows, more slowly. Once the server is up, rebuild them with: ${buildIndexStatement(this.#region)}`,
       );
+      if (this.#region.state.metadata?.partition_expr) {
+        context.advise(
+          "On a partitioned table, one build_index can leave files out. Repeat it until information_schema.ssts_manifest has an index_file_path for each.",
+        );
+      }
     }
     if (removed.some((meta) => this.isShared(meta.id))) {
       context.advise(

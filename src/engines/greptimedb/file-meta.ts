@@ -62,6 +62,7 @@ export function parseFileMeta(value: Json | undefined): FileMeta {
   const id = asFileId(json.file_id);
   const level = asCount(json.level ?? 0, "level");
   if (level > 1) throw damaged(`${id} is on level ${level}, and only 0 and 1 exist`);
+  if (json.sequence === 0) throw damaged(`${id} has the sequence 0, which the server cannot parse`);
   return {
     id,
     regionId: asInteger(json.region_id ?? 0, "region_id"),

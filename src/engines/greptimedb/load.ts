@@ -1,53 +1,51 @@
+import { stringifyJson } from "../../formats/json.ts";
 import { asFailure } from "../../model/errors.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { SstFile } from "../../model/tree.ts";
 import { possibleBlockers } from "./expiry.ts";
-import type { InputFile } from "./merge/contract.ts";
-import { inputFile, type Region, type RegionTree, toTree } from "./region.ts";
+import type { Footers } from "./merge/footer-facts.ts";
+import { footerOf, inputFile, type Region, type RegionTree, toTree } from "./region.ts";
+import type { RegionState } from "./region-state.ts";
 
-type Footers = typeof import("./merge/footer-facts.ts");
+/** A writer changes the state in place, so the footers that one round has read serve the next. */
+const footersOf = new WeakMap<RegionState, Footers>();
 
-/** Adds facts from the footers of some files. A file that cannot be read goes without; `verify` and `compact` report it. */
-async function withFooterFacts(
-  tree: RegionTree,
-  files: readonly SstFile[],
-  read: (footers: Footers, input: InputFile, file: SstFile) => Promise<Partial<SstFile>>,
-): Promise<RegionTree> {
-  if (files.length === 0) return tree;
-  const footers = await import("./merge/footer-facts.ts");
-  const facts = new Map<SstFile, Partial<SstFile>>();
-  for (const file of files) {
-    try {
-      facts.set(file, await read(footers, inputFile(tree.region, file.id), file));
-    } catch (error) {
-      if (!asFailure(error)) throw error;
-    }
+/** Undefined for a file that cannot be read, which `verify` and `compact` report. */
+async function deletesIn(tree: RegionTree, file: SstFile): Promise<number | undefined> {
+  if (footerOf(tree, file).onlyPuts) return 0;
+  const { countDeletes } = await import("./merge/footer-facts.ts");
+  const input = inputFile(tree.region, file.id);
+  const { deleteCounts } = tree.region.surroundings;
+  try {
+    deleteCounts.set(input.path, deleteCounts.get(input.path) ?? (await countDeletes(input)));
+  } catch (error) {
+    if (!asFailure(error)) throw error;
   }
-  return { ...tree, files: tree.files.map((file) => ({ ...file, ...facts.get(file) })) };
+  return deleteCounts.get(input.path);
 }
 
 /** In append mode a delete hides nothing and is read as a row, so none counts. */
 export async function withDeleteCounts(tree: RegionTree): Promise<RegionTree> {
-  if (tree.appendOnly) return { ...tree, files: tree.files.map((file) => ({ ...file, tombstones: 0 })) };
-  const uncounted = tree.files.filter((file) => file.tombstones === undefined);
-  const { deleteCounts } = tree.region.surroundings;
-  return withFooterFacts(tree, uncounted, async (footers, input) => {
-    const tombstones = deleteCounts.get(input.path) ?? (await footers.countDeletes(input));
-    deleteCounts.set(input.path, tombstones);
-    return { tombstones };
-  });
+  const files: SstFile[] = [];
+  for (const file of tree.files) {
+    files.push({ ...file, tombstones: tree.appendOnly ? 0 : (file.tombstones ?? (await deletesIn(tree, file))) });
+  }
+  return { ...tree, files };
+}
+
+function withLowestSequence(tree: RegionTree, file: SstFile): SstFile {
+  const min = footerOf(tree, file).sequences?.min ?? 0n;
+  // A repartition lists files under a sequence of its own, which may be below that of their rows.
+  return file.sequences && min <= file.sequences.max ? { ...file, sequences: { ...file.sequences, min } } : file;
 }
 
 /** Opens no SST, except those that could hold an expired file back. */
-export function loadTree(region: Region, settings: Settings): Promise<RegionTree> {
-  const tree = toTree(region, settings);
-  return withFooterFacts(
-    tree,
-    possibleBlockers(tree, settings.over(tree.options)),
-    async (footers, input, { sequences }) => {
-      const { minSequence = 0n } = await footers.footerBounds(input);
-      // A repartition lists files under a sequence of its own, which may be below that of their rows.
-      return { sequences: sequences && { ...sequences, min: minSequence > sequences.max ? 0n : minSequence } };
-    },
-  );
+export async function loadTree(region: Region, settings: Settings): Promise<RegionTree> {
+  const { Footers } = await import("./merge/footer-facts.ts");
+  const { state } = region;
+  const footers = footersOf.get(state) ?? new Footers(() => stringifyJson(state.metadata ?? null));
+  footersOf.set(state, footers);
+  const tree = toTree(region, footers, settings);
+  const blockers = new Set(possibleBlockers(tree, settings.over(tree.options)));
+  return { ...tree, files: tree.files.map((file) => (blockers.has(file) ? withLowestSequence(tree, file) : file)) };
 }

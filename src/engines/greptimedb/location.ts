@@ -68,12 +68,18 @@ export function siblingFolder(location: Location, id: bigint): string {
   return join(location.table, `${tableId}_${String(number).padStart(10, "0")}`, location.metricPart ?? "");
 }
 
-/** Every region folder of the table. */
+/** The server marks the region of a dropped table, or one that a repartition has retired, before it deletes its files. */
+export function isDropped(region: string): boolean {
+  return exists(join(region, ".dropping"));
+}
+
+/** Every region folder of the table that is still in use. */
 export function regionsOfTable(table: string): string[] {
   return namesIn(table)
     .filter((name) => REGION_FOLDER.test(name))
     .flatMap((name) => {
       const parts = ["data", "metadata"].map((part) => join(table, name, part)).filter(exists);
       return parts.length > 0 ? parts : [join(table, name)];
-    });
+    })
+    .filter((region) => !isDropped(region));
 }

@@ -3,8 +3,15 @@ import { gunzipSync } from "node:zlib";
 import { crc32 } from "../../formats/crc32.ts";
 import { asCount, asObject, type Json, parseJson } from "../../formats/json.ts";
 import { LARGEST_WHOLE_FILE, namesIn, readWhole } from "../../io/read.ts";
-import { damaged, decoding, type Failure } from "../../model/errors.ts";
-import { applyDelta, emptyState, type FileChange, type RegionState, stateFromCheckpoint } from "./region-state.ts";
+import { damaged, decoding, type Failure, refused } from "../../model/errors.ts";
+import {
+  applyDelta,
+  emptyState,
+  endsRepartition,
+  type FileChange,
+  type RegionState,
+  stateFromCheckpoint,
+} from "./region-state.ts";
 
 /**
  * manifest/<version>.json[.gz]        a delta; versions have 20 digits
@@ -103,10 +110,18 @@ function doubtAbout(
       `${stray.path}: the server would replay this stray file as a delta`,
       "Move it out of the manifest folder if it is a leftover.",
     );
-  const gap = deltas.findIndex((delta, i) => delta.version !== start + 1 + i);
-  if (gap < 0 && start + deltas.length === highest) return undefined;
-  return damaged(
-    `${deltaPath(region, start + 1 + (gap < 0 ? deltas.length : gap))} is missing, so the list of live files may be wrong`,
+  const before = (at: number): number => deltas[at - 1]?.version ?? start;
+  const gap = deltas.findIndex(
+    ({ path, version }, at) => version !== before(at) + 1 && (before(at) < 0 || !readDocument(path, endsRepartition)),
+  );
+  const last = before(gap < 0 ? deltas.length : gap);
+  if (gap < 0 && last === highest) return undefined;
+  const missing = `${deltaPath(region, last + 1)} is missing`;
+  if (gap < 0 || last < 0) return damaged(`${missing}, so the list of live files may be wrong`);
+  // The server takes a version before it writes the delta, and does not give it back.
+  return refused(
+    `${missing}: either it was lost, or the server skipped it after a failed write or an abandoned repartition`,
+    "If the folder is a copy, compare it with the original. Otherwise run the server until it writes its next checkpoint, within ten flushes.",
   );
 }
 

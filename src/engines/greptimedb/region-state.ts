@@ -2,6 +2,7 @@ import { asArray, asInteger, asObject, asString, isObject, type Json, type JsonO
 import { damaged, refused } from "../../model/errors.ts";
 import type { TimeUnit } from "../../model/time.ts";
 import { asFileId, type FileMeta, parseFileMeta, unitNamed } from "./file-meta.ts";
+import { type ManifestObject, unknownMember } from "./known-members.ts";
 
 /** What a region's manifest adds up to. */
 export interface RegionState {
@@ -15,6 +16,8 @@ export interface RegionState {
   format: "flat" | "primary_key";
   /** Unknown until an ALTER records it, even for a table created in append mode. */
   appendMode?: boolean;
+  /** The first member of an action or a checkpoint that lsmctl does not know. */
+  unknownMember?: string;
 }
 
 /** What one action did to the set of files. */
@@ -46,6 +49,7 @@ export function stateFromCheckpoint(value: Json | undefined): RegionState {
   const state = emptyState();
   if (value === null) return state;
   const body = asObject(value, "checkpoint");
+  state.unknownMember = unknownMember("checkpoint", body);
   applySchema(state, body);
   applyWindow(state, body);
   state.flushedSequence = asInteger(body.flushed_sequence ?? 0, "flushed_sequence");
@@ -69,6 +73,8 @@ function idsToRemove(body: JsonObject): string[] {
 /** Adds come first, and adding a known id only replaces its entry. */
 function applyEdit(state: RegionState, body: JsonObject): Pick<FileChange, "added" | "removed"> {
   const entries = asArray(body.files_to_add, "files_to_add").map(parseFileMeta);
+  // The server cannot parse an edit without the key, though null will do.
+  if (body.compaction_time_window === undefined) throw damaged("an edit lacks compaction_time_window");
   const added = entries.filter((meta) => !state.files.has(meta.id));
   for (const meta of entries) state.files.set(meta.id, meta);
   applyWindow(state, body);
@@ -91,9 +97,7 @@ function unknown(what: string): Error {
   );
 }
 
-function applyAction(state: RegionState, action: Json): FileChange[] {
-  const [[kind, value] = ["", null]] = Object.entries(asObject(action, "an action"));
-  const body = asObject(value, "an action");
+function applyAction(state: RegionState, kind: string, body: JsonObject): FileChange[] {
   const atMillis = typeof body.timestamp_ms === "number" ? body.timestamp_ms : undefined;
   switch (kind) {
     case "Edit":
@@ -114,8 +118,36 @@ function applyAction(state: RegionState, action: Json): FileChange[] {
 }
 
 /** delta := {"actions": [{"<Kind>": {...}}, ...]} */
+function actionsOf(delta: Json): [kind: string, body: JsonObject][] {
+  return asArray(asObject(delta, "the delta").actions, "actions").map((action) => {
+    const [[kind, body] = ["", null]] = Object.entries(asObject(action, "an action"));
+    return [kind, asObject(body, "an action")];
+  });
+}
+
 export function applyDelta(state: RegionState, delta: Json): FileChange[] {
-  return asArray(asObject(delta, "the delta").actions, "actions").flatMap((action) => applyAction(state, action));
+  return actionsOf(delta).flatMap(([kind, body]) => {
+    const changes = applyAction(state, kind, body);
+    state.unknownMember ??= unknownMember(kind as ManifestObject, body);
+    return changes;
+  });
+}
+
+/** A repartition stages its changes under versions of their own, then commits the new rule and files in one delta. */
+export function endsRepartition(delta: Json): boolean {
+  const kinds = actionsOf(delta).map(([kind]) => kind);
+  return kinds.includes("Edit") && (kinds.includes("PartitionExprChange") || kinds.includes("Change"));
+}
+
+/** Words for something in the manifest that lsmctl does not know, and that a write might have to respect. */
+export function unknownPart(state: RegionState): string | undefined {
+  const member = state.unknownMember ?? unknownMember("schema", state.metadata ?? {});
+  if (member !== undefined) return `"${member.slice(0, 60)}"`;
+  for (const { id, json } of state.files.values()) {
+    const ofFile = unknownMember("file", json);
+    if (ofFile !== undefined) return `"${ofFile.slice(0, 60)}" of file ${id}`;
+  }
+  return undefined;
 }
 
 export interface Schema {

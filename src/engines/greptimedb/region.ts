@@ -3,12 +3,13 @@ import { stringifyJson } from "../../formats/json.ts";
 import { exists, namesIn, statOf } from "../../io/read.ts";
 import { damaged, decoding, type Failure } from "../../model/errors.ts";
 import type { Settings } from "../../model/settings.ts";
-import type { StrayFile, Tree } from "../../model/tree.ts";
+import type { SstFile, StrayFile, Tree } from "../../model/tree.ts";
 import { counted } from "../../model/units.ts";
 import { type FileMeta, toSstFile, UUID } from "./file-meta.ts";
 import { type Location, locate, siblingFolder, splitRegionId } from "./location.ts";
 import { type Manifest, readManifest } from "./manifest.ts";
 import type { InputFile, MergeMode, RowSource } from "./merge/contract.ts";
+import type { FooterFacts, Footers } from "./merge/footer-facts.ts";
 import { type Schema, schemaOf } from "./region-state.ts";
 import type { Surroundings } from "./surroundings.ts";
 import { mergeModeOf, type OptionSources, storedOptions } from "./table-options.ts";
@@ -24,6 +25,7 @@ export interface Region extends OptionSources {
 
 export interface RegionTree extends Tree {
   readonly region: Region;
+  readonly footers: Footers;
 }
 
 /** `<id>.parquet`, or in `index/`, `<id>[.<version>].puffin`. */
@@ -64,6 +66,16 @@ export function metaOf(region: Region, id: string): FileMeta {
   return meta;
 }
 
+/** The entry with the file's size on disk, which has to be the recorded one, if any is. */
+export function measured(region: Region, meta: FileMeta): FileMeta {
+  const path = sstPath(region, meta);
+  const bytes = statOf(path)?.size;
+  if (bytes === undefined) throw damaged(`${path} is missing`);
+  if (meta.bytes > 0 && bytes !== meta.bytes)
+    throw damaged(`${path} has ${bytes} bytes, but the manifest says ${meta.bytes}`);
+  return { ...meta, bytes };
+}
+
 /** Every id that the region's own manifest needs on disk. */
 export function referencedIds({ state }: Pick<Region, "state">): Set<string> {
   return new Set([...state.files.values()].flatMap((meta) => [meta.id, meta.indexId]));
@@ -86,7 +98,7 @@ function strayFiles(region: Region, names: readonly string[]): StrayFile[] {
   });
   if (strays.length === 0 || region.doubt) return [];
   const shared = region.surroundings.sharedFiles(region.location);
-  if (shared.unreadable || shared.staging) return [];
+  if (shared.unreadable || region.surroundings.staging(region.location)) return [];
   return strays
     .filter((name) => !shared.ids.has(idInName(name) ?? ""))
     .map((name) => ({ path: join(region.path, name), bytes: statOf(join(region.path, name))?.size ?? 0 }));
@@ -105,7 +117,7 @@ function detailsOf({ schema, state, version }: Region): Record<string, string> {
 const NO_LOCK =
   "There is no lock file, so lsmctl cannot tell whether a server is using the region. Stop the server before `compact`.";
 
-function warningsOf(region: Region, names: readonly string[]): string[] {
+function warningsOf(region: Region): string[] {
   const noCatalog = region.failure
     ? `The catalog cannot be read (${region.failure.message})`
     : "No catalog lists this table";
@@ -113,11 +125,10 @@ function warningsOf(region: Region, names: readonly string[]): string[] {
     region.table ? [] : `${noCatalog}, so its merge mode, TTL and compaction options come from flags alone.`,
     region.location.locks.some(exists) ? [] : NO_LOCK,
     region.doubt ? `${region.doubt.message}.` : [],
-    names.includes(".dropping") ? "The table was dropped; the server deletes this region when it next starts." : [],
   ].flat();
 }
 
-export function toTree(region: Region, settings: Settings): RegionTree {
+export function toTree(region: Region, footers: Footers, settings: Settings): RegionTree {
   const names = namesIn(region.path);
   const present = new Set(names);
   const metas = [...region.state.files.values()];
@@ -138,10 +149,11 @@ export function toTree(region: Region, settings: Settings): RegionTree {
     appendOnly: mergeModeOf(settings.over(options)) === "append",
     neverExpires: region.metricPart === "metadata",
     details: detailsOf(region),
-    warnings: warningsOf(region, names),
+    warnings: warningsOf(region),
     missing: metas.filter((meta) => !isThere(meta)).map((meta) => meta.id),
     unreferenced: strayFiles(region, names),
     region,
+    footers,
   };
 }
 
@@ -154,6 +166,10 @@ export function inputFile(region: Region, id: string): InputFile {
   const meta = metaOf(region, id);
   const { bytes, rows, rowGroups, time, sequence } = meta;
   return { path: sstPath(region, meta), bytes, rows, rowGroups, time, sequence };
+}
+
+export function footerOf({ region, footers }: RegionTree, file: SstFile): FooterFacts {
+  return footers.of(inputFile(region, file.id));
 }
 
 export function rowSource(region: Region, ids: readonly string[], mode: MergeMode): RowSource {

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { namesIn, statOf } from "../../io/read.ts";
-import { type Failure, failureOf, refused } from "../../model/errors.ts";
+import { type Failure, failureOf } from "../../model/errors.ts";
 import { regionsOfTable } from "./location.ts";
 import { readManifest } from "./manifest.ts";
 import { schemaOf } from "./region-state.ts";
@@ -11,10 +11,9 @@ export interface SharedFiles {
   readonly ids: ReadonlySet<string>;
   /** A manifest that could not be read, and so might list anything. */
   readonly unreadable?: Failure;
-  /** A folder that shows a repartition under way. */
-  readonly staging?: string;
 }
 
+/** A folder that shows a repartition under way. */
 export function stagingFolderOf(region: string): string | undefined {
   const staging = join(region, "staging");
   const inUse = (name: string): boolean =>
@@ -23,17 +22,11 @@ export function stagingFolderOf(region: string): string | undefined {
   return statOf(staging) && namesIn(staging).some(inUse) ? staging : undefined;
 }
 
-export function beingRepartitioned(staging: string): Failure {
-  return refused(`${staging}: the table is being repartitioned`, "Let the server finish that first.");
-}
-
 export function readSharedFiles(table: string): SharedFiles {
   const ids = new Set<string>();
   let unreadable: Failure | undefined;
-  let staging: string | undefined;
   for (const region of regionsOfTable(table)) {
     try {
-      staging ??= stagingFolderOf(region);
       if (namesIn(region).length === 0) continue;
       const { state, doubt } = readManifest(region);
       const { regionId } = schemaOf(state);
@@ -45,5 +38,5 @@ export function readSharedFiles(table: string): SharedFiles {
       unreadable ??= failureOf(error, region);
     }
   }
-  return { ids, unreadable, staging };
+  return { ids, unreadable };
 }

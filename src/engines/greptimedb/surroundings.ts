@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { type Failure, failureOf } from "../../model/errors.ts";
 import { Catalog, type CatalogTable } from "./catalog.ts";
-import type { Location } from "./location.ts";
-import { readSharedFiles, type SharedFiles } from "./siblings.ts";
+import { type Location, regionsOfTable } from "./location.ts";
+import { readSharedFiles, type SharedFiles, stagingFolderOf } from "./siblings.ts";
 
 export interface CatalogAnswer {
   readonly table?: CatalogTable;
@@ -21,6 +21,7 @@ export class Surroundings {
   readonly unlisted = new Set<bigint>();
   readonly #catalogs = new Map<string, OpenedCatalog>();
   readonly #sharedFiles = new Map<string, SharedFiles>();
+  readonly #staging = new Map<string, string[]>();
   /** By the path of an SST, which never changes. They steer proposals, and no safety rule rests on them. */
   readonly deleteCounts: Map<string, number>;
   #locked?: Surroundings;
@@ -52,6 +53,13 @@ export class Surroundings {
     } catch (error) {
       return { failure: failureOf(error, folder) };
     }
+  }
+
+  /** The staging folder of some region of the table, while a repartition is under way. */
+  staging({ table }: Location): string | undefined {
+    const folders = this.#staging.get(table) ?? regionsOfTable(table).flatMap((path) => stagingFolderOf(path) ?? []);
+    this.#staging.set(table, folders);
+    return folders.at(0);
   }
 
   sharedFiles({ table }: Location): SharedFiles {

@@ -2,6 +2,7 @@ import { type Failure, refused } from "../../model/errors.ts";
 import { choice, option } from "../../model/options.ts";
 import type { Settings, StoredOption, StoredOptions } from "../../model/settings.ts";
 import type { CatalogTable, OptionMap } from "./catalog.ts";
+import { modeIn } from "./known-options.ts";
 import type { MergeMode } from "./merge/contract.ts";
 import type { RegionState } from "./region-state.ts";
 import type { CatalogAnswer } from "./surroundings.ts";
@@ -34,8 +35,9 @@ function twcsOptions({ options, databaseOptions }: CatalogTable): [source: strin
   return inherited && !claimed ? ["database option", databaseOptions] : ["table option", options];
 }
 
-function catalogMode({ options }: CatalogTable): string {
-  return options.append_mode?.toLowerCase() === "true" ? "append" : options.merge_mode || "last_row";
+/** Undefined for a mode of a newer server, which `unknownOption` refuses. */
+function catalogMode({ options }: CatalogTable): MergeMode | undefined {
+  return MERGE_MODE.parse(modeIn(options));
 }
 
 function storedMode({ table, state, metricPart }: OptionSources): StoredOption | undefined {

@@ -1,7 +1,5 @@
 import type { TaskContext, Writer } from "../../compaction/writer.ts";
-import { statOf } from "../../io/read.ts";
 import { sumOf } from "../../model/collections.ts";
-import { damaged } from "../../model/errors.ts";
 import type { OutputSpec, Task } from "../../model/plan.ts";
 import { overlapClusters } from "../../model/runs.ts";
 import type { Settings } from "../../model/settings.ts";
@@ -14,20 +12,20 @@ import type { FileMeta } from "./file-meta.ts";
 import { indexSegmentRows } from "./index-segments.ts";
 import { loadTree } from "./load.ts";
 import type { InputFile, MergeMode, MergeRequest, OutputFile } from "./merge/contract.ts";
-import { countDeletes, footerBounds } from "./merge/footer-facts.ts";
+import { countDeletes } from "./merge/footer-facts.ts";
 import { mergeFiles } from "./merge/index.ts";
+import { obstacleIn } from "./refusals.ts";
 import {
   idInName,
   inputFile,
   isIngested,
+  measured,
   metaOf,
   openRegion,
   type RegionTree,
   referencedIds,
   rowSource,
-  sstPath,
 } from "./region.ts";
-import { beingRepartitioned } from "./siblings.ts";
 import { mergeModeOf, storedOptions } from "./table-options.ts";
 
 /** The times that the files cover, as sorted and disjoint ranges. */
@@ -43,12 +41,10 @@ export class RegionWriter implements Writer<RegionTree> {
 
   constructor({ region }: RegionTree, settings: Settings) {
     const current = openRegion(region.path, region.surroundings.underLock());
-    const { staging } = current.surroundings.sharedFiles(current.location);
-    if (staging) throw beingRepartitioned(staging);
-    if (current.doubt) throw current.doubt;
+    const obstacle = obstacleIn(current);
+    if (obstacle) throw obstacle;
     this.#editor = new Editor(current);
     this.#settings = settings;
-    for (const meta of current.state.files.values()) this.#measured(meta);
   }
 
   tree(): Promise<RegionTree> {
@@ -64,7 +60,7 @@ export class RegionWriter implements Writer<RegionTree> {
   }
 
   async execute(task: Task, context: TaskContext): Promise<void> {
-    const inputs = task.inputs.map((file) => this.#measured(metaOf(this.#editor.region, file.id)));
+    const inputs = task.inputs.map((file) => measured(this.#editor.region, metaOf(this.#editor.region, file.id)));
     if (task.kind === "drop") return this.#drop(inputs, context);
     const request = this.#request(inputs, task.output);
     if (task.output.releaseEarly) return this.#mergeInSteps(inputs, request, context);
@@ -72,23 +68,7 @@ export class RegionWriter implements Writer<RegionTree> {
     this.#editor.commit({ outputs, sources: inputs, removed: inputs, rows: counts }, context);
   }
 
-  /** With its size on disk, which has to be the recorded one, if any is. */
-  #measured(meta: FileMeta): FileMeta {
-    const path = sstPath(this.#editor.region, meta);
-    const bytes = statOf(path)?.size;
-    if (bytes === undefined) throw damaged(`${path} is missing`);
-    if (meta.bytes > 0 && bytes !== meta.bytes)
-      throw damaged(`${path} has ${bytes} bytes, but the manifest says ${meta.bytes}`);
-    return { ...meta, bytes };
-  }
-
-  /** Deltas have no checksum, so the file itself has to confirm the time range that condemns it. */
-  async #drop(inputs: readonly FileMeta[], context: TaskContext): Promise<void> {
-    for (const meta of inputs) {
-      const input = inputFile(this.#editor.region, meta.id);
-      const { time } = await footerBounds(input);
-      if (time && time.max > meta.time.max) throw damaged(`${input.path} holds later rows than the manifest says`);
-    }
+  #drop(inputs: readonly FileMeta[], context: TaskContext): void {
     const rows = sumOf(inputs, (meta) => meta.rows);
     this.#editor.commit({ outputs: [], sources: [], removed: inputs, rows: { rowsIn: rows, expired: rows } }, context);
   }

@@ -1,9 +1,12 @@
 import type { Footer } from "../../../formats/parquet/footer.ts";
 import { withFile } from "../../../io/read.ts";
 import { sumOf } from "../../../model/collections.ts";
-import { decoding } from "../../../model/errors.ts";
+import { asFailure, decoding, type Failure } from "../../../model/errors.ts";
 import { hull, type Span } from "../../../model/span.ts";
 import type { InputFile } from "./contract.ts";
+import { adapt, type Target, targetOf } from "./layout.ts";
+import { parseSchema } from "./schema.ts";
+import { layoutSignature, ownMetadata } from "./source.ts";
 import { allAre, FROM_END, readSstFooter, standInSequence } from "./sst-footer.ts";
 
 const [DELETE, PUT] = [0, 1];
@@ -36,12 +39,69 @@ function statedBounds({ groups }: Footer, column: number, read: (bound: Buffer) 
   return spans.length > 0 && spans.length === groups.length ? hull(spans) : undefined;
 }
 
-/** From statistics alone, and absent where they are. */
-export async function footerBounds(input: InputFile): Promise<{ time?: Span<bigint>; minSequence?: bigint }> {
-  const footer = readSstFooter(input);
-  const sequences = statedBounds(footer, FROM_END.sequence, (bound) => bound.readBigUInt64LE());
-  return {
-    time: statedBounds(footer, FROM_END.time, (bound) => bound.readBigInt64LE()),
-    minSequence: standInSequence(footer, input) ?? sequences?.min,
-  };
+/** What a file's footer tells. A bound is absent where its statistics are. */
+export interface FooterFacts {
+  readonly time?: Span<bigint>;
+  readonly sequences?: Span<bigint>;
+  readonly onlyPuts: boolean;
+  /** Why the footer cannot be read, or contradicts the manifest. */
+  readonly fault?: Failure;
+  /** Why a merge cannot read the file in the region's schema. */
+  readonly unfit?: Failure;
+}
+
+function expected(error: unknown): Failure {
+  const failure = asFailure(error);
+  if (!failure) throw error;
+  return failure;
+}
+
+/** The footers of one region's files, each read once, when it is first asked for. */
+export class Footers {
+  readonly #metadataJson: () => string;
+  readonly #facts = new Map<string, FooterFacts>();
+  readonly #fittingLayouts = new Set<string>();
+  #target?: Target;
+
+  constructor(metadataJson: () => string) {
+    this.#metadataJson = metadataJson;
+  }
+
+  of(input: InputFile): FooterFacts {
+    const facts = this.#facts.get(input.path) ?? this.#read(input);
+    this.#facts.set(input.path, facts);
+    return facts;
+  }
+
+  #read(input: InputFile): FooterFacts {
+    try {
+      const footer = readSstFooter(input);
+      const standIn = standInSequence(footer, input);
+      return {
+        time: statedBounds(footer, FROM_END.time, (bound) => bound.readBigInt64LE()),
+        sequences: standIn
+          ? { min: standIn, max: standIn }
+          : statedBounds(footer, FROM_END.sequence, (bound) => bound.readBigUInt64LE()),
+        onlyPuts: footer.groups.every(({ chunks }) => allAre(PUT, chunks[chunks.length - 1])),
+        unfit: this.#misfit(input.path, footer),
+      };
+    } catch (error) {
+      return { onlyPuts: false, fault: expected(error) };
+    }
+  }
+
+  #misfit(path: string, footer: Footer): Failure | undefined {
+    try {
+      decoding(path, () => {
+        const signature = layoutSignature(footer);
+        if (this.#fittingLayouts.has(signature)) return;
+        this.#target ??= targetOf(parseSchema(this.#metadataJson()), "flat");
+        adapt(footer, parseSchema(ownMetadata(footer)), this.#target);
+        this.#fittingLayouts.add(signature);
+      });
+      return undefined;
+    } catch (error) {
+      return expected(error);
+    }
+  }
 }

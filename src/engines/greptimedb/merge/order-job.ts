@@ -80,11 +80,13 @@ function endsOf({ min, max, openEnd }: Span<bigint>): bigint[] {
   return [clamp(min), clamp(openEnd ? max - 1n : max)];
 }
 
+export const CHECK_MODE = "Check the table's merge mode.";
+
 function blame(error: unknown, rests: readonly Stretch[]): unknown {
   if (!(error instanceof KernelFault)) return error;
   const message = `${rests[error.input].source.path}: ${error.message}`;
   return error.fault === "repeat"
-    ? refused(`${message}, as only the files of an append table do`, "Check the table's merge mode.")
+    ? refused(`${message}, as only the files of an append table do`, CHECK_MODE)
     : damaged(message);
 }
 

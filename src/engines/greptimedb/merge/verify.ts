@@ -1,13 +1,14 @@
 import type { Workspace } from "../../../compaction/jobs.ts";
 import { isUnsupported } from "../../../formats/parquet/unsupported.ts";
-import { asFailure, decoding, type Failure } from "../../../model/errors.ts";
+import { statOf } from "../../../io/read.ts";
+import { asFailure, damaged, decoding, type Failure } from "../../../model/errors.ts";
 import { compare } from "../../../model/span.ts";
 import type { Verdict } from "../../engine.ts";
 import { forEachBatch } from "./batches.ts";
 import { chooseColumns, DIGEST_JOB } from "./column-jobs.ts";
 import type { InputFile, MergeMode, RowSource } from "./contract.ts";
 import { type Target, targetOf } from "./layout.ts";
-import { ALL_TIME } from "./order-job.ts";
+import { ALL_TIME, CHECK_MODE } from "./order-job.ts";
 import { parseSchema } from "./schema.ts";
 import { ownMetadata, sourceOpener } from "./source.ts";
 import { FROM_END, readSstFooter } from "./sst-footer.ts";
@@ -61,6 +62,7 @@ function faultOf(error: unknown): Failure {
 /** Reads one file by itself, in its own schema. */
 async function faultIn(input: InputFile, mode: MergeMode, workspace: Workspace): Promise<Failure | undefined> {
   try {
+    if (!statOf(input.path)) return damaged(`${input.path}: no such file or directory`);
     const target = decoding(input.path, () => targetOf(parseSchema(ownMetadata(readSstFooter(input))), "flat"));
     await digestSets([[input]], target, mode, workspace);
     return undefined;
@@ -69,18 +71,32 @@ async function faultIn(input: InputFile, mode: MergeMode, workspace: Workspace):
   }
 }
 
-export async function verifyRows(source: RowSource, workspace: Workspace): Promise<Verdict> {
+/**
+ * Throws what keeps a file from being checked and says nothing of its bytes, such as a denied permission.
+ * Repeated rows are damage only if `modeIsRecorded`; otherwise the user may have given the wrong mode.
+ */
+export async function verifyRows(source: RowSource, workspace: Workspace, modeIsRecorded = true): Promise<Verdict> {
   const { inputs, metadataJson, mode } = source;
   try {
     const target = decoding("the manifest", () => targetOf(parseSchema(metadataJson), "flat"));
     return { problems: [], ...(await digestSets(independentSets(source), target, mode, workspace)) };
   } catch (error) {
     // That stops at the first fault, so each file is now read alone.
-    const faults = [faultOf(error)];
-    for (const input of inputs) faults.push((await faultIn(input, mode, workspace)) ?? faults[0]);
-    const messages = (limitations: boolean): string[] => [
-      ...new Set(faults.filter((fault) => isUnsupported(fault) === limitations).map((fault) => fault.message)),
-    ];
-    return { problems: messages(false), notes: messages(true).map((message) => `No digest: ${message}.`) };
+    const first = faultOf(error);
+    const faults: Failure[] = [];
+    for (const input of inputs) {
+      const fault = await faultIn(input, mode, workspace);
+      if (fault) faults.push(fault);
+    }
+    if (faults.length === 0 || first.kind === "damaged" || isUnsupported(first)) faults.unshift(first);
+    const isDamage = ({ kind, nextStep }: Failure): boolean =>
+      kind === "damaged" || (modeIsRecorded && nextStep === CHECK_MODE);
+    const hindrance = faults.find((fault) => !isUnsupported(fault));
+    if (hindrance && !faults.some(isDamage)) throw hindrance;
+    const messages = (some: readonly Failure[]): string[] => [...new Set(some.map((fault) => fault.message))];
+    return {
+      problems: messages(faults.filter(isDamage)),
+      notes: messages(faults.filter((fault) => !isDamage(fault))).map((message) => `No digest: ${message}.`),
+    };
   }
 }
