@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { type Discovery, discoverTrees } from "../engines/discover.ts";
+import { type Discovery, discoverTrees, type Reach } from "../engines/discover.ts";
 import { exists } from "../io/read.ts";
 import { refused } from "../model/errors.ts";
 import type { Tree } from "../model/tree.ts";
@@ -46,9 +46,9 @@ function select({ trees, broken }: Discovery, { every, all, diagnostics }: Call)
 }
 
 /** What the paths, `--engine` and `--tree` choose. The trees' warnings go to the diagnostics. */
-export async function findTrees(call: Call): Promise<Discovery> {
+export async function findTrees(call: Call, reach?: Reach): Promise<Discovery> {
   const paths = await Promise.all((call.paths.length > 0 ? call.paths : ["."]).map(expand));
-  const everything = await discoverTrees(paths.flat(), call.settings, call.settings.get(ENGINE));
+  const everything = await discoverTrees(paths.flat(), call.settings, call.settings.get(ENGINE), reach);
   labelNamesakes([...everything.trees, ...everything.broken]);
   const found = select(everything, call);
   if (found.trees.length + found.broken.length === 0) call.diagnostics.warn("No tree was found.");
@@ -59,8 +59,8 @@ export async function findTrees(call: Call): Promise<Discovery> {
 }
 
 /** The chosen trees that could be opened. The others are reported as failures. */
-export async function loadTrees(call: Call): Promise<Tree[]> {
-  const { trees, broken } = await findTrees(call);
+export async function loadTrees(call: Call, reach?: Reach): Promise<Tree[]> {
+  const { trees, broken } = await findTrees(call, reach);
   for (const tree of broken) call.diagnostics.fail(tree.failure, tree);
   return trees;
 }

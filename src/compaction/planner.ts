@@ -5,7 +5,7 @@ import type { Group, Proposal, Refusal, Task } from "../model/plan.ts";
 import { afterTasks, estimateOutputs } from "../model/projection.ts";
 import type { Settings, StoredOptions } from "../model/settings.ts";
 import { groupsByLevel, type Shape, shapeOf } from "../model/shape.ts";
-import { type SstFile, type Tree, totalBytes } from "../model/tree.ts";
+import { notesOn, type SstFile, type Tree, totalBytes } from "../model/tree.ts";
 import { counted } from "../model/units.ts";
 import { findStrategy } from "../strategies/registry.ts";
 import type { Strategy } from "../strategies/strategy.ts";
@@ -59,6 +59,7 @@ export async function withTombstones(tree: Tree): Promise<Tree> {
 export function cannotWrite(tree: Tree, settings: Settings): Failure | undefined {
   const [first, ...others] = tree.missing ?? [];
   if (first === undefined) return findEngine(tree.engine).cannotWrite?.(tree, settings);
+  if (tree.missingCause) return tree.missingCause;
   const more = others.length > 0 ? ` (and ${counted(others.length, "other")})` : "";
   return damaged(`${tree.path}: the live file ${first}${more} is missing`);
 }
@@ -91,6 +92,7 @@ export function admitProposal(tree: Tree, strategy: Strategy, proposal: Proposal
     strategy,
     tasks: tasks.map(price),
     refusals,
+    notes: [...(proposal.notes ?? []), ...notesOn(tree, tasks.length === 0)],
     heldBack: [...(proposal.heldBack ?? []), ...heldBack],
     cannotWrite: cannotWrite(tree, settings),
     options: settings.used(),

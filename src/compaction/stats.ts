@@ -51,7 +51,7 @@ export function statsOf(plan: TreePlan): TreeStats {
     rows: total("rows"),
     tombstones: total("tombstones"),
     reclaimableBytes: sumOf(plan.tasks, (task) => task.bytesFreed) + totalBytes(tree.unreferenced ?? []),
-    damage: plan.cannotWrite?.kind === "damaged" ? plan.cannotWrite : undefined,
+    damage: plan.cannotWrite?.kind === "damaged" || tree.missing?.length ? plan.cannotWrite : undefined,
     triggers: plan.triggers ?? [],
     stalls: plan.stalls ?? [],
   };

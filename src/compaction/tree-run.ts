@@ -6,7 +6,7 @@ import { damaged, type Failure, refused } from "../model/errors.ts";
 import { addLedgers, EMPTY_LEDGER, type Ledger } from "../model/ledger.ts";
 import type { HeldBack, Refusal } from "../model/plan.ts";
 import type { Settings } from "../model/settings.ts";
-import type { StrayFile, Tree } from "../model/tree.ts";
+import { notesOn, type StrayFile, type Tree } from "../model/tree.ts";
 import { Committer } from "./commit.ts";
 import { interruption } from "./meter.ts";
 import { REMOVE_ORPHANS, VERIFY } from "./options.ts";
@@ -171,6 +171,7 @@ export class TreeRun {
       plan = await this.plan(await writer.tree());
     }
     result.after = await writer.tree();
+    for (const note of notesOn(result.after, result.tasksDone === 0)) this.#advise(note);
     if (before) await this.#verifyAgainst(before);
   }
 

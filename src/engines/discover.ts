@@ -15,14 +15,24 @@ export interface Discovery {
 export const DEEPEST_WALK = 12;
 const NEVER_ENTERED = /^(\.|node_modules$|lost\+found$)/;
 
+/**
+ * Whether a database inside another's directory is found. Such a one is often a checkpoint or a backup of the outer,
+ * so the commands that lead to writing take it only if it is named.
+ */
+export type Reach = "nested" | "outermost";
+
 class Walk {
   readonly found: Discovery = { trees: [], broken: [] };
   readonly #seen = new Set<string>();
+  /** The paths of the trees found. One place may yield trees in folders below it, which the walk then meets again. */
+  readonly #opened = new Set<string>();
   readonly #settings: Settings;
+  readonly #reach: Reach;
   readonly #forced?: Engine;
 
-  constructor(settings: Settings, forced?: Engine) {
+  constructor(settings: Settings, reach: Reach, forced?: Engine) {
     this.#settings = settings;
+    this.#reach = reach;
     this.#forced = forced;
   }
 
@@ -31,9 +41,12 @@ class Walk {
     if (this.#seen.has(real)) return depth === 0;
     this.#seen.add(real);
     const entries = depth > 0 || statOf(path)?.isDirectory() ? entriesIn(path) : undefined;
-    const engine = await this.#open({ path, entries: entries?.map((entry) => entry.name), named: depth === 0 });
-    if (engine && !engine.sharesDirectory) return true;
-    let recognised = engine !== undefined;
+    const known = this.#opened.has(path);
+    const engine = known
+      ? undefined
+      : await this.#open({ path, entries: entries?.map((entry) => entry.name), named: depth === 0 });
+    if (engine && !this.#goesBelow(engine)) return true;
+    let recognised = known || engine !== undefined;
     for (const entry of depth < DEEPEST_WALK ? (entries ?? []) : []) {
       if (entry.isFile() || NEVER_ENTERED.test(entry.name)) continue;
       const child = join(path, entry.name);
@@ -51,6 +64,10 @@ class Walk {
     return recognised;
   }
 
+  #goesBelow({ sharesDirectory, mayNest }: Engine): boolean {
+    return Boolean(sharesDirectory || (mayNest && this.#reach === "nested"));
+  }
+
   /** Returns the engine that recognised the place. */
   async #open(place: Place): Promise<Engine | undefined> {
     const forced = this.#forced !== undefined;
@@ -58,6 +75,7 @@ class Walk {
     if (!engine) return undefined;
     try {
       for (const loaded of await engine.load(place, this.#settings, forced)) {
+        if (loaded.path !== place.path && engine.mayNest) this.#opened.add(loaded.path);
         if ("failure" in loaded) this.found.broken.push(loaded);
         else this.found.trees.push(loaded);
       }
@@ -78,9 +96,14 @@ class Walk {
  * Every tree at or below the paths, each once. Trees get absolute paths.
  * Throws if a path does not exist, or if none of them holds anything known.
  */
-export async function discoverTrees(paths: readonly string[], settings: Settings, engine?: string): Promise<Discovery> {
+export async function discoverTrees(
+  paths: readonly string[],
+  settings: Settings,
+  engine?: string,
+  reach: Reach = "nested",
+): Promise<Discovery> {
   const forced = engine === undefined ? undefined : findEngine(engine);
-  const walk = new Walk(settings, forced);
+  const walk = new Walk(settings, reach, forced);
   let recognised = false;
   for (const path of paths) {
     if (!statOf(path)) throw refused(`${path}: no such file or directory`, "Check the path.");

@@ -54,7 +54,9 @@ export interface Engine<T extends Tree = Tree> {
   readonly options: readonly OptionSpec[];
   /** Its files may lie beside other things, so a walk goes on below a match. */
   readonly sharesDirectory?: boolean;
-  /** Cheap and never throws. `forced`: the user gave this engine's name. A walk does not go below a match. */
+  /** Another database may lie in a folder of one of its own, so a walk that only reads goes on below a match. */
+  readonly mayNest?: boolean;
+  /** Cheap and never throws. `forced`: the user gave this engine's name. Folders below a match are otherwise its own. */
   detect(place: Place, forced: boolean): boolean;
   /** Reads metadata only. A tree may name a sibling engine that only the metadata tells apart. */
   load(place: Place, settings: Settings, forced: boolean): Promise<(T | BrokenTree)[]>;

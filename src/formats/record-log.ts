@@ -24,8 +24,12 @@ export interface LogRecord {
   readonly end: number;
 }
 
-/** `torn` is what a crash in mid-write leaves: the file stops inside its last record. */
-export type LogEnding = { readonly kind: "clean" | "torn" } | { readonly kind: "damaged"; readonly cause: string };
+/**
+ * A crash in mid-write leaves a file `torn`, stopping inside its last record, or `zeroed` from there on, if it had
+ * its size before it had its content. Only a write-ahead log may be the latter: in a MANIFEST it is damage.
+ */
+export type LogEnding =
+  { readonly kind: "clean" | "torn" | "zeroed" } | { readonly kind: "damaged"; readonly cause: string };
 
 interface Fragment {
   readonly type: number;
@@ -57,6 +61,13 @@ function* blocksOf(source: ByteSource): Generator<[offset: number, block: Buffer
   }
 }
 
+function isZeroFrom(source: ByteSource, start: number): boolean {
+  for (let offset = start; offset < source.size; offset += BYTES_PER_READ) {
+    if (source.read(offset, Math.min(BYTES_PER_READ, source.size - offset)).some((byte) => byte !== 0)) return false;
+  }
+  return true;
+}
+
 function* fragmentsOf(source: ByteSource, logNumber?: number): Generator<Fragment, LogEnding> {
   let recycled = false;
   let paddingAt: number | undefined;
@@ -76,6 +87,9 @@ function* fragmentsOf(source: ByteSource, logNumber?: number): Generator<Fragmen
       if (sound && numbered ? block.readUInt32LE(at + HEADER_BYTES) !== logNumber : recycled) return { kind: "clean" };
       if (paddingAt !== undefined) return damageAt(paddingAt, "is blank");
       if (end > block.length && end <= BLOCK_BYTES && !holdsWholeFragment(block.subarray(at))) return { kind: "torn" };
+      if (!sound && logNumber !== undefined && end <= block.length && isZeroFrom(source, offset + end - 1)) {
+        if (!holdsWholeFragment(block.subarray(at))) return { kind: "zeroed" };
+      }
       if (!sound) return damageAt(offset + at, "does not match its checksum");
       recycled = numbered;
       const plainType = numbered && !SIDE_TYPES.has(type) ? type - LAST : type;

@@ -1,5 +1,5 @@
 import { sumOf } from "./collections.ts";
-import { refused } from "./errors.ts";
+import { type Failure, refused } from "./errors.ts";
 import type { CellFacts, CellTreeFacts } from "./facts/cells.ts";
 import type { LevelFacts, LevelTreeFacts } from "./facts/levels.ts";
 import type { VersionFacts, VersionTreeFacts } from "./facts/versions.ts";
@@ -60,8 +60,14 @@ export interface Tree {
   readonly details?: Readonly<Record<string, string>>;
   /** Assumptions and cautions that every command prints. */
   readonly warnings?: readonly string[];
+  /** Space that the files do not show. `stats`, `plan` and `compact` print these. */
+  readonly notes?: readonly string[];
+  /** Likewise, but only when there is nothing to do. */
+  readonly idleNotes?: readonly string[];
   /** Ids of live files that are not on disk. */
   readonly missing?: readonly string[];
+  /** Set if they may be sound, in a place that the directory does not record. */
+  readonly missingCause?: Failure;
   /** Data files on disk that nothing references. Trees that share a directory list them once. */
   readonly unreferenced?: readonly StrayFile[];
   /** A key as a person reads it. */
@@ -79,6 +85,10 @@ export interface StrayFile {
 /** The engine whose variant of a strategy applies. */
 export function pickerOf(tree: Tree): string {
   return tree.imitates ?? tree.engine;
+}
+
+export function notesOn({ notes = [], idleNotes = [] }: Tree, idle: boolean): readonly string[] {
+  return idle ? [...notes, ...idleNotes] : notes;
 }
 
 export function totalBytes(files: Iterable<{ readonly bytes: number }>): number {

@@ -53,7 +53,9 @@ it("withstands damaged options", async () => {
   const path = copyOf(LEVELED);
   await expectWithstandsDamage(readFileSync(join(path, "OPTIONS-000009")), 60, async (bytes) => {
     writeFileSync(join(path, "OPTIONS-000009"), bytes);
-    expect(await plan(path)).toHaveLength(2);
+    const plans = await plan(path);
+    expect(plans).toHaveLength(2);
+    if (plans[0].cannotWrite) throw plans[0].cannotWrite;
   });
 });
 

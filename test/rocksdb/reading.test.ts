@@ -56,12 +56,6 @@ describe("detection", () => {
     expect(await names(fixture("leveldb"), { engine: "rocksdb" })).toEqual([]);
     expect(await names(STORE, { engine: "rocksdb", cf: "write" })).toEqual(["tikv write"]);
   });
-
-  it("leaves Pebble alone", async () => {
-    const path = copyOf(fixture("leveldb", "users"));
-    writeFileSync(join(path, "marker.manifest.000001.MANIFEST-000019"), "");
-    await expect(load(path)).rejects.toThrow("nothing here is recognised");
-  });
 });
 
 describe("facts", () => {

@@ -68,7 +68,7 @@ export const command: Command = {
   async run(typed: Call): Promise<Outcome> {
     const saved = await readSavedPlan(typed);
     const paths = saved && typed.paths.length === 0 ? [...new Set(saved.trees.map((tree) => tree.path))] : typed.paths;
-    const trees = await loadTrees({ ...typed, paths });
+    const trees = await loadTrees({ ...typed, paths }, "outermost");
     const call = saved ? typed : withImpliedStrategy(trees, typed);
     const { settings, diagnostics, host, all } = call;
     if (!saved) warnOfIdleFlags(trees, call);

@@ -72,7 +72,7 @@ export const command: Command = {
     ["lsmctl plan files.csv --strategy stcs --check", "On a listing; exit with 3 if there is work"],
   ],
   async run(typed: Call): Promise<Outcome> {
-    const trees = await loadTrees(typed);
+    const trees = await loadTrees(typed, "outermost");
     const call = withImpliedStrategy(trees, typed);
     warnOfIdleFlags(trees, call);
     return showPlans(trees, call);

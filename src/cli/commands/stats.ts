@@ -1,5 +1,6 @@
 import { usage } from "../../model/errors.ts";
 import { choice, option } from "../../model/options.ts";
+import { notesOn } from "../../model/tree.ts";
 import type { Call, Command, Outcome } from "../command.ts";
 import { JSON_OUTPUT } from "../flags.ts";
 import { loadStats } from "../planning.ts";
@@ -25,6 +26,9 @@ export const command: Command = {
       throw usage(`--json and --format ${format} cannot both be given`, "Leave one out.");
     }
     const trees = await loadStats(call);
+    for (const { tree, pendingTasks } of trees) {
+      for (const note of notesOn(tree, pendingTasks === 0)) call.diagnostics.warn(note, tree);
+    }
     return {
       json: (): object => ({ trees: trees.map(statsJson) }),
       view(): Block[] | string {

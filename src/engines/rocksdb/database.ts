@@ -2,10 +2,11 @@ import { basename, dirname, isAbsolute, join } from "node:path";
 import { readFooter } from "../../formats/block-table/footer.ts";
 import type { Dialect } from "../../formats/block-table/format.ts";
 import { readTableProperties, type TableProperties } from "../../formats/block-table/properties.ts";
-import { namesIn, statOf, withFile } from "../../io/read.ts";
+import { exists, namesIn, statOf, withFile } from "../../io/read.ts";
 import { asFailure, damaged, type Failure, refused, usage } from "../../model/errors.ts";
 import { totalBytes } from "../../model/tree.ts";
 import { MIB } from "../../model/units.ts";
+import { type Backup, readBackup } from "./backup.ts";
 import { settleComparators } from "./comparator.ts";
 import { type NumberedFile, numberedFiles, padded } from "./file-names.ts";
 import { type EditObserver, type Manifest, readManifest } from "./manifest/read.ts";
@@ -13,7 +14,7 @@ import type { State } from "./manifest/state.ts";
 import type { TableEntry } from "./manifest/table-entry.ts";
 import { type OptionsFile, readOptionsFile } from "./options-file.ts";
 import { DATABASE_FOLDERS, hasTikvFamilies, isEncrypted } from "./tikv/store.ts";
-import { type LogFile, type LogSummary, replayLogs } from "./write-ahead-log.ts";
+import { type LogFile, type LogSummary, type RecoveryMode, replayLogs } from "./write-ahead-log.ts";
 
 export type EngineName = "rocksdb" | "tikv" | "leveldb";
 
@@ -29,6 +30,10 @@ export interface Database {
   readonly extension: "sst" | "ldb";
   readonly manifest: Manifest;
   readonly options?: OptionsFile;
+  /** Why the OPTIONS file cannot be read. The engine opens without it. */
+  readonly optionsFailure?: Failure;
+  /** It is one backup of a BackupEngine folder. */
+  readonly backup?: Backup;
   /** The write-ahead logs that the engine would read, in order. */
   readonly logs: readonly LogFile[];
   /** Absent if the logs are too large to read for every command. */
@@ -49,12 +54,16 @@ export interface Inspection {
   readonly failure?: Failure;
   /** It has the codec that only Minecraft Bedrock's fork of LevelDB writes. */
   readonly bedrock?: boolean;
+  /** The file's size, where Java's LevelDB has recorded another. */
+  readonly storedBytes?: number;
 }
 
 const BEDROCK_DEFLATE = 4;
+/** org.iq80.leveldb adds an empty block to the size of each table that it merges, and never uses that size to read. */
+const JAVA_EXCESS_BYTES = 4;
 const LOG_BYTES_READ_AT_ONCE = 8 * MIB;
 
-function liveLogs(directory: string, files: readonly NumberedFile[], state: State): LogFile[] {
+function liveLogs(directory: string, files: readonly NumberedFile[], state: State, recovery: RecoveryMode): LogFile[] {
   const flushedBelow = [...state.families.values()].reduce(
     (least, { logNumber }) => Math.min(least, logNumber),
     Infinity,
@@ -64,7 +73,7 @@ function liveLogs(directory: string, files: readonly NumberedFile[], state: Stat
   return files.flatMap(({ name, kind, number }) => {
     const path = join(directory, name);
     const stats = kind === "log" && (number >= oldest || number === state.previousLog) && statOf(path);
-    return stats ? [{ path, number, bytes: stats.size }] : [];
+    return stats ? [{ path, number, bytes: stats.size, recovery }] : [];
   });
 }
 
@@ -73,11 +82,33 @@ export function logFolderIn(options?: OptionsFile): string {
   return Buffer.from(options?.database["wal-dir"]?.value ?? "", "latin1").toString();
 }
 
-/** A copy keeps the original's `wal_dir` in its options, so logs beside the tables come first. */
-function findLogs(path: string, files: readonly NumberedFile[], state: State, options?: OptionsFile): LogFile[] {
-  const [local, elsewhere] = [liveLogs(path, files, state), logFolderIn(options)];
-  if (local.length > 0 || !isAbsolute(elsewhere) || elsewhere.includes("\0")) return local;
-  return liveLogs(elsewhere, numberedFiles(namesIn(elsewhere)), state);
+/** A copy keeps the original's `wal_dir` in its options, so logs beside the tables come first, and a backup has no others. */
+function findLogs(
+  {
+    path,
+    dialect,
+    manifest: { state },
+    options,
+    backup,
+  }: Pick<Database, "path" | "dialect" | "manifest" | "options" | "backup">,
+  files: readonly NumberedFile[],
+): LogFile[] {
+  const mode = options?.database["wal-recovery-mode"]?.value ?? "kPointInTimeRecovery";
+  const recovery = dialect === "leveldb" ? dialect : (mode as RecoveryMode);
+  const local = liveLogs(path, files, state, recovery);
+  const elsewhere = logFolderIn(options);
+  if (local.length > 0 || backup || !isAbsolute(elsewhere) || elsewhere.includes("\0")) return local;
+  return liveLogs(elsewhere, numberedFiles(namesIn(elsewhere)), state, recovery);
+}
+
+function tryOptionsFile(path: string): Pick<Database, "options" | "optionsFailure"> {
+  try {
+    return { options: readOptionsFile(path) };
+  } catch (error) {
+    const failure = asFailure(error);
+    if (failure?.kind !== "damaged") throw error;
+    return { optionsFailure: refused(failure.message, "Start the engine once, which writes the file afresh.") };
+  }
 }
 
 const familyNames = (state: State): string[] => [...state.families.values()].map((family) => family.name);
@@ -124,14 +155,16 @@ function extensionAmong(files: readonly NumberedFile[], dialect: Dialect): Datab
 
 /** `asked` is the engine that the user named, or that an earlier reading found. */
 export async function openDatabase(path: string, asked?: EngineName, observe?: EditObserver): Promise<Database> {
+  const backup = readBackup(path);
   const manifest = readUnlessEncrypted(path, observe);
   const names = namesIn(path);
   const files = numberedFiles(names);
   const optionsName = files.findLast((file) => file.kind === "options")?.name;
   const { engine, role } = identify(path, manifest.state, optionsName !== undefined, asked);
   const dialect = engine === "leveldb" ? "leveldb" : "rocksdb";
-  const options = optionsName && dialect === "rocksdb" ? readOptionsFile(join(path, optionsName)) : undefined;
-  const logs = findLogs(path, files, manifest.state, options);
+  const { options, optionsFailure } =
+    optionsName && dialect === "rocksdb" ? tryOptionsFile(join(path, optionsName)) : {};
+  const logs = findLogs({ path, dialect, manifest, options, backup }, files);
   const logSummary = totalBytes(logs) <= LOG_BYTES_READ_AT_ONCE ? await replayLogs(logs, manifest.state) : undefined;
   return settleComparators({
     path,
@@ -142,6 +175,8 @@ export async function openDatabase(path: string, asked?: EngineName, observe?: E
     extension: extensionAmong(files, dialect),
     manifest,
     options,
+    optionsFailure,
+    backup,
     logs,
     logSummary,
     inspected: new Map(),
@@ -150,26 +185,33 @@ export async function openDatabase(path: string, asked?: EngineName, observe?: E
 }
 
 /** Each engine writes one extension, and also reads the other. */
-export function tablePath({ path, extension, names }: Database, number: number): string {
+export function tablePath({ path, extension, names, backup }: Database, number: number): string {
   const [own, other] = [extension, extension === "sst" ? "ldb" : "sst"].map((end) => `${padded(number)}.${end}`);
-  return join(path, names.has(other) && !names.has(own) ? other : own);
+  return backup?.files.get(own)?.path ?? join(path, names.has(other) && !names.has(own) ? other : own);
 }
 
-export function blobPath({ path }: Database, number: number): string {
-  return join(path, `${padded(number)}.blob`);
+export function blobPath({ path, backup }: Database, number: number): string {
+  const name = `${padded(number)}.blob`;
+  return backup?.files.get(name)?.path ?? join(path, name);
 }
 
-export function isPresent({ names }: Database, path: string): boolean {
-  return names.has(basename(path));
+export function isPresent({ names, backup }: Database, path: string): boolean {
+  return backup ? exists(path) : names.has(basename(path));
 }
 
 function inspect(path: string, bytes: number, dialect: Dialect): Inspection {
   try {
     return withFile(path, (file) => {
-      if (file.size !== bytes) throw damaged(`${path}: it has ${file.size} bytes, and the MANIFEST says ${bytes}`);
+      const storedBytes = dialect === "leveldb" && file.size === bytes - JAVA_EXCESS_BYTES ? file.size : undefined;
+      if (file.size !== (storedBytes ?? bytes))
+        throw damaged(`${path}: it has ${file.size} bytes, and the MANIFEST says ${bytes}`);
       const properties = readTableProperties(file, dialect);
       const index = dialect === "leveldb" ? readFooter(file).index : undefined;
-      return { properties, bedrock: index && file.read(index.offset + index.size, 1)[0] === BEDROCK_DEFLATE };
+      return {
+        properties,
+        storedBytes,
+        bedrock: index && file.read(index.offset + index.size, 1)[0] === BEDROCK_DEFLATE,
+      };
     });
   } catch (error) {
     const failure = asFailure(error);

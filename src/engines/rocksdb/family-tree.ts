@@ -6,7 +6,7 @@ import type { Key } from "../../model/span.ts";
 import { showBytes } from "../../model/text.ts";
 import type { SstFile, Tree } from "../../model/tree.ts";
 import { type Database, type EngineName, type Inspection, inspectTable } from "./database.ts";
-import { detailsOf, warningsOf } from "./describe.ts";
+import { detailsOf, notesOf, warningsOf } from "./describe.ts";
 import { padded } from "./file-names.ts";
 import { axisFor, keySpanOf } from "./key-order.ts";
 import { type Recency, recencyRuleOf, tablesInOrder } from "./manifest/levels.ts";
@@ -123,6 +123,7 @@ export function treeOf(database: Database, family: Family, listsStrays: boolean)
     options: compactionOptions(allOptions),
     details: detailsOf(contents),
     warnings: warningsOf(contents, obstacles),
+    ...notesOf(contents),
     missing: missingFiles(database, family),
     unreferenced: listsStrays ? strayFiles(database) : undefined,
     showKey: axis && ((key: Key): string => show(axis.keyAt(String(key)))),

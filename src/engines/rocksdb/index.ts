@@ -1,13 +1,16 @@
-import { join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { Workspace } from "../../compaction/jobs.ts";
 import type { Writer } from "../../compaction/writer.ts";
 import type { LockRequest } from "../../io/locks.ts";
+import { exists } from "../../io/read.ts";
 import type { HistoryEvent } from "../../model/history.ts";
 import type { OptionSpec } from "../../model/options.ts";
+import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
 import { NUM_LEVELS } from "../../strategies/levels/options.ts";
 import { GUARD, GUARD_MIN_BYTES } from "../../strategies/levels/tikv.ts";
 import type { BrokenTree, Engine, Place, Verdict } from "../engine.ts";
+import { backupsIn } from "./backup.ts";
 import type { EngineName } from "./database.ts";
 import type { FamilyTree } from "./family-tree.ts";
 import { CURRENT, LOCK } from "./file-names.ts";
@@ -17,10 +20,16 @@ import { admitTasks } from "./safety/admit.ts";
 import { refusalOf } from "./safety/refusal.ts";
 import { looksLikeStore, storeAround } from "./tikv/store.ts";
 
-/** Pebble has the same file names and another format. Its marker files give it away. */
-function isDatabase({ entries }: Place): boolean {
-  if (!entries?.includes(CURRENT) || entries.some((name) => name.startsWith("marker."))) return false;
-  return entries.some((name) => /^MANIFEST-\d+$|^\d+\.(sst|ldb|log)$/.test(name));
+/** Folders in a database that look like one: Titan's blob files, and what a repair has set aside. */
+const INNER_FOLDERS = ["titandb", "lost"];
+
+/** Also one that has lost its CURRENT, and Pebble's, so that they are reported and not passed over. */
+function isDatabase({ path, entries = [], named }: Place): boolean {
+  if (!named && INNER_FOLDERS.includes(basename(path)) && exists(join(dirname(path), CURRENT))) return false;
+  const hasManifest = entries.some((name) => /^MANIFEST-\d+$/.test(name));
+  const hasCurrent = entries.includes(CURRENT);
+  if (hasManifest === hasCurrent) return hasManifest;
+  return entries.some((name) => /^\d+\.(sst|ldb|log)$|^marker\.manifest\./.test(name));
 }
 
 const hasOptions = ({ entries = [] }: Place): boolean => entries.some((name) => /^(IDENTITY|OPTIONS-\d+)$/.test(name));
@@ -45,12 +54,15 @@ function engineOf(
     name,
     title,
     options,
+    mayNest: true,
     detect,
     load: async (place: Place, settings: Settings, forced: boolean): Promise<(FamilyTree | BrokenTree)[]> =>
       (await import("./load.ts")).loadTrees(place, settings, name, forced),
     admit: admitTasks,
     cannotWrite: refusalOf,
-    ownCommand: ownCommandFor,
+    // The engine's own tool would spoil a backup too.
+    ownCommand: (tree: FamilyTree, task: Task): string | undefined =>
+      tree.database.backup ? undefined : ownCommandFor(tree, task),
     locks,
     openWriter: async (tree: FamilyTree, settings: Settings, sibling?: Writer): Promise<Writer<FamilyTree>> =>
       (await import("./write/writer.ts")).openWriter(tree, settings, sibling),
@@ -62,11 +74,8 @@ function engineOf(
 
 /** Detection only guesses by file names. Whichever of the three opens a directory, its MANIFEST names the engine. */
 export const ROCKSDB_ENGINES: readonly Engine[] = [
-  engineOf(
-    "rocksdb",
-    "RocksDB",
-    [FAMILIES, NUM_LEVELS],
-    (place, forced) => isDatabase(place) && (forced || hasOptions(place)),
+  engineOf("rocksdb", "RocksDB", [FAMILIES, NUM_LEVELS], (place, forced) =>
+    isDatabase(place) ? forced || hasOptions(place) : backupsIn(place).length > 0,
   ),
   engineOf("tikv", "TiKV", [FAMILIES, DATABASE, GC_SAFE_POINT, GUARD, GUARD_MIN_BYTES, NUM_LEVELS], (place, forced) =>
     isDatabase(place) ? forced : looksLikeStore(place, forced),

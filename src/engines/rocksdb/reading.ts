@@ -1,4 +1,4 @@
-import { type Database, tablePath } from "./database.ts";
+import { type Database, inspectTable, tablePath } from "./database.ts";
 import { orderOf } from "./key-order.ts";
 import type { Family } from "./manifest/state.ts";
 import type { TableEntry } from "./manifest/table-entry.ts";
@@ -6,7 +6,9 @@ import type { Entry, TableSet } from "./merge/contract.ts";
 import { type LogSummary, type Operation, replayLogs } from "./write-ahead-log.ts";
 
 export function tableSetOf(database: Database, family: Family, tables: Iterable<TableEntry>): TableSet {
-  const inputs = [...tables].map(({ number, bytes, smallest, largest, sequences }) => {
+  const inputs = [...tables].map((table) => {
+    const { number, smallest, largest, sequences } = table;
+    const bytes = inspectTable(database, table).storedBytes ?? table.bytes;
     return { path: tablePath(database, number), bytes, smallest, largest, sequences };
   });
   return { inputs, dialect: database.dialect, order: orderOf(family.comparator) };

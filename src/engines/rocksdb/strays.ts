@@ -1,9 +1,11 @@
 import { basename, dirname, join } from "node:path";
 import { SCRATCH_FOLDER } from "../../compaction/commit.ts";
 import { statOf } from "../../io/read.ts";
-import { damaged, type Failure } from "../../model/errors.ts";
+import { damaged, type Failure, refused } from "../../model/errors.ts";
 import type { StrayFile } from "../../model/tree.ts";
+import { restoredName } from "./backup.ts";
 import { blobPath, type Database, isPresent, tablePath } from "./database.ts";
+import type { FamilyFiles } from "./family-tree.ts";
 import { type NumberedFile, numberedFiles, padded, parseFileName } from "./file-names.ts";
 import { type Family, liveBlobFiles } from "./manifest/state.ts";
 
@@ -30,10 +32,25 @@ export function referenceTest(database: Database): (path: string) => boolean {
 export function missingFiles(database: Database, family: Family): string[] {
   const tables = [...family.tables.values()].filter((table) => table.pathId === 0).map((table) => table.number);
   const blobs = liveBlobFiles(family).map((blob) => blobPath(database, blob.file));
+  const isLost = (path: string, name: string): boolean =>
+    !isPresent(database, path) && !database.backup?.files.get(name)?.excluded;
   return [
-    ...tables.filter((number) => !isPresent(database, tablePath(database, number))).map(padded),
-    ...blobs.filter((path) => !isPresent(database, path)).map((path) => basename(path)),
+    ...tables.filter((number) => isLost(tablePath(database, number), `${padded(number)}.sst`)).map(padded),
+    ...blobs.filter((path) => isLost(path, restoredName(path))).map(restoredName),
   ];
+}
+
+/** `cf_paths` and `db_paths` are recorded nowhere. Their only trace is a family none of whose files is here. */
+export function signOfOtherPaths({ database, family }: Pick<FamilyFiles, "database" | "family">): Failure | undefined {
+  if (database.dialect !== "rocksdb" || database.backup || database.engine === "tikv") return undefined;
+  const tables = [...family.tables.keys()].map((number) => tablePath(database, number));
+  const paths = [...tables, ...liveBlobFiles(family).map((blob) => blobPath(database, blob.file))];
+  if (paths.length === 0 || paths.some((path) => isPresent(database, path))) return undefined;
+  return refused(
+    `${database.path}: all of the family's files are missing here (${basename(paths[0])}${paths.length > 1 ? ` and ${paths.length - 1} more` : ""}). ` +
+      "The application may keep them elsewhere with cf_paths or db_paths, which is not supported",
+    "Look for them in those folders. Only if the application sets neither are they lost.",
+  );
 }
 
 /** Every family's tree asks, and there may be hundreds. */
@@ -69,7 +86,7 @@ export function signOfStaleManifest(database: Database): Failure | undefined {
 /** None while the MANIFEST is in doubt, since they may then hold the only copy of some rows. */
 export function strayFiles(database: Database): StrayFile[] {
   const strays = unlisted(database);
-  if (strays.length === 0 || signOfStaleManifest(database)) return [];
+  if (strays.length === 0 || database.backup || signOfStaleManifest(database)) return [];
   if ([...database.manifest.state.families.values()].some((family) => missingFiles(database, family).length > 0))
     return [];
   // A blob file can be written ahead of the flush that records it, with only a log pointing there.

@@ -1,59 +1,83 @@
 import { join } from "node:path";
 import type { Workspace } from "../../compaction/jobs.ts";
-import { statOf } from "../../io/read.ts";
 import { refused } from "../../model/errors.ts";
 import { counted } from "../../model/units.ts";
 import type { Verdict } from "../engine.ts";
 import { blobPath, isPresent, tablePath } from "./database.ts";
 import type { FamilyTree } from "./family-tree.ts";
+import { parseFileName } from "./file-names.ts";
 import { liveBlobFiles } from "./manifest/state.ts";
 import { verifyTables } from "./merge/index.ts";
 import { tableSetOf, unflushedEntries } from "./reading.ts";
 
-/** A blob file's header and footer, which the MANIFEST's figure leaves out. */
-const BLOB_FRAME_BYTES = 30 + 32;
+/** Throws if some of the family's files are beyond reach, which says nothing about their health. */
+function assertReadable(tree: FamilyTree): void {
+  const { database, files, path } = tree;
+  const elsewhere = files.find((file) => file.entry.pathId !== 0);
+  if (elsewhere) {
+    throw refused(
+      `${path}: table ${elsewhere.id} is kept in another directory (db_paths or cf_paths), which is not supported`,
+      "Use `ldb checkconsistency`.",
+    );
+  }
+  const excluded = [...(database.backup?.files ?? [])].find(([, file]) => file.excluded);
+  if (excluded) {
+    throw refused(
+      `${path}: ${excluded[0]} is kept in another backup folder, which is not supported`,
+      "Restore the backup to a new directory, and verify that.",
+    );
+  }
+  const failure = tree.missingCause ?? files.find((file) => file.failure?.kind === "refused")?.failure;
+  if (failure) throw failure;
+}
 
-function fileProblems({ database, family, files }: FamilyTree): string[] {
-  const tables = files
-    .map((file) => tablePath(database, file.entry.number))
-    .filter((path) => !isPresent(database, path));
-  const blobs = liveBlobFiles(family).flatMap(({ file, bytes }) => {
-    const [path, expected] = [blobPath(database, file), bytes + BLOB_FRAME_BYTES];
-    const size = statOf(path)?.size;
-    if (size === undefined) return `${path}: it is missing`;
-    return size === expected ? [] : `${path}: it has ${size} bytes, and the MANIFEST says ${expected}`;
-  });
-  return [...tables.map((path) => `${path}: it is missing`), ...blobs];
+/** Of a backup's files, each family answers for its own tables and blob files, and the default family for the rest. */
+async function checksumProblems({ database, family }: FamilyTree, workspace: Workspace): Promise<string[]> {
+  const blobs = liveBlobFiles(family);
+  if (blobs.length === 0 && !database.backup) return [];
+  const { backupFileProblem, blobFileProblem } = await import("./checksums.ts");
+  const problems: (string | undefined)[] = [];
+  for (const { file, bytes } of blobs) {
+    problems.push(await blobFileProblem(blobPath(database, file), family.id, bytes, workspace));
+  }
+  for (const [name, file] of database.backup?.files ?? []) {
+    const { kind, number = 0 } = parseFileName(name) ?? {};
+    const owned =
+      kind === "table" ? family.tables.has(number) : kind === "blob" ? family.blobFiles.has(number) : family.id === 0;
+    if (owned) problems.push(await backupFileProblem(file, workspace));
+  }
+  return problems.filter((problem) => problem !== undefined);
 }
 
 /** The rows are those that the engine would return, so they include the write-ahead logs. */
 export async function verifyFamily(tree: FamilyTree, workspace: Workspace): Promise<Verdict> {
+  assertReadable(tree);
   const { database, family, files, obstacles } = tree;
-  const elsewhere = files.find((file) => file.entry.pathId !== 0);
-  if (elsewhere) {
-    throw refused(
-      `${tree.path}: table ${elsewhere.id} is kept in another directory (db_paths)`,
-      "Use `ldb checkconsistency`.",
-    );
-  }
   const readable = files.filter((file) => file.properties).map((file) => file.entry);
   const { entries, summary } = await unflushedEntries(database, family);
   const verdict = await verifyTables({ ...tableSetOf(database, family, readable), unflushed: entries }, workspace);
   const failures = [...obstacles, ...files].flatMap(({ failure }) => failure ?? []);
-  const unsupported = files.find((file) => file.failure?.kind === "refused")?.failure;
-  if (unsupported) throw unsupported;
+  const missing = files
+    .map((file) => tablePath(database, file.entry.number))
+    .filter((path) => !isPresent(database, path));
   const ahead = files.find((file) => (file.sequences?.max ?? 0n) > (database.manifest.state.lastSequence ?? 0n));
   const problems = new Set([
-    ...fileProblems(tree),
+    ...missing.map((path) => `${path}: it is missing`),
+    ...(await checksumProblems(tree, workspace)),
     ...failures.filter((failure) => failure.kind === "damaged").map((failure) => failure.message),
     ...(ahead ? [`${join(tree.path, database.manifest.name)}: table ${ahead.id} is beyond the last sequence`] : []),
     ...(summary.problem ? [summary.problem] : []),
     ...verdict.problems,
   ]);
-  const notes = [...(verdict.notes ?? [])];
-  if (entries.length > 0 && verdict.digest)
-    notes.push(`The rows include ${counted(entries.length, "unflushed operation")}.`);
-  if (liveBlobFiles(family).length > 0)
-    notes.push("Blob files are checked for size. The digest covers the references to them.");
+  const overstated = files.filter((file) => file.storedBytes !== undefined).length;
+  const notes = [
+    ...(verdict.notes ?? []),
+    entries.length > 0 && verdict.digest && `The rows include ${counted(entries.length, "unflushed operation")}.`,
+    summary.passedOver && `${summary.passedOver}, as after a crash. The engine opens without it.`,
+    liveBlobFiles(family).length > 0 && "The digest covers the references to blobs, not their values.",
+    overstated > 0 &&
+      `The MANIFEST gives ${counted(overstated, "table")} 4 bytes too many, as Java's LevelDB (org.iq80) does. ` +
+        "That engine reads them, and Google's does not.",
+  ].filter((note): note is string => typeof note === "string");
   return problems.size > 0 ? { problems: [...problems], notes } : { ...verdict, notes };
 }

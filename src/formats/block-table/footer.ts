@@ -17,6 +17,7 @@ const OTHER_FORMATS = new Map([
   [0x8242229663bf9564n, "plain"],
   [0x4f3418eb7a8f13b8n, "plain"],
   [0x926789d0c5f17873n, "cuckoo"],
+  [0xb3aa9ff0b3aa9ff0n, "Pebble"],
 ]);
 const CONTEXT_MARK = 0x007a003e;
 const LEGACY_BYTES = 48;

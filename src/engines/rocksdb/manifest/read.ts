@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { readLog } from "../../../formats/record-log.ts";
-import { type ByteSource, exists, readWhole } from "../../../io/read.ts";
+import { type ByteSource, exists, readWhole, statOf } from "../../../io/read.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import { KIB } from "../../../model/units.ts";
 import { CURRENT } from "../file-names.ts";
@@ -16,16 +16,28 @@ export interface Manifest {
   /** A crash cut the last edit or atomic group short, and the engine would ignore it too. */
   readonly torn: boolean;
   readonly state: State;
+  /** CURRENT names it with CRLF at the end. */
+  readonly namedWithCrlf?: boolean;
 }
 
 /** Called with the state that the edit is about to change. */
 export type EditObserver = (edit: Edit, before: State) => void;
 
-export function currentManifestName(directory: string): string {
+function readCurrent(directory: string): Pick<Manifest, "name" | "namedWithCrlf"> {
   const path = join(directory, CURRENT);
-  const name = /^(MANIFEST-\d+)\r?\n$/.exec(readWhole(path, 4 * KIB).toString("latin1"))?.[1];
-  if (name) return name;
+  if (!statOf(path)) {
+    throw damaged(
+      `${path}: it is missing`,
+      "Do not start the engine, which may begin afresh and delete the tables. Write the newest MANIFEST's name and a line break to it.",
+    );
+  }
+  const [, name, carriageReturn] = /^(MANIFEST-\d+)(\r?)\n$/.exec(readWhole(path, 4 * KIB).toString("latin1")) ?? [];
+  if (name) return { name, namedWithCrlf: carriageReturn !== "" };
   throw damaged(`${path}: it does not hold a MANIFEST's name and a line break`);
+}
+
+export function currentManifestName(directory: string): string {
+  return readCurrent(directory).name;
 }
 
 function replay(path: string, bytes: Buffer, observe?: EditObserver): Pick<Manifest, "log" | "torn" | "state"> {
@@ -55,9 +67,9 @@ function replay(path: string, bytes: Buffer, observe?: EditObserver): Pick<Manif
 }
 
 export function readManifest(directory: string, observe?: EditObserver): Manifest {
-  const name = currentManifestName(directory);
+  const { name, namedWithCrlf } = readCurrent(directory);
   const path = join(directory, name);
   if (!exists(path)) throw damaged(`${path}: ${CURRENT} names it, but it is missing`);
   const bytes = readWhole(path);
-  return { name, bytes: bytes.length, ...decoding(path, () => replay(path, bytes, observe)) };
+  return { name, namedWithCrlf, bytes: bytes.length, ...decoding(path, () => replay(path, bytes, observe)) };
 }

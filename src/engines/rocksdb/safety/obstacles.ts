@@ -1,5 +1,4 @@
-import { dirname, join } from "node:path";
-import { exists } from "../../../io/read.ts";
+import { join } from "node:path";
 import { damaged, type Failure, refused } from "../../../model/errors.ts";
 import { showBytes } from "../../../model/text.ts";
 import { counted } from "../../../model/units.ts";
@@ -8,12 +7,14 @@ import { type Database, logFolderIn, tablePath } from "../database.ts";
 import type { FamilyFiles } from "../family-tree.ts";
 import { hasTimestamps, orderOf } from "../key-order.ts";
 import { inconsistencyOf } from "../manifest/levels.ts";
+import { isBedrock } from "../relatives.ts";
 import { isOn, pluginIn } from "../stored-options.ts";
 import { signOfStaleManifest } from "../strays.ts";
 import { isEncrypted } from "../tikv/store.ts";
 import { holdsTitanReferences, TITAN_TABLE_FACTORY } from "../tikv/titan.ts";
 import { collectedProperties } from "../write/collectors.ts";
 import type { LogSummary } from "../write-ahead-log.ts";
+import { DIRECTORY_CHECKS } from "./directory.ts";
 import { undescribedFamily, unknownProperty, unwritableTableParts } from "./unknowns.ts";
 
 /** A reason not to write to a family. */
@@ -111,10 +112,8 @@ function applicationProperties(contents: FamilyFiles): Failure | undefined {
   return undefined;
 }
 
-function bedrock({ database, files }: FamilyFiles): Failure | undefined {
-  if (database.dialect !== "leveldb") return undefined;
-  const deflated = files.some((file) => file.bedrock);
-  if (!deflated && !exists(join(dirname(database.path), "level.dat"))) return undefined;
+function bedrock({ database }: FamilyFiles): Failure | undefined {
+  if (!isBedrock(database)) return undefined;
   return refused(
     `${database.path} is a Minecraft Bedrock world, and lsmctl's output has not been tried with the game's own LevelDB`,
     "Back the world up, then pass --force.",
@@ -129,6 +128,7 @@ const CHECKS: readonly Check[] = [
   inconsistency,
   ({ database }): Failure | undefined => signOfStaleManifest(database),
   ({ files }): Failure | undefined => files.find((file) => file.failure)?.failure,
+  ...DIRECTORY_CHECKS,
   ({ database }): Failure | undefined => preparedTransactions(database, database.logSummary),
 ];
 const FORCIBLE_CHECKS: readonly Check[] = [
