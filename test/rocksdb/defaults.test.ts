@@ -154,7 +154,8 @@ describe("the codec", () => {
 
   it("is not one that only OPTIONS and the properties name", async () => {
     const path = copy("zlib-never-used");
-    const [{ tree, after, tasksDone }] = await compact(path, MAJOR);
+    const [{ tree, after, tasksDone, advice }] = await compact(path, MAJOR);
+    expect(advice).toContainEqual(expect.stringContaining("The options name zlib, but no block shows"));
     expect([tasksDone, tree.details.compression, after.details.compression]).toEqual([1, "Zlib", "NoCompression"]);
     expect(await codecsIn(path)).toEqual(new Set(["none"]));
     expect(await using(openRocksDB(path), (store) => store.scan("default"))).toHaveLength(800);

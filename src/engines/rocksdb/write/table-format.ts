@@ -22,7 +22,7 @@ async function compressionFor(
   tree: FamilyTree,
   inputs: readonly TableFile[],
   level: number,
-  advise?: (text: string) => void,
+  advise: (text: string) => void,
 ): Promise<Compression> {
   const { database } = tree;
   const configured = configuredCompression(tree, level);
@@ -34,7 +34,7 @@ async function compressionFor(
   if (codec === configured?.codec) return configured;
   if (configured) {
     const instead = codec === "none" ? "are not compressed" : `use ${codec}`;
-    advise?.(
+    advise(
       `The options name ${configured.codec}, but no block shows that this build of the engine can read it. Like their inputs, the new tables ${instead}.`,
     );
   }
@@ -97,7 +97,7 @@ export async function tableFormatFor(
   inputs: readonly TableFile[],
   level: number,
   now: number,
-  advise?: (text: string) => void,
+  advise: (text: string) => void,
 ): Promise<TableFormat> {
   const { allOptions: options, family, files, levelFacts } = tree;
   const model = latestOf(files)?.properties;

@@ -163,7 +163,7 @@ class FamilyWriter implements Writer<FamilyTree> {
     const { tree } = index;
     const { database, family, allOptions: options } = tree;
     const now = Math.ceil(Math.max(this.#settings.now, Date.now() / 1000));
-    const format = await tableFormatFor(tree, inputs, level, now);
+    const format = await tableFormatFor(tree, inputs, level, now, context.advise);
     const guard = maxFileBytes ? await this.#guardFor(tree) : undefined;
     const request: MergeRequest = {
       ...tableSetOf(
