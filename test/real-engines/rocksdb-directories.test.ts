@@ -45,7 +45,10 @@ it("takes no level for granted without an OPTIONS file", async () => {
   const open = (at: string) => new LibRocksDB(at, `${QUIET};compaction_style=kCompactionStyleUniversal;num_levels=1`);
   await using(open(path), (store) => writeHistory(store, 1, { flushes: 2, noCompactions: true }));
   for (const name of readdirSync(path).filter((name) => name.startsWith("OPTIONS"))) rmSync(join(path, name));
-  await expect(compact(path, MAJOR)).rejects.toThrow("no OPTIONS file says that the engine has a level 1");
+  await expect(compact(path, MAJOR)).rejects.toThrow("no OPTIONS file describes");
+  await expect(compact(path, { ...MAJOR, force: "true" })).rejects.toThrow(
+    "no OPTIONS file says that the engine has a level 1",
+  );
   expect(await expectSameRows(open, path, [{ ...MAJOR, "num-levels": "1" }])).toBe(1);
 });
 

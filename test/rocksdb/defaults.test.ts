@@ -170,11 +170,10 @@ describe("the codec", () => {
 });
 
 describe("a merge is refused", () => {
-  it("without OPTIONS, until --force", async () => {
+  it("without OPTIONS, until --num-levels stands in for it", async () => {
     const path = withoutOptions(copy("universal"));
-    const flags = { ...MAJOR, "num-levels": "7" };
-    await expectRefusal(path, flags, "no OPTIONS file describes the family default");
-    expect(await compact(path, { ...flags, ...FORCE })).toMatchObject([{ tasksDone: 1 }]);
+    await expectRefusal(path, MAJOR, "no OPTIONS file describes the family default");
+    expect(await compact(path, { ...MAJOR, "num-levels": "7" })).toMatchObject([{ tasksDone: 1 }]);
   });
 
   it("with a user-defined index", async () => {

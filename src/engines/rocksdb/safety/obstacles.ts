@@ -15,7 +15,7 @@ import { holdsTitanReferences, TITAN_TABLE_FACTORY } from "../tikv/titan.ts";
 import { collectedProperties } from "../write/collectors.ts";
 import type { LogSummary } from "../write-ahead-log.ts";
 import { DIRECTORY_CHECKS } from "./directory.ts";
-import { undescribedFamily, unknownProperty, unwritableTableParts } from "./unknowns.ts";
+import { unknownProperty, unwritableTableParts } from "./unknowns.ts";
 
 /** A reason not to write to a family. */
 export interface Obstacle {
@@ -131,13 +131,7 @@ const CHECKS: readonly Check[] = [
   ...DIRECTORY_CHECKS,
   ({ database }): Failure | undefined => preparedTransactions(database, database.logSummary),
 ];
-const FORCIBLE_CHECKS: readonly Check[] = [
-  logsOutOfReach,
-  undescribedFamily,
-  applicationProperties,
-  unknownProperty,
-  bedrock,
-];
+const FORCIBLE_CHECKS: readonly Check[] = [logsOutOfReach, applicationProperties, unknownProperty, bedrock];
 
 export function obstaclesOf(contents: FamilyFiles): Obstacle[] {
   return [...CHECKS, ...FORCIBLE_CHECKS].flatMap((check) => {

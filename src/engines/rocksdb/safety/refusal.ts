@@ -3,6 +3,7 @@ import type { Settings } from "../../../model/settings.ts";
 import type { FamilyTree } from "../family-tree.ts";
 import { GC_SAFE_POINT, isForced, LOGICAL_BITS } from "../flags.ts";
 import { collectsGarbage } from "./admit.ts";
+import { undescribedFamily } from "./unknowns.ts";
 
 /** Why a family must not be written to under these flags. */
 export function refusalOf(tree: FamilyTree, settings: Settings): Failure | undefined {
@@ -20,7 +21,9 @@ export function refusalOf(tree: FamilyTree, settings: Settings): Failure | undef
     );
   }
   if (tree.missing?.length) return damaged(`${tree.path}: the live file ${tree.missing[0]} is missing`);
-  const own = tree.obstacles.find(({ forcible }) => !(forcible && isForced(settings)))?.failure;
+  const own =
+    tree.obstacles.find(({ forcible }) => !(forcible && isForced(settings)))?.failure ??
+    undescribedFamily(tree, settings);
   if (own || !collectsGarbage(tree, settings)) return own;
   const values = refusalOf(tree.defaultFamily(), settings);
   if (values?.kind !== "refused") return values;

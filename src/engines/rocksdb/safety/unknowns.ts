@@ -1,8 +1,10 @@
 /** What a directory leaves unsaid, or says in words that lsmctl does not know. The names are those of RocksDB 4 to 11. */
 import { type Failure, refused } from "../../../model/errors.ts";
+import type { Settings } from "../../../model/settings.ts";
 import { showBytes } from "../../../model/text.ts";
 import { tablePath } from "../database.ts";
 import type { FamilyFiles } from "../family-tree.ts";
+import { isForced } from "../flags.ts";
 import { pluginIn } from "../stored-options.ts";
 
 const words = (text: string): ReadonlySet<string> => new Set(text.trim().split(/\s+/));
@@ -85,12 +87,13 @@ export function unwritableTableParts({ database, files, allOptions: options }: F
   return cause ? refused(`${database.path}: ${cause}`, "Compact it from inside the application.") : undefined;
 }
 
-/** Only OPTIONS tells of the settings under which an ordinary merge does harm. */
-export function undescribedFamily({ database, family, files }: FamilyFiles): Failure | undefined {
+/** Only OPTIONS tells of the settings under which an ordinary merge does harm. `--num-levels` stands in for it. */
+export function undescribedFamily({ database, family, files }: FamilyFiles, settings: Settings): Failure | undefined {
+  if ("num-levels" in settings.flags || isForced(settings)) return undefined;
   if (database.dialect !== "rocksdb" || files.length === 0 || database.options?.families.has(family.name))
     return undefined;
   return refused(
     `${database.path}: no OPTIONS file describes the family ${showBytes(family.name)}, so it may use FIFO, ingest behind or track write times`,
-    "Start the engine once, which writes that file. If it does none of these, pass --force.",
+    "Start the engine once, which writes that file. If it does none of these, give its --num-levels (7 by default).",
   );
 }
