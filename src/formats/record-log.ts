@@ -13,9 +13,10 @@ const RECYCLED_HEADER_BYTES = 11;
 const TYPE_AT = 6;
 const [WHOLE, FIRST, MIDDLE, LAST] = [1, 2, 3, 4];
 const SET_COMPRESSION = 9;
+const PREDECESSOR_TYPES = [130, 131];
 const RECYCLED_TYPES = new Set([5, 6, 7, 8, 11, 131]);
 /** The compression, timestamp sizes and the preceding log, which are no part of a record. */
-const SIDE_TYPES = new Set([SET_COMPRESSION, 10, 11, 130, 131]);
+const SIDE_TYPES = new Set([SET_COMPRESSION, 10, 11, ...PREDECESSOR_TYPES]);
 const MASKED_CRC32C: ChecksumRule = { checksum: "crc32c", contextBase: 0 };
 
 export interface LogRecord {
@@ -123,6 +124,17 @@ export function readLog(source: ByteSource, visit: (record: LogRecord) => void, 
 /** Whether each record is a zstd frame. */
 export function isCompressedLog(source: ByteSource): boolean {
   return source.size >= HEADER_BYTES && source.read(TYPE_AT, 1)[0] === SET_COMPRESSION;
+}
+
+/** Under `track_and_verify_wals` a log opens with the one before it: number:u64 size:u64 lastSequence:u64. */
+export function predecessorOf(source: ByteSource, logNumber: number): { number: number; bytes: number } | undefined {
+  const firstBlock = { ...source, size: Math.min(source.size, BLOCK_BYTES) };
+  for (const { type, payload } of fragmentsOf(firstBlock, logNumber)) {
+    if (!SIDE_TYPES.has(type)) break;
+    if (!PREDECESSOR_TYPES.includes(type) || payload.length < 16) continue;
+    return { number: Number(payload.readBigUInt64LE(0)), bytes: Number(payload.readBigUInt64LE(8)) };
+  }
+  return undefined;
 }
 
 /** `log` has to end with a whole record. */

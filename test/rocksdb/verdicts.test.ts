@@ -1,10 +1,11 @@
 import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
+import { verifyTrees } from "../../src/compaction/verify.ts";
 import { appendRecords } from "../../src/formats/record-log.ts";
 import { json, run } from "../cli/harness.ts";
 import { contentsOf, copyOf, fixture, temporaryDirectory } from "../support/files.ts";
-import { load } from "../support/run.ts";
+import { compact, load, settingsOf } from "../support/run.ts";
 
 const example = (...parts: string[]) => fixture("verdicts", ...parts);
 const copyInto = (source: string, target: string) => cpSync(source, target, { recursive: true });
@@ -115,6 +116,14 @@ it("names cf_paths, and no damage, where none of a family's files is here", asyn
     expect([status, text]).toEqual([1, expect.stringContaining("cf_paths")]);
     expect(text).not.toMatch(/damage|restore/i);
   }
+});
+
+it("finds no damage in a database that is compacted while it is being read", async () => {
+  const path = copyOf(fixture("leveldb", "users"));
+  const trees = await load(path);
+  await compact(path, { strategy: "major" });
+  const [{ problems, failure }] = await verifyTrees(trees, { settings: settingsOf() });
+  expect([problems, failure.message]).toEqual([[], `${path} changed while it was being verified`]);
 });
 
 describe("a log that is not the last", () => {

@@ -1,11 +1,13 @@
 import { join } from "node:path";
 import type { Workspace } from "../../compaction/jobs.ts";
-import { refused } from "../../model/errors.ts";
+import { statOf } from "../../io/read.ts";
+import { asFailure, refused } from "../../model/errors.ts";
 import { counted } from "../../model/units.ts";
 import type { Verdict } from "../engine.ts";
 import { blobPath, isPresent, tablePath } from "./database.ts";
 import type { FamilyTree } from "./family-tree.ts";
 import { parseFileName } from "./file-names.ts";
+import { currentManifestName } from "./manifest/read.ts";
 import { liveBlobFiles } from "./manifest/state.ts";
 import { verifyTables } from "./merge/index.ts";
 import { tableSetOf, unflushedEntries } from "./reading.ts";
@@ -50,7 +52,7 @@ async function checksumProblems({ database, family }: FamilyTree, workspace: Wor
 }
 
 /** The rows are those that the engine would return, so they include the write-ahead logs. */
-export async function verifyFamily(tree: FamilyTree, workspace: Workspace): Promise<Verdict> {
+async function verdictOn(tree: FamilyTree, workspace: Workspace): Promise<Verdict> {
   assertReadable(tree);
   const { database, family, files, obstacles } = tree;
   const readable = files.filter((file) => file.properties).map((file) => file.entry);
@@ -80,4 +82,19 @@ export async function verifyFamily(tree: FamilyTree, workspace: Workspace): Prom
         "That engine reads them, and Google's does not.",
   ].filter((note): note is string => typeof note === "string");
   return problems.size > 0 ? { problems: [...problems], notes } : { ...verdict, notes };
+}
+
+/** A running engine deletes the files that it has replaced, which looks like damage to whoever read the MANIFEST before. */
+function assertUnchanged({ path, database: { manifest } }: FamilyTree): void {
+  if (currentManifestName(path) === manifest.name && statOf(join(path, manifest.name))?.size === manifest.bytes) return;
+  throw refused(`${path} changed while it was being verified`, "Stop the engine, or verify a checkpoint.");
+}
+
+export async function verifyFamily(tree: FamilyTree, workspace: Workspace): Promise<Verdict> {
+  const verdict = await verdictOn(tree, workspace).catch((error: unknown) => {
+    if (asFailure(error)?.kind !== "interrupted") assertUnchanged(tree);
+    throw error;
+  });
+  if (verdict.problems.length > 0) assertUnchanged(tree);
+  return verdict;
 }

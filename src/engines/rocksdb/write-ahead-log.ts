@@ -3,14 +3,15 @@
  * operation := tag:u8 [family:varint] key [value], or a marker of a two-phase transaction
  * The logs are only ever read.
  */
-import { basename } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { EntryType } from "../../formats/block-table/format.ts";
 import { Cursor } from "../../formats/cursor.ts";
-import { isCompressedLog, type LogEnding, type LogRecord, readLog } from "../../formats/record-log.ts";
+import { isCompressedLog, type LogEnding, type LogRecord, predecessorOf, readLog } from "../../formats/record-log.ts";
 import { withFile } from "../../io/read.ts";
 import { asFailure } from "../../model/errors.ts";
 import { showBytes } from "../../model/text.ts";
 import { MIB } from "../../model/units.ts";
+import { padded } from "./file-names.ts";
 import type { State } from "./manifest/state.ts";
 
 /** What the engine does where a log is cut or damaged: RocksDB's `wal_recovery_mode`, or LevelDB's one way. */
@@ -161,20 +162,17 @@ interface Break {
   readonly message: string;
 }
 
+type Progress = "gap" | "empty" | "clean";
 type Outcome = Pick<LogSummary, "problem" | "fatal" | "passedOver">;
 
 /**
  * Returns where the log breaks, if it does. After a break in an earlier log RocksDB goes on only if the sequences do,
  * as they do when it has recovered from that break before. If they do not, the result is "gap" and nothing is replayed.
  */
-async function replayLog(
-  log: LogFile,
-  replay: Replay,
-  afterBreak: boolean,
-): Promise<Break | "gap" | "empty" | "clean"> {
+async function replayLog(log: LogFile, replay: Replay, afterBreak: boolean): Promise<Break | Progress> {
   const { path, number } = log;
   const zstd = withFile(path, isCompressedLog) && (await (await import("../../formats/zstd.ts")).loadZstd());
-  let progress = "empty" as "gap" | "empty" | "clean";
+  let progress = "empty" as Progress;
   const onRecord = ({ bytes }: LogRecord): void => {
     if (progress === "gap") return;
     const batch = zstd ? zstd.decompress(bytes, { limit: LARGEST_BATCH }) : bytes;
@@ -192,6 +190,18 @@ async function replayLog(
   if (ending.kind === "clean" || progress === "gap") return progress;
   const cause = ending.kind === "damaged" ? ending.cause : "its last record is cut short";
   return { log, kind: ending.kind, message: `${path}: ${cause}` };
+}
+
+/** Set if the log names the one before it, and that is missing or has another size. */
+function breakBefore(log: LogFile, previous: LogFile | undefined, state: State): Break | undefined {
+  const recorded = withFile(log.path, (file) => predecessorOf(file, log.number));
+  if (!recorded || log.recovery === "kSkipAnyCorruptedRecords") return undefined;
+  if (!previous && recorded.number < state.oldestLogToKeep) return undefined;
+  const present = previous?.number === recorded.number;
+  if (present && previous.bytes === recorded.bytes) return undefined;
+  const path = join(dirname(log.path), `${padded(recorded.number)}.log`);
+  const cause = present ? `it has ${previous.bytes} bytes, and the next log says ${recorded.bytes}` : "it is missing";
+  return { log: { ...log, ...recorded, path }, kind: "damaged", message: `${path}: ${cause}` };
 }
 
 function stopsTheEngine({ log, kind }: Break): boolean {
@@ -215,9 +225,10 @@ function outcomeOfStop({ log, kind, message }: Break, state: State, discarded?: 
 async function recover(logs: readonly LogFile[], state: State, replay: Replay): Promise<Outcome> {
   let stop: Break | undefined;
   let passedOver: string | undefined;
-  for (const log of logs) {
+  for (const [i, log] of logs.entries()) {
     const sequenceBefore = replay.nextSequence;
-    const ending = await replayLog(log, replay, stop !== undefined);
+    const ending: Break | Progress =
+      (stop ? undefined : breakBefore(log, logs[i - 1], state)) ?? (await replayLog(log, replay, stop !== undefined));
     if (stop && ending === "gap") return outcomeOfStop(stop, state, log);
     if (ending === "clean" || replay.nextSequence !== sequenceBefore) stop = undefined;
     if (typeof ending === "string") continue;
