@@ -12,7 +12,6 @@ const footersOf = new WeakMap<RegionState, Footers>();
 
 /** Undefined for a file that cannot be read, which `verify` and `compact` report. */
 async function deletesIn(tree: RegionTree, file: SstFile): Promise<number | undefined> {
-  if (footerOf(tree, file).onlyPuts) return 0;
   const { countDeletes } = await import("./merge/footer-facts.ts");
   const input = inputFile(tree.region, file.id);
   const { deleteCounts } = tree.region.surroundings;
@@ -28,7 +27,8 @@ async function deletesIn(tree: RegionTree, file: SstFile): Promise<number | unde
 export async function withDeleteCounts(tree: RegionTree): Promise<RegionTree> {
   const files: SstFile[] = [];
   for (const file of tree.files) {
-    files.push({ ...file, tombstones: tree.appendOnly ? 0 : (file.tombstones ?? (await deletesIn(tree, file))) });
+    const none = tree.appendOnly || footerOf(tree, file).onlyPuts;
+    files.push({ ...file, tombstones: none ? 0 : await deletesIn(tree, file) });
   }
   return { ...tree, files };
 }

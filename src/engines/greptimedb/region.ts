@@ -11,6 +11,7 @@ import { type Manifest, readManifest } from "./manifest.ts";
 import type { InputFile, MergeMode, RowSource } from "./merge/contract.ts";
 import type { FooterFacts, Footers } from "./merge/footer-facts.ts";
 import { type Schema, schemaOf } from "./region-state.ts";
+import { stagingFolderOf } from "./siblings.ts";
 import type { Surroundings } from "./surroundings.ts";
 import { mergeModeOf, type OptionSources, storedOptions } from "./table-options.ts";
 
@@ -98,7 +99,7 @@ function strayFiles(region: Region, names: readonly string[]): StrayFile[] {
   });
   if (strays.length === 0 || region.doubt) return [];
   const shared = region.surroundings.sharedFiles(region.location);
-  if (shared.unreadable || region.surroundings.staging(region.location)) return [];
+  if (shared.unreadable || stagingFolderOf(region.path) || region.surroundings.staging(region.location)) return [];
   return strays
     .filter((name) => !shared.ids.has(idInName(name) ?? ""))
     .map((name) => ({ path: join(region.path, name), bytes: statOf(join(region.path, name))?.size ?? 0 }));
@@ -169,7 +170,7 @@ export function inputFile(region: Region, id: string): InputFile {
 }
 
 export function footerOf({ region, footers }: RegionTree, file: SstFile): FooterFacts {
-  return footers.of(inputFile(region, file.id));
+  return footers.of(file.id, () => inputFile(region, file.id));
 }
 
 export function rowSource(region: Region, ids: readonly string[], mode: MergeMode): RowSource {

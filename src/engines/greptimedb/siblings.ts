@@ -22,6 +22,11 @@ export function stagingFolderOf(region: string): string | undefined {
   return statOf(staging) && namesIn(staging).some(inUse) ? staging : undefined;
 }
 
+/** Empty for a table of one region, which looks at its own. */
+export function stagingFoldersOf(table: string): string[] {
+  return namesIn(table).length < 2 ? [] : regionsOfTable(table).flatMap((region) => stagingFolderOf(region) ?? []);
+}
+
 export function readSharedFiles(table: string): SharedFiles {
   const ids = new Set<string>();
   let unreadable: Failure | undefined;

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { type Failure, failureOf } from "../../model/errors.ts";
 import { Catalog, type CatalogTable } from "./catalog.ts";
-import { type Location, regionsOfTable } from "./location.ts";
-import { readSharedFiles, type SharedFiles, stagingFolderOf } from "./siblings.ts";
+import type { Location } from "./location.ts";
+import { readSharedFiles, type SharedFiles, stagingFoldersOf } from "./siblings.ts";
 
 export interface CatalogAnswer {
   readonly table?: CatalogTable;
@@ -55,9 +55,9 @@ export class Surroundings {
     }
   }
 
-  /** The staging folder of some region of the table, while a repartition is under way. */
+  /** The staging folder of another region of the table, while a repartition is under way. */
   staging({ table }: Location): string | undefined {
-    const folders = this.#staging.get(table) ?? regionsOfTable(table).flatMap((path) => stagingFolderOf(path) ?? []);
+    const folders = this.#staging.get(table) ?? stagingFoldersOf(table);
     this.#staging.set(table, folders);
     return folders.at(0);
   }

@@ -1,4 +1,4 @@
-import type { Footer } from "../../../formats/parquet/footer.ts";
+import type { Footer, Leaf } from "../../../formats/parquet/footer.ts";
 import { withFile } from "../../../io/read.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { asFailure, decoding, type Failure } from "../../../model/errors.ts";
@@ -6,7 +6,7 @@ import { hull, type Span } from "../../../model/span.ts";
 import type { InputFile } from "./contract.ts";
 import { adapt, type Target, targetOf } from "./layout.ts";
 import { parseSchema } from "./schema.ts";
-import { layoutSignature, ownMetadata } from "./source.ts";
+import { ownMetadata } from "./source.ts";
 import { allAre, FROM_END, readSstFooter, standInSequence } from "./sst-footer.ts";
 
 const [DELETE, PUT] = [0, 1];
@@ -56,20 +56,32 @@ function expected(error: unknown): Failure {
   return failure;
 }
 
+function storedAlike(a: Footer, b: Footer): boolean {
+  const sameLeaf = ({ name, physical }: Leaf, at: number): boolean =>
+    name === b.leaves[at].name && physical === b.leaves[at].physical && a.scales[at] === b.scales[at];
+  return (
+    ownMetadata(a) === ownMetadata(b) &&
+    a.nested === b.nested &&
+    a.leaves.length === b.leaves.length &&
+    a.leaves.every(sameLeaf)
+  );
+}
+
 /** The footers of one region's files, each read once, when it is first asked for. */
 export class Footers {
   readonly #metadataJson: () => string;
   readonly #facts = new Map<string, FooterFacts>();
-  readonly #fittingLayouts = new Set<string>();
   #target?: Target;
+  /** The last footer that fitted the region's schema. Most files are like the one before. */
+  #fitting?: Footer;
 
   constructor(metadataJson: () => string) {
     this.#metadataJson = metadataJson;
   }
 
-  of(input: InputFile): FooterFacts {
-    const facts = this.#facts.get(input.path) ?? this.#read(input);
-    this.#facts.set(input.path, facts);
+  of(id: string, describe: () => InputFile): FooterFacts {
+    const facts = this.#facts.get(id) ?? this.#read(describe());
+    this.#facts.set(id, facts);
     return facts;
   }
 
@@ -93,11 +105,12 @@ export class Footers {
   #misfit(path: string, footer: Footer): Failure | undefined {
     try {
       decoding(path, () => {
-        const signature = layoutSignature(footer);
-        if (this.#fittingLayouts.has(signature)) return;
-        this.#target ??= targetOf(parseSchema(this.#metadataJson()), "flat");
-        adapt(footer, parseSchema(ownMetadata(footer)), this.#target);
-        this.#fittingLayouts.add(signature);
+        if (this.#fitting && storedAlike(footer, this.#fitting)) return;
+        const current = this.#metadataJson();
+        const own = ownMetadata(footer);
+        this.#target ??= targetOf(parseSchema(current), "flat");
+        adapt(footer, own === current ? this.#target.schema : parseSchema(own), this.#target);
+        this.#fitting = footer;
       });
       return undefined;
     } catch (error) {

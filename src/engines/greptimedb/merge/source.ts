@@ -104,19 +104,15 @@ export function ownMetadata(footer: Footer): string {
   return json;
 }
 
-/** Equal for files that are read alike. */
-export function layoutSignature(footer: Footer): string {
-  return JSON.stringify([footer.leaves, footer.scales, footer.nested]) + ownMetadata(footer);
-}
-
 /** Returns what opens files as the target. Those with one schema share one layout. */
 export function sourceOpener(target: Target): (input: InputFile) => Source {
   const layouts = new Map<string, Layout>();
   return (input) =>
     decoding(input.path, () => {
       const footer = readSstFooter(input);
-      const signature = layoutSignature(footer);
-      const layout = layouts.get(signature) ?? adapt(footer, parseSchema(ownMetadata(footer)), target);
+      const json = ownMetadata(footer);
+      const signature = JSON.stringify([footer.leaves, footer.scales]) + json;
+      const layout = layouts.get(signature) ?? adapt(footer, parseSchema(json), target);
       layouts.set(signature, layout);
       const source = newSource(input.path, withSequence(layout, standInSequence(footer, input)), footer.groups);
       return { ...source, bounds: boundsOf(footer), listed: { bytes: input.bytes, time: input.time } };
