@@ -1,8 +1,8 @@
 import { basename } from "node:path";
 import { type Discovery, discoverTrees, type Reach } from "../engines/discover.ts";
-import { exists } from "../io/read.ts";
 import { refused } from "../model/errors.ts";
 import type { Tree } from "../model/tree.ts";
+import { exists } from "../storage/files.ts";
 import type { Call } from "./command.ts";
 import { ENGINE, TREE } from "./flags.ts";
 import { labelNamesakes } from "./labels.ts";

@@ -1,8 +1,8 @@
 import type { Writable } from "node:stream";
 import type { Ora } from "ora";
-import type { Progress } from "../compaction/progress.ts";
 import { printable } from "../model/text.ts";
 import { showCount, showDuration, showSize } from "../model/units.ts";
+import type { Progress } from "../runtime/progress.ts";
 import { type Host, screenOf } from "./terminal/streams.ts";
 
 export interface Watch {

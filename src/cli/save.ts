@@ -1,9 +1,9 @@
 import { writeFileSync } from "node:fs";
 import { dirname, sep } from "node:path";
-import { naming } from "../io/disk.ts";
-import { exists, realPath, statOf, withFile } from "../io/read.ts";
 import { refused, usage } from "../model/errors.ts";
 import type { Tree } from "../model/tree.ts";
+import { naming } from "../storage/disk.ts";
+import { exists, realPath, statOf, withFile } from "../storage/files.ts";
 
 /** Every saved plan, and every report, has the same first bytes. */
 const SIGNATURE_BYTES = 20;

@@ -1,10 +1,10 @@
 import { dirname, isAbsolute, join, relative, sep } from "node:path";
 import { crc32 } from "../formats/crc32.ts";
-import { type Disk, writeSynced } from "../io/disk.ts";
-import { freeInBackground } from "../io/page-cache.ts";
-import { exists, isRealDirectory, namesIn, readWhole } from "../io/read.ts";
 import { refused } from "../model/errors.ts";
 import { balances } from "../model/ledger.ts";
+import { type Disk, writeSynced } from "../storage/disk.ts";
+import { exists, isRealDirectory, namesIn, readWhole } from "../storage/files.ts";
+import { freeInBackground } from "../storage/page-cache.ts";
 import type { Change, Writer } from "./writer.ts";
 
 export const SCRATCH_FOLDER = ".lsmctl-scratch";

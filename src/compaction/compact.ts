@@ -1,13 +1,13 @@
 import { groupBy, sumOf } from "../model/collections.ts";
 import { failureOf } from "../model/errors.ts";
 import type { Tree } from "../model/tree.ts";
+import { interruption } from "../runtime/meter.ts";
+import { Pool, type PoolRequest } from "../runtime/pool.ts";
+import { PROGRESS_INTERVAL_MS, type Progress } from "../runtime/progress.ts";
+import { Scheduler, sideBySide } from "../runtime/scheduler.ts";
 import { LockKeeper } from "./lock-keeper.ts";
-import { interruption } from "./meter.ts";
 import { MAX_BYTES } from "./options.ts";
-import { Pool, type PoolRequest } from "./pool.ts";
-import { PROGRESS_INTERVAL_MS, type Progress } from "./progress.ts";
 import type { SavedPlan } from "./saved-plan.ts";
-import { Scheduler, sideBySide } from "./scheduler.ts";
 import { type Urgency, urgencyOf, worstFirst } from "./stats.ts";
 import { type Run, type TreeResult, TreeRun } from "./tree-run.ts";
 

@@ -1,7 +1,7 @@
 import { findEngine } from "../engines/registry.ts";
-import { type LockRequest, takeLock } from "../io/locks.ts";
-import { exists, realPath } from "../io/read.ts";
 import type { Tree } from "../model/tree.ts";
+import { exists, realPath } from "../storage/files.ts";
+import { type LockRequest, takeLock } from "../storage/locks.ts";
 
 interface SharedLock {
   /** Trees that have yet to finish with it. */

@@ -7,13 +7,13 @@ import { addLedgers, EMPTY_LEDGER, type Ledger } from "../model/ledger.ts";
 import type { HeldBack, Refusal } from "../model/plan.ts";
 import type { Settings } from "../model/settings.ts";
 import { notesOn, type StrayFile, type Tree } from "../model/tree.ts";
+import { interruption } from "../runtime/meter.ts";
+import type { Pool } from "../runtime/pool.ts";
+import { type Scheduler, sideBySide } from "../runtime/scheduler.ts";
 import { Committer } from "./commit.ts";
-import { interruption } from "./meter.ts";
 import { REMOVE_ORPHANS, VERIFY } from "./options.ts";
 import { admitProposal, cannotWrite, type PlannedTask, planTree, strategyFor, type TreePlan } from "./planner.ts";
-import type { Pool } from "./pool.ts";
 import type { SavedTree } from "./saved-plan.ts";
-import { type Scheduler, sideBySide } from "./scheduler.ts";
 import { verdictOn } from "./verify.ts";
 import type { Change, Writer } from "./writer.ts";
 

@@ -4,9 +4,9 @@ import { sumOf } from "../model/collections.ts";
 import { type Failure, failureOf, refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
-import { Pool, type PoolRequest } from "./pool.ts";
-import { PROGRESS_INTERVAL_MS, type Progress } from "./progress.ts";
-import { sideBySide } from "./scheduler.ts";
+import { Pool, type PoolRequest } from "../runtime/pool.ts";
+import { PROGRESS_INTERVAL_MS, type Progress } from "../runtime/progress.ts";
+import { sideBySide } from "../runtime/scheduler.ts";
 
 export interface TreeVerdict extends Verdict {
   readonly tree: Tree;

@@ -1,8 +1,8 @@
-import type { Disk } from "../io/disk.ts";
 import type { Ledger } from "../model/ledger.ts";
 import type { Task } from "../model/plan.ts";
 import type { Tree } from "../model/tree.ts";
-import type { Workspace } from "./jobs.ts";
+import type { Workspace } from "../runtime/jobs.ts";
+import type { Disk } from "../storage/disk.ts";
 
 export interface Rename {
   readonly from: string;

@@ -1,8 +1,8 @@
 import { basename, join, resolve } from "node:path";
-import { entriesIn, realPath, statOf } from "../io/read.ts";
 import { asFailure, refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
+import { entriesIn, realPath, statOf } from "../storage/files.ts";
 import type { BrokenTree, Engine, Place } from "./engine.ts";
 import { ENGINES, findEngine } from "./registry.ts";
 

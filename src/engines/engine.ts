@@ -1,12 +1,12 @@
-import type { Workspace } from "../compaction/jobs.ts";
 import type { Writer } from "../compaction/writer.ts";
-import type { LockRequest } from "../io/locks.ts";
 import type { Failure } from "../model/errors.ts";
 import type { HistoryEvent } from "../model/history.ts";
 import type { OptionSpec } from "../model/options.ts";
 import type { HeldBack, Refusal, Task } from "../model/plan.ts";
 import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
+import type { Workspace } from "../runtime/jobs.ts";
+import type { LockRequest } from "../storage/locks.ts";
 
 /** A file or directory that may hold trees. */
 export interface Place {

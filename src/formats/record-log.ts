@@ -3,7 +3,7 @@
  * fragment := checksum:u32 size:u16 type:u8 [logNumber:u32] payload
  * The checksum covers all that follows the size. Only a recycled file's fragments carry a log number.
  */
-import type { ByteSource } from "../io/read.ts";
+import type { ByteSource } from "../storage/files.ts";
 import { type ChecksumRule, checksumOf } from "./block-table/checksum.ts";
 
 const BLOCK_BYTES = 32768;

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { readTableProperties } from "../../src/formats/block-table/properties.ts";
-import { withFile } from "../../src/io/read.ts";
+import { withFile } from "../../src/storage/files.ts";
 import { expectWithstandsDamage, mutate } from "../support/mutate.ts";
 import { freshPath, merge, mergeAndRead, tableOf, verify } from "./merging.ts";
 import { byKey, DELETE, RANGE_DELETE, row, u32, u64, VALUE, varint } from "./plain-tables.ts";

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import RocksDB from "rocksdb-native";
 import { expect, it } from "vitest";
 import { Table } from "../../src/formats/block-table/table.ts";
-import { withFile } from "../../src/io/read.ts";
+import { withFile } from "../../src/storage/files.ts";
 import { openLevelDB, openRocksDB } from "../rocksdb/bundled.ts";
 import { bytes, using } from "../rocksdb/store.ts";
 import { temporaryDirectory } from "../support/files.ts";

@@ -2,8 +2,8 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { readTableProperties } from "../../src/formats/block-table/properties.ts";
-import { realDisk } from "../../src/io/disk.ts";
-import { withFile } from "../../src/io/read.ts";
+import { realDisk } from "../../src/storage/disk.ts";
+import { withFile } from "../../src/storage/files.ts";
 import { randomFrom, type Store, using } from "../rocksdb/store.ts";
 import { compact, verify } from "../support/run.ts";
 

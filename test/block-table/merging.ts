@@ -1,8 +1,8 @@
 import { join } from "node:path";
-import type { Workspace } from "../../src/compaction/jobs.ts";
-import type { InputTable, MergeRequest } from "../../src/engines/rocksdb/merge/contract.ts";
-import { mergeTables, verifyTables } from "../../src/engines/rocksdb/merge/index.ts";
-import { realDisk } from "../../src/io/disk.ts";
+import type { InputTable, MergeRequest } from "../../src/engines/rocksdb/read/contract.ts";
+import { mergeTables, verifyTables } from "../../src/engines/rocksdb/read/index.ts";
+import type { Workspace } from "../../src/runtime/jobs.ts";
+import { realDisk } from "../../src/storage/disk.ts";
 import { temporaryDirectory } from "../support/files.ts";
 import { type Row, readTable, type Shape, writeTable } from "./plain-tables.ts";
 

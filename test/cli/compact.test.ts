@@ -4,7 +4,7 @@ import { copyFileSync, existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { expect, it } from "vitest";
-import { takeLock } from "../../src/io/locks.ts";
+import { takeLock } from "../../src/storage/locks.ts";
 import { BIN, lsmctl } from "../support/cli.ts";
 import { contentsOf, copyOf, fixture, temporaryDirectory } from "../support/files.ts";
 import { json, run, transcript } from "./harness.ts";

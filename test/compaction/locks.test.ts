@@ -4,7 +4,7 @@ import { closeSync, fstatSync, openSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { ClassicLevel } from "classic-level";
 import { describe, expect, it } from "vitest";
-import { childLocker, lockFile } from "../../src/io/locks.ts";
+import { childLocker, lockFile } from "../../src/storage/locks.ts";
 import { lsmctl } from "../support/cli.ts";
 import { contentsOf, copyOf, fixture, temporaryDirectory } from "../support/files.ts";
 

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { Reader } from "../../src/engines/sstable/format/reader.ts";
-import { murmur3Token } from "../../src/engines/sstable/format/tokens.ts";
+import { Reader } from "../../src/formats/sstable/reader.ts";
+import { murmur3Token } from "../../src/formats/sstable/tokens.ts";
 import { EXPIRE, idsOf, idsOnDisk } from "../sstable/support.ts";
 import { copyOf, corpus } from "../support/files.ts";
 import { expectWithstandsDamage } from "../support/mutate.ts";

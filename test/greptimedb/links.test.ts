@@ -1,7 +1,7 @@
 import { mkdirSync, renameSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { takeLock } from "../../src/io/locks.ts";
+import { takeLock } from "../../src/storage/locks.ts";
 import { contentsOf, copyOf, temporaryDirectory } from "../support/files.ts";
 import { load, tryCompact } from "../support/run.ts";
 import { homeWith, regionOf, TABLES } from "./home.ts";

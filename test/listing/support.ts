@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { loadListing } from "../../src/engines/listing/load.ts";
+import { loadListing } from "../../src/engines/listing/metadata/load.ts";
 import { temporaryDirectory } from "../support/files.ts";
 import { type Flags, settingsOf } from "../support/run.ts";
 

@@ -1,9 +1,9 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import type { TaskContext } from "../../src/compaction/writer.ts";
-import type { InputFile, MergeRequest } from "../../src/engines/greptimedb/merge/contract.ts";
-import { mergeFiles } from "../../src/engines/greptimedb/merge/index.ts";
-import { realDisk } from "../../src/io/disk.ts";
+import type { InputFile, MergeRequest } from "../../src/engines/greptimedb/read/contract.ts";
+import { mergeFiles } from "../../src/engines/greptimedb/write/merge.ts";
+import { realDisk } from "../../src/storage/disk.ts";
 import { temporaryDirectory } from "../support/files.ts";
 import { METADATA_JSON, type Row, type SstOptions, writeSst } from "./sst-builder.ts";
 

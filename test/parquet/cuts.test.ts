@@ -2,11 +2,11 @@
 import * as arrow from "apache-arrow";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { forEachBatch } from "../../src/engines/greptimedb/merge/batches.ts";
-import { targetOf } from "../../src/engines/greptimedb/merge/layout.ts";
-import { sampleOf } from "../../src/engines/greptimedb/merge/sampling.ts";
-import { parseSchema } from "../../src/engines/greptimedb/merge/schema.ts";
-import { sourceOpener } from "../../src/engines/greptimedb/merge/source.ts";
+import { forEachBatch } from "../../src/engines/greptimedb/read/batches.ts";
+import { targetOf } from "../../src/engines/greptimedb/read/layout.ts";
+import { parseSchema } from "../../src/engines/greptimedb/read/schema.ts";
+import { sourceOpener } from "../../src/engines/greptimedb/read/source.ts";
+import { sampleOf } from "../../src/engines/greptimedb/write/sampling.ts";
 import { seeded } from "../support/random.ts";
 import { merge, testContext } from "./context.ts";
 import { differences, filesIn } from "./duckdb.ts";

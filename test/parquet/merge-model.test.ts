@@ -1,9 +1,9 @@
 import { statSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import type { MergeMode, MergeRequest } from "../../src/engines/greptimedb/merge/contract.ts";
-import { countDeletes } from "../../src/engines/greptimedb/merge/footer-facts.ts";
-import { verifyRows } from "../../src/engines/greptimedb/merge/index.ts";
+import type { MergeMode, MergeRequest } from "../../src/engines/greptimedb/read/contract.ts";
+import { countDeletes } from "../../src/engines/greptimedb/read/footer-facts.ts";
+import { verifyRows } from "../../src/engines/greptimedb/write/merge.ts";
 import { groupBy } from "../../src/model/collections.ts";
 import { merge, sst, testContext } from "./context.ts";
 import { inFileOrder, METADATA_JSON, type Row, readSst } from "./sst-builder.ts";

@@ -1,7 +1,7 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, it } from "vitest";
-import { realDisk } from "../../src/io/disk.ts";
+import { realDisk } from "../../src/storage/disk.ts";
 import { copyOf, temporaryDirectory } from "../support/files.ts";
 import { compact, tryCompact } from "../support/run.ts";
 import { openRocksDB } from "./bundled.ts";

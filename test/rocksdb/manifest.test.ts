@@ -10,9 +10,9 @@ import {
 } from "node:fs";
 import { basename, join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { encodeFields, Tag } from "../../src/engines/rocksdb/manifest/fields.ts";
-import { readManifest } from "../../src/engines/rocksdb/manifest/read.ts";
-import { realDisk } from "../../src/io/disk.ts";
+import { encodeFields, Tag } from "../../src/engines/rocksdb/metadata/manifest/fields.ts";
+import { readManifest } from "../../src/engines/rocksdb/metadata/manifest/read.ts";
+import { realDisk } from "../../src/storage/disk.ts";
 import { contentsOf, copyOf, fixture } from "../support/files.ts";
 import { compact, load, tryCompact, verify } from "../support/run.ts";
 import { openRocksDB } from "./bundled.ts";

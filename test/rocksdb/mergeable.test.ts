@@ -2,8 +2,8 @@
 import { appendFileSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { encodeFields, Tag } from "../../src/engines/rocksdb/manifest/fields.ts";
-import { encodeNewTable } from "../../src/engines/rocksdb/manifest/table-entry.ts";
+import { encodeFields, Tag } from "../../src/engines/rocksdb/metadata/manifest/fields.ts";
+import { encodeNewTable } from "../../src/engines/rocksdb/metadata/manifest/table-entry.ts";
 import { BLOB, row, u32, u64, varint, writeTable } from "../block-table/plain-tables.ts";
 import { contentsOf, copyOf, fixture } from "../support/files.ts";
 import { compact, type Flags, load, plan, tryCompact } from "../support/run.ts";

@@ -1,7 +1,7 @@
 import { mkdirSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { formatLog } from "../../src/engines/sstable/format/transaction-log.ts";
+import { formatLog } from "../../src/formats/sstable/transaction-log.ts";
 import { lsmctl } from "../support/cli.ts";
 import { temporaryDirectory } from "../support/files.ts";
 import { compact, tryCompact } from "../support/run.ts";

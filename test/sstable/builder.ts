@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
-import { murmur3Token } from "../../src/engines/sstable/format/tokens.ts";
+import { murmur3Token } from "../../src/formats/sstable/tokens.ts";
 
 const number = (bytes: number) => (value: number | bigint) =>
   Buffer.from(

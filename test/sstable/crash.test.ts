@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync, utimesSync } from "nod
 import { basename, join } from "node:path";
 import { crc32 } from "node:zlib";
 import { describe, expect, it } from "vitest";
-import type { Disk } from "../../src/io/disk.ts";
+import type { Disk } from "../../src/storage/disk.ts";
 import { expectSurvivesFailedCalls, expectSurvivesPowerCuts, type Scenario } from "../support/crash.ts";
 import { componentsOf, copyOfTable, EXPIRE, removeSstable } from "./support.ts";
 

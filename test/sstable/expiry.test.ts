@@ -16,7 +16,7 @@ import {
 import { join } from "node:path";
 import { describe, expect, it, vi } from "vitest";
 import { admitProposal } from "../../src/compaction/planner.ts";
-import { realDisk } from "../../src/io/disk.ts";
+import { realDisk } from "../../src/storage/disk.ts";
 import { lsmctl } from "../support/cli.ts";
 import { contentsOf, temporaryDirectory } from "../support/files.ts";
 import { compact, plan, tryCompact } from "../support/run.ts";

@@ -1,9 +1,9 @@
 import { appendFileSync, cpSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { parseSchema } from "../../src/engines/sstable/format/schema.ts";
-import { murmur3Token, tokenOf } from "../../src/engines/sstable/format/tokens.ts";
-import { formatLog } from "../../src/engines/sstable/format/transaction-log.ts";
+import { parseSchema } from "../../src/engines/sstable/metadata/schema.ts";
+import { murmur3Token, tokenOf } from "../../src/formats/sstable/tokens.ts";
+import { formatLog } from "../../src/formats/sstable/transaction-log.ts";
 import { temporaryDirectory } from "../support/files.ts";
 import { load, plan, verify } from "../support/run.ts";
 import { keysOfShard, keysWhere, tokenOfKey, writeSstable } from "./builder.ts";

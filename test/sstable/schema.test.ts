@@ -2,7 +2,7 @@ import { cpSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { parseSchema } from "../../src/engines/sstable/format/schema.ts";
+import { parseSchema } from "../../src/engines/sstable/metadata/schema.ts";
 import { contentsOf, fixture, temporaryDirectory } from "../support/files.ts";
 import { compact, tryCompact } from "../support/run.ts";
 import { copyOfTable, EXPIRE, idsOnDisk } from "./support.ts";

@@ -1,6 +1,6 @@
 import { cpSync, readdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
-import { type Disk, realDisk } from "../../src/io/disk.ts";
+import { type Disk, realDisk } from "../../src/storage/disk.ts";
 import { fixture, temporaryDirectory } from "../support/files.ts";
 
 /** A disk on which the first call that matches `<call> <path>` fails, and every call after it, as after a kill. */

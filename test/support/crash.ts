@@ -3,7 +3,7 @@ import { basename, dirname, join } from "node:path";
 import { crc32 } from "node:zlib";
 import { expect } from "vitest";
 import { SCRATCH_FOLDER } from "../../src/compaction/commit.ts";
-import type { Disk } from "../../src/io/disk.ts";
+import type { Disk } from "../../src/storage/disk.ts";
 import { temporaryDirectory } from "./files.ts";
 import { type Image, imageAfter, imageOf, LOSSES, writeImage } from "./power-cut.ts";
 import { recordingDisk } from "./recording-disk.ts";

@@ -1,5 +1,5 @@
 import { dirname, relative } from "node:path";
-import { type Disk, realDisk } from "../../src/io/disk.ts";
+import { type Disk, realDisk } from "../../src/storage/disk.ts";
 
 /** One call on the disk. Paths are relative to the directory under test; `file` tells created files apart. */
 export type Call =

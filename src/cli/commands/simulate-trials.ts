@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
-import { outputOf, type Reply } from "../../compaction/reply.ts";
-import { Threads } from "../../compaction/threads.ts";
 import { sumOf } from "../../model/collections.ts";
+import { outputOf, type Reply } from "../../runtime/reply.ts";
+import { Threads } from "../../runtime/threads.ts";
 import type { Outcome } from "../../simulation/result.ts";
 import { runTrial, type Trial } from "../../simulation/trial.ts";
 import type { Host } from "../terminal/streams.ts";

@@ -1,5 +1,5 @@
 import type { MessagePort } from "node:worker_threads";
-import { errorReply, type Reply } from "../../compaction/reply.ts";
+import { errorReply, type Reply } from "../../runtime/reply.ts";
 import type { Outcome } from "../../simulation/result.ts";
 import { runTrial, type Trial } from "../../simulation/trial.ts";
 

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { builtFile } from "../../io/built.ts";
+import { builtFile } from "../../runtime/built.ts";
 import type { ReportData } from "./data.ts";
 
 const allowing = (source: string): string => `'sha256-${createHash("sha256").update(source).digest("base64")}'`;

@@ -1,22 +1,22 @@
 import { basename, join } from "node:path";
 import type { Writer } from "../../compaction/writer.ts";
-import type { LockRequest } from "../../io/locks.ts";
-import { namesIn, realPath } from "../../io/read.ts";
 import type { HistoryEvent } from "../../model/history.ts";
 import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
+import { namesIn, realPath } from "../../storage/files.ts";
+import type { LockRequest } from "../../storage/locks.ts";
 import type { BrokenTree, Engine, Place } from "../engine.ts";
-import { admit } from "./admit.ts";
-import { readHistory } from "./history.ts";
-import { loadTree, withDeleteCounts } from "./load.ts";
-import { isDropped, REGION_FOLDER } from "./location.ts";
-import { isManifestFile } from "./manifest.ts";
-import { homeOfCache, regionsInBucket } from "./manifest-cache.ts";
-import { cannotWrite, wasDropped } from "./refusals.ts";
-import { idInName, openRegion, type RegionTree } from "./region.ts";
-import { Surroundings } from "./surroundings.ts";
-import { MERGE_MODE } from "./table-options.ts";
-import { verify } from "./verify.ts";
+import { readHistory } from "./metadata/history.ts";
+import { loadTree, withDeleteCounts } from "./metadata/load.ts";
+import { isDropped, REGION_FOLDER } from "./metadata/location.ts";
+import { isManifestFile } from "./metadata/manifest.ts";
+import { homeOfCache, regionsInBucket } from "./metadata/manifest-cache.ts";
+import { idInName, openRegion, type RegionTree } from "./metadata/region.ts";
+import { Surroundings } from "./metadata/surroundings.ts";
+import { MERGE_MODE } from "./metadata/table-options.ts";
+import { verify } from "./read/reader.ts";
+import { admit } from "./safety/admit.ts";
+import { cannotWrite, wasDropped } from "./safety/refusals.ts";
 
 /** One discovery passes the same settings for every region, and so reads each catalog once. */
 const surroundingsOf = new WeakMap<Settings, Surroundings>();
@@ -60,7 +60,7 @@ const greptimedb: Engine<RegionTree> = {
   },
   locks: ({ region }: RegionTree): LockRequest[] => region.location.locks.map((path) => ({ path, kind: "flock" })),
   async openWriter(tree: RegionTree, settings: Settings): Promise<Writer<RegionTree>> {
-    return new (await import("./writer.ts")).RegionWriter(tree, settings);
+    return new (await import("./write/session.ts")).RegionWriter(tree, settings);
   },
   verify,
   history: async (tree: RegionTree): Promise<HistoryEvent[]> => readHistory(tree.path),

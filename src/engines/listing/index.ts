@@ -1,8 +1,8 @@
 import { join } from "node:path";
-import { peekText } from "../../io/text.ts";
 import { type Failure, refused } from "../../model/errors.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { Tree } from "../../model/tree.ts";
+import { peekText } from "../../storage/text.ts";
 import type { Engine, Place } from "../engine.ts";
 import { LISTING_OPTIONS } from "./options.ts";
 
@@ -25,7 +25,7 @@ const listing: Engine = {
   options: LISTING_OPTIONS,
   detect,
   async load(place: Place, settings: Settings): Promise<Tree[]> {
-    const { loadListing } = await import("./load.ts");
+    const { loadListing } = await import("./metadata/load.ts");
     return loadListing(place.entries ? join(place.path, MANIFEST) : place.path, settings);
   },
   cannotWrite: (tree: Tree): Failure =>

@@ -1,24 +1,24 @@
 import { basename, dirname, join } from "node:path";
-import type { Workspace } from "../../compaction/jobs.ts";
 import type { Writer } from "../../compaction/writer.ts";
-import type { LockRequest } from "../../io/locks.ts";
-import { exists } from "../../io/read.ts";
 import type { HistoryEvent } from "../../model/history.ts";
 import type { OptionSpec } from "../../model/options.ts";
 import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
+import type { Workspace } from "../../runtime/jobs.ts";
+import { exists } from "../../storage/files.ts";
+import type { LockRequest } from "../../storage/locks.ts";
 import { NUM_LEVELS } from "../../strategies/levels/options.ts";
 import { GUARD, GUARD_MIN_BYTES } from "../../strategies/levels/tikv.ts";
 import type { BrokenTree, Engine, Place, Verdict } from "../engine.ts";
-import { backupsIn } from "./backup.ts";
-import type { EngineName } from "./database.ts";
-import type { FamilyTree } from "./family-tree.ts";
-import { CURRENT, LOCK } from "./file-names.ts";
-import { DATABASE, FAMILIES, GC_SAFE_POINT } from "./flags.ts";
-import { ownCommandFor } from "./own-command.ts";
+import { backupsIn } from "./metadata/backup.ts";
+import type { EngineName } from "./metadata/database.ts";
+import type { FamilyTree } from "./metadata/family-tree.ts";
+import { CURRENT, LOCK } from "./metadata/file-names.ts";
+import { looksLikeStore, storeAround } from "./metadata/tikv-store.ts";
+import { DATABASE, FAMILIES, GC_SAFE_POINT } from "./options.ts";
 import { admitTasks } from "./safety/admit.ts";
+import { ownCommandFor } from "./safety/own-command.ts";
 import { refusalOf } from "./safety/refusal.ts";
-import { looksLikeStore, storeAround } from "./tikv/store.ts";
 
 /** Folders in a database that look like one: Titan's blob files, and what a repair has set aside. */
 const INNER_FOLDERS = ["titandb", "lost"];
@@ -57,7 +57,7 @@ function engineOf(
     mayNest: true,
     detect,
     load: async (place: Place, settings: Settings, forced: boolean): Promise<(FamilyTree | BrokenTree)[]> =>
-      (await import("./load.ts")).loadTrees(place, settings, name, forced),
+      (await import("./metadata/load.ts")).loadTrees(place, settings, name, forced),
     admit: admitTasks,
     cannotWrite: refusalOf,
     // The engine's own tool would spoil a backup too.
@@ -67,8 +67,9 @@ function engineOf(
     openWriter: async (tree: FamilyTree, settings: Settings, sibling?: Writer): Promise<Writer<FamilyTree>> =>
       (await import("./write/writer.ts")).openWriter(tree, settings, sibling),
     verify: async (tree: FamilyTree, _settings: Settings, workspace: Workspace): Promise<Verdict> =>
-      (await import("./verify.ts")).verifyFamily(tree, workspace),
-    history: async (tree: FamilyTree): Promise<HistoryEvent[]> => (await import("./history.ts")).historyOf(tree),
+      (await import("./read/reader.ts")).verifyFamily(tree, workspace),
+    history: async (tree: FamilyTree): Promise<HistoryEvent[]> =>
+      (await import("./metadata/history.ts")).historyOf(tree),
   };
 }
 

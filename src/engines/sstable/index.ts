@@ -1,12 +1,12 @@
-import type { Workspace } from "../../compaction/jobs.ts";
 import type { Writer } from "../../compaction/writer.ts";
 import type { Settings } from "../../model/settings.ts";
+import type { Workspace } from "../../runtime/jobs.ts";
 import type { Engine, Place, Verdict } from "../engine.ts";
-import { PENDING_DELETE, parseComponentName, TRANSACTION_LOG, tableNameOf } from "./names.ts";
-import { cannotExecute, ownCommand } from "./nodetool.ts";
+import { PENDING_DELETE, parseComponentName, TRANSACTION_LOG, tableNameOf } from "./metadata/names.ts";
+import type { EngineName, SstableTree } from "./metadata/tree.ts";
 import { SSTABLE_OPTIONS } from "./options.ts";
-import { admit, cannotWrite } from "./safety.ts";
-import type { EngineName, SstableTree } from "./tree.ts";
+import { admit, cannotWrite } from "./safety/admit.ts";
+import { cannotExecute, ownCommand } from "./safety/nodetool.ts";
 
 function detect({ path, entries, named }: Place, forced: boolean): boolean {
   if (!entries) return false;
@@ -26,15 +26,15 @@ function sstableEngine(name: EngineName, title: string): Engine<SstableTree> {
     options: SSTABLE_OPTIONS,
     detect,
     load: async ({ path }: Place, settings: Settings, forced: boolean): Promise<SstableTree[]> =>
-      (await import("./load.ts")).loadTable(path, settings, forced ? { engine: name } : {}),
+      (await import("./metadata/load.ts")).loadTable(path, settings, forced ? { engine: name } : {}),
     admit,
     cannotWrite,
     cannotExecute,
     ownCommand,
     openWriter: async (tree: SstableTree, settings: Settings): Promise<Writer<SstableTree>> =>
-      new (await import("./writer.ts")).ExpiryWriter(tree, settings),
+      new (await import("./write/session.ts")).ExpiryWriter(tree, settings),
     verify: async (tree: SstableTree, _settings: Settings, workspace: Workspace): Promise<Verdict> =>
-      (await import("./verify.ts")).verifyTree(tree, workspace),
+      (await import("./read/reader.ts")).verifyTree(tree, workspace),
   };
 }
 

@@ -1,9 +1,9 @@
 import { type Failure, refused } from "../../model/errors.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { BrokenTree, Engine, Place } from "../engine.ts";
-import { detect } from "./detect.ts";
-import { REQUEST_OPTIONS, requestFor, schedule } from "./requests.ts";
-import type { TabletTree } from "./tablet.ts";
+import { detect } from "./metadata/detect.ts";
+import type { TabletTree } from "./metadata/tablet.ts";
+import { REQUEST_OPTIONS, requestFor, schedule } from "./safety/requests.ts";
 
 const starrocks: Engine<TabletTree> = {
   name: "starrocks",
@@ -12,7 +12,7 @@ const starrocks: Engine<TabletTree> = {
   sharesDirectory: true,
   detect,
   async load(place: Place, settings: Settings): Promise<(TabletTree | BrokenTree)[]> {
-    return (await import("./load.ts")).loadTablets(place, settings);
+    return (await import("./metadata/load.ts")).loadTablets(place, settings);
   },
   cannotWrite: (tree: TabletTree): Failure =>
     refused(

@@ -1,4 +1,4 @@
-import type { WritableFile } from "../../io/disk.ts";
+import type { WritableFile } from "../../storage/disk.ts";
 import { type ChecksumRule, checksumInKernel } from "./checksum.ts";
 import { compress, compressedBound, type Framing, framingOf, idOf } from "./codecs.ts";
 import { type BlockHandle, type Codec, type Dialect, type TableFormat, TRAILER_BYTES } from "./format.ts";

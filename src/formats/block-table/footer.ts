@@ -4,8 +4,9 @@
  * format 6, 7  checksumKind:u8 3e007a00 checksum:u32 contextBase:u32 metaindexSize:u32 zero[24] format:u32 magic:u64
  * handles := metaindex index, padded to 40 bytes. From format 6 the metaindex is the last block and names the index.
  */
-import type { ByteSource } from "../../io/read.ts";
+
 import { refused } from "../../model/errors.ts";
+import type { ByteSource } from "../../storage/files.ts";
 import { Cursor } from "../cursor.ts";
 import { encodeHandle } from "./block.ts";
 import { type ChecksumRule, checksumOf } from "./checksum.ts";

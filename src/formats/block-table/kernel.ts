@@ -1,5 +1,5 @@
 /** The typed face of `src/kernels/block-table`. Every `Address` is an offset into the kernel's memory. */
-import { loadKernel } from "../../io/built.ts";
+import { loadKernel } from "../../runtime/built.ts";
 
 export type Address = number;
 export interface Extent {

@@ -1,5 +1,5 @@
-import type { ByteSource } from "../../io/read.ts";
 import { decoding } from "../../model/errors.ts";
+import type { ByteSource } from "../../storage/files.ts";
 import type { NamedValues } from "./block.ts";
 import type { Checksum, Dialect } from "./format.ts";
 import { Table } from "./table.ts";

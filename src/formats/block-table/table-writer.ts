@@ -1,6 +1,6 @@
-import type { WritableFile } from "../../io/disk.ts";
 import { sumOf } from "../../model/collections.ts";
 import { hull, type Span } from "../../model/span.ts";
+import type { WritableFile } from "../../storage/disk.ts";
 import { encodeBlock, encodeHandle, encodeNamed, encodeU32, encodeVarint, encodeVarint64 } from "./block.ts";
 import { BlockWriter } from "./block-writer.ts";
 import type { ChecksumRule } from "./checksum.ts";

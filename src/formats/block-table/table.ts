@@ -1,6 +1,7 @@
 /** table := dataBlock* metaBlock* footer, each block followed by its trailer. */
-import type { ByteSource } from "../../io/read.ts";
+
 import { refused } from "../../model/errors.ts";
+import type { ByteSource } from "../../storage/files.ts";
 import { Cursor } from "../cursor.ts";
 import { decodeMetaindex, NamedValues } from "./block.ts";
 import { isIntact, wrongChecksum } from "./checksum.ts";

@@ -1,5 +1,5 @@
-import type { ByteSource } from "../../io/read.ts";
 import { sumOf } from "../../model/collections.ts";
+import type { ByteSource } from "../../storage/files.ts";
 import { loadCodecs } from "./codecs.ts";
 import { Column } from "./column.ts";
 import { appendChunk, type Chunk } from "./decode.ts";

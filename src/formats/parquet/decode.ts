@@ -1,5 +1,5 @@
-import type { ByteSource } from "../../io/read.ts";
 import { MIB } from "../../model/units.ts";
+import type { ByteSource } from "../../storage/files.ts";
 import type { Codecs } from "./codecs.ts";
 import type { Column } from "./column.ts";
 import type { ChunkPlace, Leaf } from "./footer.ts";

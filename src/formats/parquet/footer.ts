@@ -1,7 +1,8 @@
 // file := "PAR1" column chunks footer footer-length:u32 "PAR1"
-import type { ByteSource } from "../../io/read.ts";
+
 import { sumOf } from "../../model/collections.ts";
 import { KIB, MIB } from "../../model/units.ts";
+import type { ByteSource } from "../../storage/files.ts";
 import { asSize, asStruct, asStructs, asText, type Struct, ThriftReader, type Wanted } from "./thrift.ts";
 import { Codec, Physical, type Storage, storageFor } from "./types.ts";
 import { unsupported } from "./unsupported.ts";

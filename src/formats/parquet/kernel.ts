@@ -1,4 +1,4 @@
-import { loadKernel } from "../../io/built.ts";
+import { loadKernel } from "../../runtime/built.ts";
 import { copyShared } from "./shared-memory.ts";
 
 /** An address in the kernel's memory: of bytes, of 32-bit integers, of 64-bit cells, or of one of its objects. */

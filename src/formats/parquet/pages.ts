@@ -1,6 +1,7 @@
 // chunk := [dictionary page] data page*        page := header:thrift body
-import type { ByteSource } from "../../io/read.ts";
+
 import { KIB, MIB } from "../../model/units.ts";
+import type { ByteSource } from "../../storage/files.ts";
 import { crc32 } from "../crc32.ts";
 import { GREATEST_RATIO } from "../zstd.ts";
 import type { ChunkPlace } from "./footer.ts";

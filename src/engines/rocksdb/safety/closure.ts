@@ -4,7 +4,7 @@
  */
 import { overlapClusters } from "../../../model/runs.ts";
 import { hull, overlaps, type Span, union } from "../../../model/span.ts";
-import type { TableFile } from "../family-tree.ts";
+import type { TableFile } from "../metadata/family-tree.ts";
 import { type FileIndex, spanOf } from "./file-index.ts";
 
 const reachOf = (files: readonly TableFile[]): Span | undefined =>

@@ -1,12 +1,12 @@
 /** Reasons not to write that concern a whole directory, whichever family is asked for. */
 import { join } from "node:path";
-import { statOf } from "../../../io/read.ts";
 import { damaged, type Failure, refused } from "../../../model/errors.ts";
-import { logFolderIn } from "../database.ts";
-import type { FamilyFiles } from "../family-tree.ts";
-import { CURRENT, padded } from "../file-names.ts";
-import { isBedrock } from "../relatives.ts";
-import { isOn } from "../stored-options.ts";
+import { statOf } from "../../../storage/files.ts";
+import { logFolderIn } from "../metadata/database.ts";
+import type { FamilyFiles } from "../metadata/family-tree.ts";
+import { CURRENT, padded } from "../metadata/file-names.ts";
+import { isBedrock } from "../metadata/relatives.ts";
+import { isOn } from "../metadata/stored-options.ts";
 
 /** Bedrock's fork alone accepts it. */
 function crlfInCurrent({ database }: FamilyFiles): Failure | undefined {

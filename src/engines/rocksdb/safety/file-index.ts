@@ -1,7 +1,7 @@
 import { groupBy } from "../../../model/collections.ts";
 import { endsBefore, type Span } from "../../../model/span.ts";
 import type { SstFile } from "../../../model/tree.ts";
-import type { FamilyTree, TableFile } from "../family-tree.ts";
+import type { FamilyTree, TableFile } from "../metadata/family-tree.ts";
 
 const EVERYWHERE: Span = { min: "", max: "" };
 

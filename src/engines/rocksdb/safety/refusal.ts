@@ -1,7 +1,7 @@
 import { damaged, type Failure, refused } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
-import type { FamilyTree } from "../family-tree.ts";
-import { GC_SAFE_POINT, isForced, LOGICAL_BITS } from "../flags.ts";
+import type { FamilyTree } from "../metadata/family-tree.ts";
+import { GC_SAFE_POINT, isForced, LOGICAL_BITS } from "../options.ts";
 import { collectsGarbage } from "./admit.ts";
 import { undescribedFamily } from "./unknowns.ts";
 

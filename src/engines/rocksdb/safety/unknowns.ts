@@ -2,10 +2,10 @@
 import { type Failure, refused } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import { showBytes } from "../../../model/text.ts";
-import { tablePath } from "../database.ts";
-import type { FamilyFiles } from "../family-tree.ts";
-import { isForced } from "../flags.ts";
-import { pluginIn } from "../stored-options.ts";
+import { tablePath } from "../metadata/database.ts";
+import type { FamilyFiles } from "../metadata/family-tree.ts";
+import { pluginIn } from "../metadata/stored-options.ts";
+import { isForced } from "../options.ts";
 
 const words = (text: string): ReadonlySet<string> => new Set(text.trim().split(/\s+/));
 

@@ -1,7 +1,7 @@
 /** What a merge would refuse, as far as properties and options tell, so that `plan` refuses it too. */
 import { LARGEST_BLOCK, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
 import { refused } from "../../../model/errors.ts";
-import type { FamilyTree, TableFile } from "../family-tree.ts";
+import type { FamilyTree, TableFile } from "../metadata/family-tree.ts";
 import { configuredCompression } from "../write/configured-codec.ts";
 
 /** From format 7 the property is `manager;ids;`, with two hexadecimal digits for each codec. Custom ones start at 0x80. */

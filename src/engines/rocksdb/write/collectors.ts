@@ -1,7 +1,7 @@
-import type { Database } from "../database.ts";
-import type { FamilyFiles } from "../family-tree.ts";
-import type { Family } from "../manifest/state.ts";
-import type { OutputOptions } from "../merge/contract.ts";
+import type { Database } from "../metadata/database.ts";
+import type { FamilyFiles } from "../metadata/family-tree.ts";
+import type { Family } from "../metadata/manifest/state.ts";
+import type { OutputOptions } from "../read/contract.ts";
 
 type Collector = NonNullable<OutputOptions["collectors"]>[number];
 

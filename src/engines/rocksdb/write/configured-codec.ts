@@ -1,9 +1,9 @@
 /** The codec that a family's options name for a level. Planning asks too, so this loads no codec. */
 import type { Codec, TableFormat } from "../../../formats/block-table/format.ts";
 import { refused } from "../../../model/errors.ts";
-import type { FamilyTree } from "../family-tree.ts";
-import { membersOf } from "../options-file.ts";
-import { isOn } from "../stored-options.ts";
+import type { FamilyTree } from "../metadata/family-tree.ts";
+import { membersOf } from "../metadata/options-file.ts";
+import { isOn } from "../metadata/stored-options.ts";
 
 const CODECS: Readonly<Record<string, Codec>> = {
   kNoCompression: "none",

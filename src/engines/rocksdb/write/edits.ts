@@ -1,12 +1,12 @@
 /** The fields of an edit for each kind of task. */
 import type { Task } from "../../../model/plan.ts";
 import { hull } from "../../../model/span.ts";
-import type { FamilyTree, TableFile } from "../family-tree.ts";
-import { compareKeys, orderOf } from "../key-order.ts";
-import { encodeFields, encodeKey, Tag } from "../manifest/fields.ts";
-import { liveBlobFiles } from "../manifest/state.ts";
-import { encodeNewTable, encodeTableAt, type NewTable } from "../manifest/table-entry.ts";
-import type { MergeResult, OutputOptions } from "../merge/contract.ts";
+import type { FamilyTree, TableFile } from "../metadata/family-tree.ts";
+import { compareKeys, orderOf } from "../metadata/key-order.ts";
+import { encodeFields, encodeKey, Tag } from "../metadata/manifest/fields.ts";
+import { liveBlobFiles } from "../metadata/manifest/state.ts";
+import { encodeNewTable, encodeTableAt, type NewTable } from "../metadata/manifest/table-entry.ts";
+import type { MergeResult, OutputOptions } from "../read/contract.ts";
 
 export interface Merged {
   readonly tree: FamilyTree;

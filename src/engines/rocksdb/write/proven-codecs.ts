@@ -5,9 +5,9 @@
 import { declaredCodec } from "../../../formats/block-table/codecs.ts";
 import type { Codec } from "../../../formats/block-table/format.ts";
 import { asFailure } from "../../../model/errors.ts";
-import { type Database, inspectTable, tablePath } from "../database.ts";
-import type { TableEntry } from "../manifest/table-entry.ts";
-import { storedCodecs } from "../merge/index.ts";
+import { type Database, inspectTable, tablePath } from "../metadata/database.ts";
+import type { TableEntry } from "../metadata/manifest/table-entry.ts";
+import { storedCodecs } from "../read/index.ts";
 
 const MOST_TABLES_SAMPLED = 64;
 

@@ -1,19 +1,19 @@
 import { join } from "node:path";
 import type { Change, Rename, TaskContext } from "../../../compaction/writer.ts";
 import { appendRecords } from "../../../formats/record-log.ts";
-import { writeSynced } from "../../../io/disk.ts";
-import { statOf } from "../../../io/read.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { decoding, refused } from "../../../model/errors.ts";
 import { MIB } from "../../../model/units.ts";
-import { blobPath, type Database, tablePath } from "../database.ts";
-import { CURRENT, numberedFiles, padded } from "../file-names.ts";
-import { decodeEdit } from "../manifest/edit.ts";
-import { encodeFields, Tag } from "../manifest/fields.ts";
-import { inconsistencyOf } from "../manifest/levels.ts";
-import { currentManifestName, type Manifest } from "../manifest/read.ts";
-import { familyField, snapshotRecords } from "../manifest/snapshot.ts";
-import { type Family, liveBlobFiles, type State, withEdits } from "../manifest/state.ts";
+import { writeSynced } from "../../../storage/disk.ts";
+import { statOf } from "../../../storage/files.ts";
+import { blobPath, type Database, tablePath } from "../metadata/database.ts";
+import { CURRENT, numberedFiles, padded } from "../metadata/file-names.ts";
+import { decodeEdit } from "../metadata/manifest/edit.ts";
+import { encodeFields, Tag } from "../metadata/manifest/fields.ts";
+import { inconsistencyOf } from "../metadata/manifest/levels.ts";
+import { currentManifestName, type Manifest } from "../metadata/manifest/read.ts";
+import { familyField, snapshotRecords } from "../metadata/manifest/snapshot.ts";
+import { type Family, liveBlobFiles, type State, withEdits } from "../metadata/manifest/state.ts";
 
 /** A MANIFEST is carried over whole, history and all, until it passes this size and twice that of its live entries. */
 const LARGEST_CARRIED_LOG = MIB;

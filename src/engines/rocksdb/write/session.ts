@@ -1,12 +1,12 @@
 import { basename } from "node:path";
 import type { Change, TaskContext } from "../../../compaction/writer.ts";
-import { namesIn } from "../../../io/read.ts";
-import { type Database, type EngineName, openDatabase } from "../database.ts";
+import { namesIn } from "../../../storage/files.ts";
+import { type Database, type EngineName, openDatabase } from "../metadata/database.ts";
+import { referenceTest } from "../metadata/strays.ts";
+import { replayLogs } from "../metadata/write-ahead-log.ts";
 import { mayHavePreparedTransactions } from "../safety/obstacles.ts";
-import { referenceTest } from "../strays.ts";
-import { regionBoundaries } from "../tikv/regions.ts";
-import { replayLogs } from "../write-ahead-log.ts";
 import { firstFreeNumber, Revision } from "./revision.ts";
+import { regionBoundaries } from "./tikv-regions.ts";
 
 /** A database that follows the commits, so that the trees of hundreds of families do not each keep a MANIFEST. */
 interface LiveDatabase extends Database {

@@ -7,8 +7,8 @@ import {
 } from "../../../formats/block-table/sequence-times.ts";
 import { refused } from "../../../model/errors.ts";
 import type { StoredOptions } from "../../../model/settings.ts";
-import type { FamilyTree, TableFile } from "../family-tree.ts";
-import { countIn, pluginIn } from "../stored-options.ts";
+import type { FamilyTree, TableFile } from "../metadata/family-tree.ts";
+import { countIn, pluginIn } from "../metadata/stored-options.ts";
 import { type Compression, configuredCompression } from "./configured-codec.ts";
 import { codecUsedBy, isProven } from "./proven-codecs.ts";
 

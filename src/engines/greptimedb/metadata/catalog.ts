@@ -1,0 +1,92 @@
+import { join } from "node:path";
+import { asArray, asObject, asString, isObject, type Json, type JsonObject, parseJson } from "../../../formats/json.ts";
+import { readKeyValues } from "../../../formats/raft-log.ts";
+import { damaged, decoding } from "../../../model/errors.ts";
+import { namesIn, readWhole } from "../../../storage/files.ts";
+
+export type OptionMap = Readonly<Record<string, string | undefined>>;
+
+/** What a standalone server's catalog says of one table. */
+export interface CatalogTable {
+  readonly catalog: string;
+  readonly database: string;
+  readonly name: string;
+  readonly regionCount: number;
+  /** What its regions are opened with. */
+  readonly options: OptionMap;
+  /** The same, as `SHOW CREATE TABLE` has them. */
+  readonly definedOptions: OptionMap;
+  readonly databaseOptions: OptionMap;
+}
+
+const LOG_FILE = /^\d{16}\.(rewrite|raftlog)$/;
+const WANTED_KEY = /^__(dn_table\/0|table_info|schema_name)\//;
+
+/** In replay order: rewritten records are older than appended ones. */
+function logFiles(folder: string): string[] {
+  const names = namesIn(folder).filter((name) => LOG_FILE.test(name));
+  return [".rewrite", ".raftlog"].flatMap((kind) => names.filter((name) => name.endsWith(kind)));
+}
+
+function textMembers(value: Json | undefined): OptionMap {
+  const members = Object.entries(isObject(value) ? value : {});
+  return Object.fromEntries(members.filter((member): member is [string, string] => typeof member[1] === "string"));
+}
+
+/** A table's definition and a database both keep `ttl` apart from their other options. */
+function optionsIn(value: Json | undefined): OptionMap {
+  const { ttl, extra_options } = isObject(value) ? value : ({} as JsonObject);
+  return { ...textMembers(extra_options), ...textMembers({ ttl }) };
+}
+
+export class Catalog {
+  readonly #folder: string;
+  readonly #values = new Map<string, Buffer>();
+
+  constructor(folder: string) {
+    this.#folder = folder;
+    const names = logFiles(folder);
+    for (const [i, name] of names.entries()) {
+      const number = Number.parseInt(name, 10);
+      const next = names[i + 1]?.endsWith(name.slice(16)) ? Number.parseInt(names[i + 1], 10) : undefined;
+      if (next !== undefined && next !== number + 1) throw damaged(`${folder}: the log file after ${name} is missing`);
+      this.#replay(join(folder, name), number, next === undefined);
+    }
+  }
+
+  /** Undefined if the catalog has no such table in the folder `<catalog>/<database>`. */
+  table(id: bigint, storagePath: string): CatalogTable | undefined {
+    return decoding(this.#folder, () => {
+      const [placement, described] = [this.#get(`__dn_table/0/${id}`), this.#get(`__table_info/${id}`)];
+      if (!placement || !described || placement.region_storage_path !== storagePath) return undefined;
+      const info = asObject(described.table_info, "table_info");
+      const [catalog, database] = [
+        asString(info.catalog_name, "catalog_name"),
+        asString(info.schema_name, "schema_name"),
+      ];
+      return {
+        catalog,
+        database,
+        name: asString(info.name, "the table's name"),
+        regionCount: asArray(placement.regions, "regions").length,
+        options: textMembers(placement.region_options),
+        definedOptions: optionsIn(asObject(info.meta, "the table's definition").options),
+        databaseOptions: optionsIn(this.#get(`__schema_name/${catalog}/${database}`)),
+      };
+    });
+  }
+
+  #replay(path: string, number: number, mayBeTorn: boolean): void {
+    decoding(path, () => {
+      for (const { key, value } of readKeyValues(readWhole(path), number, mayBeTorn)) {
+        if (value && WANTED_KEY.test(key)) this.#values.set(key, value);
+        else this.#values.delete(key);
+      }
+    });
+  }
+
+  #get(key: string): JsonObject | undefined {
+    const value = parseJson(this.#values.get(key)?.toString() || "null");
+    return value === null ? undefined : asObject(value, key);
+  }
+}

@@ -1,0 +1,111 @@
+import { borrowShared, returnShared } from "../../../formats/parquet/shared-memory.ts";
+import { sumOf } from "../../../model/collections.ts";
+import { KIB } from "../../../model/units.ts";
+import type { Workspace } from "../../../runtime/jobs.ts";
+import { carryOver } from "../write/carry-over.ts";
+import type { Selection } from "./column-jobs.ts";
+import { batchBudget, mostRows, totalCost, totalRows } from "./costs.ts";
+import type { Target } from "./layout.ts";
+import { ORDER_JOB, type Ordering, type Rules } from "./order-job.ts";
+import type { Source, Stretch } from "./source.ts";
+import { FROM_END } from "./sst-footer.ts";
+
+const SOURCE_BYTES = 20 * KIB;
+
+export interface Batch extends Ordering, Required<Selection> {
+  readonly isLast: boolean;
+}
+
+export interface Pass {
+  readonly sources: readonly Source[];
+  readonly target: Target;
+  readonly rules: Rules;
+  /** The most rows that one key and time can have. A batch never parts them, so it may run over by that many. */
+  readonly versions: number;
+  /** Batches end at a multiple of this many surviving rows where they can. */
+  readonly alignTo?: number;
+  /** Ends after one batch, even if that is not the last. */
+  readonly firstOnly?: boolean;
+}
+
+/** Marks a promise that is awaited later, so that failing in the meantime does not end the process. */
+export function awaitedLater<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
+}
+
+/** Past the soft limit a batch ends with its row group, so the hard one is a group further on, and some to spare. */
+function alignedLimits(budget: number, groupCost: number): [soft: number, hard: number] {
+  const leeway = Math.min(Math.max(1.25 * groupCost, budget / 4), budget / 2);
+  return [Math.ceil(1.25 * budget - leeway), Math.ceil(1.25 * budget)];
+}
+
+/**
+ * Orders the sources a batch at a time, each while earlier ones are being used. `use` is called in order,
+ * for at most `depth` batches at once. Nothing that it started is still running when this settles.
+ */
+export async function forEachBatch(
+  { sources, target, rules, versions, alignTo, firstOnly }: Pass,
+  workspace: Workspace,
+  depth: number,
+  use: (batch: Batch) => Promise<void>,
+): Promise<void> {
+  // Every source takes some memory in every job, however few of its rows a batch holds.
+  const { bytesPerThread } = workspace;
+  const budget = batchBudget(Math.max(bytesPerThread / 2, bytesPerThread - SOURCE_BYTES * sources.length));
+  const cost = sumOf(sources, totalCost);
+  const carried = carryOver(cost > budget ? sources : [], budget / 3);
+  // A batch that can end anywhere always fills its budget, so it has to leave room for the pages.
+  const rest = budget - carried.bytes;
+  const [soft, hard] = alignTo ? alignedLimits(budget, (alignTo * cost) / (totalRows(sources) || 1)) : [rest, rest];
+  const capacity = Math.min(totalRows(sources), mostRows(sources, hard) + versions + 1);
+  const orders: Int32Array[] = [];
+  let [started, rowsOut] = [0, 0];
+
+  async function order(rests: readonly Stretch[]): Promise<Batch> {
+    const slot = started++ % (depth + 1);
+    orders[slot] ??= new Int32Array(borrowShared(2 * 4 * capacity), 0, 2 * capacity);
+    // Other threads have nothing to do until the first batch is ordered, so it is a short one.
+    const isRamp = started === 1 && alignTo !== undefined && workspace.threads > 1;
+    const limits = { soft: isRamp ? Math.ceil(soft / 8) : soft, hard, groupRows: alignTo ?? capacity };
+    const fields = target.fields.slice(FROM_END.time);
+    const result = await workspace.run(ORDER_JOB, {
+      rests,
+      fields,
+      rules,
+      limits,
+      rowsBefore: rowsOut,
+      order: orders[slot],
+    });
+    rowsOut += result.rowsOut;
+    left = rests.map((rest, at) => ({ ...rest, from: rest.from + result.consumed[at] })).filter(hasRows);
+    return {
+      ...result,
+      stretches: rests.map((rest, at) => ({ ...rest, to: rest.from + result.consumed[at] })).filter(hasRows),
+      runs: orders[slot].subarray(0, result.listLength),
+      pairs: orders[slot].subarray(result.listLength, result.listLength + 2 * result.pairCount),
+      isLast: left.length === 0,
+    };
+  }
+
+  const hasRows = ({ from, to }: Stretch): boolean => to > from;
+  let left: Stretch[] = sources
+    .map((source, at) => ({ source, from: 0, to: source.rows, slots: carried.slots[at] }))
+    .filter(hasRows);
+  let next = left.length > 0 ? order(left) : undefined;
+  const running: Promise<void>[] = [];
+  try {
+    while (next) {
+      const batch: Batch = await next;
+      next = batch.isLast || firstOnly ? undefined : awaitedLater(order(left));
+      running.push(awaitedLater(use(batch)));
+      if (running.length >= depth) await running.shift();
+    }
+    await Promise.all(running);
+    // Not after a failure, when jobs of a batch may outlive the one that failed.
+    for (const { buffer } of orders) returnShared(buffer as SharedArrayBuffer);
+    if (carried.memory) returnShared(carried.memory);
+  } finally {
+    await Promise.allSettled([next, ...running]);
+  }
+}

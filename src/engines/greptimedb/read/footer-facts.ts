@@ -1,0 +1,120 @@
+import type { Footer, Leaf } from "../../../formats/parquet/footer.ts";
+import { sumOf } from "../../../model/collections.ts";
+import { asFailure, decoding, type Failure } from "../../../model/errors.ts";
+import { hull, type Span } from "../../../model/span.ts";
+import { withFile } from "../../../storage/files.ts";
+import type { InputFile } from "./contract.ts";
+import { adapt, type Target, targetOf } from "./layout.ts";
+import { parseSchema } from "./schema.ts";
+import { ownMetadata } from "./source.ts";
+import { allAre, FROM_END, readSstFooter, standInSequence } from "./sst-footer.ts";
+
+const [DELETE, PUT] = [0, 1];
+
+async function countInPages(path: string, { leaves }: Footer, groups: Footer["groups"]): Promise<number> {
+  const { countMatches } = await import("../../../formats/parquet/count.ts");
+  const leaf = leaves.length - 1;
+  const chunks = groups.map(({ rows, chunks }) => ({ rows, place: chunks[leaf], leaf: leaves[leaf] }));
+  const count = await countMatches(chunks, BigInt(DELETE));
+  return decoding(path, () => withFile(path, count));
+}
+
+/** Reads the op column only for row groups whose statistics leave it open. */
+export async function countDeletes(input: InputFile): Promise<number> {
+  const footer = readSstFooter(input);
+  const holdingOnly = (op: number): Footer["groups"] =>
+    footer.groups.filter(({ chunks }) => allAre(op, chunks[chunks.length - 1]));
+  const settled = new Set([...holdingOnly(DELETE), ...holdingOnly(PUT)]);
+  const mixed = footer.groups.filter((group) => !settled.has(group));
+  const known = sumOf(holdingOnly(DELETE), (group) => group.rows);
+  return mixed.length === 0 ? known : known + (await countInPages(input.path, footer, mixed));
+}
+
+/** The bounds of a column of 64-bit numbers, if every row group states them. */
+function statedBounds({ groups }: Footer, column: number, read: (bound: Buffer) => bigint): Span<bigint> | undefined {
+  const spans = groups.flatMap(({ chunks }) => {
+    const { min, max } = chunks.at(column) ?? {};
+    return min?.length === 8 && max?.length === 8 ? [{ min: read(Buffer.from(min)), max: read(Buffer.from(max)) }] : [];
+  });
+  return spans.length > 0 && spans.length === groups.length ? hull(spans) : undefined;
+}
+
+/** What a file's footer tells. A bound is absent where its statistics are. */
+export interface FooterFacts {
+  readonly time?: Span<bigint>;
+  readonly sequences?: Span<bigint>;
+  readonly onlyPuts: boolean;
+  /** Why the footer cannot be read, or contradicts the manifest. */
+  readonly fault?: Failure;
+  /** Why a merge cannot read the file in the region's schema. */
+  readonly unfit?: Failure;
+}
+
+function expected(error: unknown): Failure {
+  const failure = asFailure(error);
+  if (!failure) throw error;
+  return failure;
+}
+
+function storedAlike(a: Footer, b: Footer): boolean {
+  const sameLeaf = ({ name, physical }: Leaf, at: number): boolean =>
+    name === b.leaves[at].name && physical === b.leaves[at].physical && a.scales[at] === b.scales[at];
+  return (
+    ownMetadata(a) === ownMetadata(b) &&
+    a.nested === b.nested &&
+    a.leaves.length === b.leaves.length &&
+    a.leaves.every(sameLeaf)
+  );
+}
+
+/** The footers of one region's files, each read once, when it is first asked for. */
+export class Footers {
+  readonly #metadataJson: () => string;
+  readonly #facts = new Map<string, FooterFacts>();
+  #target?: Target;
+  /** The last footer that fitted the region's schema. Most files are like the one before. */
+  #fitting?: Footer;
+
+  constructor(metadataJson: () => string) {
+    this.#metadataJson = metadataJson;
+  }
+
+  of(id: string, describe: () => InputFile): FooterFacts {
+    const facts = this.#facts.get(id) ?? this.#read(describe());
+    this.#facts.set(id, facts);
+    return facts;
+  }
+
+  #read(input: InputFile): FooterFacts {
+    try {
+      const footer = readSstFooter(input);
+      const standIn = standInSequence(footer, input);
+      return {
+        time: statedBounds(footer, FROM_END.time, (bound) => bound.readBigInt64LE()),
+        sequences: standIn
+          ? { min: standIn, max: standIn }
+          : statedBounds(footer, FROM_END.sequence, (bound) => bound.readBigUInt64LE()),
+        onlyPuts: footer.groups.every(({ chunks }) => allAre(PUT, chunks[chunks.length - 1])),
+        unfit: this.#misfit(input.path, footer),
+      };
+    } catch (error) {
+      return { onlyPuts: false, fault: expected(error) };
+    }
+  }
+
+  #misfit(path: string, footer: Footer): Failure | undefined {
+    try {
+      decoding(path, () => {
+        if (this.#fitting && storedAlike(footer, this.#fitting)) return;
+        const current = this.#metadataJson();
+        const own = ownMetadata(footer);
+        this.#target ??= targetOf(parseSchema(current), "flat");
+        adapt(footer, own === current ? this.#target.schema : parseSchema(own), this.#target);
+        this.#fitting = footer;
+      });
+      return undefined;
+    } catch (error) {
+      return expected(error);
+    }
+  }
+}

@@ -1,0 +1,180 @@
+import { damaged, type Failure, refused } from "../../../model/errors.ts";
+import type { HeldBack, Refusal, Task } from "../../../model/plan.ts";
+import { overlapClusters } from "../../../model/runs.ts";
+import type { Settings } from "../../../model/settings.ts";
+import { overlaps } from "../../../model/span.ts";
+import { type SstFile, timeOf } from "../../../model/tree.ts";
+import { counted } from "../../../model/units.ts";
+import { expiryOf } from "../../../strategies/windows/expiry.ts";
+import type { Admission } from "../../engine.ts";
+import { footerOf, isForeign, isIngested, metaOf, type RegionTree, sstPath } from "../metadata/region.ts";
+import { mergeModeOf } from "../metadata/table-options.ts";
+import type { MergeMode } from "../read/contract.ts";
+import { safeToDrop } from "./expiry.ts";
+
+const LEAVE_TO_SERVER = "Let the server compact these files.";
+
+/** Decides one round's tasks for a region. Each row keeps its own sequence, so any subset may merge but for the rules here. */
+class Gate implements Admission {
+  readonly tasks: Task[] = [];
+  readonly refusals: Refusal[] = [];
+  readonly heldBack: HeldBack[] = [];
+  readonly #tree: RegionTree;
+  readonly #settings: Settings;
+  readonly #mode?: MergeMode;
+  readonly #claimed = new Set<SstFile>();
+  readonly #withDeletes = new Map<readonly SstFile[], SstFile[]>();
+  #clusters?: Map<SstFile, SstFile[]>;
+
+  constructor(tree: RegionTree, settings: Settings) {
+    this.#tree = tree;
+    this.#settings = settings;
+    this.#mode = mergeModeOf(settings);
+  }
+
+  drop(task: Task): void {
+    const expired = new Set(expiryOf(this.#tree, this.#settings).files);
+    const live = task.inputs.find((file) => !expired.has(file));
+    if (live) {
+      const failure = refused(
+        `${this.#tree.path}: ${live.id} is not past the table's TTL, so it is not dropped`,
+        "Plan again, or give the same --ttl and --now as for the plan.",
+      );
+      this.refusals.push({ task, failure });
+      return;
+    }
+    const { dropped, heldBack } = safeToDrop(this.#tree, task.inputs);
+    for (const held of heldBack) this.heldBack.push(held);
+    const failure = dropped.map((file) => this.#obstacleToDrop(file)).find(Boolean);
+    if (failure) this.refusals.push({ task, failure });
+    else if (dropped.length > 0) this.#accept({ ...task, inputs: dropped });
+  }
+
+  merge(proposed: Task): void {
+    const task = this.#grown(proposed);
+    if (task.rule === "tombstones" && !this.#canDropDeletes(task.inputs)) return;
+    const failure = this.#obstacleTo(task.inputs) ?? this.#unreadable(task.inputs);
+    if (failure) this.refusals.push({ task, failure });
+    else this.#accept(this.#mode === "append" ? withoutEarlyRelease(task) : task);
+  }
+
+  /** A task that has grown into an earlier one's files waits for the next round. */
+  #accept(task: Task): void {
+    if (task.inputs.some((file) => this.#claimed.has(file))) return;
+    for (const file of task.inputs) this.#claimed.add(file);
+    this.tasks.push(task);
+  }
+
+  /** The file with everything that overlaps it, directly or not. */
+  #clusterOf(file: SstFile): SstFile[] {
+    this.#clusters ??= new Map(
+      overlapClusters(this.#tree.files, timeOf).flatMap((cluster) => cluster.map((member) => [member, cluster])),
+    );
+    return this.#clusters.get(file) ?? [file];
+  }
+
+  #closureOf(files: readonly SstFile[]): SstFile[] {
+    return [...new Set(files.map((file) => this.#clusterOf(file)))].flat();
+  }
+
+  #grown(task: Task): Task {
+    if (this.#mode === "append") return task;
+    // Filling fields from only some versions of a row would lift old values over newer ones left outside.
+    if (this.#mode === "last_non_null")
+      return grownTo(task, this.#closureOf(task.inputs), "last_non_null needs every version of a row");
+    return grownTo(
+      task,
+      this.#withTheirDeletes(task.inputs),
+      "deletes left outside can make the server's last_value wrong",
+    );
+  }
+
+  /**
+   * For `last_value` the server reads only the last row of each series from a row group without deletes. If another
+   * file deletes that row, it misses the rows before it, and a merge puts more rows there.
+   */
+  #withTheirDeletes(files: readonly SstFile[]): SstFile[] {
+    const inputs = new Set(files);
+    // The loop also visits the files that it adds.
+    for (const input of inputs) {
+      const cluster = this.#clusterOf(input);
+      const suspects = this.#withDeletes.get(cluster) ?? cluster.filter((file) => !footerOf(this.#tree, file).onlyPuts);
+      this.#withDeletes.set(cluster, suspects);
+      for (const file of suspects) if (!inputs.has(file) && this.#mayDeleteFrom(file, input)) inputs.add(file);
+    }
+    return [...inputs];
+  }
+
+  #mayDeleteFrom(file: SstFile, input: SstFile): boolean {
+    if (!overlaps(timeOf(file), timeOf(input))) return false;
+    const newest = footerOf(this.#tree, file).sequences?.max;
+    const oldest = footerOf(this.#tree, input).sequences?.min ?? 0n;
+    // Servers differ in whether a file's rows count with their own sequences or with the manifest's.
+    return newest === undefined || newest >= oldest || (file.sequences?.max ?? 0n) >= oldest;
+  }
+
+  #unreadable(inputs: readonly SstFile[]): Failure | undefined {
+    const footers = inputs.map((file) => footerOf(this.#tree, file));
+    return footers.map(({ fault, unfit }) => fault ?? unfit).find(Boolean);
+  }
+
+  /** Deltas have no checksum, so the file itself has to confirm the time range that condemns it. */
+  #obstacleToDrop(file: SstFile): Failure | undefined {
+    const { region } = this.#tree;
+    const meta = metaOf(region, file.id);
+    const { fault, time } = footerOf(this.#tree, file);
+    if (!time || time.max <= meta.time.max) return fault;
+    return damaged(`${sstPath(region, meta)} holds later rows than the manifest says`);
+  }
+
+  #canDropDeletes(inputs: readonly SstFile[]): boolean {
+    const alone = this.#closureOf(inputs).length === inputs.length;
+    return this.#mode !== "append" && alone && !inputs.some((file) => isIngested(this.#tree.region, file.id));
+  }
+
+  #obstacleTo(inputs: readonly SstFile[]): Failure | undefined {
+    const { region, path } = this.#tree;
+    const metas = inputs.map((file) => metaOf(region, file.id));
+    const foreign = metas.find((meta) => isForeign(region, meta));
+    if (foreign)
+      return refused(
+        `${path}: ${foreign.id} belongs to region ${foreign.regionId}, and is shared since a repartition`,
+        LEAVE_TO_SERVER,
+      );
+    const odd = metas.find((meta) => meta.partitionExpr !== metas[0].partitionExpr);
+    if (odd)
+      return refused(
+        `${path}: ${metas[0].id} and ${odd.id} were written under different partition rules`,
+        LEAVE_TO_SERVER,
+      );
+    const ingested = this.#mode === "last_non_null" ? metas.find((meta) => isIngested(region, meta.id)) : undefined;
+    if (!ingested) return undefined;
+    return refused(
+      `${path}: ${ingested.id} was ingested after the last flush, so other versions of its rows may be in the write-ahead log`,
+      "Start the server, run ADMIN flush_table, stop it, and try again.",
+    );
+  }
+}
+
+function grownTo(task: Task, inputs: readonly SstFile[], why: string): Task {
+  const extra = inputs.length - task.inputs.length;
+  if (extra === 0) return task;
+  const reason = `${task.reason}; grown by ${counted(extra, "overlapping file")}, because ${why}`;
+  return { ...task, inputs, reason, peakBytes: undefined };
+}
+
+/** Without deduplication, the rows of a half-consumed input would show twice. */
+function withoutEarlyRelease(task: Task): Task {
+  if (!task.output.releaseEarly) return task;
+  const reason = `${task.reason}; in append mode the inputs are released only at the end`;
+  return { ...task, reason, peakBytes: undefined, output: { ...task.output, releaseEarly: false } };
+}
+
+export function admit(tree: RegionTree, tasks: readonly Task[], settings: Settings): Admission {
+  const gate = new Gate(tree, settings);
+  for (const task of tasks) {
+    if (task.kind === "drop") gate.drop(task);
+    else gate.merge(task);
+  }
+  return gate;
+}

@@ -1,0 +1,61 @@
+// Why a whole region is not written to. What stops a single task is in admit.ts.
+import { type Failure, failureOf, refused } from "../../../model/errors.ts";
+import type { Settings } from "../../../model/settings.ts";
+import { TTL } from "../../../strategies/windows/expiry.ts";
+import { contradictedOption, UPGRADE, unknownOption } from "../metadata/known-options.ts";
+import { isDropped } from "../metadata/location.ts";
+import { measured, type Region, type RegionTree } from "../metadata/region.ts";
+import { unknownPart } from "../metadata/region-state.ts";
+import { stagingFolderOf } from "../metadata/siblings.ts";
+import { mergeModeObstacle } from "../metadata/table-options.ts";
+
+export function wasDropped(path: string): Failure {
+  return refused(
+    `${path}: the region was dropped, with its table or by a repartition`,
+    "Leave it to the server: other regions may still read its files.",
+  );
+}
+
+function wrongSize(region: Region): Failure | undefined {
+  try {
+    for (const meta of region.state.files.values()) measured(region, meta);
+    return undefined;
+  } catch (error) {
+    return failureOf(error, region.path);
+  }
+}
+
+/** What no flag can overcome. */
+export function obstacleIn(region: Region): Failure | undefined {
+  const { path, location, state, table, surroundings } = region;
+  if (isDropped(path)) return wasDropped(path);
+  const staging = stagingFolderOf(path) ?? surroundings.staging(location);
+  if (staging) return refused(`${staging}: the table is being repartitioned`, "Let the server finish that first.");
+  const fault = region.doubt ?? wrongSize(region);
+  if (fault) return fault;
+  const part = unknownPart(state);
+  if (part === undefined) return table && unknownOption(path, table);
+  return refused(
+    `${path}: the manifest's ${part} is not supported, and could bear on what is written or dropped`,
+    UPGRADE,
+  );
+}
+
+/** The tables of one home rarely share a mode, so the flag covers several only if the user has picked them. */
+function sweepingMode({ table, surroundings: { unlisted } }: Region, settings: Settings): Failure | undefined {
+  if (table || unlisted.size < 2 || settings.flags.tree !== undefined) return undefined;
+  return refused(
+    `--merge-mode would apply to ${unlisted.size} tables that no catalog lists, and a wrong mode loses rows`,
+    "Pick the tables of that mode with --tree ('*' for all), or give one table's folder.",
+  );
+}
+
+export function cannotWrite({ region }: RegionTree, settings: Settings): Failure | undefined {
+  const { path, table } = region;
+  return (
+    obstacleIn(region) ??
+    (table && contradictedOption(path, table, TTL.name in settings.flags)) ??
+    mergeModeObstacle(region, settings) ??
+    sweepingMode(region, settings)
+  );
+}

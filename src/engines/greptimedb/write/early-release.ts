@@ -1,0 +1,36 @@
+import { sortedRuns } from "../../../model/runs.ts";
+import { compare, type Span } from "../../../model/span.ts";
+import type { FileMeta } from "../metadata/file-meta.ts";
+
+/** One commit of a merge that moves along the time axis. */
+export interface Step {
+  /** The times whose rows it merges. */
+  readonly slice: Span<bigint>;
+  readonly inputs: readonly FileMeta[];
+  /** Inputs with nothing beyond the slice. */
+  readonly released: readonly FileMeta[];
+  /** Inputs that stay, although some of their rows are now in the output too. */
+  readonly halfConsumed: readonly FileMeta[];
+}
+
+/**
+ * A step ends once a fragment's worth of bytes and about one file of each run can go.
+ * A file is read once per step that it spans, so shorter steps would buy little space with much reading.
+ */
+export function releaseSteps(inputs: readonly FileMeta[], fragmentBytes: number): Step[] {
+  const runs = sortedRuns(inputs, (meta) => meta.time).length;
+  const byEnd = inputs.toSorted((a, b) => compare(a.time.max, b.time.max));
+  const steps: Step[] = [];
+  let min = inputs.reduce((least, { time }) => (time.min < least ? time.min : least), inputs[0].time.min);
+  let [first, bytes] = [0, 0];
+  for (const [i, { time, bytes: size }] of byEnd.entries()) {
+    bytes += size;
+    const enough = bytes >= fragmentBytes && i + 1 - first >= runs;
+    if (i + 1 < byEnd.length && (!enough || byEnd[i + 1].time.max === time.max)) continue;
+    const released = byEnd.slice(first, i + 1);
+    const halfConsumed = byEnd.slice(i + 1).filter((meta) => meta.time.min <= time.max);
+    steps.push({ slice: { min, max: time.max }, inputs: [...released, ...halfConsumed], released, halfConsumed });
+    [min, first, bytes] = [time.max + 1n, i + 1, 0];
+  }
+  return steps;
+}

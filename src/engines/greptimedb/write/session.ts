@@ -1,0 +1,165 @@
+import type { TaskContext, Writer } from "../../../compaction/writer.ts";
+import { sumOf } from "../../../model/collections.ts";
+import type { OutputSpec, Task } from "../../../model/plan.ts";
+import { overlapClusters } from "../../../model/runs.ts";
+import type { Settings } from "../../../model/settings.ts";
+import { hull, overlaps, type Span } from "../../../model/span.ts";
+import { NANOS_PER, secondsToNanos } from "../../../model/time.ts";
+import { totalBytes } from "../../../model/tree.ts";
+import type { FileMeta } from "../metadata/file-meta.ts";
+import { indexSegmentRows } from "../metadata/index-segments.ts";
+import { loadTree } from "../metadata/load.ts";
+import {
+  idInName,
+  inputFile,
+  isIngested,
+  measured,
+  metaOf,
+  openRegion,
+  type RegionTree,
+  referencedIds,
+  rowSource,
+} from "../metadata/region.ts";
+import { mergeModeOf, storedOptions } from "../metadata/table-options.ts";
+import type { InputFile, MergeMode, MergeRequest, OutputFile } from "../read/contract.ts";
+import { countDeletes } from "../read/footer-facts.ts";
+import { obstacleIn } from "../safety/refusals.ts";
+import { releaseSteps, type Step } from "./early-release.ts";
+import { Editor } from "./editor.ts";
+import { mergeFiles } from "./merge.ts";
+
+/** The times that the files cover, as sorted and disjoint ranges. */
+function coverOf(metas: readonly FileMeta[]): Span<bigint>[] {
+  return overlapClusters(metas, (meta) => meta.time).map((cluster) => hull(cluster.map((meta) => meta.time)));
+}
+
+export class RegionWriter implements Writer<RegionTree> {
+  readonly concurrent = true;
+  readonly #editor: Editor;
+  readonly #settings: Settings;
+  #referenced?: { readonly version: number; readonly ids: ReadonlySet<string> };
+
+  constructor({ region }: RegionTree, settings: Settings) {
+    const current = openRegion(region.path, region.surroundings.underLock());
+    const obstacle = obstacleIn(current);
+    if (obstacle) throw obstacle;
+    this.#editor = new Editor(current);
+    this.#settings = settings;
+  }
+
+  tree(): Promise<RegionTree> {
+    return loadTree(this.#editor.region, this.#settings);
+  }
+
+  isReferenced(path: string): boolean {
+    const { region } = this.#editor;
+    if (this.#referenced?.version !== region.version)
+      this.#referenced = { version: region.version, ids: referencedIds(region) };
+    const id = idInName(path);
+    return id === undefined || this.#referenced.ids.has(id) || this.#editor.isShared(id);
+  }
+
+  async execute(task: Task, context: TaskContext): Promise<void> {
+    const inputs = task.inputs.map((file) => measured(this.#editor.region, metaOf(this.#editor.region, file.id)));
+    if (task.kind === "drop") return this.#drop(inputs, context);
+    const request = this.#request(inputs, task.output);
+    if (task.output.releaseEarly) return this.#mergeInSteps(inputs, request, context);
+    const { outputs, counts } = await mergeFiles(request, context);
+    this.#editor.commit({ outputs, sources: inputs, removed: inputs, rows: counts }, context);
+  }
+
+  #drop(inputs: readonly FileMeta[], context: TaskContext): void {
+    const rows = sumOf(inputs, (meta) => meta.rows);
+    this.#editor.commit({ outputs: [], sources: [], removed: inputs, rows: { rowsIn: rows, expired: rows } }, context);
+  }
+
+  #mode(): MergeMode {
+    const mode = mergeModeOf(this.#settings.over(storedOptions(this.#editor.region)));
+    if (!mode) throw new Error("a merge was admitted without a merge mode");
+    return mode;
+  }
+
+  /**
+   * A delete stays wherever something outside the merge could hold a row that it hides.
+   * In append mode, which ALTER can switch on, all stay: queries return them as rows.
+   */
+  #deletesNeededIn(inputs: readonly FileMeta[]): Span<bigint>[] {
+    const { region } = this.#editor;
+    if (this.#mode() === "append") return coverOf(inputs);
+    const [inside, reach] = [new Set(inputs.map((meta) => meta.id)), hull(inputs.map((meta) => meta.time))];
+    const matters = (meta: FileMeta): boolean =>
+      overlaps(meta.time, reach) && (!inside.has(meta.id) || isIngested(region, meta.id));
+    return coverOf([...region.state.files.values()].filter(matters));
+  }
+
+  #request(inputs: readonly FileMeta[], output: OutputSpec): MergeRequest {
+    const { region } = this.#editor;
+    const format = region.metricPart === undefined ? region.table?.options.sst_format?.toLowerCase() : undefined;
+    return {
+      ...rowSource(
+        region,
+        inputs.map((meta) => meta.id),
+        this.#mode(),
+      ),
+      format: format === "flat" || format === "primary_key" ? format : region.state.format,
+      keepDeletesIn: this.#deletesNeededIn(inputs),
+      window: output.windowSeconds
+        ? secondsToNanos(output.windowSeconds) / NANOS_PER[region.schema.timeUnit]
+        : undefined,
+      maxFileBytes: output.maxFileBytes || undefined,
+      rowGroupStep: indexSegmentRows(region),
+    };
+  }
+
+  /**
+   * Commits slice by slice. A half-consumed input still holds rows that a released input's deletes hid,
+   * so those deletes go to a guard file, which stays live for as long as such an input overlaps it.
+   */
+  async #mergeInSteps(sources: readonly FileMeta[], request: MergeRequest, context: TaskContext): Promise<void> {
+    let guards: FileMeta[] = [];
+    for (const step of releaseSteps(sources, request.maxFileBytes ?? 0)) {
+      const inputs = step.inputs.map((meta) => inputFile(this.#editor.region, meta.id));
+      const { outputs, counts } = await mergeFiles({ ...request, inputs, only: step.slice }, context);
+      const newGuards = await this.#guardDeletes(step, request, context);
+      const isNeeded = (guard: FileMeta): boolean => step.halfConsumed.some((meta) => overlaps(meta.time, guard.time));
+      const spent = guards.filter((guard) => !isNeeded(guard));
+      // Guards are scaffolding, and stay out of the ledger.
+      const rows = {
+        ...counts,
+        filesIn: -spent.length,
+        bytesIn: -totalBytes(spent),
+        filesOut: -newGuards.length,
+        bytesOut: -totalBytes(newGuards),
+      };
+      const ids = this.#editor.commit(
+        { outputs: [...outputs, ...newGuards], sources, removed: [...step.released, ...spent], rows },
+        context,
+      );
+      guards = [...guards.filter(isNeeded), ...ids.slice(outputs.length).map((id) => metaOf(this.#editor.region, id))];
+    }
+  }
+
+  async #guardDeletes(
+    { released, halfConsumed }: Step,
+    request: MergeRequest,
+    context: TaskContext,
+  ): Promise<readonly OutputFile[]> {
+    const keepDeletesIn = coverOf(halfConsumed);
+    const inputs: InputFile[] = [];
+    for (const meta of released.filter(({ time }) => keepDeletesIn.some((span) => overlaps(span, time)))) {
+      const input = inputFile(this.#editor.region, meta.id);
+      if ((await countDeletes(input)) > 0) inputs.push(input);
+    }
+    if (inputs.length === 0) return [];
+    const guard: MergeRequest = {
+      ...request,
+      inputs,
+      mode: "last_row",
+      keepDeletesIn,
+      deletesOnly: true,
+      window: undefined,
+      maxFileBytes: undefined,
+    };
+    return (await mergeFiles(guard, context)).outputs;
+  }
+}

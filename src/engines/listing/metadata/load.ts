@@ -1,0 +1,118 @@
+import { basename, dirname, extname, resolve } from "node:path";
+import { groupBy } from "../../../model/collections.ts";
+import { decoding } from "../../../model/errors.ts";
+import type { Settings } from "../../../model/settings.ts";
+import type { SstFile, Tree } from "../../../model/tree.ts";
+import { counted } from "../../../model/units.ts";
+import { readText } from "../../../storage/text.ts";
+import { ENCODING } from "../options.ts";
+import { readAbout, textAbout } from "./about.ts";
+import { CellReader } from "./cells.ts";
+import { readFiles } from "./files.ts";
+import { sheetsFromJson } from "./from-json.ts";
+import { sheetFromTable } from "./from-table.ts";
+import { STARTS_AS_JSON } from "./loose-json.ts";
+import { badListing, isRecord, quoted, type Sheet } from "./sheet.ts";
+import { TimeReader } from "./times.ts";
+
+const GUESSED_ENCODING = "It is not Unicode, so Windows-1252 is assumed. If names look wrong, give --encoding.";
+const NOT_WESTERN = /\P{ASCII}{3}|\P{ASCII}[^\p{ASCII}À-ÿ]|[^\p{ASCII}À-ÿ]\P{ASCII}/u;
+
+/** `public/1025_0000000000`: the schema, then the region's directory. A region id is table id << 32 | number. */
+function regionName(region: bigint, tableDirectory: string | undefined): string {
+  const name = `${region >> 32n}_${String(region & 0xffff_ffffn).padStart(10, "0")}`;
+  const schema = tableDirectory?.split("/").filter(Boolean).at(-2);
+  return schema ? `${schema}/${name}` : name;
+}
+
+/** The rows of each tree. */
+function rowsByTree(cells: CellReader, fallback: string): Map<string, number[]> {
+  const [names, regions, directories] = [cells.texts("tree"), cells.bigs("regionId"), cells.texts("tableDir")];
+  const visible = cells.flags("visible");
+  const rows = Array.from({ length: cells.sheet.size }, (_, row) => row).filter((row) => visible?.[row] !== false);
+  const hidden = cells.sheet.size - rows.length;
+  if (hidden > 0) cells.warnings.push(`Left out as not visible: ${counted(hidden, "file")}.`);
+  if (rows.length === 0 || !(names || regions)) return new Map([[fallback, rows]]);
+  const regionNames = new Map<bigint, string>();
+  return groupBy(rows, (row) => {
+    const region = regions?.[row];
+    if (regions && region === undefined) throw cells.fail(row, "the region id is missing");
+    if (region === undefined) return names?.[row] ?? fallback;
+    if (!regionNames.has(region)) {
+      regionNames.set(
+        region,
+        names?.[row] ? `${names[row]}/${regionName(region, undefined)}` : regionName(region, directories?.[row]),
+      );
+    }
+    return regionNames.get(region) as string;
+  });
+}
+
+/** A region's replicas list the same file once for each node. Any other repeated id is a mistake. */
+function distinctFiles(cells: CellReader, files: readonly SstFile[], rows: readonly number[]): SstFile[] {
+  const nodes = cells.sheet.columns.get("nodeId")?.cells;
+  const firstRows = new Map<string, number>();
+  const distinct: SstFile[] = [];
+  for (const row of rows) {
+    const first = firstRows.get(files[row].id);
+    if (first === undefined) {
+      firstRows.set(files[row].id, row);
+      distinct.push(files[row]);
+    } else if (nodes?.[first] === nodes?.[row]) {
+      const complaint = `the id ${quoted(files[row].id)} is also at ${cells.sheet.where(first)}`;
+      throw cells.fail(row, complaint, 'Give each file its own id, or add a "tree" column.');
+    }
+  }
+  return distinct;
+}
+
+function treesOf(sheet: Sheet, path: string, settings: Settings, warnings: readonly string[]): Tree[] {
+  const cells = new CellReader(sheet, settings);
+  const times = new TimeReader(cells);
+  const files = readFiles(cells, times);
+  const about = readAbout(sheet, files, settings);
+  const cellFacts = sheet.about.get("cellfacts");
+  if (isRecord(cellFacts) && Array.isArray(cellFacts.neighbours) && cellFacts.neighbours.length > 0) {
+    cells.warnings.push("Files of other trees can hold expired files back. A plan on a listing does not see them.");
+  }
+  const stem = basename(path) === "manifest.json" ? basename(dirname(resolve(path))) : basename(path, extname(path));
+  const trees = [...rowsByTree(cells, textAbout(sheet, "name") ?? stem)].sort(([a], [b]) => (a < b ? -1 : 1));
+  return trees.map(([name, rows]) => ({
+    engine: "listing",
+    name,
+    path,
+    ...about,
+    files: distinctFiles(cells, files, rows),
+    timeUnit: times.unit,
+    details: about.imitates ? { predicts: about.imitates } : undefined,
+    warnings: [...warnings, ...(sheet.warnings ?? []), ...cells.warnings],
+  }));
+}
+
+/** Text in another code page, read as Windows-1252, has runs of accents and symbols that no Western word has. */
+function checkGuessedNames(sheet: Sheet): void {
+  for (const field of ["id", "name", "tree", "minKey", "maxKey"] as const) {
+    const row =
+      sheet.columns.get(field)?.cells.findIndex((cell) => typeof cell === "string" && NOT_WESTERN.test(cell)) ?? -1;
+    if (row < 0) continue;
+    throw badListing(
+      `${sheet.where(row)}: the ${field} is in an unknown encoding`,
+      "Name it, as in --encoding gbk, or save the file as UTF-8.",
+    );
+  }
+}
+
+/** The content decides the format, whatever the file is called. */
+export function loadListing(path: string, settings: Settings): Tree[] {
+  const warnings: string[] = [];
+  const text = readText(path, {
+    encoding: settings.get(ENCODING),
+    onGuess: (): void => void warnings.push(GUESSED_ENCODING),
+  });
+  if (text.trim() === "") throw badListing(`${path}: the file is empty`, "Export it again.");
+  return decoding(path, () => {
+    const sheets = STARTS_AS_JSON.test(text) ? sheetsFromJson(text) : [sheetFromTable(text)];
+    if (warnings.length > 0) sheets.forEach(checkGuessedNames);
+    return sheets.flatMap((sheet) => treesOf(sheet, path, settings, warnings));
+  });
+}

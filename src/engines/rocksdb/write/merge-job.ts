@@ -1,0 +1,102 @@
+import { framingOf, prepareZstd } from "../../../formats/block-table/codecs.ts";
+import type { Address, Host } from "../../../formats/block-table/kernel.ts";
+import { decoding } from "../../../model/errors.ts";
+import type { Job, JobContext } from "../../../runtime/jobs.ts";
+import type { MergeResult } from "../read/contract.ts";
+import { largestBlockIn } from "../read/feeds.ts";
+import { type MergeSteps, Pass, type PassInput } from "../read/pass.ts";
+import { BlobTally } from "./blobs.ts";
+import { type OutputPlan, Outputs } from "./outputs.ts";
+import { Orphans } from "./tikv-gc.ts";
+
+export interface MergeInput extends PassInput, OutputPlan {
+  readonly steps: MergeSteps;
+  readonly zeroSequences: boolean;
+  readonly copyBlocks: boolean;
+  readonly gcSafePoint?: bigint;
+  /** No output has more entries than this. */
+  readonly mostEntries: number;
+}
+
+/** The counts are of point entries. */
+export interface MergeOutput extends Omit<MergeResult, "counts"> {
+  readonly counts: Omit<MergeResult["counts"], "rowsIn">;
+  /** By input path. */
+  readonly taken: ReadonlyMap<string, number>;
+}
+
+/** A filter that is sized early gets this much room beyond the trend so far. */
+const FILTER_HEADROOM = 1.1;
+
+function expectedFilterKeys({ output, mostEntries }: MergeInput, soFar: number, bytesSoFar: number): number {
+  const perEntry = Number(output.filter?.wholeKeys) + Number(output.filter?.prefix !== undefined);
+  const byTrend = (soFar * FILTER_HEADROOM * (output.maxFileBytes ?? Number.POSITIVE_INFINITY)) / bytesSoFar;
+  return Math.max(soFar, Math.min(mostEntries * perEntry, byTrend));
+}
+
+function mergeSlice(input: MergeInput, { disk, advance }: JobContext): MergeOutput {
+  const { output, dialect, gcSafePoint } = input;
+  const [blobs, orphans] = [new BlobTally(), new Orphans()];
+  let copiedBlocks = 0;
+  const host: Partial<Host> = {
+    writeBlock: (start: Address, size: number): number => outputs.blocks().write({ start, size }).size,
+    copyBlock(run: number): number {
+      const { stored, codec } = pass.tables[run].blocks;
+      copiedBlocks++;
+      return outputs.blocks().writeStored(stored, codec).size;
+    },
+    cutTable: (key: Address, size: number): void => outputs.cut(kernel.text(key, size), blobs.takeOldest()),
+    expectedFilterKeys: (soFar: number): number => expectedFilterKeys(input, soFar, kernel.count("dataBytes")),
+    noteBlob(run: number, kept: number, value: Address, size: number, keySize: number): void {
+      decoding(pass.tables[run].path, () => blobs.note(kept !== 0, kernel.view(value, size), keySize));
+    },
+    noteEntity(run: number, kept: number, value: Address, size: number, keySize: number): void {
+      decoding(pass.tables[run].path, () => blobs.noteEntity(kept !== 0, kernel.view(value, size), keySize));
+    },
+    noteOrphan: (row: Address, size: number, started: bigint): void => orphans.add(kernel.text(row, size), started),
+  };
+  const copy = {
+    codec: output.codec,
+    framing: framingOf(dialect, output.formatVersion),
+    blockBytes: output.blockBytes,
+  };
+  const pass = new Pass(input, { advance, copy: input.copyBlocks ? copy : undefined }, host);
+  const { kernel } = pass;
+  const outputs = new Outputs(kernel, input, disk);
+  const { stored, expanded } = largestBlockIn(input.inputs);
+  if (stored > 0) outputs.reserve(Math.max(stored, expanded) + output.blockBytes);
+  kernel.set({
+    zeroSequences: input.zeroSequences,
+    collectsGarbage: gcSafePoint !== undefined,
+    safePoint: gcSafePoint ?? 0n,
+    mostHashBytes: Math.min(2 ** 26, input.memoryBytes / 8),
+  });
+  try {
+    const taken = pass.run(input.steps);
+    outputs.cut(undefined, blobs.takeOldest());
+    const [superseded, deleted, expired] = [
+      kernel.count("superseded"),
+      kernel.count("deleted"),
+      kernel.count("expired"),
+    ];
+    return {
+      outputs: outputs.tables,
+      counts: { rowsOut: outputs.points, superseded, deleted, expired },
+      taken,
+      blobGarbage: blobs.garbage(),
+      orphans: orphans.list(),
+      copiedBlocks,
+    };
+  } finally {
+    outputs.close();
+  }
+}
+
+export const MERGE_JOB: Job<MergeInput, MergeOutput> = {
+  engine: "rocksdb",
+  name: "merge",
+  async run(input: MergeInput, context: JobContext): Promise<MergeOutput> {
+    if (input.usesZstd) await prepareZstd();
+    return mergeSlice(input, context);
+  },
+};

@@ -1,0 +1,116 @@
+import { USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
+import { comparatorOf } from "../../../formats/block-table/keys.ts";
+import { sumOf } from "../../../model/collections.ts";
+import { decoding, refused } from "../../../model/errors.ts";
+import { totalBytes } from "../../../model/tree.ts";
+import type { Workspace } from "../../../runtime/jobs.ts";
+import type { MergeRequest, MergeResult } from "../read/contract.ts";
+import { countPoints, openTable, refuseUnmergeable, type Survey, surveyOf } from "../read/input.ts";
+import { withLargestBlock } from "../read/large-blocks.ts";
+import { affordableThreads, narrow, prepareCodecs } from "../read/pass.ts";
+import { split } from "../read/split.ts";
+import { rangeSteps, regionSteps, stepList } from "../read/steps.ts";
+import {
+  clip,
+  countSources,
+  effectiveTombstones,
+  fragment,
+  type Slice,
+  touching,
+  unionOf,
+} from "../read/tombstones.ts";
+import { sumGarbage } from "./blobs.ts";
+import { joinKeyLists } from "./key-list.ts";
+import { MERGE_JOB, type MergeOutput } from "./merge-job.ts";
+import { startOfRow } from "./tikv-gc.ts";
+
+export interface MergeContext extends Workspace {
+  scratchPath(): string;
+}
+
+function surveyInputs({ inputs, dialect }: MergeRequest): Survey[] {
+  return inputs.map((input) =>
+    decoding(input.path, () => {
+      const table = openTable(input, dialect);
+      refuseUnmergeable(table);
+      return surveyOf(table, input);
+    }),
+  );
+}
+
+/** One slice for each thread, as long as each has at least half a file of input, and all of them fit in memory. */
+function slicesOf(request: MergeRequest, workspace: Workspace): Slice[] {
+  const { maxFileBytes, guard, collectors } = request.output;
+  if (maxFileBytes === undefined) return [{}];
+  const fileBytes = Math.min(maxFileBytes, guard?.boundaries.length ? 2 * guard.minFileBytes : maxFileBytes);
+  const order = comparatorOf(request.order);
+  const hasRows = request.gcSafePoint !== undefined || collectors?.includes("mvcc");
+  return split(
+    request,
+    Math.min(affordableThreads(request, workspace), Math.ceil(totalBytes(request.inputs) / fileBytes)),
+    (cut, near) => {
+      const regionEnds =
+        guard?.boundaries.filter((key) => order(near.from, key) <= 0 && order(key, near.to) <= 0) ?? [];
+      const chosen = regionEnds.find((key) => order(key, cut) >= 0) ?? regionEnds.at(-1) ?? cut;
+      // Garbage collection has to see all versions of a row.
+      return hasRows ? startOfRow(chosen) : chosen;
+    },
+  );
+}
+
+/** Merges tables into scratch files, on as many threads as the task is worth. Nothing else on disk changes. */
+export async function mergeTables(request: MergeRequest, context: MergeContext): Promise<MergeResult> {
+  const { inputs, output, keepTombstones, gcSafePoint } = request;
+  if (request.order === "unknown") throw refused(`${inputs[0].path}: its keys are in an unknown order`, USE_THE_ENGINE);
+  const order = comparatorOf(request.order);
+  const surveys = surveyInputs(request);
+  const usesZstd = await prepareCodecs([...surveys, output]);
+
+  const beneath = unionOf(request.beneath, order);
+  const fragments = fragment(
+    surveys.flatMap((survey) => effectiveTombstones(survey, order)),
+    order,
+  );
+  const kept = keepTombstones ? fragments : touching(fragments, beneath, order);
+  const sized = inputs.map((input) => withLargestBlock(input, request.dialect));
+  const whole = { ...request, inputs: sized, tombstones: fragments, usesZstd, memoryBytes: context.bytesPerThread };
+  const common = {
+    output,
+    gcSafePoint,
+    like: inputs[0].path,
+    zeroSequences: Boolean(request.zeroSequences) && beneath.length === 0 && !keepTombstones,
+    copyBlocks: Boolean(request.copyBlocks) && gcSafePoint === undefined,
+    mostEntries: sumOf(surveys, ({ entries, input }) => entries ?? input.bytes),
+    steps: {
+      beneath: keepTombstones ? stepList(undefined, 1n) : rangeSteps(beneath),
+      droppedKeys: stepList(request.dropKeys?.packed),
+      regions: regionSteps(output.guard?.boundaries ?? []),
+    },
+  };
+  const parts = await Promise.all(
+    slicesOf(request, context).map((slice) => {
+      const own = { keptTombstones: clip(kept, slice, order), scratchPath: context.scratchPath() };
+      return context.run(MERGE_JOB, { ...narrow(whole, slice), ...common, ...own });
+    }),
+  );
+
+  const total = (name: keyof MergeOutput["counts"]): number => sumOf(parts, ({ counts }) => counts[name]);
+  const [stored, newest, written] = [
+    sumOf(surveys, (s) => s.tombstones.length),
+    countSources(fragments),
+    countSources(kept),
+  ];
+  return {
+    outputs: parts.flatMap(({ outputs }) => outputs),
+    counts: {
+      rowsIn: countPoints(surveys, parts) + stored,
+      rowsOut: total("rowsOut") + written,
+      superseded: total("superseded") + stored - newest,
+      deleted: total("deleted") + newest - written,
+      expired: total("expired"),
+    },
+    blobGarbage: sumGarbage(parts.flatMap(({ blobGarbage }) => blobGarbage)),
+    orphans: joinKeyLists(parts.map(({ orphans }) => orphans)),
+    copiedBlocks: sumOf(parts, ({ copiedBlocks }) => copiedBlocks),
+  };
+}

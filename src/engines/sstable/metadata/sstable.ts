@@ -1,0 +1,146 @@
+import { type Compression, readCompression } from "../../../formats/sstable/compression.ts";
+import {
+  indexConfirms,
+  type KeyRange,
+  keysFromIndex,
+  keysFromSummary,
+  keysFromTrie,
+} from "../../../formats/sstable/key-range.ts";
+import { parseScyllaMetadata, type ScyllaMetadata } from "../../../formats/sstable/scylla-metadata.ts";
+import { parseStatistics, type Statistics } from "../../../formats/sstable/statistics.ts";
+import { tokenOf } from "../../../formats/sstable/tokens.ts";
+import { type Version, versionOf } from "../../../formats/sstable/versions.ts";
+import { damaged, decoding } from "../../../model/errors.ts";
+import { cellsDroppedBy } from "../../../model/facts/cell-expiry.ts";
+import type { Span } from "../../../model/span.ts";
+import { NANOS_PER, type TimeUnit } from "../../../model/time.ts";
+import { type SstFile, totalBytes } from "../../../model/tree.ts";
+import { HOUR } from "../../../model/units.ts";
+import { type ByteSource, readWhole, withFile } from "../../../storage/files.ts";
+import { type Component, type FileSet, LARGEST_METADATA_FILE } from "./directory.ts";
+import { COMPONENT } from "./names.ts";
+
+/** One SSTable with its metadata decoded. */
+export interface Sstable extends FileSet {
+  readonly data: Component;
+  readonly format: Version;
+  readonly statistics: Statistics;
+  readonly compression?: Compression;
+  readonly scylla?: ScyllaMetadata;
+  readonly keyRange?: KeyRange;
+  readonly tokens?: Span;
+}
+
+/** Undefined if the SSTable has no such component. */
+export function decodeComponent<T>(set: FileSet, name: string, decode: (file: ByteSource) => T): T | undefined {
+  const path = set.components.get(name)?.path;
+  return path === undefined ? undefined : decoding(path, () => withFile(path, decode));
+}
+
+function decodeWhole<T>(set: FileSet, name: string, parse: (bytes: Buffer) => T): T | undefined {
+  const path = set.components.get(name)?.path;
+  return path === undefined ? undefined : decoding(path, () => parse(readWhole(path, LARGEST_METADATA_FILE)));
+}
+
+export function readScyllaMetadata(set: FileSet): ScyllaMetadata | undefined {
+  return decodeWhole(set, COMPONENT.scylla, parseScyllaMetadata);
+}
+
+function readKeys(set: FileSet, format: Version, partitioner: string): Pick<Sstable, "keyRange" | "tokens"> {
+  const confirmed = (keyRange: KeyRange): KeyRange => {
+    // No checksum covers these keys, and a wrong one could hide the file from the search for blockers.
+    if (decodeComponent(set, COMPONENT.index, (index) => indexConfirms(index, format, keyRange)) === false) {
+      throw damaged(`its first and last key are not those of ${COMPONENT.index}`);
+    }
+    return keyRange;
+  };
+  const withTokens = (keyRange: KeyRange): Pick<Sstable, "keyRange" | "tokens"> => {
+    const [min, max] = keyRange.map((key) => tokenOf(partitioner, key));
+    if (min === undefined || max === undefined) return { keyRange };
+    if (min > max) throw damaged(`under ${partitioner}, its first key comes after its last`);
+    return { keyRange, tokens: { min, max } };
+  };
+  return (
+    decodeComponent(set, COMPONENT.trie, (file) => withTokens(confirmed(keysFromTrie(file)))) ??
+    decodeComponent(set, COMPONENT.summary, (file) => withTokens(confirmed(keysFromSummary(file)))) ??
+    decodeComponent(set, COMPONENT.index, (file) => withTokens(keysFromIndex(file, format))) ??
+    {}
+  );
+}
+
+/** Undefined if its data or its statistics are missing. */
+export function readSstable(set: FileSet): Sstable | undefined {
+  const data = set.components.get(COMPONENT.data);
+  if (!data) return undefined;
+  const format = decoding(data.path, () => versionOf(set.version));
+  const statistics = decodeWhole(set, COMPONENT.statistics, (bytes) => parseStatistics(bytes, format));
+  if (!statistics) return undefined;
+  return {
+    ...set,
+    data,
+    format,
+    statistics,
+    compression: decodeComponent(set, COMPONENT.compression, (file) => readCompression(file, format)),
+    scylla: readScyllaMetadata(set),
+    ...readKeys(set, format, statistics.partitioner),
+  };
+}
+
+/** The engines round drop times up, by default to the minute. */
+const DROP_TIME_ROUNDING = HOUR;
+
+/** Whether a TTL ran past 2038 and wrapped round. Such cells look long dead, and were meant to live. */
+export function hasOverflowed({ statistics: { deletions, dropTimes } }: Sstable): boolean {
+  return deletions.min < 0 || deletions.max < 0 || dropTimes[0]?.[0] < 0;
+}
+
+/**
+ * When the last cell goes, where that can be believed. Before Cassandra 4 no checksum covers the figure,
+ * so the drop-time histogram has to bear it out.
+ */
+function expiryOf(sstable: Sstable, ownedByCassandra: boolean): number | undefined {
+  const { deletions, dropTimes, cellsAtMost } = sstable.statistics;
+  const lastDrop = dropTimes.at(-1)?.[0] ?? Number.POSITIVE_INFINITY;
+  if (!Number.isFinite(deletions.max) || hasOverflowed(sstable)) return undefined;
+  if (!sstable.format.cassandra4 && lastDrop > deletions.max + DROP_TIME_ROUNDING) return undefined;
+  // Early ScyllaDB, which wrote no Scylla.db, got the figure wrong. There every cell has to be accounted for.
+  const suspect = !sstable.format.hasRows && !sstable.scylla && !ownedByCassandra;
+  return suspect && dropTimes.reduce((sum, [, count]) => sum + count, 0) < cellsAtMost ? undefined : deletions.max;
+}
+
+function hasTwoKeySources({ components }: Sstable): boolean {
+  return components.has(COMPONENT.index) && (components.has(COMPONENT.summary) || components.has(COMPONENT.trie));
+}
+
+export interface Reading {
+  readonly timeUnit: TimeUnit;
+  readonly ownedByCassandra: boolean;
+  /** Cells whose TTL has run out by then count as tombstones. */
+  readonly now: number;
+}
+
+export function describe(sstable: Sstable, { timeUnit, ownedByCassandra, now }: Reading): SstFile {
+  const { statistics, data } = sstable;
+  const { min, max } = statistics.timestamps;
+  return {
+    id: sstable.id,
+    level: statistics.level,
+    bytes: totalBytes(sstable.components.values()),
+    rows: statistics.rows,
+    tombstones: Math.round(cellsDroppedBy(statistics.dropTimes, now)),
+    time: min <= max ? { min: min * NANOS_PER[timeUnit], max: max * NANOS_PER[timeUnit] } : undefined,
+    keys: sstable.tokens,
+    createdAt: data.modifiedMs / 1000,
+    runId: sstable.scylla?.runId ?? sstable.id,
+    cellFacts: {
+      dataBytes: data.bytes,
+      uncompressedBytes: sstable.compression?.uncompressedBytes ?? data.bytes,
+      expiresAt: expiryOf(sstable, ownedByCassandra),
+      keysUnconfirmed: hasTwoKeySources(sstable) ? undefined : true,
+      ttl: statistics.ttl,
+      partitions: statistics.partitions,
+      cells: statistics.cells,
+      dropTimes: statistics.dropTimes,
+    },
+  };
+}

@@ -1,0 +1,32 @@
+import type { Failure } from "../../../model/errors.ts";
+import type { Tree } from "../../../model/tree.ts";
+import type { Directory } from "./directory.ts";
+import type { TableName } from "./names.ts";
+import type { Sharding } from "./shards.ts";
+import type { Sstable } from "./sstable.ts";
+import type { FoundSchema } from "./table-options.ts";
+
+export type EngineName = "scylladb" | "cassandra";
+
+/** One table's directory, which its trees share. */
+export interface Table extends TableName {
+  readonly directory: Directory;
+  readonly engine: EngineName;
+  /** The engine was named, or the files show it. Otherwise Cassandra is a guess. */
+  readonly engineKnown: boolean;
+  readonly sstables: ReadonlyMap<string, Sstable>;
+  readonly sharding: Sharding;
+  /** Where the table may be on each of the node's disks. The list can grow until discovery ends. */
+  readonly homes: () => readonly string[];
+  /** Where the options are from, if not from flags alone. */
+  readonly schema?: FoundSchema;
+  /** A ScyllaDB release with `tombstone_gc` wrote here, so the grace period alone does not say what may go. */
+  readonly hasGcModes: boolean;
+  /** Why nothing may be deleted here, whatever the flags. */
+  readonly obstacle?: Failure;
+}
+
+/** The files that the engine compacts together: those of one shard or tablet, in one repair state. */
+export interface SstableTree extends Tree {
+  readonly table: Table;
+}

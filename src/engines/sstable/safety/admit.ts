@@ -1,0 +1,107 @@
+import { type Failure, refused } from "../../../model/errors.ts";
+import {
+  findExpired,
+  GC_GRACE,
+  gcBefore,
+  ONLY_PURGE_REPAIRED,
+  TOMBSTONE_GC,
+} from "../../../model/facts/cell-expiry.ts";
+import type { OptionSpec } from "../../../model/options.ts";
+import type { Refusal, Task } from "../../../model/plan.ts";
+import type { Settings } from "../../../model/settings.ts";
+import type { SstFile } from "../../../model/tree.ts";
+import type { Admission } from "../../engine.ts";
+import { isKnownProperty } from "../metadata/known-properties.ts";
+import type { SstableTree } from "../metadata/tree.ts";
+import { DRAINED, FORCE } from "../options.ts";
+
+const PLAN_AGAIN = "Make a new plan.";
+
+/** Judges from the directory alone why a file may not be deleted. Only its id is taken from the caller. */
+export function dropJudge(tree: SstableTree, settings: Settings): (file: SstFile) => Failure | undefined {
+  const { expired, holders } = findExpired(tree, gcBefore(tree, settings));
+  const blockerCounts = new Map(expired.map(({ file, blockerCount }) => [file.id, blockerCount]));
+  return ({ id }: SstFile): Failure | undefined => {
+    const blockers = blockerCounts.get(id);
+    if (blockers === undefined) return refused(`${tree.path}: ${id} has not fully expired`, PLAN_AGAIN);
+    if (blockers === 0) return undefined;
+    return refused(`${tree.path}: deleting ${id} could bring back older writes in ${holders[0].id}`, PLAN_AGAIN);
+  };
+}
+
+export function admit(tree: SstableTree, proposed: readonly Task[], settings: Settings): Admission {
+  const judge = proposed.some((task) => task.kind === "drop") ? dropJudge(tree, settings) : undefined;
+  const tasks: Task[] = [];
+  const refusals: Refusal[] = [];
+  for (const task of proposed) {
+    const failure = judge && task.kind === "drop" ? task.inputs.map(judge).find(Boolean) : undefined;
+    if (failure) refusals.push({ task, failure });
+    else tasks.push(task);
+  }
+  return { tasks, refusals };
+}
+
+/** Whether `compact` could delete anything here, under the shortest grace period. */
+export function mayDelete({ files, table }: SstableTree, now: number): boolean {
+  return table.directory.logs.some((log) => log.own) || files.some((file) => (file.cellFacts?.expiresAt ?? now) < now);
+}
+
+/** Something that deleting a file depends on, and that nothing has supplied. */
+interface Lack {
+  readonly cause: string;
+  readonly step: string;
+}
+
+/** The options that decide when a tombstone may go, of those that neither a flag nor a current schema gives. */
+function unstatedOptions({ table, cellFacts }: SstableTree, settings: Settings): Lack | undefined {
+  const timesOut = settings.get(TOMBSTONE_GC) === "timeout";
+  const isCurrent = table.schema !== undefined && table.schema.doubt === undefined;
+  const isStated = (spec: OptionSpec): boolean =>
+    settings.sourceOf(spec) === "flag" || (isCurrent && settings.sourceOf(spec) !== "default");
+  // Cassandra leaves this option out of a schema when it is off. It belongs to incremental repair.
+  const repairsIncrementally = [...table.sstables.values()].some(
+    ({ statistics }) => statistics.repaired || statistics.pendingRepair,
+  );
+  const mayAwaitRepair = table.engine === "cassandra" && repairsIncrementally && !cellFacts?.repaired && !isCurrent;
+  const needed = [
+    ...(timesOut ? [GC_GRACE] : []),
+    ...(table.hasGcModes || !timesOut ? [TOMBSTONE_GC] : []),
+    ...(mayAwaitRepair ? [ONLY_PURGE_REPAIRED] : []),
+  ];
+  const names = needed.filter((spec) => !isStated(spec)).map(({ name }) => name);
+  if (names.length === 0) return undefined;
+  const doubt = table.schema?.doubt ? ` (${table.schema.source} ${table.schema.doubt})` : "";
+  return {
+    cause: `the files do not hold the table's current ${names.join(" or ").replaceAll("-", "_")}${doubt}`,
+    step: `Give --${names.join(" and --")}, or the table's schema with --schema.`,
+  };
+}
+
+function unknownProperty({ table: { schema } }: SstableTree, settings: Settings): Lack | undefined {
+  const unknown = [...(schema?.properties ?? [])].find(([name, value]) => !isKnownProperty(name, value));
+  if (!unknown || settings.get(FORCE)) return undefined;
+  return {
+    cause: `${schema?.source} sets ${unknown.filter(Boolean).join(" to ")}, which lsmctl does not know`,
+    step: "If that has no bearing on when tombstones may go, give --force.",
+  };
+}
+
+const UNDRAINED: Lack = {
+  cause: "the commit log may hold writes that an expired file hides",
+  step: "Run `nodetool drain`, stop the node, and then give --drained.",
+};
+
+export function cannotWrite(tree: SstableTree, settings: Settings): Failure | undefined {
+  if (!mayDelete(tree, settings.now)) return undefined;
+  if (tree.table.obstacle) return tree.table.obstacle;
+  const lacks = [
+    unstatedOptions(tree, settings),
+    unknownProperty(tree, settings),
+    settings.get(DRAINED) ? undefined : UNDRAINED,
+  ].filter((lack) => lack !== undefined);
+  if (lacks.length === 0) return undefined;
+  return refused(
+    `${tree.path}: ${lacks.map(({ cause }) => cause).join(", and ")}`,
+    lacks.map(({ step }) => step).join(" "),
+  );
+}

@@ -1,0 +1,28 @@
+import type { Task } from "../../../model/plan.ts";
+import { shellWord } from "../../../model/text.ts";
+import type { SstableTree } from "../metadata/tree.ts";
+
+export function cannotExecute({ engine, strategy }: SstableTree, task: Task): string | undefined {
+  if (task.kind === "drop") return undefined;
+  const reason = "lsmctl does not write SSTables";
+  if (task.rule === "major") return reason;
+  if (engine === "scylladb") return `${reason}, and ScyllaDB's only manual merge is of the whole table`;
+  const landsInL0 = strategy === "lcs" && task.inputs.length > 1 && task.output.level > 0;
+  return landsInL0 ? `${reason}; a manual merge lands in L0, so it is better left to the node` : reason;
+}
+
+/** A name that is not a CQL name could pass for an option. */
+function nameOr(name: string | undefined, placeholder: string): string {
+  return name !== undefined && /^\w+$/.test(name) ? name : placeholder;
+}
+
+export function ownCommand({ engine, table }: SstableTree, task: Task): string | undefined {
+  if (task.kind !== "merge") return undefined;
+  if (engine === "scylladb" || task.rule === "major") {
+    return `nodetool compact ${nameOr(table.keyspace, "KEYSPACE")} ${nameOr(table.table, "TABLE")}`;
+  }
+  const paths = task.inputs.flatMap((file) => table.sstables.get(file.id)?.data.path ?? []);
+  // Cassandra splits the list at commas, whatever the shell did.
+  if (paths.some((path) => path.includes(","))) return undefined;
+  return `nodetool compact --user-defined ${paths.map(shellWord).join(" ")}`;
+}

@@ -1,0 +1,73 @@
+import { damaged } from "../../model/errors.ts";
+import { KIB, MIB } from "../../model/units.ts";
+import type { ByteSource } from "../../storage/files.ts";
+import { Reader } from "./reader.ts";
+import type { Version } from "./versions.ts";
+
+export type KeyRange = readonly [first: Buffer, last: Buffer];
+
+/** A key has at most 65,535 bytes. With its length and what follows it in an index entry, it fits in this. */
+const LONGEST_ENTRY_HEAD = 65_600;
+
+function windowAt(file: ByteSource, offset: number, length: number): Reader {
+  return new Reader(file.read(offset, Math.max(0, Math.min(length, file.size - offset))));
+}
+
+/** Summary.db := interval:i32 entries:i32 size:i64 sampling:i32 full:i32 byte[size] first:s32 last:s32 */
+export function keysFromSummary(file: ByteSource): KeyRange {
+  const size = new Reader(file.read(8, 8)).long();
+  const reader = windowAt(file, 24 + Math.abs(size), 2 * LONGEST_ENTRY_HEAD);
+  return [reader.bytes32(), reader.bytes32()];
+}
+
+/** Partitions.db ends with position:i64 count:i64 root:i64. At that position: first:s16 last:s16. */
+export function keysFromTrie(file: ByteSource): KeyRange {
+  const reader = windowAt(file, new Reader(file.read(file.size - 24, 8)).long(), 2 * LONGEST_ENTRY_HEAD);
+  return [reader.bytes16(), reader.bytes16()];
+}
+
+/** Index.db := (key:s16 position size byte[size])*. Both numbers are vints; before rows, an i64 and an i32. */
+function readIndexEntry(reader: Reader, { hasRows }: Version): Buffer {
+  const key = reader.bytes16();
+  if (hasRows) reader.vint();
+  else reader.skip(8);
+  const size = hasRows ? reader.vint() : reader.u32();
+  reader.at += size;
+  return key;
+}
+
+export function keysFromIndex(file: ByteSource, version: Version): KeyRange {
+  let range: KeyRange | undefined;
+  let offset = 0;
+  while (offset < file.size) {
+    const reader = windowAt(file, offset, MIB);
+    const end = offset + reader.bytes.length === file.size ? reader.bytes.length : MIB - LONGEST_ENTRY_HEAD;
+    while (reader.at < end) {
+      const key = readIndexEntry(reader, version);
+      range = [range?.[0] ?? key, key];
+    }
+    offset += reader.at;
+  }
+  if (!range || offset > file.size) throw damaged("it is empty, or its last entry is cut short");
+  return range;
+}
+
+/** Whether an entry for `key` lies in the last `length` bytes of Index.db, and ends the file. */
+function endsIndex(file: ByteSource, version: Version, key: Buffer, length: number): boolean {
+  const reader = windowAt(file, Math.max(0, file.size - length), length);
+  reader.at = reader.bytes.lastIndexOf(Buffer.concat([Buffer.of(key.length >> 8, key.length & 0xff), key]));
+  try {
+    return reader.at >= 0 && readIndexEntry(reader, version).equals(key) && reader.at === reader.bytes.length;
+  } catch {
+    // The key's bytes also occur inside the entry.
+    return false;
+  }
+}
+
+/** Whether Index.db begins and ends with these keys. It is walked whole only if its tail does not tell. */
+export function indexConfirms(file: ByteSource, version: Version, [first, last]: KeyRange): boolean {
+  const head = windowAt(file, 0, 2 + first.length).bytes;
+  if (head.length < 2 || head.readUInt16BE() !== first.length || !head.subarray(2).equals(first)) return false;
+  if ([4 * KIB, 4 * MIB].some((length) => endsIndex(file, version, last, length))) return true;
+  return keysFromIndex(file, version)[1].equals(last);
+}

@@ -1,0 +1,69 @@
+import { damaged } from "../../model/errors.ts";
+import { crc32 } from "../crc32.ts";
+import { Reader } from "./reader.ts";
+
+/** With vnodes the ring is 4,096 periods of this many tokens, and each shard owns the same slice of every period. */
+export const PERIOD = 2 ** 52;
+
+/** The tokens that a file may hold, as places in a period. */
+export interface Slice {
+  readonly first: number;
+  readonly last: number;
+  /** The shard count that the distance between its ranges shows. Absent with a single range. */
+  readonly shards?: number;
+}
+
+export interface ScyllaMetadata {
+  /** Absent if a range crosses periods, as with one shard or with tablets. */
+  readonly slice?: Slice;
+  readonly runId?: string;
+  readonly origin?: string;
+  readonly release?: string;
+  readonly keyspace?: string;
+  readonly table?: string;
+}
+
+const TAG = { ranges: 1, runId: 4, origin: 6, release: 8, schema: 11, checksums: 12 };
+
+/** bound := exclusive:u8 length:u16 token:i64. Doubles hold both parts exactly, and a file has thousands of bounds. */
+function readBound(reader: Reader, inward: 1 | -1): [period: number, place: number] {
+  const step = reader.u8() ? inward : 0;
+  if (reader.u16() !== 8) return [Number.NaN, 0];
+  const high = reader.i32();
+  const place = (high & 0xfffff) * 2 ** 32 + reader.u32() + step;
+  const carry = Math.floor(place / PERIOD);
+  return [(high >> 20) + carry, place - carry * PERIOD];
+}
+
+function readSlice(reader: Reader): Slice | undefined {
+  const count = reader.u32();
+  let [first, last] = [PERIOD, -1];
+  for (let i = 0; i < count; i++) {
+    const [startPeriod, start] = readBound(reader, 1);
+    if (Number.isNaN(startPeriod)) return undefined;
+    const [endPeriod, end] = readBound(reader, -1);
+    if (startPeriod !== endPeriod) return undefined;
+    [first, last] = [Math.min(first, start), Math.max(last, end)];
+  }
+  if (first > last) return undefined;
+  // The first of several ranges runs to the slice's end, and the second starts at its beginning.
+  return { first, last, shards: count > 1 ? Math.round(PERIOD / (last - first + 1)) : undefined };
+}
+
+/** file := n:u32 (tag:u32 size:u32 body)* [crc:u32]. The checksum is there when tag 12 is. */
+export function parseScyllaMetadata(bytes: Buffer): ScyllaMetadata {
+  const file = new Reader(bytes);
+  const bodies = new Map(file.list((): [number, Reader] => [file.u32(), new Reader(file.bytes32())]));
+  if (bodies.has(TAG.checksums) && crc32(bytes.subarray(0, file.at)) !== file.u32())
+    throw damaged("its checksum is wrong");
+  const [ranges, schema] = [bodies.get(TAG.ranges), bodies.get(TAG.schema)];
+  schema?.skip(32);
+  return {
+    slice: ranges && readSlice(ranges),
+    runId: bodies.get(TAG.runId)?.take(16).toString("hex"),
+    origin: bodies.get(TAG.origin)?.bytes32().toString(),
+    release: bodies.get(TAG.release)?.bytes32().toString(),
+    keyspace: schema?.bytes32().toString(),
+    table: schema?.bytes32().toString(),
+  };
+}

@@ -1,0 +1,59 @@
+import { once } from "node:events";
+import { Worker } from "node:worker_threads";
+import { builtFile } from "./built.ts";
+
+/** A fixed set of worker threads. Each takes one message at a time, in order of arrival, and answers it with one. */
+export class Threads<Message, Reply> {
+  readonly #all: Set<Worker>;
+  readonly #bundle: string;
+  readonly #idle: Worker[];
+  readonly #waiting: ((worker: Worker) => void)[] = [];
+  #surplus = 0;
+
+  /** The threads run this bundle of the build: `jobs` for the engines' jobs, `lsmctl` for the simulator. */
+  constructor(count: number, bundle: "jobs" | "lsmctl") {
+    this.#bundle = bundle;
+    this.#all = new Set();
+    this.#idle = Array.from({ length: count }, () => this.#start());
+  }
+
+  async send(message: Message): Promise<Reply> {
+    let worker = this.#idle.pop() ?? (await new Promise<Worker>((take) => this.#waiting.push(take)));
+    try {
+      if (!this.#all.has(worker)) worker = this.#start();
+      worker.postMessage(message);
+      return (await once(worker, "message"))[0];
+    } finally {
+      const next = this.#surplus > 0 ? undefined : this.#waiting.shift();
+      if (next) next(worker);
+      else this.#idle.push(worker);
+      this.#retireIdle();
+    }
+  }
+
+  /** Ends this many threads, each as soon as it is idle. At least one has to remain. */
+  retire(count: number): void {
+    this.#surplus += count;
+    this.#retireIdle();
+  }
+
+  #retireIdle(): void {
+    for (const worker of this.#idle.splice(0, this.#surplus)) {
+      this.#surplus--;
+      this.#all.delete(worker);
+      void worker.terminate();
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#all].map((worker) => worker.terminate()));
+  }
+
+  /** A thread that dies, say for lack of memory, fails the message that it has and is replaced for the next. */
+  #start(): Worker {
+    const worker = new Worker(builtFile("start.cjs"), { workerData: this.#bundle });
+    worker.on("error", () => this.#all.delete(worker));
+    this.#all.add(worker);
+    return worker;
+  }
+}

@@ -1,0 +1,112 @@
+import { spawnSync } from "node:child_process";
+import { closeSync, openSync } from "node:fs";
+import { constants } from "node:os";
+import { Failure, refused } from "../model/errors.ts";
+import { realDisk } from "./disk.ts";
+import { exists } from "./files.ts";
+import { holderOf, holderOfDeleted } from "./lock-holders.ts";
+
+type LockKind = "flock" | "fcntl";
+type Outcome = "taken" | "busy" | "unsupported";
+
+export interface LockRequest {
+  readonly path: string;
+  /** On Linux the two kinds do not see each other, so a file that engines lock in either way needs `both`. */
+  readonly kind: LockKind | "both";
+  /** Create the file if it is missing, as the engine would, with this file's owner and mode. Otherwise it is no lock. */
+  readonly createLike?: string;
+}
+
+export type Locker = (descriptor: number, kind: LockKind) => Outcome;
+
+const FLOCK_EXCLUSIVE_NOW = 2 | 4;
+const LOCKF_TRY = 2;
+
+async function libcLocker(): Promise<Locker> {
+  const { default: koffi } = await import("koffi");
+  const libc = koffi.load(null);
+  const flock = libc.func("int flock(int, int)");
+  const lockf = libc.func("int lockf(int, int, int64_t)");
+  return (descriptor, kind) => {
+    const result = kind === "flock" ? flock(descriptor, FLOCK_EXCLUSIVE_NOW) : lockf(descriptor, LOCKF_TRY, 0);
+    if (result === 0) return "taken";
+    return [constants.errno.EAGAIN, constants.errno.EACCES].includes(koffi.errno()) ? "busy" : "unsupported";
+  };
+}
+
+/** Linux's F_OFD_SETLK (37) with a whole-file write lock, which conflicts with an engine's plain `fcntl` lock. */
+const PERL_FCNTL =
+  'open(F, "+<&=3") or exit 2; fcntl(F, 37, $l = pack("s x62", 1)) or exit($! == 11 || $! == 13 ? 1 : 2)';
+
+/** Without the native module, a child takes the lock on our descriptor. It belongs to the open file, so it outlives the child. */
+export const childLocker: Locker = (descriptor, kind) => {
+  if (process.platform !== "linux") return "unsupported";
+  const [program, ...args] = kind === "flock" ? ["flock", "-n", "3"] : ["perl", "-e", PERL_FCNTL];
+  const { status } = spawnSync(program, args, { stdio: ["ignore", "ignore", "ignore", descriptor] });
+  return status === 0 ? "taken" : status === 1 ? "busy" : "unsupported";
+};
+
+/** Opens the file and takes the locks in turn, up to the first that fails. Closing the descriptor releases them. */
+function lockInTurn(
+  path: string,
+  kinds: readonly LockKind[],
+  lock: Locker,
+): { descriptor: number; outcomes: Outcome[] } {
+  const descriptor = openSync(path, kinds.includes("fcntl") ? "r+" : "r");
+  const outcomes: Outcome[] = [];
+  for (const kind of kinds) {
+    outcomes.push(lock(descriptor, kind));
+    if (outcomes.at(-1) !== "taken") break;
+  }
+  return { descriptor, outcomes };
+}
+
+/**
+ * Returns the descriptor that holds the lock, or why there is none.
+ * On macOS, the BSDs and NFS the two kinds are one lock, so a process's first shuts out its own second. That shows as
+ * the second failing in either order, whereas another process's lock fails the same kind both times.
+ */
+export function lockFile({ path, kind }: LockRequest, lock: Locker): number | Exclude<Outcome, "taken"> {
+  let { descriptor, outcomes } = lockInTurn(path, kind === "both" ? ["flock", "fcntl"] : [kind], lock);
+  if (outcomes[1] === "busy") {
+    closeSync(descriptor);
+    ({ descriptor, outcomes } = lockInTurn(path, ["fcntl", "flock"], lock));
+    if (outcomes[1] === "busy") return descriptor;
+  }
+  const failed = outcomes.find((outcome) => outcome !== "taken");
+  if (!failed) return descriptor;
+  closeSync(descriptor);
+  return failed;
+}
+
+function inUse(cause: string, holder?: string): Failure {
+  return new Failure(
+    "locked",
+    `${cause}: the directory is in use${holder ? ` by ${holder}` : ""}`,
+    "Stop the server, or wait for the other lsmctl, and try again.",
+  );
+}
+
+let locker: Promise<Locker> | undefined;
+
+/**
+ * Takes a lock without waiting, and returns what releases it.
+ * Closing any descriptor of a file drops its `fcntl` lock, so nothing else in the process may open it.
+ */
+export async function takeLock(request: LockRequest): Promise<() => void> {
+  const { path, createLike } = request;
+  if (!exists(path)) {
+    const holder = holderOfDeleted(path);
+    if (holder) throw inUse(`${path} was deleted while locked`, holder);
+    if (createLike === undefined) return () => {};
+    realDisk.create(path, createLike).close();
+  }
+  locker ??= libcLocker().catch(() => childLocker);
+  const held = lockFile(request, await locker);
+  if (typeof held === "number") return () => closeSync(held);
+  if (held === "busy") throw inUse(`${path} is locked`, holderOf(path));
+  throw refused(
+    `${path} cannot be locked here`,
+    "Use a local file system on Linux or macOS, and install lsmctl with its optional dependencies.",
+  );
+}
