@@ -9,7 +9,7 @@ import { build } from "esbuild";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const KERNELS = "src/kernels";
-const BUNDLES = { lsmctl: "src/start.ts", jobs: "src/runtime/worker.ts" };
+const BUNDLES = { lsmctl: "src/start.ts", jobs: "src/job-thread.ts" };
 const modifiedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
 function compileKernel(name) {

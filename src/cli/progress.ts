@@ -85,7 +85,8 @@ export async function watching<T>(verb: string, host: Host, work: (watch: Watch)
   const startedAt = performance.now();
   const onProgress = (progress: Progress): void => {
     const seconds = (performance.now() - startedAt) / 1000;
-    if (!controller.signal.aborted) display.show(`${verb}  ${describeProgress(progress, seconds)}`, seconds);
+    if (!controller.signal.aborted && progress.active.length > 0)
+      display.show(`${verb}  ${describeProgress(progress, seconds)}`, seconds);
   };
   for (const signal of SIGNALS) host.on(signal, interrupt);
   try {

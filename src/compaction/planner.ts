@@ -1,7 +1,7 @@
-import type { Admission } from "../engines/engine.ts";
+import type { AdmittedTask } from "../engines/engine.ts";
 import { findEngine } from "../engines/registry.ts";
 import { damaged, type Failure } from "../model/errors.ts";
-import type { Group, Proposal, Refusal, Task } from "../model/plan.ts";
+import type { Group, Proposal, Refusal } from "../model/plan.ts";
 import { afterTasks, estimateOutputs } from "../model/projection.ts";
 import type { Settings, StoredOptions } from "../model/settings.ts";
 import { groupsByLevel, type Shape, shapeOf } from "../model/shape.ts";
@@ -10,7 +10,7 @@ import { counted } from "../model/units.ts";
 import { findStrategy } from "../strategies/registry.ts";
 import type { Strategy } from "../strategies/strategy.ts";
 
-export interface PlannedTask extends Task {
+export interface PlannedTask extends AdmittedTask {
   /** Estimates: see `estimateOutputs`. */
   readonly outputs: readonly SstFile[];
   readonly bytesRead: number;
@@ -19,8 +19,6 @@ export interface PlannedTask extends Task {
   /** At least. */
   readonly bytesFreed: number;
   readonly peakBytes: number;
-  /** Why `compact` will not run it. */
-  readonly cannotExecute?: string;
   /** The engine's own command for it. */
   readonly ownCommand?: string;
 }
@@ -33,6 +31,8 @@ export interface TreePlan extends Omit<Proposal, "tasks"> {
   readonly refusals: readonly Refusal[];
   /** Why `compact` would refuse the whole tree. */
   readonly cannotWrite?: Failure;
+  /** The tasks have to run one after another. */
+  readonly serial?: boolean;
   /** The options that shaped the plan, and where each came from. */
   readonly options: StoredOptions;
   /** Flags and clock over the tree's own options. */
@@ -56,23 +56,25 @@ export async function withTombstones(tree: Tree): Promise<Tree> {
   return (await findEngine(tree.engine).countTombstones?.(tree)) ?? tree;
 }
 
-export function cannotWrite(tree: Tree, settings: Settings): Failure | undefined {
+function missingFile(tree: Tree): Failure | undefined {
   const [first, ...others] = tree.missing ?? [];
-  if (first === undefined) return findEngine(tree.engine).cannotWrite?.(tree, settings);
+  if (first === undefined) return undefined;
   if (tree.missingCause) return tree.missingCause;
   const more = others.length > 0 ? ` (and ${counted(others.length, "other")})` : "";
   return damaged(`${tree.path}: the live file ${first}${more} is missing`);
 }
 
 /** Passes a proposal, fresh or saved, through the engine's safety rules, and prices what is left. */
-export function admitProposal(tree: Tree, strategy: Strategy, proposal: Proposal, settings: Settings): TreePlan {
+export async function admitProposal(
+  tree: Tree,
+  strategy: Strategy,
+  proposal: Proposal,
+  settings: Settings,
+): Promise<TreePlan> {
   const engine = findEngine(tree.engine);
-  const {
-    tasks,
-    refusals,
-    heldBack = [],
-  }: Admission = engine.admit?.(tree, proposal.tasks, settings) ?? { tasks: proposal.tasks, refusals: [] };
-  const price = (task: Task, index: number): PlannedTask => {
+  const admission = await engine.admit(tree, { tasks: proposal.tasks, strategy }, settings);
+  const { tasks, refusals, heldBack = [], cannotWrite, serial } = admission;
+  const price = (task: AdmittedTask, index: number): PlannedTask => {
     const bytes = totalBytes(task.inputs);
     const merged = task.kind === "merge" ? bytes : 0;
     // Adding to a spread copy is many times slower, and a round can have tens of thousands of tasks.
@@ -82,7 +84,6 @@ export function admitProposal(tree: Tree, strategy: Strategy, proposal: Proposal
       bytesWritten: merged,
       bytesFreed: task.kind === "drop" ? bytes : 0,
       peakBytes: task.peakBytes ?? merged,
-      cannotExecute: engine.cannotExecute?.(tree, task, strategy.name),
       ownCommand: engine.ownCommand?.(tree, task, settings),
     });
   };
@@ -94,7 +95,8 @@ export function admitProposal(tree: Tree, strategy: Strategy, proposal: Proposal
     refusals,
     notes: [...(proposal.notes ?? []), ...notesOn(tree, tasks.length === 0)],
     heldBack: [...(proposal.heldBack ?? []), ...heldBack],
-    cannotWrite: cannotWrite(tree, settings),
+    cannotWrite: missingFile(tree) ?? cannotWrite,
+    serial,
     options: settings.used(),
     settings,
   };

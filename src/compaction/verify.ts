@@ -1,11 +1,11 @@
-import type { Verdict } from "../engines/engine.ts";
+import type { Batch, LiveRows, Reader, Verdict } from "../engines/engine.ts";
 import { findEngine } from "../engines/registry.ts";
 import { sumOf } from "../model/collections.ts";
-import { type Failure, failureOf, refused } from "../model/errors.ts";
+import { asFailure, type Failure, failureOf, refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
 import { Pool, type PoolRequest } from "../runtime/pool.ts";
-import { PROGRESS_INTERVAL_MS, type Progress } from "../runtime/progress.ts";
+import { ProgressReporter } from "../runtime/progress.ts";
 import { sideBySide } from "../runtime/scheduler.ts";
 
 export interface TreeVerdict extends Verdict {
@@ -15,8 +15,24 @@ export interface TreeVerdict extends Verdict {
   readonly failure?: Failure;
 }
 
-export interface VerifyRequest extends PoolRequest {
-  onProgress?(progress: Progress): void;
+async function sumOfScan(batches: AsyncIterable<Batch>): Promise<LiveRows | Failure> {
+  let liveRows = 0;
+  let sum = 0n;
+  try {
+    for await (const { rows, digest } of batches) {
+      liveRows += rows;
+      sum += digest;
+    }
+  } catch (error) {
+    const failure = asFailure(error);
+    if (failure?.kind === "damaged" || failure?.kind === "refused") return failure;
+    throw error;
+  }
+  return { liveRows, digest: BigInt.asUintN(64, sum).toString(16).padStart(16, "0") };
+}
+
+export async function verdictOf(reader: Reader): Promise<Verdict> {
+  return reader.check(reader.scan && (await sumOfScan(reader.scan())));
 }
 
 /** Undefined for an engine that has no rows to read. */
@@ -24,10 +40,13 @@ export async function verdictOn(tree: Tree, flags: Settings, pool: Pool): Promis
   const engine = findEngine(tree.engine);
   const settings = flags.over(tree.options);
   pool.makeRoom(tree.path, (await engine.leastJobBytes?.(tree, settings)) ?? 0);
-  return pool.lend(totalBytes(tree.files), async (workspace) => engine.verify?.(tree, settings, workspace));
+  return pool.lend(totalBytes(tree.files), async (workspace) => {
+    const reader = await engine.openReader?.(tree, settings, workspace);
+    return reader && verdictOf(reader);
+  });
 }
 
-async function verifyTree(tree: Tree, { settings }: VerifyRequest, pool: Pool): Promise<TreeVerdict> {
+async function verifyTree(tree: Tree, { settings }: PoolRequest, pool: Pool): Promise<TreeVerdict> {
   try {
     const verdict = await verdictOn(tree, settings, pool);
     if (!verdict)
@@ -42,26 +61,18 @@ async function verifyTree(tree: Tree, { settings }: VerifyRequest, pool: Pool): 
 }
 
 /** Reads everything. Takes no lock and writes nothing. */
-export async function verifyTrees(trees: readonly Tree[], request: VerifyRequest): Promise<TreeVerdict[]> {
+export async function verifyTrees(trees: readonly Tree[], request: PoolRequest): Promise<TreeVerdict[]> {
   const pool = new Pool(request);
   const verdicts = new Map<Tree, TreeVerdict>();
-  const active = new Set<string>();
   const bytesTotal = sumOf(trees, (tree) => totalBytes(tree.files));
-  const timer = setInterval(() => {
-    request.onProgress?.({
-      bytesDone: pool.bytesDone,
-      bytesTotal,
-      treesDone: verdicts.size,
-      treesTotal: trees.length,
-      active: [...active],
-    });
-  }, PROGRESS_INTERVAL_MS);
-  await sideBySide(trees, pool.threads, async (tree) => {
-    active.add(tree.name);
-    verdicts.set(tree, await verifyTree(tree, request, pool));
-    active.delete(tree.name);
-  });
-  clearInterval(timer);
+  const progress = new ProgressReporter(request.onProgress, trees.length, () => ({
+    bytesDone: pool.bytesDone,
+    bytesTotal,
+  }));
+  await sideBySide(trees, pool.threads, (tree) =>
+    progress.track(tree.name, async () => verdicts.set(tree, await verifyTree(tree, request, pool))),
+  );
   await pool.close();
+  progress.finish();
   return trees.flatMap((tree) => verdicts.get(tree) ?? []);
 }

@@ -3,6 +3,8 @@ import { asFailure, refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
 import { entriesIn, realPath, statOf } from "../storage/files.ts";
+import { LocalStore } from "../storage/local-store.ts";
+import type { Store } from "../storage/store.ts";
 import type { BrokenTree, Engine, Place } from "./engine.ts";
 import { ENGINES, findEngine } from "./registry.ts";
 
@@ -26,11 +28,13 @@ class Walk {
   readonly #seen = new Set<string>();
   /** The paths of the trees found. One place may yield trees in folders below it, which the walk then meets again. */
   readonly #opened = new Set<string>();
+  readonly #store: Store;
   readonly #settings: Settings;
   readonly #reach: Reach;
   readonly #forced?: Engine;
 
-  constructor(settings: Settings, reach: Reach, forced?: Engine) {
+  constructor(store: Store, settings: Settings, reach: Reach, forced?: Engine) {
+    this.#store = store;
     this.#settings = settings;
     this.#reach = reach;
     this.#forced = forced;
@@ -44,7 +48,12 @@ class Walk {
     const known = this.#opened.has(path);
     const engine = known
       ? undefined
-      : await this.#open({ path, entries: entries?.map((entry) => entry.name), named: depth === 0 });
+      : await this.#open({
+          store: this.#store,
+          path,
+          entries: entries?.map((entry) => entry.name),
+          named: depth === 0,
+        });
     if (engine && !this.#goesBelow(engine)) return true;
     let recognised = known || engine !== undefined;
     for (const entry of depth < DEEPEST_WALK ? (entries ?? []) : []) {
@@ -101,9 +110,10 @@ export async function discoverTrees(
   settings: Settings,
   engine?: string,
   reach: Reach = "nested",
+  store: Store = new LocalStore(),
 ): Promise<Discovery> {
   const forced = engine === undefined ? undefined : findEngine(engine);
-  const walk = new Walk(settings, reach, forced);
+  const walk = new Walk(store, settings, reach, forced);
   let recognised = false;
   for (const path of paths) {
     if (!statOf(path)) throw refused(`${path}: no such file or directory`, "Check the path.");

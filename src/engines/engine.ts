@@ -1,4 +1,3 @@
-import type { Writer } from "../compaction/writer.ts";
 import type { Failure } from "../model/errors.ts";
 import type { HistoryEvent } from "../model/history.ts";
 import type { OptionSpec } from "../model/options.ts";
@@ -7,9 +6,13 @@ import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
 import type { Workspace } from "../runtime/jobs.ts";
 import type { LockRequest } from "../storage/locks.ts";
+import type { Store } from "../storage/store.ts";
+import type { Strategy } from "../strategies/strategy.ts";
+import type { Session, SessionContext } from "./session.ts";
 
 /** A file or directory that may hold trees. */
 export interface Place {
+  readonly store: Store;
   readonly path: string;
   /** The names in a directory; undefined for a file. */
   readonly entries?: readonly string[];
@@ -25,22 +28,56 @@ export interface BrokenTree {
   readonly failure: Failure;
 }
 
-export interface Admission {
-  /** Safe as they stand, and no file is an input of two. */
+/** A strategy's tasks, fresh or from a saved plan. */
+export interface Request {
   readonly tasks: readonly Task[];
+  readonly strategy: Pick<Strategy, "name" | "needsSortedLevels">;
+}
+
+export interface AdmittedTask extends Task {
+  /** Why it is only planned, and left to the engine to run. */
+  readonly cannotExecute?: string;
+}
+
+/** All that an engine has to say against writing: to the tree, to a task, or to a file. */
+export interface Admission {
+  /** Why `compact` refuses the whole tree: a missing fact, an unknown comparator, a listing. The tasks are still shown. */
+  readonly cannotWrite?: Failure;
+  /** Safe as they stand, and no file is an input of two. */
+  readonly tasks: readonly AdmittedTask[];
   readonly refusals: readonly Refusal[];
   /** Expired files that have to stay for now. */
   readonly heldBack?: readonly HeldBack[];
+  /** The tasks have to run one after another. */
+  readonly serial?: boolean;
 }
 
-export interface Verdict {
+/** Some of a tree's live rows, as the engine would return them. */
+export interface Batch {
+  readonly rows: number;
+  /** The sum of the rows' hashes, modulo 2^64, so that neither their order nor the batches' borders matter. */
+  readonly digest: bigint;
+}
+
+export interface LiveRows {
+  readonly liveRows: number;
+  /** A hash of the live rows, which no merge changes. */
+  readonly digest: string;
+}
+
+/** The rows are absent where they cannot be decoded. */
+export interface Verdict extends Partial<LiveRows> {
   /** Each names a file and what is wrong with it. None: the tree is sound. */
   readonly problems: readonly string[];
-  /** Absent where the rows cannot be decoded. */
-  readonly liveRows?: number;
-  /** A hash of the live rows, which no merge changes. */
-  readonly digest?: string;
   readonly notes?: readonly string[];
+}
+
+/** Reads one tree in full, without a lock. */
+export interface Reader {
+  /** Throws at the first fault. Absent where rows cannot be decoded. */
+  scan?(): AsyncIterable<Batch>;
+  /** Finds what a scan does not. It gets the scan's sum, or its fault, which may hide others in other files. */
+  check(scanned: LiveRows | Failure | undefined): Promise<Verdict>;
 }
 
 /**
@@ -62,12 +99,8 @@ export interface Engine<T extends Tree = Tree> {
   load(place: Place, settings: Settings, forced: boolean): Promise<(T | BrokenTree)[]>;
   /** Fills in `tombstones` where `load` would have to open every file for them. */
   countTombstones?(tree: T): Promise<T>;
-  /** Grows or refuses tasks until no row can be lost or brought back. Saved plans pass through it again. */
-  admit?(tree: T, tasks: readonly Task[], settings: Settings): Admission;
-  /** Why `compact` refuses this tree outright: a missing fact, an unknown comparator, a listing. */
-  cannotWrite?(tree: T, settings: Settings): Failure | undefined;
-  /** Why this task can only be planned. Undefined if the writer carries it out. */
-  cannotExecute?(tree: T, task: Task, strategy: string): string | undefined;
+  /** The one way to say no. It grows or refuses tasks until no row can be lost or brought back. */
+  admit(tree: T, request: Request, settings: Settings): Promise<Admission>;
   /** The engine's own shell command for a task, safely quoted. */
   ownCommand?(tree: T, task: Task, settings: Settings): string | undefined;
   /** Batches for its own commands across trees: each batch keeps the engine's limit of tasks per disk. */
@@ -79,12 +112,10 @@ export interface Engine<T extends Tree = Tree> {
   leastJobBytes?(tree: T, settings: Settings, tasks?: readonly Task[]): Promise<number>;
   /** The locks that the running engine holds. */
   locks?(tree: T): LockRequest[];
-  /**
-   * Called with the locks held. Reads the tree again, since it may have changed before they were taken,
-   * or shares the reading of `sibling`: an earlier writer in the same directory, whose state is still that on disk.
-   */
-  openWriter?(tree: T, settings: Settings, sibling?: Writer): Promise<Writer<T>>;
-  verify?(tree: T, settings: Settings, workspace: Workspace): Promise<Verdict>;
+  /** Called with the locks held, for the directory of this tree. It trusts nothing that was read before. */
+  openSession?(tree: T, context: SessionContext): Promise<Session<T>>;
+  /** Absent where there is only metadata. */
+  openReader?(tree: T, settings: Settings, workspace: Workspace): Promise<Reader>;
   /** Oldest first. */
   history?(tree: T): Promise<HistoryEvent[]>;
 }

@@ -1,4 +1,5 @@
 import type { Disk } from "../storage/disk.ts";
+import type { Meter } from "./meter.ts";
 
 export interface JobContext {
   /** Every write goes through it. */
@@ -20,7 +21,19 @@ export interface Job<Input, Output> {
   transfer?(output: Output): ArrayBuffer[];
 }
 
-/** The threads and memory that one task may use. Small tasks and fault tests get one that runs jobs in this thread. */
+export type AnyJob = Job<never, unknown>;
+
+/** A job as it is sent to a worker. */
+export interface JobMessage {
+  readonly engine: string;
+  readonly name: string;
+  readonly input: unknown;
+  readonly meter: Meter;
+  /** The thread's last job may have left large buffers. */
+  readonly collectsFirst: boolean;
+}
+
+/** The threads and memory that one task may use. Small tasks get one that runs jobs in this thread. */
 export interface Workspace extends JobContext {
   /** How many jobs run at once. Further ones wait their turn, so a job must never wait for another. */
   readonly threads: number;

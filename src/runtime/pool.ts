@@ -1,30 +1,26 @@
 import { availableParallelism } from "node:os";
-import { MEMORY, RATE_LIMIT, THREADS } from "../compaction/options.ts";
 import { refused, usage } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import { MIB, showSize } from "../model/units.ts";
 import { type Disk, realDisk } from "../storage/disk.ts";
 import { keepFreedMemory } from "./allocator.ts";
-import type { Job, Workspace } from "./jobs.ts";
+import type { Job, JobMessage, Workspace } from "./jobs.ts";
 import { advance, bytesRead, cancel, type Meter, sharedCounters } from "./meter.ts";
+import { MEMORY, RATE_LIMIT, THREADS } from "./options.ts";
+import type { Progress } from "./progress.ts";
 import { outputOf, type Reply } from "./reply.ts";
 import { Threads } from "./threads.ts";
-
-export interface JobMessage {
-  readonly engine: string;
-  readonly name: string;
-  readonly input: unknown;
-  readonly meter: Meter;
-  /** The thread's last job may have left large buffers. */
-  readonly collectsFirst: boolean;
-}
 
 export interface PoolRequest {
   readonly settings: Settings;
   /** Stops the run at the next safe point. */
   readonly signal?: AbortSignal;
-  /** With a disk of its own, every job runs in this thread. */
+  /** Called a few times a second, and at the end. */
+  onProgress?(progress: Progress): void;
+  /** What this thread writes through, for tests of faults. */
   readonly disk?: Disk;
+  /** The caller's own threads, which then get every job, however small. */
+  readonly workers?: Pick<Threads<JobMessage, Reply<unknown>>, "send">;
 }
 
 const MOST_DEFAULT_THREADS = 8;
@@ -48,10 +44,11 @@ export class Pool {
   readonly #spentUntil = sharedCounters(1);
   readonly #signal?: AbortSignal;
   readonly #meters = new Map<Meter, number>();
+  readonly #borrowed: PoolRequest["workers"];
   #workers?: Threads<JobMessage, Reply<unknown>>;
   #finishedBytes = 0;
 
-  constructor({ settings, signal, disk = realDisk }: PoolRequest) {
+  constructor({ settings, signal, disk = realDisk, workers }: PoolRequest) {
     const wanted = settings.get(THREADS) ?? Math.min(availableParallelism(), MOST_DEFAULT_THREADS);
     const memory = settings.get(MEMORY) ?? Math.max(2, wanted) * DEFAULT_MEMORY_PER_THREAD;
     const leastPerThread = THREAD_OVERHEAD + LEAST_JOB_MEMORY;
@@ -63,6 +60,7 @@ export class Pool {
     this.#rate = settings.get(RATE_LIMIT);
     this.#signal = signal;
     this.disk = disk;
+    this.#borrowed = workers;
     signal?.addEventListener("abort", () => {
       for (const meter of this.#meters.keys()) cancel(meter);
     });
@@ -141,7 +139,7 @@ export class Pool {
     this.#meters.set(meter, bytes);
     if (this.#signal?.aborted) cancel(meter);
     try {
-      const threads = this.disk === realDisk && inline ? 1 : this.threads;
+      const threads = inline ? 1 : this.threads;
       return await work({ ...context, threads, bytesPerThread: this.#bytesPerThread, run });
     } finally {
       cancel(meter);
@@ -156,10 +154,11 @@ export class Pool {
   }
 
   #runsInline(bytes: number): boolean {
-    return this.disk !== realDisk || (bytes < SMALL_TASK_BYTES && this.#rate === 0 && this.#leastJobBytes === 0);
+    return !this.#borrowed && bytes < SMALL_TASK_BYTES && this.#rate === 0 && this.#leastJobBytes === 0;
   }
 
-  #startedWorkers(): Threads<JobMessage, Reply<unknown>> {
+  #startedWorkers(): NonNullable<PoolRequest["workers"]> {
+    if (this.#borrowed) return this.#borrowed;
     if (this.#workers) return this.#workers;
     this.#workers = new Threads(this.threads, "jobs");
     keepFreedMemory(Math.floor(this.#bytesPerThread / 2));

@@ -8,4 +8,33 @@ export interface Progress {
   readonly active: readonly string[];
 }
 
-export const PROGRESS_INTERVAL_MS = 200;
+type Bytes = Pick<Progress, "bytesDone" | "bytesTotal">;
+
+const INTERVAL_MS = 200;
+
+/** Reports a few times a second while work on some trees goes on, and once when it has ended. */
+export class ProgressReporter {
+  readonly #active: string[] = [];
+  readonly #report: () => void;
+  readonly #timer: NodeJS.Timeout;
+  #treesDone = 0;
+
+  constructor(listener: ((progress: Progress) => void) | undefined, treesTotal: number, bytes: () => Bytes) {
+    this.#report = (): void =>
+      listener?.({ ...bytes(), treesDone: this.#treesDone, treesTotal, active: [...this.#active] });
+    this.#timer = setInterval(this.#report, INTERVAL_MS);
+  }
+
+  /** `work` must not reject. */
+  async track(tree: string, work: () => Promise<unknown>): Promise<void> {
+    this.#active.push(tree);
+    await work();
+    this.#active.splice(this.#active.indexOf(tree), 1);
+    this.#treesDone++;
+  }
+
+  finish(): void {
+    clearInterval(this.#timer);
+    this.#report();
+  }
+}

@@ -38,8 +38,14 @@ export function namesIn(directory: string): string[] {
   }
 }
 
+/** The same, with what each is. */
 export function entriesIn(directory: string): fs.Dirent[] {
-  return fs.readdirSync(directory, { withFileTypes: true }).sort((a, b) => (a.name < b.name ? -1 : 1));
+  try {
+    return fs.readdirSync(directory, { withFileTypes: true }).sort((a, b) => (a.name < b.name ? -1 : 1));
+  } catch (error) {
+    if (isAbsence(error)) return [];
+    throw error;
+  }
 }
 
 export function readWhole(path: string, limit: number = LARGEST_WHOLE_FILE): Buffer {

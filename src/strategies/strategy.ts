@@ -14,6 +14,8 @@ export interface Strategy {
   readonly options: readonly OptionSpec[];
   /** It reads `tombstones`, which some engines know only after opening each file. */
   readonly needsTombstones?: boolean;
+  /** Its plans make sense only where each level is kept as one sorted run. */
+  readonly needsSortedLevels?: boolean;
   /** It proposes the same work however often it has run, so `compact` gives it a single round. */
   runsOnce?(settings: Settings): boolean;
   /** One round. Running round after round has to end with no task. Near-linear in the number of files. */

@@ -11,10 +11,11 @@ import {
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { describe, expect, it } from "vitest";
-import { Committer, SCRATCH_FOLDER } from "../../src/compaction/commit.ts";
+import { Committer } from "../../src/compaction/commit.ts";
 import { parseSavedPlan, savePlans } from "../../src/compaction/saved-plan.ts";
 import { EMPTY_LEDGER } from "../../src/model/ledger.ts";
 import { realDisk } from "../../src/storage/disk.ts";
+import { LocalStore, SCRATCH_FOLDER } from "../../src/storage/local-store.ts";
 import { appendDelta, edit, put, regionWith } from "../greptimedb/build-region.ts";
 import { homeWith, regionOf } from "../greptimedb/home.ts";
 import { liveRows, replay } from "../greptimedb/oracle.ts";
@@ -26,10 +27,11 @@ const LAST_ROW = { "merge-mode": "last_row" };
 const overlapping = () => regionWith([put(1), put(3)], [put(2), put(3, 7)]).region;
 
 describe("the commit", () => {
-  it("is refused when the ledger does not balance", () => {
+  it("is refused when the ledger does not balance", async () => {
     const directory = temporaryDirectory();
-    const change = { outputs: [], obsolete: [], ledger: { ...EMPTY_LEDGER, rowsIn: 10, rowsOut: 9 } };
-    expect(() => new Committer(realDisk, directory).commit(change)).toThrow(/ledger does not balance/);
+    const edit = { added: [], removed: [], spent: [], ledger: { ...EMPTY_LEDGER, rowsIn: 10, rowsOut: 9 } };
+    const committer = new Committer({ store: new LocalStore(), disk: realDisk }, directory);
+    await expect(committer.commit({}, () => edit)).rejects.toThrow(/ledger does not balance/);
     expect(readdirSync(directory)).toEqual([]);
   });
 

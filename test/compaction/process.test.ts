@@ -4,7 +4,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
-import { SCRATCH_FOLDER } from "../../src/compaction/commit.ts";
+import { SCRATCH_FOLDER } from "../../src/storage/local-store.ts";
 import { put, regionWith, remove } from "../greptimedb/build-region.ts";
 import { homeWith } from "../greptimedb/home.ts";
 import { liveRows, replay } from "../greptimedb/oracle.ts";

@@ -1,8 +1,8 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import type { TaskContext } from "../../src/compaction/writer.ts";
 import type { InputFile, MergeRequest } from "../../src/engines/greptimedb/read/contract.ts";
 import { mergeFiles } from "../../src/engines/greptimedb/write/merge.ts";
+import type { TaskContext } from "../../src/engines/session.ts";
 import { realDisk } from "../../src/storage/disk.ts";
 import { temporaryDirectory } from "../support/files.ts";
 import { METADATA_JSON, type Row, type SstOptions, writeSst } from "./sst-builder.ts";
@@ -46,7 +46,6 @@ export function testContext(bytesPerThread = 64 << 20) {
     },
     run: async (job, input) => job.run(structuredClone(input), context),
     scratchPath: () => join(scratch, String(made++)),
-    commit() {},
     advise() {},
   };
   return { ...context, seen, scratchFiles: () => readdirSync(scratch).map((name) => join(scratch, name)) };

@@ -4,7 +4,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { beforeAll, expect, it } from "vitest";
-import { SCRATCH_FOLDER } from "../../src/compaction/commit.ts";
+import { SCRATCH_FOLDER } from "../../src/storage/local-store.ts";
 import { BIN } from "../support/cli.ts";
 import { copyOf, temporaryDirectory } from "../support/files.ts";
 import { compact } from "../support/run.ts";

@@ -204,7 +204,7 @@ describe("compact refuses", () => {
   ])("a plan edited to drop %s", async (id, pattern) => {
     const [{ tree, strategy, tasks, settings }] = await plan(copyOfTable("events"), EXPIRE);
     const forged = { ...tasks[0].inputs[0], id };
-    const edited = admitProposal(
+    const edited = await admitProposal(
       tree,
       strategy,
       { tasks: [{ ...tasks[0], inputs: [...tasks[0].inputs, forged] }] },

@@ -3,6 +3,7 @@ import { planTree } from "../../src/compaction/planner.ts";
 import { verifyTrees } from "../../src/compaction/verify.ts";
 import { discoverTrees } from "../../src/engines/discover.ts";
 import { Settings } from "../../src/model/settings.ts";
+import { workersOn } from "./observed-workers.ts";
 
 /** Flags by name without dashes. `strategy`, `engine`, `tree` (an exact name) and `now` (seconds) work too. */
 export type Flags = Record<string, string>;
@@ -20,9 +21,15 @@ export async function plan(path: string, flags: Flags = {}) {
   return Promise.all((await load(path, flags)).map((tree) => planTree(tree, settingsOf(flags), flags.strategy)));
 }
 
-/** Failures are left in the results. */
+/** Failures are left in the results. With a `disk`, every job runs in a worker thread that writes through it. */
 export async function tryCompact(path: string, flags: Flags = {}, request: Partial<CompactRequest> = {}) {
-  return compactTrees(await load(path, flags), { settings: settingsOf(flags), strategy: flags.strategy, ...request });
+  const workers = request.disk && workersOn(request.disk);
+  return compactTrees(await load(path, flags), {
+    settings: settingsOf(flags),
+    strategy: flags.strategy,
+    workers,
+    ...request,
+  });
 }
 
 /** Throws the first failure or refusal. */

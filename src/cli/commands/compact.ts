@@ -1,7 +1,7 @@
 import { COMPACT_OPTIONS } from "../../compaction/options.ts";
 import { admitProposal, strategyFor } from "../../compaction/planner.ts";
 import type { SavedPlan, SavedTree } from "../../compaction/saved-plan.ts";
-import type { TreeResult } from "../../compaction/tree-run.ts";
+import type { TreeResult } from "../../compaction/tree-compaction.ts";
 import { usage } from "../../model/errors.ts";
 import { option, SWITCH } from "../../model/options.ts";
 import type { Tree } from "../../model/tree.ts";

@@ -22,7 +22,7 @@ const LIST_ORPHANS = { ...REMOVE_ORPHANS, description: "also list data files tha
 function forecastOf(plan: TreePlan, { settings }: Call): Forecast {
   const before = pictureOf(plan.tree, plan.strategy, settings).shape;
   const after = plan.tasks.length > 0 ? pictureAfter(plan).shape : before;
-  const planOnly = findEngine(plan.tree.engine).openWriter === undefined;
+  const planOnly = findEngine(plan.tree.engine).openSession === undefined;
   return { plan, before, after, planOnly, orphans: settings.get(REMOVE_ORPHANS) ? (plan.tree.unreferenced ?? []) : [] };
 }
 

@@ -1,5 +1,5 @@
-import { MEMORY, RATE_LIMIT, THREADS } from "../../compaction/options.ts";
 import { verifyTrees } from "../../compaction/verify.ts";
+import { MEMORY, RATE_LIMIT, THREADS } from "../../runtime/options.ts";
 import type { Call, Command, Outcome } from "../command.ts";
 import { EXIT } from "../exit-codes.ts";
 import { findTrees } from "../load.ts";

@@ -1,11 +1,11 @@
 import { basename, join } from "node:path";
-import type { Writer } from "../../compaction/writer.ts";
 import type { HistoryEvent } from "../../model/history.ts";
-import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
+import type { Workspace } from "../../runtime/jobs.ts";
 import { namesIn, realPath } from "../../storage/files.ts";
 import type { LockRequest } from "../../storage/locks.ts";
-import type { BrokenTree, Engine, Place } from "../engine.ts";
+import type { Admission, BrokenTree, Engine, Place, Reader, Request } from "../engine.ts";
+import type { Session, SessionContext } from "../session.ts";
 import { readHistory } from "./metadata/history.ts";
 import { loadTree, withDeleteCounts } from "./metadata/load.ts";
 import { isDropped, REGION_FOLDER } from "./metadata/location.ts";
@@ -14,9 +14,7 @@ import { homeOfCache, regionsInBucket } from "./metadata/manifest-cache.ts";
 import { idInName, openRegion, type RegionTree } from "./metadata/region.ts";
 import { Surroundings } from "./metadata/surroundings.ts";
 import { MERGE_MODE } from "./metadata/table-options.ts";
-import { verify } from "./read/reader.ts";
-import { admit } from "./safety/admit.ts";
-import { cannotWrite, wasDropped } from "./safety/refusals.ts";
+import { wasDropped } from "./safety/refusals.ts";
 
 /** One discovery passes the same settings for every region, and so reads each catalog once. */
 const surroundingsOf = new WeakMap<Settings, Surroundings>();
@@ -52,17 +50,15 @@ const greptimedb: Engine<RegionTree> = {
   detect: isRegion,
   load,
   countTombstones: withDeleteCounts,
-  admit,
-  cannotWrite,
-  cannotExecute(_tree: RegionTree, task: Task, strategy: string): string | undefined {
-    const needsLevels = strategy === "lcs" || task.kind === "move" || task.output.level > 1;
-    return needsLevels ? `${strategy} needs sorted levels, which a region does not have` : undefined;
-  },
+  admit: async (tree: RegionTree, request: Request, settings: Settings): Promise<Admission> =>
+    (await import("./safety/admit.ts")).admit(tree, request, settings),
   locks: ({ region }: RegionTree): LockRequest[] => region.location.locks.map((path) => ({ path, kind: "flock" })),
-  async openWriter(tree: RegionTree, settings: Settings): Promise<Writer<RegionTree>> {
-    return new (await import("./write/session.ts")).RegionWriter(tree, settings);
+  openSession: async (tree: RegionTree, context: SessionContext): Promise<Session<RegionTree>> =>
+    new (await import("./write/session.ts")).RegionSession(tree, context),
+  async openReader(tree: RegionTree, settings: Settings, workspace: Workspace): Promise<Reader> {
+    const { verify } = await import("./read/reader.ts");
+    return { check: () => verify(tree, settings, workspace) };
   },
-  verify,
   history: async (tree: RegionTree): Promise<HistoryEvent[]> => readHistory(tree.path),
 };
 

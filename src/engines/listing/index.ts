@@ -1,9 +1,9 @@
 import { join } from "node:path";
-import { type Failure, refused } from "../../model/errors.ts";
+import { refused } from "../../model/errors.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { Tree } from "../../model/tree.ts";
 import { peekText } from "../../storage/text.ts";
-import type { Engine, Place } from "../engine.ts";
+import type { Admission, Engine, Place, Request } from "../engine.ts";
 import { LISTING_OPTIONS } from "./options.ts";
 
 const MANIFEST = "manifest.json";
@@ -28,11 +28,14 @@ const listing: Engine = {
     const { loadListing } = await import("./metadata/load.ts");
     return loadListing(place.entries ? join(place.path, MANIFEST) : place.path, settings);
   },
-  cannotWrite: (tree: Tree): Failure =>
-    refused(
+  admit: async (tree: Tree, { tasks }: Request): Promise<Admission> => ({
+    tasks,
+    refusals: [],
+    cannotWrite: refused(
       `${tree.path}: a listing describes files and holds none of their data`,
       "Run `lsmctl plan` on it, or give the engine's data directory.",
     ),
+  }),
 };
 
 export const LISTING_ENGINES: readonly Engine[] = [listing];

@@ -1,5 +1,4 @@
 import { basename, dirname, join } from "node:path";
-import type { Writer } from "../../compaction/writer.ts";
 import type { HistoryEvent } from "../../model/history.ts";
 import type { OptionSpec } from "../../model/options.ts";
 import type { Task } from "../../model/plan.ts";
@@ -9,16 +8,15 @@ import { exists } from "../../storage/files.ts";
 import type { LockRequest } from "../../storage/locks.ts";
 import { NUM_LEVELS } from "../../strategies/levels/options.ts";
 import { GUARD, GUARD_MIN_BYTES } from "../../strategies/levels/tikv.ts";
-import type { BrokenTree, Engine, Place, Verdict } from "../engine.ts";
+import type { Admission, BrokenTree, Engine, Place, Reader, Request } from "../engine.ts";
+import type { Session, SessionContext } from "../session.ts";
 import { backupsIn } from "./metadata/backup.ts";
 import type { EngineName } from "./metadata/database.ts";
 import type { FamilyTree } from "./metadata/family-tree.ts";
 import { CURRENT, LOCK } from "./metadata/file-names.ts";
 import { looksLikeStore, storeAround } from "./metadata/tikv-store.ts";
 import { DATABASE, FAMILIES, GC_SAFE_POINT } from "./options.ts";
-import { admitTasks } from "./safety/admit.ts";
 import { ownCommandFor } from "./safety/own-command.ts";
-import { refusalOf } from "./safety/refusal.ts";
 
 /** Folders in a database that look like one: Titan's blob files, and what a repair has set aside. */
 const INNER_FOLDERS = ["titandb", "lost"];
@@ -58,16 +56,18 @@ function engineOf(
     detect,
     load: async (place: Place, settings: Settings, forced: boolean): Promise<(FamilyTree | BrokenTree)[]> =>
       (await import("./metadata/load.ts")).loadTrees(place, settings, name, forced),
-    admit: admitTasks,
-    cannotWrite: refusalOf,
+    admit: async (tree: FamilyTree, { tasks }: Request, settings: Settings): Promise<Admission> =>
+      (await import("./safety/refusal.ts")).admit(tree, tasks, settings),
     // The engine's own tool would spoil a backup too.
     ownCommand: (tree: FamilyTree, task: Task): string | undefined =>
       tree.database.backup ? undefined : ownCommandFor(tree, task),
     locks,
-    openWriter: async (tree: FamilyTree, settings: Settings, sibling?: Writer): Promise<Writer<FamilyTree>> =>
-      (await import("./write/writer.ts")).openWriter(tree, settings, sibling),
-    verify: async (tree: FamilyTree, _settings: Settings, workspace: Workspace): Promise<Verdict> =>
-      (await import("./read/reader.ts")).verifyFamily(tree, workspace),
+    openSession: async (tree: FamilyTree, context: SessionContext): Promise<Session<FamilyTree>> =>
+      (await import("./write/session.ts")).openSession(tree, context),
+    async openReader(tree: FamilyTree, _settings: Settings, workspace: Workspace): Promise<Reader> {
+      const { verifyFamily } = await import("./read/reader.ts");
+      return { check: () => verifyFamily(tree, workspace) };
+    },
     history: async (tree: FamilyTree): Promise<HistoryEvent[]> =>
       (await import("./metadata/history.ts")).historyOf(tree),
   };

@@ -1,12 +1,11 @@
-import type { Writer } from "../../compaction/writer.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
-import type { Engine, Place, Verdict } from "../engine.ts";
+import type { Admission, Engine, Place, Reader, Request } from "../engine.ts";
+import type { Session, SessionContext } from "../session.ts";
 import { PENDING_DELETE, parseComponentName, TRANSACTION_LOG, tableNameOf } from "./metadata/names.ts";
 import type { EngineName, SstableTree } from "./metadata/tree.ts";
 import { SSTABLE_OPTIONS } from "./options.ts";
-import { admit, cannotWrite } from "./safety/admit.ts";
-import { cannotExecute, ownCommand } from "./safety/nodetool.ts";
+import { ownCommand } from "./safety/nodetool.ts";
 
 function detect({ path, entries, named }: Place, forced: boolean): boolean {
   if (!entries) return false;
@@ -27,14 +26,13 @@ function sstableEngine(name: EngineName, title: string): Engine<SstableTree> {
     detect,
     load: async ({ path }: Place, settings: Settings, forced: boolean): Promise<SstableTree[]> =>
       (await import("./metadata/load.ts")).loadTable(path, settings, forced ? { engine: name } : {}),
-    admit,
-    cannotWrite,
-    cannotExecute,
+    admit: async (tree: SstableTree, { tasks }: Request, settings: Settings): Promise<Admission> =>
+      (await import("./safety/admit.ts")).admit(tree, tasks, settings),
     ownCommand,
-    openWriter: async (tree: SstableTree, settings: Settings): Promise<Writer<SstableTree>> =>
-      new (await import("./write/session.ts")).ExpiryWriter(tree, settings),
-    verify: async (tree: SstableTree, _settings: Settings, workspace: Workspace): Promise<Verdict> =>
-      (await import("./read/reader.ts")).verifyTree(tree, workspace),
+    openSession: async (_tree: SstableTree, context: SessionContext): Promise<Session<SstableTree>> =>
+      new (await import("./write/session.ts")).TableSession(context),
+    openReader: async (tree: SstableTree, _settings: Settings, workspace: Workspace): Promise<Reader> =>
+      (await import("./read/reader.ts")).openReader(tree, workspace),
   };
 }
 

@@ -1,4 +1,4 @@
-import type { Job } from "../../runtime/jobs.ts";
+import type { AnyJob } from "../../runtime/jobs.ts";
 import { CHECK_DATA } from "./read/checksums.ts";
 
-export const JOBS: readonly Job<never, unknown>[] = [CHECK_DATA];
+export const JOBS: readonly AnyJob[] = [CHECK_DATA];

@@ -1,6 +1,6 @@
-import { type Failure, refused } from "../../model/errors.ts";
+import { refused } from "../../model/errors.ts";
 import type { Settings } from "../../model/settings.ts";
-import type { BrokenTree, Engine, Place } from "../engine.ts";
+import type { Admission, BrokenTree, Engine, Place, Request } from "../engine.ts";
 import { detect } from "./metadata/detect.ts";
 import type { TabletTree } from "./metadata/tablet.ts";
 import { REQUEST_OPTIONS, requestFor, schedule } from "./safety/requests.ts";
@@ -14,11 +14,14 @@ const starrocks: Engine<TabletTree> = {
   async load(place: Place, settings: Settings): Promise<(TabletTree | BrokenTree)[]> {
     return (await import("./metadata/load.ts")).loadTablets(place, settings);
   },
-  cannotWrite: (tree: TabletTree): Failure =>
-    refused(
+  admit: async (tree: TabletTree, { tasks }: Request): Promise<Admission> => ({
+    tasks,
+    refusals: [],
+    cannotWrite: refused(
       `${tree.path}: only StarRocks itself can merge rowsets`,
       "Run `lsmctl plan` and send the request that it prints.",
     ),
+  }),
   ownCommand: requestFor,
   schedule,
 };

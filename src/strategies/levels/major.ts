@@ -131,6 +131,7 @@ function proposeMajor(tree: Tree, settings: Settings): Proposal {
 
 export const major: Strategy = {
   name: "major",
+  needsTombstones: true,
   layout: "levels",
   summary: "merge everything, or a key range, into the last level",
   options: [...RANGE_OPTIONS, BOTTOMMOST, TARGET_FILE_SIZE, MAX_COMPACTION_BYTES, FORCE],

@@ -142,6 +142,7 @@ function propose(tree: Tree, settings: Settings): Proposal {
 
 export const LCS: Strategy = tiered({
   name: "lcs",
+  needsSortedLevels: true,
   aliases: classNames("Leveled"),
   summary: "keeps levels of fixed-size files, each level ten times the last",
   options: [SSTABLE_SIZE, FANOUT, BOOTSTRAPPING, IDLE_COMPACTIONS],

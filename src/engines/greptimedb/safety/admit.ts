@@ -6,11 +6,12 @@ import { overlaps } from "../../../model/span.ts";
 import { type SstFile, timeOf } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
 import { expiryOf } from "../../../strategies/windows/expiry.ts";
-import type { Admission } from "../../engine.ts";
+import type { Admission, AdmittedTask, Request } from "../../engine.ts";
 import { footerOf, isForeign, isIngested, metaOf, type RegionTree, sstPath } from "../metadata/region.ts";
 import { mergeModeOf } from "../metadata/table-options.ts";
 import type { MergeMode } from "../read/contract.ts";
 import { safeToDrop } from "./expiry.ts";
+import { cannotWrite } from "./refusals.ts";
 
 const LEAVE_TO_SERVER = "Let the server compact these files.";
 
@@ -170,11 +171,22 @@ function withoutEarlyRelease(task: Task): Task {
   return { ...task, reason, peakBytes: undefined, output: { ...task.output, releaseEarly: false } };
 }
 
-export function admit(tree: RegionTree, tasks: readonly Task[], settings: Settings): Admission {
+/** A region's two levels are only labels. */
+function unlessLeveled(task: Task, { name, needsSortedLevels }: Request["strategy"]): AdmittedTask {
+  if (!needsSortedLevels && task.kind !== "move" && task.output.level <= 1) return task;
+  return { ...task, cannotExecute: `${name} needs sorted levels, which a region does not have` };
+}
+
+export function admit(tree: RegionTree, { tasks, strategy }: Request, settings: Settings): Admission {
   const gate = new Gate(tree, settings);
   for (const task of tasks) {
     if (task.kind === "drop") gate.drop(task);
     else gate.merge(task);
   }
-  return gate;
+  return {
+    cannotWrite: cannotWrite(tree, settings),
+    tasks: gate.tasks.map((task) => unlessLeveled(task, strategy)),
+    refusals: gate.refusals,
+    heldBack: gate.heldBack,
+  };
 }

@@ -26,7 +26,7 @@ function wrongSize(region: Region): Failure | undefined {
 }
 
 /** What no flag can overcome. */
-export function obstacleIn(region: Region): Failure | undefined {
+function obstacleIn(region: Region): Failure | undefined {
   const { path, location, state, table, surroundings } = region;
   if (isDropped(path)) return wasDropped(path);
   const staging = stagingFolderOf(path) ?? surroundings.staging(location);

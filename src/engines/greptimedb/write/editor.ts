@@ -1,12 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
-import type { TaskContext } from "../../../compaction/writer.ts";
 import { parseJson } from "../../../formats/json.ts";
+import { groupBy } from "../../../model/collections.ts";
 import { Failure } from "../../../model/errors.ts";
 import { addLedgers, EMPTY_LEDGER, type Ledger } from "../../../model/ledger.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import { writeSynced } from "../../../storage/disk.ts";
 import { namesIn } from "../../../storage/files.ts";
+import type { Store } from "../../../storage/store.ts";
+import type { Draft, Edit, OldFile, TaskContext } from "../../session.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
 import { deltaPath, listManifest } from "../metadata/manifest.ts";
 import { idInName, isForeign, type Region, sstPath } from "../metadata/region.ts";
@@ -15,7 +17,13 @@ import type { OutputFile } from "../read/contract.ts";
 import { editDelta, outputEntry } from "./edit.ts";
 import { buildIndexStatement } from "./statements.ts";
 
-export interface Edit {
+export interface RegionEdit extends Edit {
+  /** The text of the commit record. */
+  readonly delta: string;
+}
+
+/** What one step of a task did. */
+interface Outcome {
   readonly outputs: readonly OutputFile[];
   /** The files whose rows the outputs hold. */
   readonly sources: readonly FileMeta[];
@@ -26,9 +34,11 @@ export interface Edit {
 /** Appends edits to one region's manifest, and keeps its state in step. */
 export class Editor {
   #region: Region;
+  readonly #store: Store;
   readonly #modelFile: string;
 
-  constructor(region: Region) {
+  constructor(region: Region, store: Store) {
+    this.#store = store;
     this.#region = region;
     const { deltas, checkpoints } = listManifest(region.path);
     this.#modelFile = [...checkpoints, ...deltas].slice(-1)[0].path;
@@ -44,46 +54,48 @@ export class Editor {
     return shared.unreadable !== undefined || shared.ids.has(id);
   }
 
-  /** Commits one delta, and returns the new files' ids in the order of `outputs`. */
-  commit({ outputs, sources, removed, rows }: Edit, context: TaskContext): string[] {
-    const region = this.#region;
+  /** Yields the draft of one delta. Once that is committed, returns the new files' ids in the order of `outputs`. */
+  *step(outcome: Outcome, context: TaskContext): Generator<Draft<RegionEdit>, string[]> {
+    const { outputs, sources, removed } = outcome;
     const ids = outputs.map(() => randomUUID());
-    const delta = editDelta(
-      outputs.map((output, i) => outputEntry(region, ids[i], output, sources)),
-      removed,
-      context.windowSeconds,
-    );
-    const staged = context.scratchPath();
-    writeSynced(context.disk, staged, this.#modelFile, Buffer.from(delta));
-    context.commit({
-      outputs: outputs.map((output, i) => ({ from: output.path, to: join(region.path, `${ids[i]}.parquet`) })),
-      switch: { from: staged, to: deltaPath(region.path, region.version + 1), replaces: false },
-      obsolete: this.#filesOf(removed.filter((meta) => !isForeign(region, meta) && !this.isShared(meta.id))),
-      ledger: addLedgers(
-        {
-          ...EMPTY_LEDGER,
-          filesIn: removed.length,
-          filesOut: outputs.length,
-          bytesIn: totalBytes(removed),
-          bytesOut: totalBytes(outputs),
-        },
-        rows,
-      ),
-      assertCurrent: () => this.#assertCurrent(),
-    });
-    applyDelta(region.state, parseJson(delta));
-    this.#region = { ...region, version: region.version + 1 };
+    yield (): RegionEdit => this.#editOf(outcome, ids, context);
     this.#advise(outputs.length > 0 ? sources : [], removed, context);
     return ids;
   }
 
-  /** The SSTs in this region's own folder, and every version of their indexes. */
-  #filesOf(metas: readonly FileMeta[]): string[] {
+  async commit({ record, delta }: RegionEdit): Promise<void> {
+    this.#assertCurrent();
+    await this.#store.put([record], { ifAbsent: true });
+    applyDelta(this.#region.state, parseJson(delta));
+    this.#region = { ...this.#region, version: this.#region.version + 1 };
+  }
+
+  #editOf({ outputs, sources, removed, rows }: Outcome, ids: readonly string[], context: TaskContext): RegionEdit {
     const region = this.#region;
-    const stems = new Set(metas.flatMap((meta) => [meta.id, meta.indexId]));
-    const folder = join(region.path, "index");
-    const indexes = namesIn(folder).filter((name) => stems.has(idInName(name) ?? ""));
-    return [...metas.map((meta) => sstPath(region, meta)), ...indexes.map((name) => join(folder, name))];
+    const entries = outputs.map((output, i) => outputEntry(region, ids[i], output, sources));
+    const delta = editDelta(entries, removed, context.windowSeconds);
+    const record = { from: context.scratchPath(), key: deltaPath(region.path, region.version + 1) };
+    writeSynced(context.disk, record.from, this.#modelFile, Buffer.from(delta));
+    const files = { filesIn: removed.length, filesOut: outputs.length };
+    const bytes = { bytesIn: totalBytes(removed), bytesOut: totalBytes(outputs) };
+    return {
+      added: outputs.map((output, i) => [{ from: output.path, key: join(region.path, `${ids[i]}.parquet`) }]),
+      record,
+      removed: this.#filesOf(removed.filter((meta) => !isForeign(region, meta) && !this.isShared(meta.id))),
+      spent: [],
+      ledger: addLedgers({ ...EMPTY_LEDGER, ...files, ...bytes }, rows),
+      delta,
+    };
+  }
+
+  /** Each SST in this region's own folder, with every version of its index. */
+  #filesOf(metas: readonly FileMeta[]): OldFile[][] {
+    const folder = join(this.#region.path, "index");
+    const indexes = groupBy(namesIn(folder), idInName);
+    return metas.map((meta) => {
+      const names = [...new Set([meta.id, meta.indexId])].flatMap((id) => indexes.get(id) ?? []);
+      return [sstPath(this.#region, meta), ...names.map((name) => join(folder, name))].map((key) => ({ key }));
+    });
   }
 
   #assertCurrent(): void {

@@ -1,8 +1,9 @@
 // Merges SSTs in batches that fit in memory. An order job reads keys, times, sequences and ops, and says which rows
 // survive; write jobs then move the other columns through that order, one at a time, while the next batch is ordered.
-import type { TaskContext } from "../../../compaction/writer.ts";
+
 import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
+import type { TaskContext } from "../../session.ts";
 import type { MergeRequest, MergeResult } from "../read/contract.ts";
 import { batchBudget, entryCost, packed, SERVER_GROUP_ROWS, totalRows } from "../read/costs.ts";
 import { targetOf } from "../read/layout.ts";

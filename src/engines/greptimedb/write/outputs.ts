@@ -1,6 +1,6 @@
-import type { TaskContext } from "../../../compaction/writer.ts";
 import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
 import type { Field } from "../../../formats/parquet/types.ts";
+import type { TaskContext } from "../../session.ts";
 import type { OutputFile } from "../read/contract.ts";
 import type { Shelf, Shelved } from "./shelf.ts";
 import { SstWriter } from "./sst-writer.ts";

@@ -1,10 +1,10 @@
 import { setImmediate } from "node:timers/promises";
-import type { TaskContext } from "../../../compaction/writer.ts";
 import type { EncodedChunk } from "../../../formats/parquet/encode.ts";
 import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
 import { freeGroups } from "../../../formats/parquet/free.ts";
 import { groupBy, sumOf } from "../../../model/collections.ts";
 import { compare } from "../../../model/span.ts";
+import type { TaskContext } from "../../session.ts";
 import { awaitedLater, type Batch, forEachBatch, type Pass } from "../read/batches.ts";
 import { chooseColumns, type Selection, selectAll, WRITE_JOB } from "../read/column-jobs.ts";
 import type { MergeResult, OutputFile } from "../read/contract.ts";

@@ -1,4 +1,3 @@
-import type { TaskContext, Writer } from "../../../compaction/writer.ts";
 import { sumOf } from "../../../model/collections.ts";
 import type { OutputSpec, Task } from "../../../model/plan.ts";
 import { overlapClusters } from "../../../model/runs.ts";
@@ -6,6 +5,7 @@ import type { Settings } from "../../../model/settings.ts";
 import { hull, overlaps, type Span } from "../../../model/span.ts";
 import { NANOS_PER, secondsToNanos } from "../../../model/time.ts";
 import { totalBytes } from "../../../model/tree.ts";
+import type { Draft, Session, SessionContext, TaskContext } from "../../session.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
 import { indexSegmentRows } from "../metadata/index-segments.ts";
 import { loadTree } from "../metadata/load.ts";
@@ -23,9 +23,8 @@ import {
 import { mergeModeOf, storedOptions } from "../metadata/table-options.ts";
 import type { InputFile, MergeMode, MergeRequest, OutputFile } from "../read/contract.ts";
 import { countDeletes } from "../read/footer-facts.ts";
-import { obstacleIn } from "../safety/refusals.ts";
 import { releaseSteps, type Step } from "./early-release.ts";
-import { Editor } from "./editor.ts";
+import { Editor, type RegionEdit } from "./editor.ts";
 import { mergeFiles } from "./merge.ts";
 
 /** The times that the files cover, as sorted and disjoint ranges. */
@@ -33,17 +32,13 @@ function coverOf(metas: readonly FileMeta[]): Span<bigint>[] {
   return overlapClusters(metas, (meta) => meta.time).map((cluster) => hull(cluster.map((meta) => meta.time)));
 }
 
-export class RegionWriter implements Writer<RegionTree> {
-  readonly concurrent = true;
+export class RegionSession implements Session<RegionTree, RegionEdit> {
   readonly #editor: Editor;
   readonly #settings: Settings;
   #referenced?: { readonly version: number; readonly ids: ReadonlySet<string> };
 
-  constructor({ region }: RegionTree, settings: Settings) {
-    const current = openRegion(region.path, region.surroundings.underLock());
-    const obstacle = obstacleIn(current);
-    if (obstacle) throw obstacle;
-    this.#editor = new Editor(current);
+  constructor({ region }: RegionTree, { store, settings }: SessionContext) {
+    this.#editor = new Editor(openRegion(region.path, region.surroundings.underLock()), store);
     this.#settings = settings;
   }
 
@@ -59,18 +54,22 @@ export class RegionWriter implements Writer<RegionTree> {
     return id === undefined || this.#referenced.ids.has(id) || this.#editor.isShared(id);
   }
 
-  async execute(task: Task, context: TaskContext): Promise<void> {
-    const inputs = task.inputs.map((file) => measured(this.#editor.region, metaOf(this.#editor.region, file.id)));
-    if (task.kind === "drop") return this.#drop(inputs, context);
-    const request = this.#request(inputs, task.output);
-    if (task.output.releaseEarly) return this.#mergeInSteps(inputs, request, context);
-    const { outputs, counts } = await mergeFiles(request, context);
-    this.#editor.commit({ outputs, sources: inputs, removed: inputs, rows: counts }, context);
+  async *prepare(_tree: RegionTree, task: Task, context: TaskContext): AsyncIterable<Draft<RegionEdit>> {
+    const editor = this.#editor;
+    const inputs = task.inputs.map((file) => measured(editor.region, metaOf(editor.region, file.id)));
+    if (task.kind === "drop") {
+      const rows = sumOf(inputs, (meta) => meta.rows);
+      yield* editor.step({ outputs: [], sources: [], removed: inputs, rows: { rowsIn: rows, expired: rows } }, context);
+    } else if (task.output.releaseEarly) {
+      yield* this.#mergeInSteps(inputs, this.#request(inputs, task.output), context);
+    } else {
+      const { outputs, counts } = await mergeFiles(this.#request(inputs, task.output), context);
+      yield* editor.step({ outputs, sources: inputs, removed: inputs, rows: counts }, context);
+    }
   }
 
-  #drop(inputs: readonly FileMeta[], context: TaskContext): void {
-    const rows = sumOf(inputs, (meta) => meta.rows);
-    this.#editor.commit({ outputs: [], sources: [], removed: inputs, rows: { rowsIn: rows, expired: rows } }, context);
+  commit(edit: RegionEdit): Promise<void> {
+    return this.#editor.commit(edit);
   }
 
   #mode(): MergeMode {
@@ -115,7 +114,11 @@ export class RegionWriter implements Writer<RegionTree> {
    * Commits slice by slice. A half-consumed input still holds rows that a released input's deletes hid,
    * so those deletes go to a guard file, which stays live for as long as such an input overlaps it.
    */
-  async #mergeInSteps(sources: readonly FileMeta[], request: MergeRequest, context: TaskContext): Promise<void> {
+  async *#mergeInSteps(
+    sources: readonly FileMeta[],
+    request: MergeRequest,
+    context: TaskContext,
+  ): AsyncIterable<Draft<RegionEdit>> {
     let guards: FileMeta[] = [];
     for (const step of releaseSteps(sources, request.maxFileBytes ?? 0)) {
       const inputs = step.inputs.map((meta) => inputFile(this.#editor.region, meta.id));
@@ -131,7 +134,7 @@ export class RegionWriter implements Writer<RegionTree> {
         filesOut: -newGuards.length,
         bytesOut: -totalBytes(newGuards),
       };
-      const ids = this.#editor.commit(
+      const ids = yield* this.#editor.step(
         { outputs: [...outputs, ...newGuards], sources, removed: [...step.released, ...spent], rows },
         context,
       );

@@ -1,8 +1,8 @@
-import type { TaskContext } from "../../../compaction/writer.ts";
 import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
 import { Codec } from "../../../formats/parquet/types.ts";
 import { writeTogether } from "../../../storage/disk.ts";
 import { withFile } from "../../../storage/files.ts";
+import type { TaskContext } from "../../session.ts";
 import type { Layout } from "../read/layout.ts";
 import { newSource, placeOf, type Source } from "../read/source.ts";
 

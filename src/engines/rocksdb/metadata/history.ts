@@ -3,6 +3,7 @@ import { type FamilyTree, listedFile } from "./family-tree.ts";
 import type { Edit } from "./manifest/edit.ts";
 import { readManifest } from "./manifest/read.ts";
 import type { TableEntry } from "./manifest/table-entry.ts";
+import { isFifoStyle } from "./stored-options.ts";
 
 /** A flush moves the log number on. An ingested table has one sequence for all its entries. */
 function kindOf({ added, deleted, logNumber }: Edit, fifo: boolean): HistoryEvent["kind"] {
@@ -16,7 +17,7 @@ function kindOf({ added, deleted, logNumber }: Edit, fifo: boolean): HistoryEven
 }
 
 /** The engine starts a new MANIFEST whenever it opens the database, so that is as far back as this goes. */
-export function historyOf({ path, family, files, strategy }: FamilyTree): HistoryEvent[] {
+export function historyOf({ path, family, files, allOptions }: FamilyTree): HistoryEvent[] {
   const events: HistoryEvent[] = [];
   const rows = new Map(files.map((file) => [file.entry.number, file.rows]));
   const shown = (entries: readonly TableEntry[]): HistoryEvent["added"] =>
@@ -26,7 +27,7 @@ export function historyOf({ path, family, files, strategy }: FamilyTree): Histor
     version++;
     if (edit.family !== family.id || edit.added.length + edit.deleted.length === 0) return;
     // The edits that open a MANIFEST are the only ones without a next file number.
-    const kind = (before.nextFile ?? edit.nextFile) === undefined ? "snapshot" : kindOf(edit, strategy === "fifo");
+    const kind = (before.nextFile ?? edit.nextFile) === undefined ? "snapshot" : kindOf(edit, isFifoStyle(allOptions));
     const removed = edit.deleted.flatMap(([, number]) => before.families.get(family.id)?.tables.get(number) ?? []);
     const at = kind === "snapshot" || kind === "move" ? undefined : edit.added.at(-1)?.createdAt;
     events.push({ kind, version, at, added: shown(edit.added), removed: shown(removed) });

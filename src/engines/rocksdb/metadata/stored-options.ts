@@ -33,3 +33,8 @@ export function pluginIn(options: StoredOptions, name: string): string | undefin
 export function ingestsBehind(options: StoredOptions): boolean {
   return isOn(options, "allow-ingest-behind") || isOn(options, "cf-allow-ingest-behind");
 }
+
+/** The engine deletes this family's oldest tables unread. */
+export function isFifoStyle(options: StoredOptions): boolean {
+  return options["compaction-style"]?.value === "kCompactionStyleFIFO";
+}

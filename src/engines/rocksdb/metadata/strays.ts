@@ -1,8 +1,8 @@
 import { basename, dirname, join } from "node:path";
-import { SCRATCH_FOLDER } from "../../../compaction/commit.ts";
 import { damaged, type Failure, refused } from "../../../model/errors.ts";
 import type { StrayFile } from "../../../model/tree.ts";
 import { statOf } from "../../../storage/files.ts";
+import { SCRATCH_FOLDER } from "../../../storage/local-store.ts";
 import { restoredName } from "./backup.ts";
 import { blobPath, type Database, isPresent, tablePath } from "./database.ts";
 import type { FamilyFiles } from "./family-tree.ts";

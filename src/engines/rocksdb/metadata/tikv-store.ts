@@ -8,7 +8,7 @@ export const DATABASE_FOLDERS = { kv: "db", raft: "raft" } as const;
 const STORE_FILES = ["raft-engine", "last_tikv.toml", "key.dict"];
 
 /** A folder that may be a store. Only the families of its kv database can confirm it. */
-export function looksLikeStore({ path, entries }: Place, forced: boolean): boolean {
+export function looksLikeStore({ path, entries }: Omit<Place, "store">, forced: boolean): boolean {
   if (!entries?.includes(DATABASE_FOLDERS.kv) || !exists(join(path, DATABASE_FOLDERS.kv, CURRENT))) return false;
   const has = (name: string): boolean => entries.includes(name);
   return forced || STORE_FILES.some(has) || (has(LOCK) && has(DATABASE_FOLDERS.raft));

@@ -4,11 +4,10 @@ import type { Settings } from "../../../model/settings.ts";
 import { hull } from "../../../model/span.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import { counted, showSize } from "../../../model/units.ts";
-import { dropsOnDefaultLimit } from "../../../strategies/levels/fifo.ts";
-import { findStrategy } from "../../../strategies/registry.ts";
+import { dropsOnDefaultLimit, fifo } from "../../../strategies/levels/fifo.ts";
 import type { Admission } from "../../engine.ts";
 import type { FamilyTree, TableFile } from "../metadata/family-tree.ts";
-import { countIn, ingestsBehind } from "../metadata/stored-options.ts";
+import { countIn, ingestsBehind, isFifoStyle } from "../metadata/stored-options.ts";
 import { rowOf } from "../metadata/tikv-keys.ts";
 import { GC_SAFE_POINT, isForced } from "../options.ts";
 import { aheadOfTheLog, canMove, exposedBy, mergeClosure } from "./closure.ts";
@@ -121,7 +120,7 @@ class Gate {
   #assertFifoAllows(task: Task, files: readonly TableFile[]): void {
     const { kind } = task;
     this.#assertLimitIsGiven(task);
-    const isFifo = this.#tree.strategy === "fifo";
+    const isFifo = isFifoStyle(this.#tree.allOptions);
     if (isForced(this.#settings) || (!isFifo && kind !== "drop")) return;
     if (!isFifo)
       throw this.#refusal(
@@ -134,7 +133,7 @@ class Gate {
         `${unknown}, which lsmctl does not know and which may change what FIFO drops`,
         "Leave the drop to the engine, or pass --force.",
       );
-    this.#fifoPick ??= findStrategy("fifo", "levels").propose(this.#tree, this.#settings).tasks;
+    this.#fifoPick ??= fifo.propose(this.#tree, this.#settings).tasks;
     for (const pick of this.#fifoPick) this.#assertLimitIsGiven(pick);
     const picked = new Set(this.#fifoPick.flatMap((pick) => (pick.kind === kind ? pick.inputs : [])));
     const other = files.find((file) => !picked.has(file));

@@ -1,12 +1,14 @@
 import { damaged, type Failure, refused } from "../../../model/errors.ts";
+import type { Task } from "../../../model/plan.ts";
 import type { Settings } from "../../../model/settings.ts";
+import type { Admission } from "../../engine.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
 import { GC_SAFE_POINT, isForced, LOGICAL_BITS } from "../options.ts";
-import { collectsGarbage } from "./admit.ts";
+import { admitTasks, collectsGarbage } from "./admit.ts";
 import { undescribedFamily } from "./unknowns.ts";
 
 /** Why a family must not be written to under these flags. */
-export function refusalOf(tree: FamilyTree, settings: Settings): Failure | undefined {
+function refusalOf(tree: FamilyTree, settings: Settings): Failure | undefined {
   const safePoint = settings.flag(GC_SAFE_POINT);
   if (safePoint !== undefined && tree.engine !== "tikv") {
     return refused(
@@ -31,4 +33,10 @@ export function refusalOf(tree: FamilyTree, settings: Settings): Failure | undef
     `${values.message}, and --gc-safe-point has to rewrite the default family`,
     `Leave out --gc-safe-point, or see to that family first. ${values.nextStep}`,
   );
+}
+
+export function admit(tree: FamilyTree, tasks: readonly Task[], settings: Settings): Admission {
+  // Garbage collection also rewrites the default family, where two tasks could meet.
+  const serial = collectsGarbage(tree, settings);
+  return { ...admitTasks(tree, tasks, settings), cannotWrite: refusalOf(tree, settings), serial };
 }

@@ -1,12 +1,19 @@
 import { basename } from "node:path";
-import type { Change, TaskContext } from "../../../compaction/writer.ts";
+import { refused } from "../../../model/errors.ts";
+import type { Task } from "../../../model/plan.ts";
+import { overlapClusters } from "../../../model/runs.ts";
 import { namesIn } from "../../../storage/files.ts";
-import { type Database, type EngineName, openDatabase } from "../metadata/database.ts";
+import type { Store } from "../../../storage/store.ts";
+import type { Draft, Session, SessionContext, TaskContext } from "../../session.ts";
+import { countIfSmall, countTables } from "../metadata/counts.ts";
+import { type Database, openDatabase } from "../metadata/database.ts";
+import { type FamilyTree, treeOf } from "../metadata/family-tree.ts";
 import { referenceTest } from "../metadata/strays.ts";
 import { replayLogs } from "../metadata/write-ahead-log.ts";
+import { FileIndex, spanOf } from "../safety/file-index.ts";
 import { mayHavePreparedTransactions } from "../safety/obstacles.ts";
-import { firstFreeNumber, Revision } from "./revision.ts";
-import { regionBoundaries } from "./tikv-regions.ts";
+import { assertCurrent, firstFreeNumber, type ManifestEdit, ManifestSwitch } from "./manifest-switch.ts";
+import { type Families, TaskRunner } from "./task.ts";
 
 /** A database that follows the commits, so that the trees of hundreds of families do not each keep a MANIFEST. */
 interface LiveDatabase extends Database {
@@ -14,27 +21,79 @@ interface LiveDatabase extends Database {
   readonly names: Set<string>;
 }
 
-/** One directory under its locks. It is read once, and the writers of all its families commit through it. */
-export class Session {
+/** The directory is read once, and all its column families commit through this. */
+class DatabaseSession implements Session<FamilyTree, ManifestEdit>, Families {
+  readonly #store: Store;
+  readonly #tasks: TaskRunner;
   readonly #firstNumber: number;
+  /** Each tree that was handed out. Admitted tasks do not affect one another, so one index serves a whole round. */
+  readonly #indexes = new WeakMap<FamilyTree, FileIndex>();
+  readonly #siblings = new Map<string, FamilyTree>();
   #database: LiveDatabase;
   #nextNumber: number;
   /** False when files may have gone other than by a commit: in recovery, or as orphans. */
-  #isListed = false;
+  #isListed = true;
   #isReferenced?: (path: string) => boolean;
-  #regionBoundaries?: Promise<string[]>;
 
-  constructor(database: Database) {
+  constructor(database: Database, store: Store) {
+    this.#store = store;
+    this.#tasks = new TaskRunner(this);
     this.#database = { ...database, names: new Set(database.names) };
     this.#firstNumber = firstFreeNumber(database);
     this.#nextNumber = this.#firstNumber;
   }
 
-  /** As of the last commit. */
   get database(): Database {
     if (!this.#isListed) this.#database = { ...this.#database, names: new Set(namesIn(this.#database.path)) };
     this.#isListed = true;
     return this.#database;
+  }
+
+  indexOf(id: number, listsStrays: boolean = false): FileIndex {
+    const { database } = this;
+    const family = database.manifest.state.families.get(id);
+    if (!family) throw refused(`${database.path}: the column family has been dropped`, "Run the command again.");
+    return new FileIndex(treeOf(database, family, listsStrays));
+  }
+
+  hasWritten(tableNumber: number): boolean {
+    return tableNumber >= this.#firstNumber;
+  }
+
+  async tree({ family, unreferenced }: FamilyTree, needsTombstones: boolean): Promise<FamilyTree> {
+    if (this.database.dialect === "leveldb") {
+      await countIfSmall(this.database);
+      if (needsTombstones) await this.#countLoneTables(this.indexOf(family.id));
+    }
+    const index = this.indexOf(family.id, unreferenced !== undefined);
+    this.#indexes.set(index.tree, index);
+    return index.tree;
+  }
+
+  sibling(name: string): FamilyTree {
+    return this.#siblings.get(name) as FamilyTree;
+  }
+
+  async *prepare(tree: FamilyTree, task: Task, context: TaskContext): AsyncIterable<Draft<ManifestEdit>> {
+    const index = this.#indexes.get(tree) ?? new FileIndex(tree);
+    const merges = await this.#tasks.merge(index, task, context);
+    for (const { tree: other } of merges.slice(1)) {
+      if (!this.#siblings.has(other.name)) this.#siblings.set(other.name, other);
+    }
+    yield (): ManifestEdit =>
+      this.#tasks.editOf(new ManifestSwitch(this.database, this.#nextNumber), tree, task, merges, context);
+  }
+
+  async commit({ added, record, removed, spent, manifest, counts }: ManifestEdit): Promise<void> {
+    const database = this.#database;
+    assertCurrent(database);
+    await this.#store.put([record], { ifAbsent: false });
+    database.manifest = manifest;
+    for (const { key } of added.flat()) database.names.add(basename(key));
+    for (const { key } of [...removed.flat(), ...spent]) database.names.delete(basename(key));
+    for (const [number, count] of counts) database.counts.set(number, count);
+    this.#nextNumber = manifest.state.nextFile ?? this.#nextNumber;
+    this.#isReferenced = undefined;
   }
 
   /** The executor asks this before it deletes any file that a commit has not released. */
@@ -44,36 +103,20 @@ export class Session {
     return this.#isReferenced(path);
   }
 
-  hasWritten(tableNumber: number): boolean {
-    return tableNumber >= this.#firstNumber;
-  }
-
-  /** TiKV's. No merge changes them. */
-  regionBoundaries(): Promise<string[]> {
-    this.#regionBoundaries ??= regionBoundaries(this.database);
-    return this.#regionBoundaries;
-  }
-
-  /** Commit it before yielding. */
-  newRevision(): Revision {
-    return new Revision(this.database, this.#nextNumber);
-  }
-
-  commit(revision: Revision, context: TaskContext, ledgers: Pick<Change, "ledger" | "siblings">): void {
-    const { change, manifest } = revision.stage(context);
-    context.commit({ ...change, ...ledgers });
-    this.#database.manifest = manifest;
-    for (const { to } of change.outputs) this.#database.names.add(basename(to));
-    for (const path of change.obsolete) this.#database.names.delete(basename(path));
-    this.#nextNumber = manifest.state.nextFile ?? this.#nextNumber;
-    this.#isReferenced = undefined;
+  /** A bottom table that nothing overlaps is worth rewriting only for its tombstones, which LevelDB does not record. */
+  async #countLoneTables({ tree, deepest }: FileIndex): Promise<void> {
+    const alone = overlapClusters(tree.files, spanOf).filter(([file, other]) => !other && file.level === deepest);
+    await countTables(
+      this.database,
+      alone.map(([file]) => file.entry),
+    );
   }
 }
 
-export async function openSession(path: string, engine: EngineName): Promise<Session> {
-  const database = await openDatabase(path, engine);
+export async function openSession(tree: FamilyTree, { store }: SessionContext): Promise<Session<FamilyTree>> {
+  const database = await openDatabase(tree.path, tree.engine);
   const { logs, manifest } = database;
   const logSummary =
     database.logSummary ?? (mayHavePreparedTransactions(database) ? await replayLogs(logs, manifest.state) : undefined);
-  return new Session({ ...database, logSummary });
+  return new DatabaseSession({ ...database, logSummary }, store);
 }

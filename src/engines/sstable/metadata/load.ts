@@ -86,7 +86,7 @@ export function loadTable(path: string, flags: Settings, settled: Settled): Ssta
   const [engine, engineKnown] = [known ?? "cassandra", settled.engineKnown ?? known !== undefined];
   const pathName = tableNameOf(side?.tableDirectory ?? path);
   const schema = findSchema(path, pathName ?? nameIn(sstables), flags);
-  const { strategy, options, warnings } = configure(engine, sstables, schema, flags);
+  const { strategy, isLeveled, options, warnings } = configure(engine, sstables, schema, flags);
   const settings = flags.over(options);
   const { keyspace, table: tableName } = pathName ?? schema ?? nameIn(sstables);
   const table: Table = {
@@ -99,6 +99,7 @@ export function loadTable(path: string, flags: Settings, settled: Settled): Ssta
     sharding: settled.sharding ?? (engine === "scylladb" ? shardingOf(path, sstables, flags) : UNSHARDED),
     homes: side ? (): string[] => [] : homes,
     schema,
+    isLeveled,
     hasGcModes: engine === "scylladb" && scyllaRelease(sstables) >= 5_00,
     obstacle: obstacleIn(directory),
   };

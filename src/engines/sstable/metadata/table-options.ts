@@ -120,6 +120,7 @@ function optionsOf({ properties, source }: FoundSchema): Record<string, StoredOp
 
 export interface Configuration {
   readonly strategy: string;
+  readonly isLeveled: boolean;
   readonly options: Record<string, StoredOption>;
   readonly warnings: readonly string[];
 }
@@ -162,10 +163,10 @@ export function configure(
   if (engine === "scylladb" && scyllaRelease(sstables) >= 2026_03) {
     const source = "default since ScyllaDB 2026.3";
     options["min-sstable-age"] ??= { value: "1h", source };
-    if (strategy === "ics") {
+    if (strategy === STRATEGY_OF_CLASS.get("Incremental")) {
       options["bucket-low"] ??= { value: "0.7071", source };
       options["bucket-high"] ??= { value: "1.4142", source };
     }
   }
-  return { strategy, options, warnings };
+  return { strategy, isLeveled: strategy === STRATEGY_OF_CLASS.get("Leveled"), options, warnings };
 }

@@ -22,6 +22,8 @@ export interface Table extends TableName {
   readonly schema?: FoundSchema;
   /** A ScyllaDB release with `tombstone_gc` wrote here, so the grace period alone does not say what may go. */
   readonly hasGcModes: boolean;
+  /** The node compacts it in levels, by its schema or else by its files. */
+  readonly isLeveled: boolean;
   /** Why nothing may be deleted here, whatever the flags. */
   readonly obstacle?: Failure;
 }

@@ -4,7 +4,7 @@ import { asFailure } from "../../../model/errors.ts";
 import { counted, MIB } from "../../../model/units.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
 import { readWhole } from "../../../storage/files.ts";
-import type { Verdict } from "../../engine.ts";
+import type { Reader, Verdict } from "../../engine.ts";
 import { COMPONENT } from "../metadata/names.ts";
 import { decodeComponent, type Sstable } from "../metadata/sstable.ts";
 import type { SstableTree, Table } from "../metadata/tree.ts";
@@ -58,7 +58,7 @@ function directoryProblems({ missing = [], unreferenced = [], table, path }: Sst
   ];
 }
 
-export async function verifyTree(tree: SstableTree, workspace: Workspace): Promise<Verdict> {
+async function checkTree(tree: SstableTree, workspace: Workspace): Promise<Verdict> {
   const sstables = tree.files.flatMap((file) => tree.table.sstables.get(file.id) ?? []);
   const checks = sstables.map(dataCheckOf);
   const dataProblems = await Promise.all(checks.map((check) => workspace.run(CHECK_DATA, check)));
@@ -71,4 +71,8 @@ export async function verifyTree(tree: SstableTree, workspace: Workspace): Promi
   const notes = ["Components and checksums were checked. Rows are not decoded, so there is no digest of them."];
   if (unchecked > 0) notes.push(`No checksum covers the data of ${counted(unchecked, "file")}.`);
   return { problems: [...directoryProblems(tree), ...problems], notes };
+}
+
+export function openReader(tree: SstableTree, workspace: Workspace): Reader {
+  return { check: () => checkTree(tree, workspace) };
 }

@@ -10,10 +10,11 @@ import type { OptionSpec } from "../../../model/options.ts";
 import type { Refusal, Task } from "../../../model/plan.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { SstFile } from "../../../model/tree.ts";
-import type { Admission } from "../../engine.ts";
+import type { Admission, AdmittedTask } from "../../engine.ts";
 import { isKnownProperty } from "../metadata/known-properties.ts";
 import type { SstableTree } from "../metadata/tree.ts";
 import { DRAINED, FORCE } from "../options.ts";
+import { whyNotMerged } from "./nodetool.ts";
 
 const PLAN_AGAIN = "Make a new plan.";
 
@@ -31,14 +32,14 @@ export function dropJudge(tree: SstableTree, settings: Settings): (file: SstFile
 
 export function admit(tree: SstableTree, proposed: readonly Task[], settings: Settings): Admission {
   const judge = proposed.some((task) => task.kind === "drop") ? dropJudge(tree, settings) : undefined;
-  const tasks: Task[] = [];
+  const tasks: AdmittedTask[] = [];
   const refusals: Refusal[] = [];
   for (const task of proposed) {
     const failure = judge && task.kind === "drop" ? task.inputs.map(judge).find(Boolean) : undefined;
     if (failure) refusals.push({ task, failure });
-    else tasks.push(task);
+    else tasks.push(task.kind === "drop" ? task : { ...task, cannotExecute: whyNotMerged(tree, task) });
   }
-  return { tasks, refusals };
+  return { tasks, refusals, cannotWrite: cannotWrite(tree, settings), serial: true };
 }
 
 /** Whether `compact` could delete anything here, under the shortest grace period. */
@@ -91,7 +92,7 @@ const UNDRAINED: Lack = {
   step: "Run `nodetool drain`, stop the node, and then give --drained.",
 };
 
-export function cannotWrite(tree: SstableTree, settings: Settings): Failure | undefined {
+function cannotWrite(tree: SstableTree, settings: Settings): Failure | undefined {
   if (!mayDelete(tree, settings.now)) return undefined;
   if (tree.table.obstacle) return tree.table.obstacle;
   const lacks = [

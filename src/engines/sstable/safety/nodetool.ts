@@ -2,12 +2,11 @@ import type { Task } from "../../../model/plan.ts";
 import { shellWord } from "../../../model/text.ts";
 import type { SstableTree } from "../metadata/tree.ts";
 
-export function cannotExecute({ engine, strategy }: SstableTree, task: Task): string | undefined {
-  if (task.kind === "drop") return undefined;
+export function whyNotMerged({ engine, table }: SstableTree, task: Task): string {
   const reason = "lsmctl does not write SSTables";
   if (task.rule === "major") return reason;
   if (engine === "scylladb") return `${reason}, and ScyllaDB's only manual merge is of the whole table`;
-  const landsInL0 = strategy === "lcs" && task.inputs.length > 1 && task.output.level > 0;
+  const landsInL0 = table.isLeveled && task.inputs.length > 1 && task.output.level > 0;
   return landsInL0 ? `${reason}; a manual merge lands in L0, so it is better left to the node` : reason;
 }
 

@@ -2,31 +2,28 @@ import { dirname, join } from "node:path";
 import { formatLog, type LogRecord, ownLogName } from "../../../formats/sstable/transaction-log.ts";
 import { refused } from "../../../model/errors.ts";
 import type { Disk } from "../../../storage/disk.ts";
-import { exists, isRealDirectory, namesIn, realPath } from "../../../storage/files.ts";
+import { exists, isRealDirectory, realPath } from "../../../storage/files.ts";
+import type { OldFile } from "../../session.ts";
 import { type Component, type FileSet, OWN_PENDING_DELETE } from "../metadata/directory.ts";
 import { COMPONENT, PENDING_DELETE } from "../metadata/names.ts";
 import type { EngineName, Table } from "../metadata/tree.ts";
 
 /** An engine's way to delete SSTables as one: seal a log that names them, delete them, then delete the log. */
-export interface Protocol {
+interface Protocol {
   /** Makes room for the log. `sets` are in order of generation. */
   prepare(disk: Disk, directory: string, sets: readonly FileSet[]): { path: string; text: string };
   /** Whether an SSTable that a log names is still whole. */
   isIntact(set: FileSet, loggedComponents: number | undefined): boolean;
-  /** Deletes in an order that lets the engine start after a power cut at any point. It can be run again. */
-  remove(disk: Disk, directory: string, sets: readonly FileSet[]): void;
+  /** Marks the SSTables as going, once the log is sealed and before any component is deleted. It can be run again. */
+  unseal?(disk: Disk, directory: string, sets: readonly FileSet[]): void;
+  /** An SSTable's components, in stages that let the engine start after a power cut at any point. */
+  filesOf(directory: string, set: FileSet): OldFile[];
 }
 
-function pathsOf(sets: readonly FileSet[], wanted: (name: string, set: FileSet) => boolean): string[] {
-  return sets.flatMap((set) => [...set.components].filter(([name]) => wanted(name, set)).map(([, { path }]) => path));
-}
+const STAGE = { data: 0, others: 1, lastComponent: 2, log: 3, logFolder: 4 } as const;
 
-/** Each stage is durable before the next begins. */
-function unlinkInStages(disk: Disk, directory: string, stages: readonly (readonly string[])[]): void {
-  for (const paths of stages.filter((stage) => stage.length > 0)) {
-    for (const path of paths) disk.unlink(path);
-    disk.syncDirectory(directory);
-  }
+function stageOf(component: string): number {
+  return component === COMPONENT.data ? STAGE.data : STAGE.others;
 }
 
 /**
@@ -46,15 +43,17 @@ const PENDING_DELETE_LOG: Protocol = {
   },
   isIntact: ({ components }: FileSet): boolean =>
     components.has(COMPONENT.data) && !components.has(COMPONENT.temporaryToc),
-  remove(disk: Disk, directory: string, sets: readonly FileSet[]): void {
-    const isToc = (name: string): boolean => name === COMPONENT.toc || name === COMPONENT.temporaryToc;
-    for (const path of pathsOf(sets, (name) => name === COMPONENT.toc)) disk.rename(path, `${path}.tmp`);
+  unseal(disk: Disk, directory: string, sets: readonly FileSet[]): void {
+    for (const { path } of sets.flatMap(({ components }) => components.get(COMPONENT.toc) ?? []))
+      disk.rename(path, `${path}.tmp`);
     disk.syncDirectory(directory);
-    unlinkInStages(disk, directory, [
-      pathsOf(sets, (name) => name === COMPONENT.data),
-      pathsOf(sets, (name) => name !== COMPONENT.data && !isToc(name)),
-      sets.map(({ id }) => join(directory, `${id}-${COMPONENT.temporaryToc}`)),
-    ]);
+  },
+  filesOf(directory: string, { id, components }: FileSet): OldFile[] {
+    const others = [...components].filter(([name]) => name !== COMPONENT.toc && name !== COMPONENT.temporaryToc);
+    return [
+      ...others.map(([name, { path }]) => ({ key: path, stage: stageOf(name) })),
+      { key: join(directory, `${id}-${COMPONENT.temporaryToc}`), stage: STAGE.lastComponent },
+    ];
   },
 };
 
@@ -89,11 +88,12 @@ const TRANSACTION: Protocol = {
     };
   },
   isIntact: ({ components }: FileSet, logged: number | undefined): boolean => components.size >= (logged ?? 0),
-  remove(disk: Disk, directory: string, sets: readonly FileSet[]): void {
-    const stageOf = (name: string, set: FileSet): number =>
-      name === newestOf(set)[0] ? 2 : name === COMPONENT.data ? 0 : 1;
-    const stages = [0, 1, 2].map((stage) => pathsOf(sets, (name, set) => stageOf(name, set) === stage));
-    unlinkInStages(disk, directory, stages);
+  filesOf(_directory: string, set: FileSet): OldFile[] {
+    const [newest] = newestOf(set);
+    return [...set.components].map(([name, { path }]) => ({
+      key: path,
+      stage: name === newest ? STAGE.lastComponent : stageOf(name),
+    }));
   },
 };
 
@@ -106,18 +106,16 @@ export const PROTOCOLS: Readonly<Record<EngineName, Protocol>> = {
  * A transaction log would stop ScyllaDB, and Cassandra before 3.0 has none. Nor does it suit a Data.db that would have to
  * go last: a node that has the directory at another path, as in a container, ignores the log and would load that file alone.
  */
-export function protocolFor({ engine, engineKnown, sstables }: Table, doomed: readonly FileSet[]): Protocol {
+export function protocolFor({ engine, engineKnown, sstables }: Table, doomed: readonly FileSet[]): EngineName {
   const all = [...sstables.values()];
   const readsLogs =
     engineKnown && all.some(({ format }) => format.hasRows) && !all.some(({ scylla }) => scylla !== undefined);
   const dataGoesFirst = doomed.every((set) => newestOf(set)[0] !== COMPONENT.data);
-  return PROTOCOLS[readsLogs && dataGoesFirst ? engine : "scylladb"];
+  return readsLogs && dataGoesFirst ? engine : "scylladb";
 }
 
-/** ScyllaDB makes its folder again when it needs one. */
-export function removeLog(disk: Disk, directory: string, log: string): void {
-  const folder = dirname(log);
-  disk.unlink(log);
-  disk.syncDirectory(folder);
-  if (folder !== directory && namesIn(folder).length === 0) disk.removeDirectory(folder);
+/** The log goes after all that it names, and so does its folder, which ScyllaDB makes again when it needs one. */
+export function logFiles(directory: string, log: string): OldFile[] {
+  const folder = dirname(log) === directory ? [] : [{ key: dirname(log), stage: STAGE.logFolder }];
+  return [{ key: log, stage: STAGE.log }, ...folder];
 }

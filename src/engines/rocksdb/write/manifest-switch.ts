@@ -1,12 +1,13 @@
 import { join } from "node:path";
-import type { Change, Rename, TaskContext } from "../../../compaction/writer.ts";
 import { appendRecords } from "../../../formats/record-log.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { decoding, refused } from "../../../model/errors.ts";
 import { MIB } from "../../../model/units.ts";
 import { writeSynced } from "../../../storage/disk.ts";
 import { statOf } from "../../../storage/files.ts";
-import { blobPath, type Database, tablePath } from "../metadata/database.ts";
+import type { Upload } from "../../../storage/store.ts";
+import type { Edit, TaskContext } from "../../session.ts";
+import { blobPath, type Counts, type Database, tablePath } from "../metadata/database.ts";
 import { CURRENT, numberedFiles, padded } from "../metadata/file-names.ts";
 import { decodeEdit } from "../metadata/manifest/edit.ts";
 import { encodeFields, Tag } from "../metadata/manifest/fields.ts";
@@ -14,6 +15,13 @@ import { inconsistencyOf } from "../metadata/manifest/levels.ts";
 import { currentManifestName, type Manifest } from "../metadata/manifest/read.ts";
 import { familyField, snapshotRecords } from "../metadata/manifest/snapshot.ts";
 import { type Family, liveBlobFiles, type State, withEdits } from "../metadata/manifest/state.ts";
+
+export interface ManifestEdit extends Edit {
+  /** The one that is current after it. */
+  readonly manifest: Manifest;
+  /** Of the new tables, by number. */
+  readonly counts: ReadonlyMap<number, Counts>;
+}
 
 /** A MANIFEST is carried over whole, history and all, until it passes this size and twice that of its live entries. */
 const LARGEST_CARRIED_LOG = MIB;
@@ -35,6 +43,12 @@ function pathsReleased(database: Database, before: Family, after: Family): strin
   ];
 }
 
+export function assertCurrent({ path, manifest }: Database): void {
+  const file = join(path, manifest.name);
+  if (currentManifestName(path) === manifest.name && statOf(file)?.size === manifest.bytes) return;
+  throw refused(`${file} changed during the run`, "Stop whatever is writing here, and try again.");
+}
+
 /** Logs often have numbers beyond the MANIFEST's counter. */
 export function firstFreeNumber({ manifest: { state }, names, logs }: Database): number {
   const families = [...state.families.values()];
@@ -48,12 +62,12 @@ export function firstFreeNumber({ manifest: { state }, names, logs }: Database):
 
 /**
  * One step from a MANIFEST to the next: the old edits and the new ones in a new file, and CURRENT switched to it.
- * Log numbers and the last sequence never change. Build and commit it without yielding, since it hands out file numbers.
+ * Log numbers and the last sequence never change. It hands out file numbers, so it is built in a draft.
  */
-export class Revision {
+export class ManifestSwitch {
   readonly #database: Database;
   readonly #fields = new Map<Family, Buffer[]>();
-  readonly #outputs: Rename[] = [];
+  readonly #outputs: Upload[] = [];
   #nextNumber: number;
 
   constructor(database: Database, nextNumber: number) {
@@ -68,12 +82,12 @@ export class Revision {
 
   /** Returns the number under which a table in the scratch folder will appear. */
   adopt(path: string): number {
-    this.#outputs.push({ from: path, to: tablePath(this.#database, this.#nextNumber) });
+    this.#outputs.push({ from: path, key: tablePath(this.#database, this.#nextNumber) });
     return this.#nextNumber++;
   }
 
-  /** Writes the scratch files. Returns the change that commits them, and the MANIFEST that is then current. */
-  stage(context: TaskContext): { change: Omit<Change, "ledger">; manifest: Manifest } {
+  /** Writes the new MANIFEST and CURRENT into the scratch folder. */
+  stage(context: TaskContext): Omit<ManifestEdit, "ledger" | "counts"> {
     const { path, manifest: old } = this.#database;
     const name = `MANIFEST-${padded(this.#nextNumber)}`;
     const counters = encodeFields(Tag.nextFile, this.#nextNumber + 1, Tag.lastSequence, old.state.lastSequence ?? 0);
@@ -83,20 +97,18 @@ export class Revision {
     const state = decoding(path, () => withEdits(old.state, records.map(decodeEdit)));
     const obsolete = [...this.#fields.keys()].flatMap(({ id }) => this.#checkedLosses(id, state));
     const log = appendRecords(logToContinue(old), records);
-    const [oldManifest, current] = [join(path, old.name), join(path, CURRENT)];
-    const [newManifest, newCurrent] = [context.scratchPath(), context.scratchPath()];
-    writeSynced(context.disk, newManifest, oldManifest, log);
-    writeSynced(context.disk, newCurrent, current, Buffer.from(`${name}\n`));
-    const change: Omit<Change, "ledger"> = {
-      outputs: [...this.#outputs, { from: newManifest, to: join(path, name) }],
-      switch: { from: newCurrent, to: current, replaces: true },
-      obsolete: [...obsolete, oldManifest],
-      assertCurrent: (): void => {
-        if (currentManifestName(path) === old.name && statOf(oldManifest)?.size === old.bytes) return;
-        throw refused(`${oldManifest} changed during the run`, "Stop whatever is writing here, and try again.");
-      },
+    const oldManifest = join(path, old.name);
+    const newManifest = { from: context.scratchPath(), key: join(path, name) };
+    const current = { from: context.scratchPath(), key: join(path, CURRENT) };
+    writeSynced(context.disk, newManifest.from, oldManifest, log);
+    writeSynced(context.disk, current.from, current.key, Buffer.from(`${name}\n`));
+    return {
+      added: [...this.#outputs, newManifest].map((upload) => [upload]),
+      record: current,
+      removed: obsolete.map((key) => [{ key }]),
+      spent: [{ key: oldManifest }],
+      manifest: { name, bytes: log.length, log, torn: false, state },
     };
-    return { change, manifest: { name, bytes: log.length, log, torn: false, state } };
   }
 
   /** The files that a family no longer needs, once its new state has passed the engine's own checks. */

@@ -1,0 +1,77 @@
+// What an engine gives the executor in order to change a directory. docs/safety.md has the order of the steps.
+import type { Ledger } from "../model/ledger.ts";
+import type { Task } from "../model/plan.ts";
+import type { Settings } from "../model/settings.ts";
+import type { Tree } from "../model/tree.ts";
+import type { Workspace } from "../runtime/jobs.ts";
+import type { Disk } from "../storage/disk.ts";
+import type { Store, Upload } from "../storage/store.ts";
+
+export interface OldFile {
+  readonly key: string;
+  /** Files are deleted by rising stage, each durable before the next, for an engine that needs an order. 0 if absent. */
+  readonly stage?: number;
+}
+
+/** A data file with its companions, such as its indexes. */
+export type FileSet<File> = readonly File[];
+
+/** One atomic step from a directory's old state to its new one. Plain data, to which an engine may add its own. */
+export interface Edit {
+  /** They mean nothing to the engine until the commit, and never replace a file. */
+  readonly added: readonly FileSet<Upload>[];
+  /** The file whose appearance commits: a manifest delta, `CURRENT`, or a sealed deletion log. */
+  readonly record: Upload;
+  /** Data that nothing needs after the commit. */
+  readonly removed: readonly FileSet<OldFile>[];
+  /** The engine's own bookkeeping that is useless by then, such as the previous MANIFEST. */
+  readonly spent: readonly OldFile[];
+  /** Has to balance, or nothing is committed. */
+  readonly ledger: Ledger;
+  /** What the same step does to other trees of the directory, by their names. These balance too. */
+  readonly siblings?: readonly { readonly name: string; readonly ledger: Ledger }[];
+}
+
+/**
+ * Finished work that waits for its turn. Tasks merge side by side but commit one by one, so file numbers and the
+ * commit record are settled only when the executor calls this. No other edit comes between that call and the commit.
+ */
+export type Draft<E extends Edit = Edit> = () => E;
+
+export interface TaskContext extends Workspace {
+  /** Flags and clock over the tree's own options. */
+  readonly settings: Settings;
+  /** The window that the strategy used, for an engine that stores it. */
+  readonly windowSeconds?: number;
+  /** A fresh path in the scratch folder, which the engine cannot see and which is emptied after any failure. */
+  scratchPath(): string;
+  /** Something the user should do or know afterwards. Repeats are shown once. */
+  advise(sentence: string): void;
+}
+
+export interface SessionContext {
+  readonly store: Store;
+  /** For the steps of an engine that lives only on local disks. */
+  readonly disk: Disk;
+  /** The flags and the clock. */
+  readonly settings: Settings;
+}
+
+/** One directory under its locks, for all of its trees. It is dropped if a commit fails, and another is opened. */
+export interface Session<T extends Tree = Tree, E extends Edit = Edit> {
+  /** A tree as of the last commit. `needsTombstones`: the strategy goes by the files' tombstone counts. */
+  tree(loaded: T, needsTombstones: boolean): Promise<T>;
+  /** Another tree of the directory that an edit names, as the session first read it. */
+  sibling?(name: string): T;
+  /**
+   * Carries out a task that was admitted for `tree`, writing only to the scratch folder. It yields one draft, or one
+   * for each step when inputs are released early, and goes on once that is committed.
+   */
+  prepare(tree: T, task: Task, context: TaskContext): AsyncIterable<Draft<E>>;
+  /** The engine's atomic step, taken once the added files are in place. Throws if the manifest has moved meanwhile. */
+  commit(edit: E): Promise<void>;
+  /** Whether the engine needs a file in its present state. Leftovers and orphans are deleted only if it does not. */
+  isReferenced(key: string): boolean | Promise<boolean>;
+  /** For an engine whose own log lists what a commit removes: the files that an interrupted run has yet to delete. */
+  recover?(tree: T): Promise<OldFile[]>;
+}

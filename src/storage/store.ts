@@ -1,0 +1,57 @@
+import type { LockRequest } from "./locks.ts";
+
+export interface Entry {
+  readonly name: string;
+  /** A link is not followed here: `stat` tells what it leads to. */
+  readonly kind: "file" | "folder" | "link";
+}
+
+export interface Stat {
+  readonly bytes: number;
+  readonly kind: "file" | "folder";
+}
+
+export interface ByteRange {
+  readonly offset: number;
+  readonly length: number;
+}
+
+/** A stored file where synchronous code can read it. */
+export interface LocalFile {
+  readonly path: string;
+  /** Gives back whatever space the copy took. */
+  release(): void;
+}
+
+/** A finished and synced file in the scratch folder, and the key that it is to have. */
+export interface Upload {
+  readonly from: string;
+  readonly key: string;
+}
+
+/**
+ * Where trees are kept. A key is an absolute path with `/` between its parts, and a tree's `path` is one.
+ * Every change is durable once its promise resolves.
+ */
+export interface Store {
+  /** Sorted by name. A missing folder is empty. */
+  list(folder: string): Promise<Entry[]>;
+  /** Undefined if nothing is there. */
+  stat(key: string): Promise<Stat | undefined>;
+  /** The key without links, so that two ways to one folder compare equal. */
+  resolve(key: string): Promise<string>;
+  /** Without a range, the whole file, if it is within `LARGEST_WHOLE_FILE`. */
+  read(key: string, range?: ByteRange): Promise<Buffer>;
+  /** On a local disk this is the file itself. */
+  stage(key: string): Promise<LocalFile>;
+  /** Each file appears whole or not at all, and leaves the scratch folder. With `ifAbsent` it never replaces one. */
+  put(uploads: readonly Upload[], options: { readonly ifAbsent: boolean }): Promise<void>;
+  /** A missing key is no error. A folder goes only if it is empty. */
+  delete(keys: readonly string[]): Promise<void>;
+  /** Makes durable what a run that was cut short had put in a folder, or deleted from it. */
+  sync(folder: string): Promise<void>;
+  /** Takes a lock without waiting, and returns what releases it. */
+  lock(request: LockRequest): Promise<() => void>;
+  /** The local folder in which new files for this directory are written before `put`. */
+  scratchFolder(directory: string): string;
+}
