@@ -146,7 +146,10 @@ describe("tasks of one round", () => {
 
 describe("a drop", () => {
   const files = ["new L0 a..c", "mid L0 c..d", "old L0 x..z"];
-  const fifo = { strategy: "fifo", options: { "max-table-files-size": "2" } };
+  const fifo = {
+    strategy: "fifo",
+    options: { "compaction-style": "kCompactionStyleFIFO", "max-table-files-size": "2" },
+  };
 
   it("needs FIFO or --force", () => {
     expect(admitted(files, ["drop old > 0"])).toEqual([expect.stringContaining("not configured for FIFO")]);

@@ -61,6 +61,8 @@ function engineOf(
     // The engine's own tool would spoil a backup too.
     ownCommand: (tree: FamilyTree, task: Task): string | undefined =>
       tree.database.backup ? undefined : ownCommandFor(tree, task),
+    leastJobBytes: async (tree: FamilyTree, settings: Settings, tasks?: readonly Task[]): Promise<number> =>
+      (await import("./read/memory.ts")).leastJobBytes(tree, settings, tasks),
     locks,
     openSession: async (tree: FamilyTree, context: SessionContext): Promise<Session<FamilyTree>> =>
       (await import("./write/session.ts")).openSession(tree, context),
