@@ -1,6 +1,6 @@
 // Each kind of file is damaged in each ordinary way, and `verify` is compared with the engine on a copy of its own.
 import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 import { json } from "../../cli/harness.ts";
 import { openLevelDB } from "../../rocksdb/bundled.ts";
@@ -61,21 +61,30 @@ async function rowsOf(store: Store) {
   return rows;
 }
 
+/** Hundreds of copies take far longer to remove once they have reached the disk. */
+const discard = (copy: string) => rmSync(dirname(copy), { recursive: true });
+
 /** Undefined if the engine refuses to open or to scan. */
-const engineReads = (open: Opener, path: string) =>
-  Promise.resolve()
-    .then(() => using(open(copyOf(path)), rowsOf))
-    .catch(() => undefined);
+async function engineReads(open: Opener, path: string) {
+  const copy = copyOf(path);
+  try {
+    return await using(open(copy), rowsOf);
+  } catch {
+    return undefined;
+  } finally {
+    discard(copy);
+  }
+}
 
 function* damagedCopies({ path, earlier }: Awaited<ReturnType<typeof write>>, random: Random) {
   for (const kind of KINDS) {
     const names = readdirSync(path).filter((name) => kind.test(name));
     for (const name of kind.test(".log") || names.length === 0 ? names : [names[random(names.length)]]) {
       for (const [how, damage] of Object.entries(DAMAGE)) {
-        const copy = copyOf(path);
         const original = readFileSync(join(path, name));
         const bytes = damage(Buffer.from(original), random);
         if (bytes && original.equals(bytes)) continue;
+        const copy = copyOf(path);
         if (bytes) writeFileSync(join(copy, name), bytes);
         else rmSync(join(copy, name));
         yield { copy, name, how };
@@ -99,6 +108,7 @@ it.each(ENGINES)("verify agrees with %s", async (_engine, open) => {
     for (const { copy, name, how } of damagedCopies(written, randomFrom(seed))) {
       const { status, trees = [], errors } = await json("verify", copy);
       const rows = await engineReads(open, copy);
+      discard(copy);
       const liveRows = trees.reduce((sum, tree) => sum + tree.liveRows, 0);
       const said = [...trees.flatMap((tree) => tree.problems), ...errors.map((error) => error.message)];
       const disagree = (what: string) => disagreements.push(`seed ${seed}, ${name} ${how}: ${what}. ${said[0] ?? ""}`);
