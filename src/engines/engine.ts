@@ -1,9 +1,8 @@
 import type { Failure } from "../model/errors.ts";
-import type { HistoryEvent } from "../model/history.ts";
 import type { OptionSpec } from "../model/options.ts";
 import type { HeldBack, Refusal, Task } from "../model/plan.ts";
 import type { Settings } from "../model/settings.ts";
-import type { Tree } from "../model/tree.ts";
+import type { HistoryEvent, Tree } from "../model/tree.ts";
 import type { Workspace } from "../runtime/jobs.ts";
 import type { LockRequest } from "../storage/locks.ts";
 import type { Store } from "../storage/store.ts";

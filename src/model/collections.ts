@@ -22,3 +22,13 @@ export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K,
   }
   return groups;
 }
+
+const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
+
+/**
+ * Where to take sample number `step`: somewhere from `step` up to `step + 1`, in units of the sampling interval.
+ * Evenly spaced samples would all fall on the same spot of any data that repeats.
+ */
+export function scattered(step: number): number {
+  return step + (((step + 1) * GOLDEN_RATIO) % 1);
+}

@@ -1,8 +1,6 @@
 import { sumOf } from "./collections.ts";
 import { type Failure, refused } from "./errors.ts";
-import type { CellFacts, CellTreeFacts } from "./facts/cells.ts";
-import type { LevelFacts, LevelTreeFacts } from "./facts/levels.ts";
-import type { VersionFacts, VersionTreeFacts } from "./facts/versions.ts";
+import type { CellFacts, LevelFacts, LevelTreeFacts, VersionFacts, VersionTreeFacts } from "./facts.ts";
 import type { StoredOptions } from "./settings.ts";
 import type { Key, Span } from "./span.ts";
 import type { TimeUnit } from "./time.ts";
@@ -77,9 +75,28 @@ export interface Tree {
   readonly versionFacts?: VersionTreeFacts;
 }
 
+/** What expiry needs to know of a tree whose files have `cellFacts`. */
+interface CellTreeFacts {
+  /** Files outside the tree that may hold the same keys: other repair states, other disks, staging. */
+  readonly neighbours?: readonly SstFile[];
+  readonly repaired?: boolean;
+}
+
 export interface StrayFile {
   readonly path: string;
   readonly bytes: number;
+}
+
+/** One change to a tree's set of files, as the engine's manifest recorded it. */
+export interface HistoryEvent {
+  /** `snapshot` is the state that the surviving history starts from. */
+  readonly kind: "snapshot" | "flush" | "ingest" | "compaction" | "move" | "drop";
+  /** The manifest version, or the edit's place in the manifest. */
+  readonly version: number;
+  /** Seconds since 1970, where the manifest tells. */
+  readonly at?: number;
+  readonly added: readonly SstFile[];
+  readonly removed: readonly SstFile[];
 }
 
 /** The engine whose variant of a strategy applies. */

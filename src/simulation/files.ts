@@ -1,4 +1,4 @@
-import type { LevelFacts } from "../model/facts/levels.ts";
+import type { LevelFacts } from "../model/facts.ts";
 import type { Span } from "../model/span.ts";
 import { secondsToNanos } from "../model/time.ts";
 import type { Layout, SstFile } from "../model/tree.ts";

@@ -1,8 +1,7 @@
 import { sumOf } from "../model/collections.ts";
-import type { HistoryEvent } from "../model/history.ts";
 import { overlapClusters } from "../model/runs.ts";
 import type { StoredOption, StoredOptions } from "../model/settings.ts";
-import { keysOf, type Layout, type SstFile, type Tree, totalBytes } from "../model/tree.ts";
+import { type HistoryEvent, keysOf, type Layout, type SstFile, type Tree, totalBytes } from "../model/tree.ts";
 import { counted, parseDuration } from "../model/units.ts";
 import { newestFirst } from "../strategies/levels/level.ts";
 import { inSeconds } from "./start.ts";

@@ -1,6 +1,5 @@
-import type { HistoryEvent } from "../model/history.ts";
 import { type Flags, Settings } from "../model/settings.ts";
-import { type Tree, totalBytes } from "../model/tree.ts";
+import { type HistoryEvent, type Tree, totalBytes } from "../model/tree.ts";
 import { showSize } from "../model/units.ts";
 import { STRATEGIES } from "../strategies/registry.ts";
 import { BASELINES } from "./baselines.ts";

@@ -2,7 +2,7 @@ import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:f
 import { basename, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { beforeAll, describe, expect, it } from "vitest";
-import { droppableRatio } from "../../src/model/facts/cell-expiry.ts";
+import { droppableRatio } from "../../src/model/cell-expiry.ts";
 import { killedAt, removeSstable } from "../sstable/support.ts";
 import { fixture, temporaryDirectory } from "../support/files.ts";
 import { compact, load, plan, tryCompact, verify } from "../support/run.ts";

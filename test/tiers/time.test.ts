@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { cellsDroppedBy } from "../../src/model/facts/cell-expiry.ts";
+import { cellsDroppedBy } from "../../src/model/cell-expiry.ts";
 import { Settings } from "../../src/model/settings.ts";
 import { findStrategy } from "../../src/strategies/registry.ts";
 import { DAY, type Facts, file, files, NOW, propose, tasksOf, treeOf } from "./support.ts";

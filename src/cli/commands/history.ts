@@ -1,8 +1,7 @@
 import { findEngine } from "../../engines/registry.ts";
 import { sumOf } from "../../model/collections.ts";
 import { refused } from "../../model/errors.ts";
-import type { HistoryEvent } from "../../model/history.ts";
-import { type Tree, totalBytes } from "../../model/tree.ts";
+import { type HistoryEvent, type Tree, totalBytes } from "../../model/tree.ts";
 import type { Call, Command, Outcome } from "../command.ts";
 import { loadTrees } from "../load.ts";
 import { warnOfIdleRange } from "../planning.ts";

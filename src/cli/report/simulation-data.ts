@@ -1,8 +1,7 @@
 import { asFailure } from "../../model/errors.ts";
-import type { HistoryEvent } from "../../model/history.ts";
 import type { Flags } from "../../model/settings.ts";
 import { printable } from "../../model/text.ts";
-import type { Tree } from "../../model/tree.ts";
+import type { HistoryEvent, Tree } from "../../model/tree.ts";
 import { showCount, showDuration, showSize } from "../../model/units.ts";
 import type { Sample, Simulation } from "../../simulation/result.ts";
 import { simulate } from "../../simulation/simulate.ts";

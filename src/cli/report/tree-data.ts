@@ -1,10 +1,10 @@
 import { type PlannedTask, pictureAfter, pictureOf, type TreePlan } from "../../compaction/planner.ts";
 import type { TreeStats } from "../../compaction/stats.ts";
-import type { HistoryEvent } from "../../model/history.ts";
 import type { Gauge } from "../../model/plan.ts";
 import type { Shape } from "../../model/shape.ts";
 import { printable } from "../../model/text.ts";
 import { secondsToNanos } from "../../model/time.ts";
+import type { HistoryEvent } from "../../model/tree.ts";
 import { counted, showSize } from "../../model/units.ts";
 import { fullnessOf, MEASURES } from "../measures.ts";
 import { SHOW_BY_UNIT, showRatio } from "../views/bars.ts";

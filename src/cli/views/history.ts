@@ -1,7 +1,6 @@
 import { sumOf } from "../../model/collections.ts";
-import type { HistoryEvent } from "../../model/history.ts";
 import { secondsToNanos } from "../../model/time.ts";
-import { type SstFile, type Tree, totalBytes } from "../../model/tree.ts";
+import { type HistoryEvent, type SstFile, type Tree, totalBytes } from "../../model/tree.ts";
 import { counted, showSize } from "../../model/units.ts";
 import { BLANK, type Block, bold, type ColumnOf, dim, indented, line, sections, table } from "../terminal/blocks.ts";
 import { showRatio } from "./bars.ts";

@@ -1,6 +1,6 @@
 import { basename, join } from "node:path";
-import type { HistoryEvent } from "../../model/history.ts";
 import type { Settings } from "../../model/settings.ts";
+import type { HistoryEvent } from "../../model/tree.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
 import { namesIn, realPath } from "../../storage/files.ts";
 import type { LockRequest } from "../../storage/locks.ts";

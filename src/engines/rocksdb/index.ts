@@ -1,8 +1,8 @@
 import { basename, dirname, join } from "node:path";
-import type { HistoryEvent } from "../../model/history.ts";
 import type { OptionSpec } from "../../model/options.ts";
 import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
+import type { HistoryEvent } from "../../model/tree.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
 import { exists } from "../../storage/files.ts";
 import type { LockRequest } from "../../storage/locks.ts";

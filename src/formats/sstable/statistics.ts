@@ -1,5 +1,5 @@
 import { damaged } from "../../model/errors.ts";
-import type { DropTime } from "../../model/facts/cells.ts";
+import type { DropTime } from "../../model/facts.ts";
 import type { Span } from "../../model/span.ts";
 import { crc32 } from "../crc32.ts";
 import { Reader } from "./reader.ts";

@@ -1,4 +1,4 @@
-import { byOldestWrite } from "../../model/facts/cell-expiry.ts";
+import { byOldestWrite } from "../../model/cell-expiry.ts";
 import { DURATION, decimal, option } from "../../model/options.ts";
 import type { Gauge, Group, Proposal, Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";

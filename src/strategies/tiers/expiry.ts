@@ -5,7 +5,7 @@ import {
   gcBefore,
   ONLY_PURGE_REPAIRED,
   TOMBSTONE_GC,
-} from "../../model/facts/cell-expiry.ts";
+} from "../../model/cell-expiry.ts";
 import type { OptionSpec } from "../../model/options.ts";
 import type { HeldBack, Proposal, Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";

@@ -1,4 +1,4 @@
-import { byOldestWrite } from "../../model/facts/cell-expiry.ts";
+import { byOldestWrite } from "../../model/cell-expiry.ts";
 import { BOOLEAN, option } from "../../model/options.ts";
 import type { Group, Proposal } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";

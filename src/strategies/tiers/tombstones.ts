@@ -1,5 +1,5 @@
+import { droppableRatio, gcBefore } from "../../model/cell-expiry.ts";
 import { maxOf } from "../../model/collections.ts";
-import { droppableRatio, gcBefore } from "../../model/facts/cell-expiry.ts";
 import { BOOLEAN, DURATION, decimal, type OptionSpec, option } from "../../model/options.ts";
 import type { Gauge, Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";

@@ -1,5 +1,5 @@
+import { byOldestWrite } from "../../model/cell-expiry.ts";
 import { groupBy, maxOf } from "../../model/collections.ts";
-import { byOldestWrite } from "../../model/facts/cell-expiry.ts";
 import { choice, integer, option } from "../../model/options.ts";
 import type { Group, OutputSpec, Proposal, Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";

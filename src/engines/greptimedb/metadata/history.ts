@@ -1,4 +1,4 @@
-import type { HistoryEvent } from "../../../model/history.ts";
+import type { HistoryEvent } from "../../../model/tree.ts";
 import { toSstFile } from "./file-meta.ts";
 import { listManifest, readCheckpoint, replayDelta } from "./manifest.ts";
 import { emptyState, type FileChange } from "./region-state.ts";

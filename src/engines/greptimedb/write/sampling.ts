@@ -1,6 +1,6 @@
 import { kernel, longsAt, scoped } from "../../../formats/parquet/kernel.ts";
 import type { Field } from "../../../formats/parquet/types.ts";
-import { scattered } from "../../../model/scatter.ts";
+import { scattered } from "../../../model/collections.ts";
 import type { Job, JobContext } from "../../../runtime/jobs.ts";
 import { SERVER_GROUP_ROWS } from "../read/costs.ts";
 import { codecsFor, loadColumn } from "../read/load.ts";

@@ -1,6 +1,4 @@
-import type { CellFacts, DropTime } from "../../../model/facts/cells.ts";
-import type { LevelFacts } from "../../../model/facts/levels.ts";
-import type { VersionFacts } from "../../../model/facts/versions.ts";
+import type { CellFacts, DropTime, LevelFacts, VersionFacts } from "../../../model/facts.ts";
 import { parseDuration } from "../../../model/units.ts";
 import { BadCell, type CellReader, scalarText, type Values } from "./cells.ts";
 import { FACTS, type Field, type Kind } from "./fields.ts";

@@ -1,6 +1,4 @@
-import type { CellFacts } from "../../../model/facts/cells.ts";
-import type { LevelFacts } from "../../../model/facts/levels.ts";
-import type { VersionFacts } from "../../../model/facts/versions.ts";
+import type { CellFacts, LevelFacts, VersionFacts } from "../../../model/facts.ts";
 
 /** How a cell is read. `moment` is a date or seconds since 1970. */
 export type Kind = "count" | "size" | "moment" | "flag";

@@ -1,6 +1,6 @@
 import type { TableProperties } from "../../../formats/block-table/properties.ts";
 import { sumOf } from "../../../model/collections.ts";
-import type { LevelFacts, LevelTreeFacts } from "../../../model/facts/levels.ts";
+import type { LevelFacts, LevelTreeFacts } from "../../../model/facts.ts";
 import type { StoredOptions } from "../../../model/settings.ts";
 import type { Key } from "../../../model/span.ts";
 import { showBytes } from "../../../model/text.ts";

@@ -1,4 +1,4 @@
-import type { HistoryEvent } from "../../../model/history.ts";
+import type { HistoryEvent } from "../../../model/tree.ts";
 import { type FamilyTree, listedFile } from "./family-tree.ts";
 import type { Edit } from "./manifest/edit.ts";
 import { readManifest } from "./manifest/read.ts";

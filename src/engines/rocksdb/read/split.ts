@@ -1,7 +1,7 @@
 import { IndexCursor } from "../../../formats/block-table/index-cursor.ts";
 import { comparatorOf } from "../../../formats/block-table/keys.ts";
+import { scattered } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
-import { scattered } from "../../../model/scatter.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import type { TableSet } from "./contract.ts";
 import { openTable } from "./input.ts";

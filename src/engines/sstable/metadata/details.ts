@@ -1,5 +1,5 @@
+import { cellsDroppedBy } from "../../../model/cell-expiry.ts";
 import { maxOf, sumOf } from "../../../model/collections.ts";
-import { cellsDroppedBy } from "../../../model/facts/cell-expiry.ts";
 import type { SstFile } from "../../../model/tree.ts";
 import { counted, showCount, showDuration } from "../../../model/units.ts";
 import { hasOverflowed, type Sstable } from "./sstable.ts";

@@ -1,6 +1,6 @@
 import { basename } from "node:path";
+import { gcBefore } from "../../../model/cell-expiry.ts";
 import { damaged, type Failure, refused } from "../../../model/errors.ts";
-import { gcBefore } from "../../../model/facts/cell-expiry.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { Key } from "../../../model/span.ts";
 import { showBytes } from "../../../model/text.ts";

@@ -10,8 +10,8 @@ import { parseScyllaMetadata, type ScyllaMetadata } from "../../../formats/sstab
 import { parseStatistics, type Statistics } from "../../../formats/sstable/statistics.ts";
 import { tokenOf } from "../../../formats/sstable/tokens.ts";
 import { type Version, versionOf } from "../../../formats/sstable/versions.ts";
+import { cellsDroppedBy } from "../../../model/cell-expiry.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
-import { cellsDroppedBy } from "../../../model/facts/cell-expiry.ts";
 import type { Span } from "../../../model/span.ts";
 import { NANOS_PER, type TimeUnit } from "../../../model/time.ts";
 import { type SstFile, totalBytes } from "../../../model/tree.ts";

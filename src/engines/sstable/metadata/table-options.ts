@@ -1,7 +1,7 @@
 import { basename, dirname, join, relative, resolve } from "node:path";
+import { GC_GRACE, TOMBSTONE_GC } from "../../../model/cell-expiry.ts";
 import { maxOf } from "../../../model/collections.ts";
 import { decoding, refused, usage } from "../../../model/errors.ts";
-import { GC_GRACE, TOMBSTONE_GC } from "../../../model/facts/cell-expiry.ts";
 import type { Settings, StoredOption } from "../../../model/settings.ts";
 import { showDuration } from "../../../model/units.ts";
 import { namesIn, statOf } from "../../../storage/files.ts";

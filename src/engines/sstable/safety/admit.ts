@@ -1,11 +1,5 @@
+import { findExpired, GC_GRACE, gcBefore, ONLY_PURGE_REPAIRED, TOMBSTONE_GC } from "../../../model/cell-expiry.ts";
 import { type Failure, refused } from "../../../model/errors.ts";
-import {
-  findExpired,
-  GC_GRACE,
-  gcBefore,
-  ONLY_PURGE_REPAIRED,
-  TOMBSTONE_GC,
-} from "../../../model/facts/cell-expiry.ts";
 import type { OptionSpec } from "../../../model/options.ts";
 import type { Refusal, Task } from "../../../model/plan.ts";
 import type { Settings } from "../../../model/settings.ts";

@@ -1,4 +1,4 @@
-import type { VersionTreeFacts } from "../../../model/facts/versions.ts";
+import type { VersionTreeFacts } from "../../../model/facts.ts";
 import type { SstFile, Tree } from "../../../model/tree.ts";
 import { badInput, type Message } from "./message.ts";
 

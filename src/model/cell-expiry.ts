@@ -1,9 +1,9 @@
-import { BOOLEAN, choice, DURATION, option } from "../options.ts";
-import type { Settings } from "../settings.ts";
-import { compare, hull, overlaps } from "../span.ts";
-import type { SstFile, Tree } from "../tree.ts";
-import { DAY } from "../units.ts";
-import type { DropTime } from "./cells.ts";
+import type { DropTime } from "./facts.ts";
+import { BOOLEAN, choice, DURATION, option } from "./options.ts";
+import type { Settings } from "./settings.ts";
+import { compare, hull, overlaps } from "./span.ts";
+import type { SstFile, Tree } from "./tree.ts";
+import { DAY } from "./units.ts";
 
 export const GC_GRACE = option(
   "gc-grace-seconds",
