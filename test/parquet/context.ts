@@ -1,6 +1,7 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import type { InputFile, MergeRequest } from "../../src/engines/greptimedb/read/contract.ts";
+import type { InputFile } from "../../src/engines/greptimedb/read/contract.ts";
+import type { MergeRequest } from "../../src/engines/greptimedb/write/merge.ts";
 import { mergeFiles } from "../../src/engines/greptimedb/write/merge.ts";
 import type { TaskContext } from "../../src/engines/session.ts";
 import { realDisk } from "../../src/storage/disk.ts";

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { parquetWriteBuffer } from "hyparquet-writer";
 import { describe, expect, it } from "vitest";
 import { countDeletes } from "../../src/engines/greptimedb/read/footer-facts.ts";
-import { verifyRows } from "../../src/engines/greptimedb/write/merge.ts";
+import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
 import { expectWithstandsDamage } from "../support/mutate.ts";
 import { merge, newPath, put, sst, testContext } from "./context.ts";
 import { METADATA_JSON, readSst } from "./sst-builder.ts";

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import * as arrow from "apache-arrow";
 import { parquetMetadata } from "hyparquet";
 import { describe, expect, it } from "vitest";
-import { verifyRows } from "../../src/engines/greptimedb/write/merge.ts";
+import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
 import { seeded } from "../support/random.ts";
 import { merge, testContext } from "./context.ts";
 import { differences, filesIn, query } from "./duckdb.ts";

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import * as arrow from "apache-arrow";
 import fc from "fast-check";
 import { describe, expect, it, vi } from "vitest";
-import { verifyRows } from "../../src/engines/greptimedb/write/merge.ts";
+import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
 import { loadZstd } from "../../src/formats/zstd.ts";
 import { seeded } from "../support/random.ts";
 import { merge, put, sst, testContext } from "./context.ts";

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { countDeletes } from "../../src/engines/greptimedb/read/footer-facts.ts";
-import { verifyRows } from "../../src/engines/greptimedb/write/merge.ts";
+import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
 import { seeded } from "../support/random.ts";
 import { EVERYWHERE, merge, put, sst, testContext } from "./context.ts";
 import { METADATA_JSON, readSst } from "./sst-builder.ts";

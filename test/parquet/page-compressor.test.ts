@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import native from "zstd-napi/binding.js";
-import { PageCompressor } from "../../src/formats/parquet/page-compressor.ts";
+import { PageCompressor } from "../../src/formats/parquet/page-writer.ts";
 import { compressBound, loadZstd } from "../../src/formats/zstd.ts";
 import { seeded } from "../support/random.ts";
 

@@ -1,6 +1,7 @@
 import type { AnyJob } from "../../runtime/jobs.ts";
-import { DIGEST_JOB, WRITE_JOB } from "./read/column-jobs.ts";
-import { ORDER_JOB } from "./read/order-job.ts";
-import { SAMPLE_JOB } from "./write/sampling.ts";
+import { ORDER_JOB } from "./read/order.ts";
+import { DIGEST_JOB } from "./read/verify.ts";
+import { SAMPLE_JOB } from "./write/cuts.ts";
+import { ENCODE_JOB } from "./write/encode.ts";
 
-export const JOBS: readonly AnyJob[] = [ORDER_JOB, WRITE_JOB, DIGEST_JOB, SAMPLE_JOB];
+export const JOBS: readonly AnyJob[] = [ORDER_JOB, ENCODE_JOB, DIGEST_JOB, SAMPLE_JOB];

@@ -1,5 +1,5 @@
 import { type Address, bytesAt, kernel, longsAt, NONE, Scratch, storeInts } from "./kernel.ts";
-import type { Cell } from "./values.ts";
+import type { Cell } from "./types.ts";
 
 /** The cell at `address`, copied out of the kernel. */
 export function loadCell(address: Address, holdsBytes: boolean): Cell {

@@ -1,12 +1,14 @@
+// Decodes the pages of a column chunk into a Column.
+
+import { sumOf } from "../../model/collections.ts";
 import { MIB } from "../../model/units.ts";
 import type { ByteSource } from "../../storage/files.ts";
-import type { Codecs } from "./codecs.ts";
-import type { Column } from "./column.ts";
+import { Column } from "./column.ts";
 import type { ChunkPlace, Leaf } from "./footer.ts";
-import { type Address, bytesAt, kernel, longsAt, storeInts } from "./kernel.ts";
-import { leavePage, type PageSlot, takePage } from "./page-slot.ts";
-import { type Page, PageReader } from "./pages.ts";
-import { Codec, Encoding, PageType, Physical } from "./types.ts";
+import { type Address, bytesAt, kernel, longsAt, scoped, storeInts } from "./kernel.ts";
+import { type Codecs, loadCodecs, type Page, PageReader } from "./page-reader.ts";
+import { leavePage, type PageSlot, takePage } from "./shared-memory.ts";
+import { Codec, Encoding, holdsBytes, PageType, Physical } from "./types.ts";
 
 /** Up to this size a dictionary is interned even if its values hardly repeat. */
 const SMALL_DICTIONARY = 4096;
@@ -71,8 +73,8 @@ class ChunkDecoder {
 
   #decodePart(page: Page, start: Address, skipped: number, taken: number): void {
     const { slot } = this.#chunk;
-    if (!(slot && skipped > 0 && takePage(slot, page, bytesAt(start, page.rawSize)))) this.#inflate(page, start);
-    if (slot && skipped + taken < page.count) leavePage(slot, page, bytesAt(start, page.rawSize));
+    if (!(slot && skipped > 0 && takePage(slot, page.offset, bytesAt(start, page.rawSize)))) this.#inflate(page, start);
+    if (slot && skipped + taken < page.count) leavePage(slot, page.offset, bytesAt(start, page.rawSize));
     const { pool, end, scratch } = this.#column;
     const ids = scratch.ids.of(4 * page.count);
     const first = kernel.poolSize(pool);
@@ -182,4 +184,29 @@ class ChunkDecoder {
  */
 export function appendChunk(column: Column, chunk: Chunk, from: number, to: number, codecs: Codecs): boolean {
   return new ChunkDecoder(column, chunk, codecs).append(from, to);
+}
+
+const BLOCK_ROWS = 1 << 20;
+
+/** Returns what counts the rows of a file's chunks that hold the number `wanted`. */
+export async function countMatches(
+  chunks: readonly Omit<Chunk, "file">[],
+  wanted: bigint,
+): Promise<(file: ByteSource) => number> {
+  const codecs = await loadCodecs(chunks.some(({ place }) => place.codec === Codec.snappy));
+  function countBlock(chunk: Chunk, from: number, to: number): number {
+    const stored = new Column(holdsBytes(chunk.leaf), to - from);
+    appendChunk(stored, chunk, from, to, codecs);
+    const matches = new Column(false, stored.rows);
+    matches.appendConverted(stored, (cell) => (cell === wanted ? cell : null));
+    return kernel.countOf(matches.ids, matches.rows, matches.idOf(wanted));
+  }
+  return (file) =>
+    sumOf(chunks, (chunk) => {
+      let count = 0;
+      for (let from = 0; from < chunk.rows; from += BLOCK_ROWS) {
+        count += scoped(() => countBlock({ ...chunk, file }, from, Math.min(chunk.rows, from + BLOCK_ROWS)));
+      }
+      return count;
+    });
 }

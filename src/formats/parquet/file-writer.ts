@@ -2,7 +2,7 @@ import { sumOf } from "../../model/collections.ts";
 import { arrowSchemaOf } from "./arrow-schema.ts";
 import type { EncodedChunk } from "./encode.ts";
 import { MAGIC } from "./footer.ts";
-import { ThriftWriter } from "./thrift-writer.ts";
+import { ThriftWriter } from "./thrift.ts";
 import { Codec, Encoding, type Field, Physical, storageOf, type ValueType } from "./types.ts";
 
 /** About what a chunk takes in the footer. */
@@ -100,4 +100,17 @@ export class FileWriter {
     this.#write([footer, tail]);
     return this.#offset + footer.length + tail.length;
   }
+}
+
+/**
+ * Frees the bytes of groups that have been written. The collector would let tens of megabytes of them pile up;
+ * a buffer that is transferred to a closed port goes at once.
+ */
+export function freeGroups(groups: readonly RowGroup[]): void {
+  const { port1 } = new MessageChannel();
+  port1.close();
+  port1.postMessage(
+    null,
+    groups.flatMap(({ chunks }) => chunks.map(({ bytes }) => bytes.buffer)),
+  );
 }

@@ -4,8 +4,7 @@ import { sumOf } from "../../model/collections.ts";
 import { KIB, MIB } from "../../model/units.ts";
 import type { ByteSource } from "../../storage/files.ts";
 import { asSize, asStruct, asStructs, asText, type Struct, ThriftReader, type Wanted } from "./thrift.ts";
-import { Codec, Physical, type Storage, storageFor } from "./types.ts";
-import { unsupported } from "./unsupported.ts";
+import { Codec, Physical, type Storage, storageFor, unsupported } from "./types.ts";
 
 export const MAGIC = "PAR1";
 const USUAL_FOOTER = 8 * KIB;

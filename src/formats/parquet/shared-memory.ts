@@ -1,3 +1,5 @@
+// Memory that threads share: a pool of buffers, and slots that pass a decompressed page from one job to the next.
+
 /** To the start of `into`. With shared memory on either side, `set` and `copy` take twice as long as `fill`. */
 export function copyShared(from: ArrayBufferView, into: ArrayBufferView): void {
   const bytes = Buffer.from(from.buffer, from.byteOffset, from.byteLength);
@@ -20,4 +22,45 @@ export function borrowShared(bytes: number): SharedArrayBuffer {
 export function returnShared(memory: SharedArrayBuffer): void {
   spare.push(memory);
   spare.sort((a, b) => a.byteLength - b.byteLength);
+}
+
+// slot := lock:i32 padding:i32 offset:f64 bytes        An offset of 0 means empty, since no page starts there.
+
+const SLOT_HEADER_BYTES = 16;
+
+/**
+ * Shared memory for one decompressed page of one file, so that a page that two readers each need a part of is
+ * decompressed once. Nobody waits for a slot: whoever finds it busy does without.
+ */
+export type PageSlot = Uint8Array;
+
+export function emptySlot(memory: SharedArrayBuffer, start: number, size: number): PageSlot {
+  return new Uint8Array(memory, start, size).fill(0, 0, SLOT_HEADER_BYTES);
+}
+
+function withSlot(slot: PageSlot, use: (offset: Float64Array, bytes: Uint8Array) => boolean): boolean {
+  const lock = new Int32Array(slot.buffer, slot.byteOffset, 1);
+  if (Atomics.compareExchange(lock, 0, 0, 1) !== 0) return false;
+  const result = use(new Float64Array(slot.buffer, slot.byteOffset + 8, 1), slot.subarray(SLOT_HEADER_BYTES));
+  Atomics.store(lock, 0, 0);
+  return result;
+}
+
+/** Fills `raw`, if the slot holds this page. */
+export function takePage(slot: PageSlot, pageOffset: number, raw: Uint8Array): boolean {
+  return withSlot(slot, (offset, bytes) => {
+    if (offset[0] !== pageOffset) return false;
+    copyShared(bytes.subarray(0, raw.length), raw);
+    return true;
+  });
+}
+
+/** Unless it is too large, or a later page is there already. */
+export function leavePage(slot: PageSlot, pageOffset: number, raw: Uint8Array): void {
+  withSlot(slot, (offset, bytes) => {
+    if (offset[0] >= pageOffset || raw.length > bytes.length) return false;
+    copyShared(raw, bytes);
+    offset[0] = pageOffset;
+    return true;
+  });
 }

@@ -1,25 +1,68 @@
-import { borrowShared, returnShared } from "../../../formats/parquet/shared-memory.ts";
+// Divides a pass over some sources into batches that fit in memory.
+
+import { borrowShared, emptySlot, type PageSlot, returnShared } from "../../../formats/parquet/shared-memory.ts";
 import { sumOf } from "../../../model/collections.ts";
-import { KIB } from "../../../model/units.ts";
+import { KIB, MIB } from "../../../model/units.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
-import { carryOver } from "../write/carry-over.ts";
-import type { Selection } from "./column-jobs.ts";
-import { batchBudget, mostRows, totalCost, totalRows } from "./costs.ts";
+import type { Selection } from "./columns.ts";
+import { batchBudget, mostRows, PAGE_ROWS, totalCost, totalRows } from "./costs.ts";
 import type { Target } from "./layout.ts";
-import { ORDER_JOB, type Ordering, type Rules } from "./order-job.ts";
-import type { Source, Stretch } from "./source.ts";
+import { type MergeRules, ORDER_JOB, type Ordering } from "./order.ts";
+import { placeOf, type RowRange, type Source } from "./source.ts";
 import { FROM_END } from "./sst-footer.ts";
+
+const SMALLEST_PAGE = 256 * KIB;
+/** Pages vary, and a slot has a header. */
+const HEADROOM = 1.25;
+/** The page after an abandoned dictionary ends at a mebibyte or a little more, however many rows that takes. */
+const FULL_PAGE = 1.125 * MIB;
+
+/** From the first row group. 0 if its pages are not worth keeping. */
+function slotBytes(source: Source, leaf: number): number {
+  const { rawSize } = placeOf(source, 0, leaf);
+  const pageBytes = rawSize * Math.min(1, PAGE_ROWS / source.groupRows);
+  const largest = Math.max(HEADROOM * pageBytes, Math.min(rawSize, FULL_PAGE));
+  return pageBytes < SMALLEST_PAGE ? 0 : Math.ceil(largest / KIB) * KIB;
+}
+
+export interface CarryOver {
+  /** For each source, by leaf. */
+  readonly slots: readonly (readonly (PageSlot | undefined)[])[];
+  readonly bytes: number;
+  /** Borrowed, if there are any slots. */
+  readonly memory?: SharedArrayBuffer;
+}
+
+/** Slots for as many large pages as fit in `budget` bytes. */
+export function carryOver(sources: readonly Source[], budget: number): CarryOver {
+  let end = 0;
+  const places = sources.map((source) =>
+    source.layout.leaves.map((_, leaf) => {
+      const size = slotBytes(source, leaf);
+      if (size === 0 || end + size > budget) return undefined;
+      end += size;
+      return { start: end - size, size };
+    }),
+  );
+  if (end === 0) return { slots: [], bytes: 0 };
+  const memory = borrowShared(end);
+  return {
+    memory,
+    bytes: end,
+    slots: places.map((own) => own.map((place) => place && emptySlot(memory, place.start, place.size))),
+  };
+}
 
 const SOURCE_BYTES = 20 * KIB;
 
-export interface Batch extends Ordering, Required<Selection> {
+export interface OrderedBatch extends Ordering, Required<Selection> {
   readonly isLast: boolean;
 }
 
 export interface Pass {
   readonly sources: readonly Source[];
   readonly target: Target;
-  readonly rules: Rules;
+  readonly rules: MergeRules;
   /** The most rows that one key and time can have. A batch never parts them, so it may run over by that many. */
   readonly versions: number;
   /** Batches end at a multiple of this many surviving rows where they can. */
@@ -48,7 +91,7 @@ export async function forEachBatch(
   { sources, target, rules, versions, alignTo, firstOnly }: Pass,
   workspace: Workspace,
   depth: number,
-  use: (batch: Batch) => Promise<void>,
+  use: (batch: OrderedBatch) => Promise<void>,
 ): Promise<void> {
   // Every source takes some memory in every job, however few of its rows a batch holds.
   const { bytesPerThread } = workspace;
@@ -56,13 +99,13 @@ export async function forEachBatch(
   const cost = sumOf(sources, totalCost);
   const carried = carryOver(cost > budget ? sources : [], budget / 3);
   // A batch that can end anywhere always fills its budget, so it has to leave room for the pages.
-  const rest = budget - carried.bytes;
-  const [soft, hard] = alignTo ? alignedLimits(budget, (alignTo * cost) / (totalRows(sources) || 1)) : [rest, rest];
+  const room = budget - carried.bytes;
+  const [soft, hard] = alignTo ? alignedLimits(budget, (alignTo * cost) / (totalRows(sources) || 1)) : [room, room];
   const capacity = Math.min(totalRows(sources), mostRows(sources, hard) + versions + 1);
   const orders: Int32Array[] = [];
   let [started, rowsOut] = [0, 0];
 
-  async function order(rests: readonly Stretch[]): Promise<Batch> {
+  async function order(unread: readonly RowRange[]): Promise<OrderedBatch> {
     const slot = started++ % (depth + 1);
     orders[slot] ??= new Int32Array(borrowShared(2 * 4 * capacity), 0, 2 * capacity);
     // Other threads have nothing to do until the first batch is ordered, so it is a short one.
@@ -70,7 +113,7 @@ export async function forEachBatch(
     const limits = { soft: isRamp ? Math.ceil(soft / 8) : soft, hard, groupRows: alignTo ?? capacity };
     const fields = target.fields.slice(FROM_END.time);
     const result = await workspace.run(ORDER_JOB, {
-      rests,
+      unread,
       fields,
       rules,
       limits,
@@ -78,25 +121,25 @@ export async function forEachBatch(
       order: orders[slot],
     });
     rowsOut += result.rowsOut;
-    left = rests.map((rest, at) => ({ ...rest, from: rest.from + result.consumed[at] })).filter(hasRows);
+    left = unread.map((range, at) => ({ ...range, from: range.from + result.consumed[at] })).filter(hasRows);
     return {
       ...result,
-      stretches: rests.map((rest, at) => ({ ...rest, to: rest.from + result.consumed[at] })).filter(hasRows),
-      runs: orders[slot].subarray(0, result.listLength),
-      pairs: orders[slot].subarray(result.listLength, result.listLength + 2 * result.pairCount),
+      ranges: unread.map((range, at) => ({ ...range, to: range.from + result.consumed[at] })).filter(hasRows),
+      rowList: orders[slot].subarray(0, result.listLength),
+      fillPairs: orders[slot].subarray(result.listLength, result.listLength + 2 * result.pairCount),
       isLast: left.length === 0,
     };
   }
 
-  const hasRows = ({ from, to }: Stretch): boolean => to > from;
-  let left: Stretch[] = sources
+  const hasRows = ({ from, to }: RowRange): boolean => to > from;
+  let left: RowRange[] = sources
     .map((source, at) => ({ source, from: 0, to: source.rows, slots: carried.slots[at] }))
     .filter(hasRows);
   let next = left.length > 0 ? order(left) : undefined;
   const running: Promise<void>[] = [];
   try {
     while (next) {
-      const batch: Batch = await next;
+      const batch: OrderedBatch = await next;
       next = batch.isLast || firstOnly ? undefined : awaitedLater(order(left));
       running.push(awaitedLater(use(batch)));
       if (running.length >= depth) await running.shift();

@@ -2,9 +2,7 @@
 // Only the casts whose every result is certain are here.
 
 import { isUtf8 } from "node:buffer";
-import type { ValueType } from "../../../formats/parquet/types.ts";
-import { unsupported } from "../../../formats/parquet/unsupported.ts";
-import type { Value } from "../../../formats/parquet/values.ts";
+import { unsupported, type Value, type ValueType } from "../../../formats/parquet/types.ts";
 
 export type Cast = (value: Value) => Value | null;
 

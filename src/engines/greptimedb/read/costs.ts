@@ -1,7 +1,8 @@
 // Batches are sized by an estimate of the memory that each input row takes while its columns are rewritten.
+
 import { sumOf } from "../../../model/collections.ts";
 import { MIB } from "../../../model/units.ts";
-import { placeOf, rowsInGroup, type Source, type Stretch } from "./source.ts";
+import { placeOf, rowsInGroup, type Source } from "./source.ts";
 
 /** A row's place in the new order, its id, and its cell. */
 const LEAST_ROW_COST = 24;
@@ -62,41 +63,4 @@ export function entryCost(source: Source): number {
 /** The cost at which a batch ends. The rest is for pages read in part or carried over, longer batches and output in transit. */
 export function batchBudget(bytesPerThread: number): number {
   return Math.floor(Math.min(bytesPerThread, 256 * MIB) / 1.8);
-}
-
-/** Consecutive lots, each within the budget unless it has no more than `least` items. */
-export function packed<T>(items: readonly T[], costOf: (item: T) => number, budget: number, least: number = 1): T[][] {
-  const lots: T[][] = [];
-  let spent = 0;
-  for (const item of items) {
-    const [lot, cost] = [lots.at(-1), costOf(item)];
-    const fits = lot !== undefined && (lot.length < least || spent + cost <= budget);
-    if (fits) lot.push(item);
-    else lots.push([item]);
-    spent = fits ? spent + cost : cost;
-  }
-  return lots;
-}
-
-/** The time that rewriting one column takes, in that of a raw byte. Each stretch is judged by its first row group. */
-export function columnWork(stretches: readonly Stretch[], index: number): number {
-  return sumOf(stretches, ({ source, from, to }) => {
-    const [reading, group] = [source.layout.readings[index], Math.floor(from / source.groupRows)];
-    const rawSize = reading.how === "constant" ? 0 : placeOf(source, group, reading.leaf).rawSize;
-    return (to - from) * (1 + rawSize / rowsInGroup(source, group));
-  });
-}
-
-/** At most `count` shares of about equal cost, none empty. The costliest comes first, so that none is left running alone. */
-export function dealt<T>(items: readonly T[], costOf: (item: T) => number, count: number): T[][] {
-  const shares = Array.from({ length: Math.min(count, items.length) }, () => ({ items: [] as T[], cost: 0 }));
-  for (const { item, cost } of items.map((item) => ({ item, cost: costOf(item) })).sort((a, b) => b.cost - a.cost)) {
-    const lightest = shares.reduce((least, share) => (share.cost < least.cost ? share : least));
-    lightest.items.push(item);
-    lightest.cost += cost;
-  }
-  return shares
-    .sort((a, b) => b.cost - a.cost)
-    .map((share) => share.items)
-    .filter((share) => share.length > 0);
 }

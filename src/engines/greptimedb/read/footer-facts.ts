@@ -12,7 +12,7 @@ import { allAre, FROM_END, readSstFooter, standInSequence } from "./sst-footer.t
 const [DELETE, PUT] = [0, 1];
 
 async function countInPages(path: string, { leaves }: Footer, groups: Footer["groups"]): Promise<number> {
-  const { countMatches } = await import("../../../formats/parquet/count.ts");
+  const { countMatches } = await import("../../../formats/parquet/decode.ts");
   const leaf = leaves.length - 1;
   const chunks = groups.map(({ rows, chunks }) => ({ rows, place: chunks[leaf], leaf: leaves[leaf] }));
   const count = await countMatches(chunks, BigInt(DELETE));

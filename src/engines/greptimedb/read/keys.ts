@@ -2,14 +2,15 @@
 //   integer := big-endian, the sign bit flipped if it has one      float := the same, and every bit flipped if negative
 //   string  := 00 | 01 (8 bytes, zero-padded; 9 if more follow, else how many are used)+
 //   binary  := (01 byte)* 00                                       decimal := integer of 16 bytes, precision, scale
-import { storageOf, type ValueType } from "../../../formats/parquet/types.ts";
 import {
   cellToValue,
+  storageOf,
   toBigEndian,
   unsignedFromBigEndian,
   type Value,
+  type ValueType,
   valueToCell,
-} from "../../../formats/parquet/values.ts";
+} from "../../../formats/parquet/types.ts";
 
 const GROUP = 8;
 

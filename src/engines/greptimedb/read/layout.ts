@@ -1,15 +1,20 @@
 import type { Footer, Leaf } from "../../../formats/parquet/footer.ts";
-import { type Field, Physical, storageOf, type ValueType } from "../../../formats/parquet/types.ts";
-import { unsupported } from "../../../formats/parquet/unsupported.ts";
-import { type Cell, valueToCell } from "../../../formats/parquet/values.ts";
+import {
+  type Cell,
+  type Field,
+  Physical,
+  storageOf,
+  unsupported,
+  type ValueType,
+  valueToCell,
+} from "../../../formats/parquet/types.ts";
 import { findCast, sameType } from "./casts.ts";
-import { defaultOf } from "./defaults.ts";
 import { encodeTag, suitsKeys } from "./keys.ts";
-import { fieldsOf, type Schema, type TableColumn } from "./schema.ts";
+import { defaultOf, fieldsOf, type Schema, type TableColumn } from "./schema.ts";
 import { FROM_END } from "./sst-footer.ts";
 
 /** How one column of the current schema is read from a file. `leaf` is a position in the file. */
-export type Reading =
+export type ColumnOrigin =
   | { readonly how: "constant"; readonly cell: Cell | null }
   | { readonly how: "stored"; readonly leaf: number }
   | { readonly how: "cast"; readonly leaf: number; readonly from: ValueType }
@@ -20,7 +25,7 @@ export type Reading =
 export interface Layout {
   readonly leaves: readonly Leaf[];
   /** One for each column of the target. */
-  readonly readings: readonly Reading[];
+  readonly origins: readonly ColumnOrigin[];
 }
 
 /** The schema that files are read as, and the columns of a file in it. */
@@ -37,7 +42,7 @@ export function targetOf(schema: Schema, format: "flat" | "primary_key"): Target
 export function ownLayout({ fields }: Target): Layout {
   return {
     leaves: fields.map(({ name, nullable, type }) => ({ name, optional: nullable, ...storageOf(type) })),
-    readings: fields.map((_, leaf) => ({ how: "stored", leaf })),
+    origins: fields.map((_, leaf) => ({ how: "stored", leaf })),
   };
 }
 
@@ -78,7 +83,7 @@ function keyType({ name, type, typeName }: TableColumn): ValueType {
 }
 
 /** A tag is always added at the end of the key. Sparse keys leave out what a series lacks, so they stay as they are. */
-function keyReading(leaf: number, own: Schema, current: Schema): Reading {
+function keyOrigin(leaf: number, own: Schema, current: Schema): ColumnOrigin {
   const added = own.sparse ? [] : current.tags.slice(own.tags.length);
   const suffix = Uint8Array.from(added.flatMap((tag) => encodeTag(defaultOf(tag), keyType(tag))));
   return added.length > 0 ? { how: "longer-key", leaf, suffix } : { how: "stored", leaf };
@@ -92,7 +97,7 @@ export function adapt(footer: Footer, own: Schema, { schema: current, fields }: 
   const positions = new Map(stored.slice(0, FROM_END.key).map((field, leaf) => [field.id, leaf]));
   const keyLeaf = leaves.length + FROM_END.key;
 
-  function reading(column: TableColumn): Reading {
+  function origin(column: TableColumn): ColumnOrigin {
     const leaf = positions.get(column.id);
     if (leaf === undefined) {
       const tagCount = own.tags.findIndex((tag) => tag.id === column.id) + 1;
@@ -111,11 +116,11 @@ export function adapt(footer: Footer, own: Schema, { schema: current, fields }: 
     );
   }
 
-  const readings: Reading[] = [
-    ...(fields.slice(0, FROM_END.key) as TableColumn[]).map(reading),
-    keyReading(keyLeaf, own, current),
+  const origins: ColumnOrigin[] = [
+    ...(fields.slice(0, FROM_END.key) as TableColumn[]).map(origin),
+    keyOrigin(keyLeaf, own, current),
     { how: "stored", leaf: leaves.length + FROM_END.sequence },
     { how: "stored", leaf: leaves.length + FROM_END.op },
   ];
-  return { leaves, readings };
+  return { leaves, origins };
 }

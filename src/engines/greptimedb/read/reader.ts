@@ -20,7 +20,7 @@ export async function verify(
   settings: Settings,
   workspace: Workspace,
 ): Promise<Verdict> {
-  const { verifyRows } = await import("../write/merge.ts");
+  const { verifyRows } = await import("./verify.ts");
   const mode = mergeModeOf(settings);
   const obstacle = mergeModeObstacle(region, settings);
   if (mode && obstacle && settings.flag(MERGE_MODE)) throw obstacle;

@@ -1,5 +1,5 @@
 import type { ChunkPlace, Footer } from "../../../formats/parquet/footer.ts";
-import type { PageSlot } from "../../../formats/parquet/page-slot.ts";
+import type { PageSlot } from "../../../formats/parquet/shared-memory.ts";
 import { Codec, holdsBytes } from "../../../formats/parquet/types.ts";
 import { decoding } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
@@ -21,15 +21,15 @@ export interface Source {
   readonly bounds?: BigInt64Array;
   readonly usesSnappy: boolean;
   /** What the manifest says of a live file. Absent for a temporary file, whose rows may repeat. */
-  readonly listed?: { readonly bytes: number; readonly time: Span<bigint> };
+  readonly manifestEntry?: { readonly bytes: number; readonly time: Span<bigint> };
 }
 
 /** The rows of a source from `from` up to `to`. */
-export interface Stretch {
+export interface RowRange {
   readonly source: Source;
   readonly from: number;
   readonly to: number;
-  /** By leaf: where the stretches before and after this one meet it within a page. */
+  /** By leaf: where the ranges before and after this one meet it within a page. */
   readonly slots?: readonly (PageSlot | undefined)[];
 }
 
@@ -95,7 +95,7 @@ export function newSource(
 }
 
 function withSequence(layout: Layout, cell?: bigint): Layout {
-  return cell ? { ...layout, readings: layout.readings.with(FROM_END.sequence, { how: "constant", cell }) } : layout;
+  return cell ? { ...layout, origins: layout.origins.with(FROM_END.sequence, { how: "constant", cell }) } : layout;
 }
 
 export function ownMetadata(footer: Footer): string {
@@ -115,6 +115,6 @@ export function sourceOpener(target: Target): (input: InputFile) => Source {
       const layout = layouts.get(signature) ?? adapt(footer, parseSchema(json), target);
       layouts.set(signature, layout);
       const source = newSource(input.path, withSequence(layout, standInSequence(footer, input)), footer.groups);
-      return { ...source, bounds: boundsOf(footer), listed: { bytes: input.bytes, time: input.time } };
+      return { ...source, bounds: boundsOf(footer), manifestEntry: { bytes: input.bytes, time: input.time } };
     });
 }

@@ -1,17 +1,46 @@
-import { isUnsupported } from "../../../formats/parquet/unsupported.ts";
+import { kernel } from "../../../formats/parquet/kernel.ts";
+import { isUnsupported } from "../../../formats/parquet/types.ts";
 import { asFailure, damaged, decoding, type Failure } from "../../../model/errors.ts";
 import { compare } from "../../../model/span.ts";
-import type { Workspace } from "../../../runtime/jobs.ts";
+import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
 import { statOf } from "../../../storage/files.ts";
 import type { Verdict } from "../../engine.ts";
 import { forEachBatch } from "./batches.ts";
-import { chooseColumns, DIGEST_JOB } from "./column-jobs.ts";
+import { type ColumnsInput, chooseColumns, mapColumns } from "./columns.ts";
 import type { InputFile, MergeMode, RowSource } from "./contract.ts";
 import { type Target, targetOf } from "./layout.ts";
-import { ALL_TIME, CHECK_MODE } from "./order-job.ts";
+import { ALL_TIME, CHECK_MODE } from "./order.ts";
 import { parseSchema } from "./schema.ts";
 import { ownMetadata, sourceOpener } from "./source.ts";
 import { FROM_END, readSstFooter } from "./sst-footer.ts";
+
+export interface DigestInput extends ColumnsInput {
+  /** Of the selected rows. */
+  readonly count: number;
+  /** Positions of the columns that make a row what it is. The others are only decoded. */
+  readonly hashed: readonly number[];
+}
+
+/** Gives the sum of the selected rows' hashes. */
+export const DIGEST_JOB: Job<DigestInput, bigint> = {
+  engine: "greptimedb",
+  name: "digest",
+  async run(input: DigestInput, context: JobContext): Promise<bigint> {
+    const { count } = input;
+    const sums = await mapColumns(input, context, () => {
+      const [hashes, ids] = [kernel.allocate(8 * count), kernel.allocate(4 * count)];
+      kernel.fill(hashes, 2 * count, 0);
+      return (column, reader, choice) => {
+        if (input.hashed.includes(choice.index)) {
+          kernel.gather(column.ids, reader, count, ids);
+          kernel.hashColumn(column.pool, ids, count, hashes);
+        }
+        return choice === input.columns.at(-1) ? kernel.sumHashes(hashes, count) : 0n;
+      };
+    });
+    return sums[sums.length - 1];
+  },
+};
 
 /** Files in one set hide or fill rows only of each other. */
 function independentSets({ inputs, mode }: RowSource): InputFile[][] {
@@ -42,9 +71,9 @@ async function digestSets(
   let [liveRows, sum] = [0, 0n];
   for (const inputs of sets) {
     const pass = { sources: inputs.map(open), target, rules, versions: inputs.length };
-    await forEachBatch(pass, workspace, workspace.threads, async ({ stretches, runs, pairs, rowsOut }) => {
-      const columns = chooseColumns(target, stretches);
-      const part = await workspace.run(DIGEST_JOB, { stretches, runs, pairs, columns, count: rowsOut, hashed });
+    await forEachBatch(pass, workspace, workspace.threads, async ({ ranges, rowList, fillPairs, rowsOut }) => {
+      const columns = chooseColumns(target, ranges);
+      const part = await workspace.run(DIGEST_JOB, { ranges, rowList, fillPairs, columns, count: rowsOut, hashed });
       liveRows += rowsOut;
       sum += part;
     });

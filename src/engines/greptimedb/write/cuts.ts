@@ -1,10 +1,49 @@
+// Chooses the times at which a merge starts a new output, so that none grows much past a size.
+
+import { kernel, longsAt, scoped } from "../../../formats/parquet/kernel.ts";
 import type { Field } from "../../../formats/parquet/types.ts";
 import { sumOf } from "../../../model/collections.ts";
-import type { Workspace } from "../../../runtime/jobs.ts";
+import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
 import { forEachBatch, type Pass } from "../read/batches.ts";
-import { dataBytes, totalRows } from "../read/costs.ts";
+import { codecsFor, loadColumn } from "../read/columns.ts";
+import { dataBytes, SERVER_GROUP_ROWS, totalRows } from "../read/costs.ts";
+import { sampleOf } from "../read/order.ts";
+import type { Source } from "../read/source.ts";
 import { FROM_END } from "../read/sst-footer.ts";
-import { SAMPLE_JOB } from "./sampling.ts";
+
+export interface SampleInput {
+  readonly source: Source;
+  /** The time column. */
+  readonly field: Field;
+  readonly every: number;
+  /** The rows of the sources before this one. */
+  readonly first: number;
+}
+
+/**
+ * Samples the times of a source, whether or not their rows survive.
+ * It reads no other column, and longer row groups than the server's in parts.
+ */
+export const SAMPLE_JOB: Job<SampleInput, bigint[]> = {
+  engine: "greptimedb",
+  name: "sample",
+  async run({ source, field, every, first }: SampleInput, context: JobContext): Promise<bigint[]> {
+    const codecs = await codecsFor([source]);
+    const samplePart = (from: number): bigint[] => {
+      const to = Math.min(from + SERVER_GROUP_ROWS, source.rows);
+      const { pool, ids, rows } = loadColumn([{ source, from, to }], FROM_END.time, field, codecs);
+      const cells = kernel.allocate(8 * rows);
+      kernel.pickCells(pool, ids, rows, cells);
+      return sampleOf(longsAt(cells, rows), every, first + from);
+    };
+    const samples: bigint[][] = [];
+    for (let from = 0; from < source.rows; from += SERVER_GROUP_ROWS) {
+      context.advance(0);
+      samples.push(scoped(() => samplePart(from)));
+    }
+    return samples.flat();
+  },
+};
 
 const SAMPLE_ROWS = 65_536;
 /** How many more outputs it is worth to save a pass. */

@@ -2,7 +2,7 @@ import { type JsonObject, stringifyJson } from "../../../formats/json.ts";
 import { showDuration } from "../../../model/units.ts";
 import { type FileMeta, UNIT_NAMES } from "../metadata/file-meta.ts";
 import type { Region } from "../metadata/region.ts";
-import type { OutputFile } from "../read/contract.ts";
+import type { OutputFile } from "./outputs.ts";
 
 /** The manifest entry for a merge's output. It claims no index, so the server reads it without one. */
 export function outputEntry(region: Region, id: string, output: OutputFile, inputs: readonly FileMeta[]): JsonObject {

@@ -13,8 +13,8 @@ import type { FileMeta } from "../metadata/file-meta.ts";
 import { deltaPath, listManifest } from "../metadata/manifest.ts";
 import { idInName, isForeign, type Region, sstPath } from "../metadata/region.ts";
 import { applyDelta } from "../metadata/region-state.ts";
-import type { OutputFile } from "../read/contract.ts";
 import { editDelta, outputEntry } from "./edit.ts";
+import type { OutputFile } from "./outputs.ts";
 import { buildIndexStatement } from "./statements.ts";
 
 export interface RegionEdit extends Edit {

@@ -3,41 +3,58 @@
 
 import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
+import type { Span } from "../../../model/span.ts";
 import type { TaskContext } from "../../session.ts";
-import type { MergeRequest, MergeResult } from "../read/contract.ts";
-import { batchBudget, entryCost, packed, SERVER_GROUP_ROWS, totalRows } from "../read/costs.ts";
+import type { RowSource } from "../read/contract.ts";
+import { batchBudget, entryCost, SERVER_GROUP_ROWS, totalRows } from "../read/costs.ts";
 import { targetOf } from "../read/layout.ts";
-import { ALL_TIME, type Rules } from "../read/order-job.ts";
+import { ALL_TIME, type MergeRules } from "../read/order.ts";
 import { parseSchema } from "../read/schema.ts";
 import { type Source, sourceOpener } from "../read/source.ts";
 import { findCuts } from "./cuts.ts";
-import { type Rewrite, rewrite } from "./rewrite.ts";
+import { chunkByCost, type MergeResult, type Rewrite, rewrite } from "./rewrite.ts";
 
-export { verifyRows } from "../read/verify.ts";
+export interface MergeRequest extends RowSource {
+  readonly format: "flat" | "primary_key";
+  /** A winning delete is written if its time is in one of these sorted, disjoint ranges, and dropped otherwise. */
+  readonly keepDeletesIn: readonly Span<bigint>[];
+  /** Cut at each multiple of this, reading each input once however many windows it spans. */
+  readonly window?: bigint;
+  /** Cut by time into disjoint files of at most about this size. Rows of one instant are never parted. */
+  readonly maxFileBytes?: number;
+  /** Rows outside this range are neither written nor counted. */
+  readonly only?: Span<bigint>;
+  /** Neither write nor count puts, and write the newest delete of each key and time. */
+  readonly deletesOnly?: boolean;
+  /** 102,400 by default, as in the server; fewer where that many rows would not fit in memory. */
+  readonly rowGroupRows?: number;
+  /** Every row group but the last holds a multiple of this many rows, even if memory is short. */
+  readonly rowGroupStep?: number;
+}
 
 /** About what a footer and page headers take for each column, beside the region's metadata. */
 const FOOTER_BYTES_PER_COLUMN = 256;
 
 function discardTemporary(sources: readonly Source[], context: TaskContext): void {
-  for (const { path, listed } of sources) if (!listed) context.disk.unlink(path);
+  for (const { path, manifestEntry } of sources) if (!manifestEntry) context.disk.unlink(path);
 }
 
 /**
  * Too many sources would have each batch decode a page of every one for a few rows. Those are first sorted together
- * in lots, every version kept, so that the last pass still decides everything.
+ * in subsets, every version kept, so that the last pass still decides everything.
  */
-async function narrow(task: Rewrite, context: TaskContext): Promise<readonly Source[]> {
+async function reduceFanIn(task: Rewrite, context: TaskContext): Promise<readonly Source[]> {
   const budget = batchBudget(context.bytesPerThread);
-  const rules: Rules = { mode: "append", mayRepeat: task.rules.mayRepeat, keepDeletesIn: [ALL_TIME] };
+  const rules: MergeRules = { mode: "append", mayRepeat: task.rules.mayRepeat, keepDeletesIn: [ALL_TIME] };
   const open = sourceOpener(task.target);
   let { sources } = task;
   while (sources.length > 2 && sumOf(sources, entryCost) > 1.25 * budget) {
     const merged: Source[] = [];
-    for (const lot of packed(sources, entryCost, budget / 2, 2)) {
-      const { outputs } = await rewrite({ ...task, sources: lot, rules }, context);
-      if (outputs[0].rows !== totalRows(lot)) throw new Error("a pass that keeps every row changed their number");
-      discardTemporary(lot, context);
-      merged.push({ ...open(outputs[0]), listed: undefined });
+    for (const subset of chunkByCost(sources, entryCost, budget / 2, 2)) {
+      const { outputs } = await rewrite({ ...task, sources: subset, rules }, context);
+      if (outputs[0].rows !== totalRows(subset)) throw new Error("a pass that keeps every row changed their number");
+      discardTemporary(subset, context);
+      merged.push({ ...open(outputs[0]), manifestEntry: undefined });
     }
     sources = merged;
   }
@@ -58,7 +75,7 @@ export async function mergeFiles(request: MergeRequest, context: TaskContext): P
     like,
     groupRows: request.rowGroupRows || SERVER_GROUP_ROWS,
   };
-  const task = { ...whole, sources: await narrow(whole, context) };
+  const task = { ...whole, sources: await reduceFanIn(whole, context) };
   const footerBytes = metadataJson.length + FOOTER_BYTES_PER_COLUMN * target.fields.length;
   const cuts = maxFileBytes ? await findCuts(task, maxFileBytes, footerBytes, context) : [];
   const result = await rewrite({ ...task, rules: { ...task.rules, cuts }, groupStep: request.rowGroupStep }, context);

@@ -1,11 +1,91 @@
-import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
+// The SSTs that a merge writes.
+import type { EncodedChunk } from "../../../formats/parquet/encode.ts";
+import { FileWriter, type RowGroup } from "../../../formats/parquet/file-writer.ts";
 import type { Field } from "../../../formats/parquet/types.ts";
+import { sumOf } from "../../../model/collections.ts";
+import { type Span, union } from "../../../model/span.ts";
+import { type WritableFile, writeTogether } from "../../../storage/disk.ts";
 import type { TaskContext } from "../../session.ts";
-import type { OutputFile } from "../read/contract.ts";
-import type { Shelf, Shelved } from "./shelf.ts";
-import { SstWriter } from "./sst-writer.ts";
+import { METADATA_KEY } from "../read/schema.ts";
+import { FROM_END } from "../read/sst-footer.ts";
+import type { SpillFile, SpillFiles } from "./spill.ts";
 
-/** Further outputs wait on the shelf until the end, so that any number of windows fits a small `ulimit -n`. */
+/** A synced file in the scratch folder, with the owner and mode of the inputs. Never empty. */
+export interface OutputFile {
+  readonly path: string;
+  readonly bytes: number;
+  readonly rows: number;
+  readonly rowGroups: number;
+  readonly largestRowGroupBytes: number;
+  readonly series: number;
+  readonly time: Span<bigint>;
+  readonly maxSequence: bigint;
+}
+
+/** Longer bounds would swell the footer. Those of keys are always whole, since the server decodes them. */
+const LONGEST_BOUND = 1024;
+
+/** The four last chunks always have bounds. */
+type BoundedChunk = Required<EncodedChunk>;
+
+const asLong = (bound: Uint8Array): bigint => Buffer.from(bound).readBigInt64LE();
+
+/** Writes one SST, and measures what the manifest has to say of it. */
+export class SstWriter {
+  readonly #file: WritableFile;
+  readonly #writer: FileWriter;
+  readonly #path: string;
+  #facts?: Omit<OutputFile, "path" | "bytes">;
+  #lastKey?: Uint8Array;
+  #closed = false;
+
+  constructor(path: string, file: WritableFile, fields: readonly Field[]) {
+    this.#path = path;
+    this.#file = file;
+    this.#writer = new FileWriter(fields, (parts) => writeTogether(file, parts));
+  }
+
+  add({ rows, chunks }: RowGroup): void {
+    const [times, keys, sequences] = chunks.slice(FROM_END.time) as BoundedChunk[];
+    const before = this.#facts;
+    const time = { min: asLong(times.min), max: asLong(times.max) };
+    const sequence = BigInt.asUintN(64, asLong(sequences.max));
+    const continuesSeries = this.#lastKey !== undefined && Buffer.compare(this.#lastKey, keys.min) === 0;
+    const rawBytes = sumOf(chunks, (chunk) => chunk.rawSize);
+    this.#lastKey = keys.max;
+    this.#facts = {
+      rows: (before?.rows ?? 0) + rows,
+      rowGroups: (before?.rowGroups ?? 0) + 1,
+      largestRowGroupBytes: Math.max(before?.largestRowGroupBytes ?? 0, rawBytes),
+      series: (before?.series ?? 0) + keys.dictionarySize - Number(continuesSeries),
+      time: union(before?.time ?? time, time),
+      maxSequence: before && before.maxSequence > sequence ? before.maxSequence : sequence,
+    };
+    // Bounds of zero on the sequences would make the server give these rows the file's sequence.
+    const keepsBounds = (chunk: EncodedChunk): boolean =>
+      chunk === sequences
+        ? sequence > 0n
+        : chunk === keys || Math.max(chunk.min?.length ?? 0, chunk.max?.length ?? 0) <= LONGEST_BOUND;
+    const stated = chunks.map((chunk) => (keepsBounds(chunk) ? chunk : { ...chunk, min: undefined, max: undefined }));
+    this.#writer.add({ rows, chunks: stated });
+  }
+
+  finish(metadataJson: string): OutputFile {
+    if (!this.#facts) throw new Error("an SST needs at least one row");
+    const bytes = this.#writer.finish({ [METADATA_KEY]: metadataJson });
+    this.#file.sync();
+    this.close();
+    return { path: this.#path, bytes, ...this.#facts };
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#file.close();
+  }
+}
+
+/** Further outputs wait on the spills until the end, so that any number of windows fits a small `ulimit -n`. */
 const MOST_OPEN_FILES = 32;
 
 export interface OutputPlace {
@@ -19,26 +99,26 @@ export interface OutputPlace {
 /** The files that a pass is writing, each named by the first instant that it may hold. */
 export class Outputs {
   readonly #place: OutputPlace;
-  readonly #shelf: Shelf;
+  readonly #spills: SpillFiles;
   readonly #open = new Map<bigint, SstWriter>();
-  readonly #waiting = new Map<bigint, Shelved[]>();
+  readonly #waiting = new Map<bigint, SpillFile[]>();
 
-  constructor(place: OutputPlace, shelf: Shelf) {
+  constructor(place: OutputPlace, spills: SpillFiles) {
     this.#place = place;
-    this.#shelf = shelf;
+    this.#spills = spills;
   }
 
   add(start: bigint, group: RowGroup): void {
     const waiting = this.#waiting.get(start);
-    if (waiting) waiting.push(this.#shelf.put(group));
+    if (waiting) waiting.push(this.#spills.put(group));
     else if (this.#open.has(start) || this.#open.size < MOST_OPEN_FILES) this.#writer(start).add(group);
-    else this.#waiting.set(start, [this.#shelf.put(group)]);
+    else this.#waiting.set(start, [this.#spills.put(group)]);
   }
 
   /** Adds the last groups of an output, if there are any, and completes it. */
   finish(start: bigint, lastGroups: readonly RowGroup[]): OutputFile {
     const writer = this.#writer(start);
-    for (const shelved of this.#waiting.get(start) ?? []) writer.add(this.#shelf.take(shelved));
+    for (const spilled of this.#waiting.get(start) ?? []) writer.add(this.#spills.take(spilled));
     for (const group of lastGroups) writer.add(group);
     const file = writer.finish(this.#place.metadataJson);
     this.#open.delete(start);

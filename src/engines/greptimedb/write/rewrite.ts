@@ -1,23 +1,29 @@
 import { setImmediate } from "node:timers/promises";
 import type { EncodedChunk } from "../../../formats/parquet/encode.ts";
-import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
-import { freeGroups } from "../../../formats/parquet/free.ts";
+import { freeGroups, type RowGroup } from "../../../formats/parquet/file-writer.ts";
 import { groupBy, sumOf } from "../../../model/collections.ts";
+import type { Ledger } from "../../../model/ledger.ts";
 import { compare } from "../../../model/span.ts";
 import type { TaskContext } from "../../session.ts";
-import { awaitedLater, type Batch, forEachBatch, type Pass } from "../read/batches.ts";
-import { chooseColumns, type Selection, selectAll, WRITE_JOB } from "../read/column-jobs.ts";
-import type { MergeResult, OutputFile } from "../read/contract.ts";
-import { batchBudget, columnWork, dealt, packed, totalCost, totalRows } from "../read/costs.ts";
+import { awaitedLater, forEachBatch, type OrderedBatch, type Pass } from "../read/batches.ts";
+import { chooseColumns, type Selection, selectAll } from "../read/columns.ts";
+import { batchBudget, totalCost, totalRows } from "../read/costs.ts";
 import { ownLayout } from "../read/layout.ts";
-import { Outputs } from "./outputs.ts";
-import { Shelf, type Shelved } from "./shelf.ts";
+import { balanceByCost, columnWork, ENCODE_JOB } from "./encode.ts";
+import { type OutputFile, Outputs } from "./outputs.ts";
+import { type SpillFile, SpillFiles } from "./spill.ts";
 
 /** One batch is encoded while the one before it is written out. */
 const BATCHES_AT_ONCE = 2;
 const JOBS_PER_THREAD = 3;
-/** Below this many rows, where opening a stretch counts as a thousand, a batch is one job. */
+/** Below this many rows, where opening a range counts as a thousand, a batch is one job. */
 const SMALL_BATCH_ROWS = 50_000;
+
+export interface MergeResult {
+  readonly outputs: readonly OutputFile[];
+  /** Each figure is counted on its own, never derived from the others. */
+  readonly counts: Pick<Ledger, "rowsIn" | "rowsOut" | "superseded" | "deleted">;
+}
 
 export interface Rewrite extends Omit<Pass, "alignTo" | "firstOnly"> {
   readonly metadataJson: string;
@@ -35,17 +41,17 @@ interface Part {
 }
 
 /**
- * One pass over some sources. Row groups have to be even, so a group that a batch cannot complete waits on the shelf
+ * One pass over some sources. Row groups have to be even, so a group that a batch cannot complete waits on the spills
  * in pieces, which are joined when the last arrives. With one output, batches mostly end where a group does.
  */
 class Rewriter {
   readonly #task: Rewrite;
   readonly #context: TaskContext;
   readonly #groupRows: number;
-  readonly #shelf: Shelf;
+  readonly #spills: SpillFiles;
   readonly #outputs: Outputs;
   readonly #rowsGiven = new Map<bigint, number>();
-  readonly #pieces = new Map<bigint, Shelved[]>();
+  readonly #pieces = new Map<bigint, SpillFile[]>();
   readonly #files: OutputFile[] = [];
 
   constructor(task: Rewrite, context: TaskContext) {
@@ -55,8 +61,8 @@ class Rewriter {
     this.#context = context;
     this.#groupRows =
       Math.floor(Math.min(task.groupRows, Math.ceil(rowsInBudget)) / groupStep) * groupStep || groupStep;
-    this.#shelf = new Shelf(context, ownLayout(target), like);
-    this.#outputs = new Outputs({ context, fields: target.fields, metadataJson, like }, this.#shelf);
+    this.#spills = new SpillFiles(context, ownLayout(target), like);
+    this.#outputs = new Outputs({ context, fields: target.fields, metadataJson, like }, this.#spills);
   }
 
   async run(): Promise<MergeResult> {
@@ -82,7 +88,7 @@ class Rewriter {
     return { outputs: this.#files, counts: { ...counts, rowsOut: sumOf(this.#files, (file) => file.rows) } };
   }
 
-  #cut({ spans, isLast }: Batch): Part[] {
+  #cut({ spans, isLast }: OrderedBatch): Part[] {
     const parts: Part[] = [];
     for (const { start: output, rows: count } of spans) {
       const given = this.#rowsGiven.get(output) ?? 0;
@@ -102,16 +108,16 @@ class Rewriter {
   }
 
   /** Deals the columns out to several jobs. */
-  async #encode({ stretches, runs, pairs }: Selection, lengths: readonly number[]): Promise<RowGroup[]> {
+  async #encode({ ranges, rowList, fillPairs }: Selection, lengths: readonly number[]): Promise<RowGroup[]> {
     const { threads } = this.#context;
-    const work = sumOf(stretches, ({ from, to }) => to - from + 1000);
+    const work = sumOf(ranges, ({ from, to }) => to - from + 1000);
     const jobs = threads === 1 || work < SMALL_BATCH_ROWS ? 1 : JOBS_PER_THREAD * threads;
-    const all = chooseColumns(this.#task.target, stretches);
-    const shares = dealt(all, ({ index }) => columnWork(stretches, index), jobs);
+    const all = chooseColumns(this.#task.target, ranges);
+    const shares = balanceByCost(all, ({ index }) => columnWork(ranges, index), jobs);
     const columns: EncodedChunk[][] = [];
     await Promise.all(
       shares.map(async (share) => {
-        const results = await this.#context.run(WRITE_JOB, { stretches, runs, pairs, columns: share, lengths });
+        const results = await this.#context.run(ENCODE_JOB, { ranges, rowList, fillPairs, columns: share, lengths });
         for (const [at, { index }] of share.entries()) columns[index] = results[at];
       }),
     );
@@ -122,9 +128,9 @@ class Rewriter {
     const placed = parts.map((part, at) => ({ ...part, group: groups[at] }));
     const byRole = groupBy(placed, (part) => part.role);
     for (const { output, group } of byRole.get("continues") ?? [])
-      this.#pieces.get(output)?.push(this.#shelf.put(group));
+      this.#pieces.get(output)?.push(this.#spills.put(group));
     await this.#joinPieces(isLast);
-    for (const { output, group } of byRole.get("begins") ?? []) this.#pieces.set(output, [this.#shelf.put(group)]);
+    for (const { output, group } of byRole.get("begins") ?? []) this.#pieces.set(output, [this.#spills.put(group)]);
     const whole = byRole.get("whole") ?? [];
     if (!isLast) {
       for (const { output, group } of whole) {
@@ -142,16 +148,16 @@ class Rewriter {
   }
 
   async #joinPieces(evenIfShort: boolean): Promise<void> {
-    const rowsOf = (pieces: readonly Shelved[]): number => sumOf(pieces, ({ group }) => group.rows);
+    const rowsOf = (pieces: readonly SpillFile[]): number => sumOf(pieces, ({ group }) => group.rows);
     const ready = [...this.#pieces].filter(([, pieces]) => evenIfShort || rowsOf(pieces) === this.#groupRows);
-    const costOf = ([, pieces]: [bigint, Shelved[]]): number => sumOf(pieces, ({ source }) => totalCost(source));
-    for (const lot of packed(ready, costOf, batchBudget(this.#context.bytesPerThread))) {
-      const shelved = lot.flatMap(([, pieces]) => pieces);
-      const stretches = shelved.map(({ source }) => ({ source, from: 0, to: source.rows }));
-      const lengths = lot.map(([, pieces]) => rowsOf(pieces));
-      const groups = await this.#encode(selectAll(stretches), lengths);
-      for (const piece of shelved) this.#shelf.discard(piece);
-      lot.forEach(([output], at) => {
+    const costOf = ([, pieces]: [bigint, SpillFile[]]): number => sumOf(pieces, ({ source }) => totalCost(source));
+    for (const subset of chunkByCost(ready, costOf, batchBudget(this.#context.bytesPerThread))) {
+      const spilled = subset.flatMap(([, pieces]) => pieces);
+      const ranges = spilled.map(({ source }) => ({ source, from: 0, to: source.rows }));
+      const lengths = subset.map(([, pieces]) => rowsOf(pieces));
+      const groups = await this.#encode(selectAll(ranges), lengths);
+      for (const piece of spilled) this.#spills.discard(piece);
+      subset.forEach(([output], at) => {
         this.#pieces.delete(output);
         this.#outputs.add(output, groups[at]);
       });
@@ -163,4 +169,23 @@ class Rewriter {
 /** The outputs come in order of time. */
 export function rewrite(task: Rewrite, context: TaskContext): Promise<MergeResult> {
   return new Rewriter(task, context).run();
+}
+
+/** Consecutive subsets, each within the budget unless it has no more than `least` items. */
+export function chunkByCost<T>(
+  items: readonly T[],
+  costOf: (item: T) => number,
+  budget: number,
+  least: number = 1,
+): T[][] {
+  const subsets: T[][] = [];
+  let spent = 0;
+  for (const item of items) {
+    const [subset, cost] = [subsets.at(-1), costOf(item)];
+    const fits = subset !== undefined && (subset.length < least || spent + cost <= budget);
+    if (fits) subset.push(item);
+    else subsets.push([item]);
+    spent = fits ? spent + cost : cost;
+  }
+  return subsets;
 }

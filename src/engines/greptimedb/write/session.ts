@@ -21,11 +21,13 @@ import {
   rowSource,
 } from "../metadata/region.ts";
 import { mergeModeOf, storedOptions } from "../metadata/table-options.ts";
-import type { InputFile, MergeMode, MergeRequest, OutputFile } from "../read/contract.ts";
+import type { InputFile, MergeMode } from "../read/contract.ts";
 import { countDeletes } from "../read/footer-facts.ts";
 import { releaseSteps, type Step } from "./early-release.ts";
 import { Editor, type RegionEdit } from "./editor.ts";
+import type { MergeRequest } from "./merge.ts";
 import { mergeFiles } from "./merge.ts";
+import type { OutputFile } from "./outputs.ts";
 
 /** The times that the files cover, as sorted and disjoint ranges. */
 function coverOf(metas: readonly FileMeta[]): Span<bigint>[] {

@@ -7,7 +7,7 @@ import type { Layout } from "../read/layout.ts";
 import { newSource, placeOf, type Source } from "../read/source.ts";
 
 /** Encoded rows that wait in a temporary file: its chunks, end to end. */
-export interface Shelved {
+export interface SpillFile {
   readonly source: Source;
   /** With its chunks' bytes left out. */
   readonly group: RowGroup;
@@ -16,7 +16,7 @@ export interface Shelved {
 const NO_BYTES = new Uint8Array();
 
 /** Keeps rows that cannot go into their output yet out of memory. */
-export class Shelf {
+export class SpillFiles {
   readonly #context: TaskContext;
   readonly #layout: Layout;
   readonly #like: string;
@@ -27,7 +27,7 @@ export class Shelf {
     this.#like = like;
   }
 
-  put({ rows, chunks }: RowGroup): Shelved {
+  put({ rows, chunks }: RowGroup): SpillFile {
     const path = this.#context.scratchPath();
     const file = this.#context.disk.create(path, this.#like);
     try {
@@ -49,19 +49,19 @@ export class Shelf {
     };
   }
 
-  take(shelved: Shelved): RowGroup {
-    const { source, group } = shelved;
+  take(spilled: SpillFile): RowGroup {
+    const { source, group } = spilled;
     const chunks = withFile(source.path, (file) =>
       group.chunks.map((chunk, leaf) => {
         const { offset, size } = placeOf(source, 0, leaf);
         return { ...chunk, bytes: file.read(offset, size) };
       }),
     );
-    this.discard(shelved);
+    this.discard(spilled);
     return { rows: group.rows, chunks };
   }
 
-  discard({ source }: Shelved): void {
+  discard({ source }: SpillFile): void {
     this.#context.disk.unlink(source.path);
   }
 }

@@ -1,0 +1,252 @@
+// The order job: merges the next batch on keys, times, sequences and ops alone, and lists the rows that survive.
+// kernels/parquet/merge.ts decides which those are.
+
+import type { Column } from "../../../formats/parquet/column.ts";
+import {
+  type Address,
+  host,
+  intsAt,
+  KernelFault,
+  kernel,
+  longsAt,
+  scoped,
+  storeInts,
+  storeLongs,
+} from "../../../formats/parquet/kernel.ts";
+import type { Codecs } from "../../../formats/parquet/page-reader.ts";
+import { copyShared } from "../../../formats/parquet/shared-memory.ts";
+import { type Field, Order } from "../../../formats/parquet/types.ts";
+import { scattered } from "../../../model/collections.ts";
+import { damaged, refused } from "../../../model/errors.ts";
+import type { Span } from "../../../model/span.ts";
+import type { Job } from "../../../runtime/jobs.ts";
+import { codecsFor, loadColumn } from "./columns.ts";
+import type { MergeMode } from "./contract.ts";
+import { rowCost } from "./costs.ts";
+import { placeOf, type RowRange, rowsInGroup, type Source } from "./source.ts";
+import { FROM_END } from "./sst-footer.ts";
+
+/** A cell each for key, time, sequence and op. */
+const BYTES_PER_ROW = 32;
+const LEAST_BLOCK_ROWS = 512;
+
+/** Feeds one of the kernel's cursors with the keys, times, sequences and ops of a source, a block at a time. */
+export class InputCursor {
+  readonly address: Address;
+  readonly #source: Source;
+  readonly #fields: readonly Field[];
+  readonly #codecs: Codecs;
+  readonly #capacity: number;
+  readonly #columns: Address;
+  #next: number;
+  #keys: Address = 0;
+  #keyRoom = 0;
+
+  constructor(
+    input: number,
+    range: RowRange,
+    blockCost: number,
+    mayRepeat: boolean,
+    fields: readonly Field[],
+    codecs: Codecs,
+  ) {
+    this.#source = range.source;
+    this.#next = range.from;
+    this.#fields = fields;
+    this.#codecs = codecs;
+    const { source, from, to } = range;
+    const group = Math.floor(from / source.groupRows);
+    const keyWidth =
+      placeOf(source, group, source.layout.leaves.length + FROM_END.key).rawSize / rowsInGroup(source, group);
+    const blockRows = Math.max(LEAST_BLOCK_ROWS, Math.floor(blockCost / (BYTES_PER_ROW + keyWidth)));
+    this.#capacity = Math.min(blockRows, to - from, source.groupRows);
+    this.#makeKeyRoom(Math.min(blockCost, this.#capacity * keyWidth));
+    this.#columns = kernel.allocate(BYTES_PER_ROW * this.#capacity);
+    this.address = kernel.newCursor(input, mayRepeat, this.#columns, this.#capacity);
+  }
+
+  /** False at the end of the source. */
+  refill(): boolean {
+    const [source, from] = [this.#source, this.#next];
+    if (from === source.rows) return false;
+    const group = Math.floor(from / source.groupRows);
+    const to = Math.min(from + this.#capacity, (group + 1) * source.groupRows, source.rows);
+    const load = (index: number): Column =>
+      loadColumn([{ source, from, to }], index, this.#fields.at(index) as Field, this.#codecs);
+
+    const copyKeys = (): number => {
+      const { pool, ids, rows } = load(FROM_END.key);
+      const needed = kernel.keyBytes(pool, ids, rows);
+      if (needed <= this.#keyRoom) kernel.startBlock(this.address, pool, ids, rows, rowCost(source, group), this.#keys);
+      return needed;
+    };
+    // Room for the keys has to lie below the memory that decoding them takes, so growing it means decoding again.
+    for (let needed = scoped(copyKeys); needed > this.#keyRoom; needed = scoped(copyKeys)) this.#makeKeyRoom(needed);
+    [FROM_END.time, FROM_END.sequence, FROM_END.op].forEach((index, slot) => {
+      scoped(() => {
+        const { pool, ids, rows } = load(index);
+        const cells = this.#columns + 8 * (slot + 1) * this.#capacity;
+        kernel.pickCells(pool, ids, rows, cells);
+        if (index === FROM_END.time) this.#checkTimes(cells, rows);
+      });
+    });
+    this.#next = to;
+    return true;
+  }
+
+  #makeKeyRoom(bytes: number): void {
+    this.#keyRoom = Math.ceil(1.25 * bytes) + 256;
+    this.#keys = kernel.allocate(this.#keyRoom);
+  }
+
+  /** Tasks are chosen, and deletes are dropped, by the manifest's ranges. */
+  #checkTimes(cells: Address, count: number): void {
+    const { path, manifestEntry } = this.#source;
+    if (!manifestEntry) return;
+    const { min, max } = manifestEntry.time;
+    const at = kernel.findOutside(cells, count, Order.int64, min, max);
+    if (at < 0) return;
+    throw damaged(`${path}: it has a row at time ${longsAt(cells, count)[at]}, but the manifest says ${min} to ${max}`);
+  }
+}
+
+export const ALL_TIME: Span<bigint> = { min: -(2n ** 63n), max: 2n ** 63n - 1n };
+const MODES: readonly MergeMode[] = ["last_row", "last_non_null", "append"];
+
+/** Which rows survive, and how they are parted into outputs. */
+export interface MergeRules {
+  readonly mode: MergeMode;
+  /** Whether a live file may hold several rows for one key and time. */
+  readonly mayRepeat: boolean;
+  readonly keepDeletesIn: readonly Span<bigint>[];
+  readonly only?: Span<bigint>;
+  readonly deletesOnly?: boolean;
+  readonly window?: bigint;
+  /** Sorted times, each of which starts a new output. */
+  readonly cuts?: readonly bigint[];
+  /** Report the time of one surviving row in this many. */
+  readonly sampleEvery?: number;
+}
+
+export interface OrderInput {
+  /** What is left of each source. */
+  readonly unread: readonly RowRange[];
+  /** The target's last four columns. */
+  readonly fields: readonly Field[];
+  readonly rules: MergeRules;
+  /** Costs, as the kernel's `Merge` describes them. */
+  readonly limits: {
+    readonly soft: number;
+    readonly hard: number;
+    readonly groupRows: number;
+  };
+  /** Those that survived in earlier batches. */
+  readonly rowsBefore: number;
+  /** Shared memory for the result: the list of surviving rows, then the pairs. A batch has at most half as many rows. */
+  readonly order: Int32Array;
+}
+
+export interface Ordering {
+  /** Rows taken from each range. Rows are numbered as if these lay end to end. */
+  readonly consumed: readonly number[];
+  readonly rowsIn: number;
+  readonly rowsOut: number;
+  readonly superseded: number;
+  readonly deleted: number;
+  /** Of the list of surviving rows, in which runs are packed. */
+  readonly listLength: number;
+  /** Pairs of a surviving row and an older one that may fill its nulls, newest first. */
+  readonly pairCount: number;
+  /** The surviving rows, output by output. An output is named by the first instant that it may hold. */
+  readonly spans: readonly { readonly start: bigint; readonly rows: number }[];
+  readonly sample: readonly bigint[];
+}
+
+/** The first and last instant, within what a time column can hold. */
+function endsOf({ min, max, openEnd }: Span<bigint>): bigint[] {
+  const clamp = (time: bigint): bigint =>
+    time < ALL_TIME.min ? ALL_TIME.min : time > ALL_TIME.max ? ALL_TIME.max : time;
+  return [clamp(min), clamp(openEnd ? max - 1n : max)];
+}
+
+export const CHECK_MODE = "Check the table's merge mode.";
+
+function blame(error: unknown, unread: readonly RowRange[]): unknown {
+  if (!(error instanceof KernelFault)) return error;
+  const message = `${unread[error.input].source.path}: ${error.message}`;
+  return error.fault === "repeat"
+    ? refused(`${message}, as only the files of an append table do`, CHECK_MODE)
+    : damaged(message);
+}
+
+/** One of each `every` times, of rows that are numbered from `first`. */
+export function sampleOf(times: BigInt64Array, every: number, first: number): bigint[] {
+  const sample: bigint[] = [];
+  for (let step = Math.floor(first / every); step * every < first + times.length; step++) {
+    const at = Math.floor(scattered(step) * every) - first;
+    if (at >= 0 && at < times.length) sample.push(times[at]);
+  }
+  return sample;
+}
+
+function groupBySpan(rows: Address, times: Address, count: number, rules: MergeRules): Ordering["spans"] {
+  const { window = 0n, cuts = [] } = rules;
+  if (window === 0n && cuts.length === 0) return count > 0 ? [{ start: ALL_TIME.min, rows: count }] : [];
+  const pool = kernel.newPool(false, 0);
+  const width = window > ALL_TIME.max ? ALL_TIME.max : window;
+  const address = kernel.groupBySpan(rows, times, count, width, storeLongs(cuts), cuts.length, pool);
+  const ends = intsAt(address, kernel.poolSize(pool));
+  const starts = longsAt(kernel.poolCells(pool), ends.length);
+  return Array.from(starts, (start, at) => ({ start, rows: ends[at] - (ends[at - 1] ?? 0) }));
+}
+
+function orderRows({ unread, fields, rules, limits, rowsBefore, order }: OrderInput, codecs: Codecs): Ordering {
+  const blockCost = (limits.soft * 0.75) / unread.length;
+  const cursors = unread.map(
+    (range, input) =>
+      new InputCursor(input, range, blockCost, rules.mayRepeat || !range.source.manifestEntry, fields, codecs),
+  );
+  const capacity = order.length / 2;
+  const needsTimes = rules.window || rules.cuts?.length || rules.sampleEvery;
+  const rows = kernel.allocate(8 * capacity);
+  const times = needsTimes ? kernel.allocate(8 * capacity) : 0;
+  const fillPairs = rules.mode === "last_non_null" ? kernel.allocate(16 * capacity) : 0;
+  const border = limits.groupRows - (rowsBefore % limits.groupRows);
+  const settings = [
+    ...[MODES.indexOf(rules.mode), rules.deletesOnly ?? false, ...endsOf(rules.only ?? ALL_TIME)],
+    ...[storeLongs(rules.keepDeletesIn.flatMap(endsOf)), rules.keepDeletesIn.length],
+    ...[limits.soft, limits.hard, border, limits.groupRows, rows, times, fillPairs],
+  ];
+  const merge = storeLongs([...settings, 0, 0, 0, 0, 0].map(BigInt));
+  host.refill = (input): boolean => cursors[input].refill();
+  kernel.mergeBatch(merge, storeInts(cursors.map((cursor) => cursor.address)), cursors.length);
+
+  const [rowsIn, rowsOut, superseded, deleted, pairCount] = Array.from(longsAt(merge + 8 * settings.length, 5), Number);
+  const consumed = cursors.map((cursor) => kernel.rowsConsumed(cursor.address));
+  const starts = [0];
+  for (const count of consumed) starts.push(starts[starts.length - 1] + count);
+  kernel.renumber(rows, rowsOut, storeInts(starts));
+  kernel.renumber(fillPairs, 2 * pairCount, storeInts(starts));
+  const sample = rules.sampleEvery ? sampleOf(longsAt(times, rowsOut), rules.sampleEvery, rowsBefore) : [];
+  const spans = groupBySpan(rows, times, rowsOut, rules);
+  const listLength = kernel.packRuns(rows, rowsOut);
+  copyShared(intsAt(rows, listLength), order);
+  copyShared(intsAt(fillPairs, 2 * pairCount), order.subarray(listLength));
+  return { consumed, rowsIn, rowsOut, superseded, deleted, listLength, pairCount, spans, sample };
+}
+
+/** Merges the next batch on keys, times, sequences and ops alone. */
+export const ORDER_JOB: Job<OrderInput, Ordering> = {
+  engine: "greptimedb",
+  name: "order",
+  async run(input: OrderInput): Promise<Ordering> {
+    const codecs = await codecsFor(input.unread.map((range) => range.source));
+    try {
+      return scoped(() => orderRows(input, codecs));
+    } catch (error) {
+      throw blame(error, input.unread);
+    } finally {
+      host.refill = undefined;
+    }
+  },
+};
