@@ -2,7 +2,6 @@ import { basename, join, resolve } from "node:path";
 import { asFailure, refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
-import { entriesIn, realPath, statOf } from "../storage/files.ts";
 import { LocalStore } from "../storage/local-store.ts";
 import type { Store } from "../storage/store.ts";
 import type { BrokenTree, Engine, Place } from "./engine.ts";
@@ -41,10 +40,10 @@ class Walk {
   }
 
   /** Returns whether anything at or below `path` was recognised. */
-  async visit(path: string, depth: number, real: string = realPath(path)): Promise<boolean> {
+  async visit(path: string, depth: number, real: string): Promise<boolean> {
     if (this.#seen.has(real)) return depth === 0;
     this.#seen.add(real);
-    const entries = depth > 0 || statOf(path)?.isDirectory() ? entriesIn(path) : undefined;
+    const entries = depth > 0 || (await this.#isFolder(path)) ? await this.#store.list(path) : undefined;
     const known = this.#opened.has(path);
     const engine = known
       ? undefined
@@ -57,20 +56,30 @@ class Walk {
     if (engine && !this.#goesBelow(engine)) return true;
     let recognised = known || engine !== undefined;
     for (const entry of depth < DEEPEST_WALK ? (entries ?? []) : []) {
-      if (entry.isFile() || NEVER_ENTERED.test(entry.name)) continue;
+      if (entry.kind === "file" || NEVER_ENTERED.test(entry.name)) continue;
       const child = join(path, entry.name);
       try {
-        // Only a link needs the system to say where it leads.
-        const realChild = entry.isDirectory()
-          ? join(real, entry.name)
-          : statOf(child)?.isDirectory() && realPath(child);
-        if (realChild && (await this.visit(child, depth + 1, realChild))) recognised = true;
+        if (entry.kind === "link" && !(await this.#isFolder(child))) continue;
+        // Only a link needs the store to say where it leads.
+        const realChild = entry.kind === "link" ? await this.#store.resolve(child) : join(real, entry.name);
+        if (await this.visit(child, depth + 1, realChild)) recognised = true;
       } catch (error) {
         this.#recordBroken(error, "unknown", child);
         recognised = true;
       }
     }
     return recognised;
+  }
+
+  async #isFolder(path: string): Promise<boolean> {
+    return (await this.#store.stat(path))?.kind === "folder";
+  }
+
+  async #detect(place: Place): Promise<Engine | undefined> {
+    for (const engine of this.#forced ? [this.#forced] : ENGINES) {
+      if (await engine.detect(place, this.#forced !== undefined)) return engine;
+    }
+    return undefined;
   }
 
   #goesBelow({ sharesDirectory, mayNest }: Engine): boolean {
@@ -80,7 +89,7 @@ class Walk {
   /** Returns the engine that recognised the place. */
   async #open(place: Place): Promise<Engine | undefined> {
     const forced = this.#forced !== undefined;
-    const engine = (this.#forced ? [this.#forced] : ENGINES).find((candidate) => candidate.detect(place, forced));
+    const engine = await this.#detect(place);
     if (!engine) return undefined;
     try {
       for (const loaded of await engine.load(place, this.#settings, forced)) {
@@ -116,8 +125,8 @@ export async function discoverTrees(
   const walk = new Walk(store, settings, reach, forced);
   let recognised = false;
   for (const path of paths) {
-    if (!statOf(path)) throw refused(`${path}: no such file or directory`, "Check the path.");
-    if (await walk.visit(resolve(path), 0)) recognised = true;
+    if (!(await store.stat(resolve(path)))) throw refused(`${path}: no such file or directory`, "Check the path.");
+    if (await walk.visit(resolve(path), 0, await store.resolve(resolve(path)))) recognised = true;
   }
   if (recognised) return walk.found;
   const titles = (forced ? [forced] : ENGINES).map((known) => known.title).join(", ");

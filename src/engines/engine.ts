@@ -93,7 +93,7 @@ export interface Engine<T extends Tree = Tree> {
   /** Another database may lie in a folder of one of its own, so a walk that only reads goes on below a match. */
   readonly mayNest?: boolean;
   /** Cheap and never throws. `forced`: the user gave this engine's name. Folders below a match are otherwise its own. */
-  detect(place: Place, forced: boolean): boolean;
+  detect(place: Place, forced: boolean): boolean | Promise<boolean>;
   /** Reads metadata only. A tree may name a sibling engine that only the metadata tells apart. */
   load(place: Place, settings: Settings, forced: boolean): Promise<(T | BrokenTree)[]>;
   /** Fills in `tombstones` where `load` would have to open every file for them. */

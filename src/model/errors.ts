@@ -79,3 +79,12 @@ export function decoding<T>(path: string, decode: () => T): T {
     throw new Failure(failure.kind, `${path}: ${failure.message}`, failure.nextStep);
   }
 }
+
+/** The same for a decoder that is still running. */
+export function decodingLater<T>(path: string, decoded: Promise<T>): Promise<T> {
+  return decoded.catch((error) =>
+    decoding(path, () => {
+      throw error;
+    }),
+  );
+}

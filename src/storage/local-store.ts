@@ -1,10 +1,20 @@
 import { dirname, join } from "node:path";
 import { type Failure, refused } from "../model/errors.ts";
 import { type Disk, realDisk } from "./disk.ts";
-import { entriesIn, exists, isRealDirectory, namesIn, readWhole, realPath, statOf, withFile } from "./files.ts";
+import {
+  type ByteSource,
+  entriesIn,
+  exists,
+  isRealDirectory,
+  namesIn,
+  readWhole,
+  realPath,
+  statOf,
+  withFile,
+} from "./files.ts";
 import type { LockRequest } from "./locks.ts";
 import { freeInBackground } from "./page-cache.ts";
-import type { ByteRange, Entry, LocalFile, Stat, Store, Upload } from "./store.ts";
+import type { Entry, LocalFile, Stat, Store, Upload } from "./store.ts";
 
 /** Inside the tree's directory, so that a finished file is published by a rename. No engine looks at it. */
 export const SCRATCH_FOLDER = ".lsmctl-scratch";
@@ -37,8 +47,12 @@ export class LocalStore implements Store {
     return realPath(key);
   }
 
-  async read(key: string, range?: ByteRange): Promise<Buffer> {
-    return range ? withFile(key, (file) => file.read(range.offset, range.length)) : readWhole(key);
+  async read(key: string): Promise<Buffer> {
+    return readWhole(key);
+  }
+
+  async decode<T>(key: string, decoder: (file: ByteSource) => T): Promise<T> {
+    return withFile(key, decoder);
   }
 
   async stage(key: string): Promise<LocalFile> {

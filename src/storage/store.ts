@@ -1,3 +1,4 @@
+import type { ByteSource } from "./files.ts";
 import type { LockRequest } from "./locks.ts";
 
 export interface Entry {
@@ -9,11 +10,6 @@ export interface Entry {
 export interface Stat {
   readonly bytes: number;
   readonly kind: "file" | "folder";
-}
-
-export interface ByteRange {
-  readonly offset: number;
-  readonly length: number;
 }
 
 /** A stored file where synchronous code can read it. */
@@ -40,8 +36,13 @@ export interface Store {
   stat(key: string): Promise<Stat | undefined>;
   /** The key without links, so that two ways to one folder compare equal. */
   resolve(key: string): Promise<string>;
-  /** Without a range, the whole file, if it is within `LARGEST_WHOLE_FILE`. */
-  read(key: string, range?: ByteRange): Promise<Buffer>;
+  /** A whole file, if it is within `LARGEST_WHOLE_FILE`. */
+  read(key: string): Promise<Buffer>;
+  /**
+   * Runs a synchronous decoder that reads a few ranges of a file, such as a footer. A store that has to fetch a range
+   * throws from `file.read` and then runs the decoder again, so it must have no side effects and catch nothing.
+   */
+  decode<T>(key: string, decoder: (file: ByteSource) => T): Promise<T>;
   /** On a local disk this is the file itself. */
   stage(key: string): Promise<LocalFile>;
   /** Each file appears whole or not at all, and leaves the scratch folder. With `ifAbsent` it never replaces one. */
@@ -54,4 +55,23 @@ export interface Store {
   lock(request: LockRequest): Promise<() => void>;
   /** The local folder in which new files for this directory are written before `put`. */
   scratchFolder(directory: string): string;
+}
+
+export async function namesAt(store: Store, folder: string): Promise<string[]> {
+  return (await store.list(folder)).map((entry) => entry.name);
+}
+
+/** Stages files for as long as `work` takes, and gives it the same files with their local paths. */
+export async function withStaged<File extends { readonly path: string }, T>(
+  store: Store,
+  files: readonly File[],
+  work: (local: File[]) => Promise<T>,
+): Promise<T> {
+  const copies: LocalFile[] = [];
+  try {
+    for (const { path } of files) copies.push(await store.stage(path));
+    return await work(files.map((file, i) => ({ ...file, path: copies[i].path })));
+  } finally {
+    for (const copy of copies) copy.release();
+  }
 }

@@ -9,6 +9,7 @@ const cut = (path: string) => truncateSync(path, 100);
 
 it.each([
   ["missing", "greptimedb/home", "**/1024_0000000000/764d8348-*.parquet", rmSync],
+  ["cut", "greptimedb/home", "**/1024_0000000000/764d8348-*.parquet", cut],
   ["missing", "rocksdb/universal", "*.sst", rmSync],
   ["cut", "rocksdb/universal", "*.sst", cut],
   ["missing", "leveldb", "*/000012.ldb", rmSync],

@@ -5,6 +5,7 @@ import { describe, expect, it } from "vitest";
 import { discoverTrees } from "../../src/engines/discover.ts";
 import { Catalog } from "../../src/engines/greptimedb/metadata/catalog.ts";
 import { readHistory } from "../../src/engines/greptimedb/metadata/history.ts";
+import { LocalStore } from "../../src/storage/local-store.ts";
 import { contentsOf, copyOf, temporaryDirectory } from "../support/files.ts";
 import { expectWithstandsDamage } from "../support/mutate.ts";
 import { recordingDisk } from "../support/recording-disk.ts";
@@ -131,7 +132,7 @@ describe("a manifest", () => {
   it("has a history that adds up to the live files", async () => {
     const region = longHistory();
     await compact(region, { "merge-mode": "last_row" });
-    const events = readHistory(region);
+    const events = await readHistory(new LocalStore(), region);
     const live = new Set<string>();
     for (const { added, removed } of events) {
       for (const file of added) live.add(file.id);
@@ -177,9 +178,9 @@ describe("seeded damage", () => {
   it("to the catalog gives an error or the right options", async () => {
     const folder = temporaryDirectory();
     const log = readFileSync(join(HOME, CATALOG_LOG)).subarray(0, 470_000);
-    await expectWithstandsDamage(log, 100, (bytes) => {
+    await expectWithstandsDamage(log, 100, async (bytes) => {
       writeFileSync(join(folder, basename(CATALOG_LOG)), bytes);
-      const table = new Catalog(folder).table(1029n, "greptime/public");
+      const table = (await Catalog.read(new LocalStore(), folder)).table(1029n, "greptime/public");
       // A log cut short looks like an earlier state, to the server too.
       if (table) expect([table.name, table.options.append_mode]).toEqual(["logs", "true"]);
     });

@@ -3,6 +3,7 @@ import { parquetWriteBuffer } from "hyparquet-writer";
 import { describe, expect, it } from "vitest";
 import { countDeletes } from "../../src/engines/greptimedb/read/footer-facts.ts";
 import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
+import { LocalStore } from "../../src/storage/local-store.ts";
 import { expectWithstandsDamage } from "../support/mutate.ts";
 import { merge, newPath, put, sst, testContext } from "./context.ts";
 import { METADATA_JSON, readSst } from "./sst-builder.ts";
@@ -122,7 +123,7 @@ describe("damaged bytes", () => {
     await expectWithstandsDamage(readFileSync(input.path), 200, async (bytes) => {
       const copy = copyWith(input, bytes);
       const before = await verify([copy]);
-      await countDeletes(copy);
+      await countDeletes(new LocalStore(), copy);
       const { outputs } = await merge([copy]);
       expect(await verify(outputs)).toEqual(before);
       expect(outputs.flatMap(({ path }) => readSst(path))).toHaveLength(before.liveRows);

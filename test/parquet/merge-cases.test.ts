@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { countDeletes } from "../../src/engines/greptimedb/read/footer-facts.ts";
 import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
+import { LocalStore } from "../../src/storage/local-store.ts";
 import { seeded } from "../support/random.ts";
 import { EVERYWHERE, merge, put, sst, testContext } from "./context.ts";
 import { METADATA_JSON, readSst } from "./sst-builder.ts";
@@ -118,6 +119,6 @@ describe("a footer without statistics", () => {
     const input = sst([put("a", 1, 1, { op: "delete" }), put("a", 2, 2), put("b", 2, 3, { op: "delete" })], {
       tune: withoutStatistics,
     });
-    expect(await countDeletes(input)).toBe(2);
+    expect(await countDeletes(new LocalStore(), input)).toBe(2);
   });
 });

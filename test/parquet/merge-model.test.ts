@@ -6,6 +6,7 @@ import { countDeletes } from "../../src/engines/greptimedb/read/footer-facts.ts"
 import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
 import type { MergeRequest } from "../../src/engines/greptimedb/write/merge.ts";
 import { groupBy } from "../../src/model/collections.ts";
+import { LocalStore } from "../../src/storage/local-store.ts";
 import { merge, sst, testContext } from "./context.ts";
 import { inFileOrder, METADATA_JSON, type Row, readSst } from "./sst-builder.ts";
 
@@ -95,7 +96,9 @@ describe.each(["last_row", "last_non_null", "append"] as const)("%s", (mode) => 
         const windows = new Set(times.map((ts) => Math.floor(ts / Number(request.window)) + 0));
         expect(windows.size).toBe(1);
       });
-      expect(await countDeletes(inputs[0])).toBe(files[0].filter((row) => row.op === "delete").length);
+      expect(await countDeletes(new LocalStore(), inputs[0])).toBe(
+        files[0].filter((row) => row.op === "delete").length,
+      );
 
       const verify = (files) => verifyRows({ inputs: files, mode, metadataJson: METADATA_JSON }, testContext(bytes));
       const after = await verify(outputs);

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { asArray, asObject, asString, isObject, type Json, type JsonObject, parseJson } from "../../../formats/json.ts";
 import { readKeyValues } from "../../../formats/raft-log.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
-import { namesIn, readWhole } from "../../../storage/files.ts";
+import { namesAt, type Store } from "../../../storage/store.ts";
 
 export type OptionMap = Readonly<Record<string, string | undefined>>;
 
@@ -23,8 +23,8 @@ const LOG_FILE = /^\d{16}\.(rewrite|raftlog)$/;
 const WANTED_KEY = /^__(dn_table\/0|table_info|schema_name)\//;
 
 /** In replay order: rewritten records are older than appended ones. */
-function logFiles(folder: string): string[] {
-  const names = namesIn(folder).filter((name) => LOG_FILE.test(name));
+function logFiles(all: readonly string[]): string[] {
+  const names = all.filter((name) => LOG_FILE.test(name));
   return [".rewrite", ".raftlog"].flatMap((kind) => names.filter((name) => name.endsWith(kind)));
 }
 
@@ -43,15 +43,21 @@ export class Catalog {
   readonly #folder: string;
   readonly #values = new Map<string, Buffer>();
 
-  constructor(folder: string) {
+  private constructor(folder: string) {
     this.#folder = folder;
-    const names = logFiles(folder);
+  }
+
+  static async read(store: Store, folder: string): Promise<Catalog> {
+    const catalog = new Catalog(folder);
+    const names = logFiles(await namesAt(store, folder));
     for (const [i, name] of names.entries()) {
       const number = Number.parseInt(name, 10);
       const next = names[i + 1]?.endsWith(name.slice(16)) ? Number.parseInt(names[i + 1], 10) : undefined;
       if (next !== undefined && next !== number + 1) throw damaged(`${folder}: the log file after ${name} is missing`);
-      this.#replay(join(folder, name), number, next === undefined);
+      const path = join(folder, name);
+      catalog.#replay(path, await store.read(path), number, next === undefined);
     }
+    return catalog;
   }
 
   /** Undefined if the catalog has no such table in the folder `<catalog>/<database>`. */
@@ -76,9 +82,9 @@ export class Catalog {
     });
   }
 
-  #replay(path: string, number: number, mayBeTorn: boolean): void {
+  #replay(path: string, bytes: Buffer, number: number, mayBeTorn: boolean): void {
     decoding(path, () => {
-      for (const { key, value } of readKeyValues(readWhole(path), number, mayBeTorn)) {
+      for (const { key, value } of readKeyValues(bytes, number, mayBeTorn)) {
         if (value && WANTED_KEY.test(key)) this.#values.set(key, value);
         else this.#values.delete(key);
       }

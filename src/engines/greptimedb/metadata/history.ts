@@ -1,4 +1,5 @@
 import type { HistoryEvent } from "../../../model/tree.ts";
+import type { Store } from "../../../storage/store.ts";
 import { toSstFile } from "./file-meta.ts";
 import { listManifest, readCheckpoint, replayDelta } from "./manifest.ts";
 import { emptyState, type FileChange } from "./region-state.ts";
@@ -10,12 +11,12 @@ function kindOf({ added, removed, isFlush }: FileChange): HistoryEvent["kind"] {
 }
 
 /** As far back as the surviving deltas reach. */
-export function readHistory(region: string): HistoryEvent[] {
-  const { deltas, checkpoints } = listManifest(region);
+export async function readHistory(store: Store, region: string): Promise<HistoryEvent[]> {
+  const { deltas, checkpoints } = await listManifest(store, region);
   const first = deltas.at(0)?.version ?? Number.POSITIVE_INFINITY;
   const base =
     first === 0 ? undefined : (checkpoints.find(({ version }) => version >= first - 1) ?? checkpoints.at(-1));
-  const state = base ? readCheckpoint(base.path) : emptyState();
+  const state = base ? await readCheckpoint(store, base.path) : emptyState();
   const events: HistoryEvent[] = [];
   if (base)
     events.push({
@@ -25,7 +26,7 @@ export function readHistory(region: string): HistoryEvent[] {
       removed: [],
     });
   for (const { path, version } of deltas.filter((delta) => delta.version > (base?.version ?? -1))) {
-    for (const change of replayDelta(state, path)) {
+    for (const change of await replayDelta(store, state, path)) {
       if (change.added.length + change.removed.length === 0) continue;
       const at = change.atMillis === undefined ? undefined : change.atMillis / 1000;
       events.push({

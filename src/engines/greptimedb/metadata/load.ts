@@ -4,19 +4,19 @@ import type { Settings } from "../../../model/settings.ts";
 import type { SstFile } from "../../../model/tree.ts";
 import type { Footers } from "../read/footer-facts.ts";
 import { possibleBlockers } from "../safety/expiry.ts";
-import { footerOf, inputFile, type Region, type RegionTree, toTree } from "./region.ts";
+import { inputFile, type Region, type RegionTree, readFooters, toTree } from "./region.ts";
 import type { RegionState } from "./region-state.ts";
 
-/** A writer changes the state in place, so the footers that one round has read serve the next. */
+/** A session changes the state in place, so the footers that one round has read serve the next. */
 const footersOf = new WeakMap<RegionState, Footers>();
 
 /** Undefined for a file that cannot be read, which `verify` and `compact` report. */
 async function deletesIn(tree: RegionTree, file: SstFile): Promise<number | undefined> {
   const { countDeletes } = await import("../read/footer-facts.ts");
   const input = inputFile(tree.region, file.id);
-  const { deleteCounts } = tree.region.surroundings;
+  const { deleteCounts, store } = tree.region.shared;
   try {
-    deleteCounts.set(input.path, deleteCounts.get(input.path) ?? (await countDeletes(input)));
+    deleteCounts.set(input.path, deleteCounts.get(input.path) ?? (await countDeletes(store, input)));
   } catch (error) {
     if (!asFailure(error)) throw error;
   }
@@ -25,16 +25,17 @@ async function deletesIn(tree: RegionTree, file: SstFile): Promise<number | unde
 
 /** In append mode a delete hides nothing and is read as a row, so none counts. */
 export async function withDeleteCounts(tree: RegionTree): Promise<RegionTree> {
+  if (!tree.appendOnly) await readFooters(tree, tree.files);
   const files: SstFile[] = [];
   for (const file of tree.files) {
-    const none = tree.appendOnly || footerOf(tree, file).onlyPuts;
+    const none = tree.appendOnly || tree.footers.of(file).onlyPuts;
     files.push({ ...file, tombstones: none ? 0 : await deletesIn(tree, file) });
   }
   return { ...tree, files };
 }
 
 function withLowestSequence(tree: RegionTree, file: SstFile): SstFile {
-  const min = footerOf(tree, file).sequences?.min ?? 0n;
+  const min = tree.footers.of(file).sequences?.min ?? 0n;
   // A repartition lists files under a sequence of its own, which may be below that of their rows.
   return file.sequences && min <= file.sequences.max ? { ...file, sequences: { ...file.sequences, min } } : file;
 }
@@ -43,9 +44,10 @@ function withLowestSequence(tree: RegionTree, file: SstFile): SstFile {
 export async function loadTree(region: Region, settings: Settings): Promise<RegionTree> {
   const { Footers } = await import("../read/footer-facts.ts");
   const { state } = region;
-  const footers = footersOf.get(state) ?? new Footers(() => stringifyJson(state.metadata ?? null));
+  const footers = footersOf.get(state) ?? new Footers(region.shared.store, () => stringifyJson(state.metadata ?? null));
   footersOf.set(state, footers);
-  const tree = toTree(region, footers, settings);
+  const tree = await toTree(region, footers, settings);
   const blockers = new Set(possibleBlockers(tree, settings.over(tree.options)));
+  await readFooters(tree, [...blockers]);
   return { ...tree, files: tree.files.map((file) => (blockers.has(file) ? withLowestSequence(tree, file) : file)) };
 }

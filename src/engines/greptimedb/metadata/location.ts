@@ -1,5 +1,5 @@
 import { basename, dirname, join } from "node:path";
-import { exists, namesIn, realPath } from "../../../storage/files.ts";
+import { namesAt, type Store } from "../../../storage/store.ts";
 
 /**
  * <home>/data/<catalog>/<database>/<table id>/<table id>_<region number>[/data | /metadata]
@@ -17,9 +17,11 @@ export interface Location {
   readonly metricPart?: "data" | "metadata";
   /** The lock files of every home that the path leads through, if it has them. */
   readonly locks: readonly string[];
+  /** Whether any of them exists. */
+  readonly hasLock: boolean;
 }
 
-type Spelling = Omit<Location, "locks">;
+type Spelling = Omit<Location, "locks" | "hasLock">;
 
 export const REGION_FOLDER = /^\d+_\d{10}$/;
 
@@ -39,6 +41,12 @@ function locateAsWritten(region: string): Spelling {
   };
 }
 
+/** One that may not be looked at counts as absent. */
+async function existing(store: Store, keys: readonly string[]): Promise<string[]> {
+  const stats = await Promise.all(keys.map((key) => store.stat(key).catch(() => undefined)));
+  return keys.filter((_key, i) => stats[i]);
+}
+
 /** The lock files that a server holds in its home. */
 function locksIn({ home }: Spelling): string[] {
   return home === undefined ? [] : ["metadata", "wal"].map((folder) => join(home, folder, "LOCK"));
@@ -48,13 +56,14 @@ function locksIn({ home }: Spelling): string[] {
  * A link may lead into a home, or a home may link out to another disk, so both spellings of the path are tried.
  * One that only looks like a home gives way to one that a server has run in.
  */
-export function locate(region: string): Location {
-  const spellings = [...new Set([region, realPath(region)])].map(locateAsWritten);
-  const chosen =
-    spellings.find((spelling) => locksIn(spelling).some(exists)) ??
-    spellings.find(({ home }) => home !== undefined) ??
-    spellings[spellings.length - 1];
-  return { ...chosen, locks: spellings.flatMap(locksIn) };
+export async function locate(store: Store, region: string): Promise<Location> {
+  const spellings = [...new Set([region, await store.resolve(region)])].map(locateAsWritten);
+  const locks = spellings.flatMap(locksIn);
+  for (const spelling of spellings) {
+    if ((await existing(store, locksIn(spelling))).length > 0) return { ...spelling, locks, hasLock: true };
+  }
+  const chosen = spellings.find(({ home }) => home !== undefined) ?? spellings[spellings.length - 1];
+  return { ...chosen, locks, hasLock: false };
 }
 
 /** A region id is `table id << 32 | group << 24 | region number`. */
@@ -69,17 +78,52 @@ export function siblingFolder(location: Location, id: bigint): string {
 }
 
 /** The server marks the region of a dropped table, or one that a repartition has retired, before it deletes its files. */
-export function isDropped(region: string): boolean {
-  return exists(join(region, ".dropping"));
+export async function isDropped(store: Store, region: string): Promise<boolean> {
+  return (await existing(store, [join(region, ".dropping")])).length > 0;
+}
+
+/** A folder that shows a repartition under way. */
+export async function stagingFolderOf(store: Store, region: string): Promise<string | undefined> {
+  const staging = join(region, "staging");
+  // It is mostly absent, which a local listing finds out by a costly exception.
+  for (const name of (await store.stat(staging)) ? await namesAt(store, staging) : []) {
+    if (!["manifest", "blob"].includes(name) || (await store.list(join(staging, name))).length > 0) return staging;
+  }
+  return undefined;
 }
 
 /** Every region folder of the table that is still in use. */
-export function regionsOfTable(table: string): string[] {
-  return namesIn(table)
-    .filter((name) => REGION_FOLDER.test(name))
-    .flatMap((name) => {
-      const parts = ["data", "metadata"].map((part) => join(table, name, part)).filter(exists);
-      return parts.length > 0 ? parts : [join(table, name)];
-    })
-    .filter((region) => !isDropped(region));
+export async function regionsOfTable(store: Store, table: string): Promise<string[]> {
+  const regions: string[] = [];
+  for (const name of await namesAt(store, table)) {
+    if (!REGION_FOLDER.test(name)) continue;
+    const folder = join(table, name);
+    const parts = await existing(store, [join(folder, "data"), join(folder, "metadata")]);
+    for (const region of parts.length > 0 ? parts : [folder]) {
+      if (!(await isDropped(store, region))) regions.push(region);
+    }
+  }
+  return regions;
+}
+
+const IN_CACHE = /^(.*)\/cache\/object\/manifest(\/data(\/.*)?)?$/;
+
+/**
+ * The home whose manifest cache is at or above `path`. A server whose regions are on object storage copies their
+ * manifests to `<home>/cache/object/manifest/data/`, where they look like regions that have lost every SST.
+ */
+export function homeOfCache(path: string): string | undefined {
+  return IN_CACHE.exec(path)?.[1];
+}
+
+/** False if the home holds the cached tables itself, as when the cache is switched on for a local disk. */
+export async function keepsRegionsInBucket(store: Store, home: string): Promise<boolean> {
+  let folders = ["data"];
+  for (const _level of ["catalog", "database", "table"]) {
+    const below = async (folder: string): Promise<string[]> =>
+      (await namesAt(store, join(home, "cache/object/manifest", folder))).map((name) => join(folder, name));
+    folders = (await Promise.all(folders.map(below))).flat();
+  }
+  const tables = folders.map((folder) => join(home, folder));
+  return (await existing(store, tables)).length < tables.length;
 }

@@ -3,7 +3,8 @@ import { gunzipSync } from "node:zlib";
 import { crc32 } from "../../../formats/crc32.ts";
 import { asCount, asObject, type Json, parseJson } from "../../../formats/json.ts";
 import { damaged, decoding, type Failure, refused } from "../../../model/errors.ts";
-import { LARGEST_WHOLE_FILE, namesIn, readWhole } from "../../../storage/files.ts";
+import { LARGEST_WHOLE_FILE } from "../../../storage/files.ts";
+import { namesAt, type Store } from "../../../storage/store.ts";
 import {
   applyDelta,
   emptyState,
@@ -22,6 +23,8 @@ export interface Manifest {
   readonly state: RegionState;
   /** The highest version of any file in the folder. */
   readonly version: number;
+  /** The last delta, or else the last checkpoint. */
+  readonly newestFile: string;
   /** Something that the server would overlook, but that makes the state too doubtful to write on. */
   readonly doubt?: Failure;
 }
@@ -51,15 +54,16 @@ export function deltaPath(region: string, version: number): string {
   return join(region, "manifest", `${String(version).padStart(20, "0")}.json`);
 }
 
-export function listManifest(region: string): ManifestFiles {
+export async function listManifest(store: Store, region: string): Promise<ManifestFiles> {
   const folder = join(region, "manifest");
-  const names = namesIn(folder);
+  const names = await namesAt(store, folder);
   const matching = (pattern: RegExp): VersionedFile[] =>
     names
       .filter((name) => pattern.test(name))
       .map((name) => ({ path: `${folder}/${name}`, version: Number.parseInt(name, 10) }))
       .sort((a, b) => a.version - b.version);
-  const [deltas, checkpoints] = [matching(DELTA), matching(CHECKPOINT)];
+  const deltas = matching(DELTA);
+  const checkpoints = matching(CHECKPOINT);
   return {
     deltas,
     checkpoints,
@@ -68,9 +72,9 @@ export function listManifest(region: string): ManifestFiles {
   };
 }
 
-function readDocument<T>(path: string, use: (json: Json) => T, checksum?: Json): T {
+async function readDocument<T>(store: Store, path: string, use: (json: Json) => T, checksum?: Json): Promise<T> {
+  const stored = await store.read(path);
   return decoding(path, () => {
-    const stored = readWhole(path);
     const bytes = path.endsWith(".gz") ? gunzipSync(stored, { maxOutputLength: LARGEST_WHOLE_FILE }) : stored;
     if (typeof checksum === "number" && crc32(bytes) !== checksum)
       throw damaged("its checksum is not the one in _last_checkpoint");
@@ -78,30 +82,40 @@ function readDocument<T>(path: string, use: (json: Json) => T, checksum?: Json):
   });
 }
 
-export function readCheckpoint(path: string, checksum?: Json): RegionState {
-  return readDocument(path, (json) => stateFromCheckpoint(asObject(json, "the checkpoint").checkpoint), checksum);
+export function readCheckpoint(store: Store, path: string, checksum?: Json): Promise<RegionState> {
+  return readDocument(
+    store,
+    path,
+    (json) => stateFromCheckpoint(asObject(json, "the checkpoint").checkpoint),
+    checksum,
+  );
 }
 
-export function replayDelta(state: RegionState, path: string): FileChange[] {
-  return readDocument(path, (json) => applyDelta(state, json));
+export function replayDelta(store: Store, state: RegionState, path: string): Promise<FileChange[]> {
+  return readDocument(store, path, (json) => applyDelta(state, json));
 }
 
-function startingPoint({ pointer, checkpoints }: ManifestFiles): [state: RegionState, version: number] {
+async function startingPoint(
+  store: Store,
+  { pointer, checkpoints }: ManifestFiles,
+): Promise<[state: RegionState, version: number]> {
   if (pointer === undefined) return [emptyState(), -1];
-  return readDocument(pointer, (json) => {
+  const { path, version, checksum } = await readDocument(store, pointer, (json) => {
     const { version, checksum } = asObject(json, "its content");
     const checkpoint = checkpoints.find((file) => file.version === asCount(version, "version"));
     if (!checkpoint) throw damaged(`checkpoint ${version}, which it names, is missing`);
-    return [readCheckpoint(checkpoint.path, checksum), checkpoint.version];
+    return { ...checkpoint, checksum };
   });
+  return [await readCheckpoint(store, path, checksum), version];
 }
 
-function doubtAbout(
+async function doubtAbout(
+  store: Store,
   region: string,
   deltas: readonly VersionedFile[],
   start: number,
   highest: number,
-): Failure | undefined {
+): Promise<Failure | undefined> {
   const stray = deltas.find(
     (delta, i) => !WELL_NAMED_DELTA.test(delta.path) || delta.version === deltas[i - 1]?.version,
   );
@@ -110,14 +124,16 @@ function doubtAbout(
       `${stray.path}: the server would replay this stray file as a delta`,
       "Move it out of the manifest folder if it is a leftover.",
     );
-  const before = (at: number): number => deltas[at - 1]?.version ?? start;
-  const gap = deltas.findIndex(
-    ({ path, version }, at) => version !== before(at) + 1 && (before(at) < 0 || !readDocument(path, endsRepartition)),
-  );
-  const last = before(gap < 0 ? deltas.length : gap);
-  if (gap < 0 && last === highest) return undefined;
+  let last = start;
+  for (const { path, version } of deltas) {
+    // A repartition skips versions, and says so in the delta after the gap.
+    if (version !== last + 1 && (last < 0 || !(await readDocument(store, path, endsRepartition)))) break;
+    last = version;
+  }
+  const hasGap = last !== (deltas.at(-1)?.version ?? start);
+  if (!hasGap && last === highest) return undefined;
   const missing = `${deltaPath(region, last + 1)} is missing`;
-  if (gap < 0 || last < 0) return damaged(`${missing}, so the list of live files may be wrong`);
+  if (!hasGap || last < 0) return damaged(`${missing}, so the list of live files may be wrong`);
   // The server takes a version before it writes the delta, and does not give it back.
   return refused(
     `${missing}: either it was lost, or the server skipped it after a failed write or an abandoned repartition`,
@@ -126,13 +142,14 @@ function doubtAbout(
 }
 
 /** Recovers as the server does: the last checkpoint, then every later delta. */
-export function readManifest(region: string): Manifest {
-  const files = listManifest(region);
-  const [state, start] = startingPoint(files);
+export async function readManifest(store: Store, region: string): Promise<Manifest> {
+  const files = await listManifest(store, region);
+  const [state, start] = await startingPoint(store, files);
   const deltas = files.deltas.filter((delta) => delta.version > start);
-  for (const delta of deltas) replayDelta(state, delta.path);
-  const doubt = doubtAbout(region, deltas, start, files.highestVersion);
+  for (const delta of deltas) await replayDelta(store, state, delta.path);
+  const doubt = await doubtAbout(store, region, deltas, start, files.highestVersion);
   if (!state.metadata)
     throw doubt ?? damaged(`${join(region, "manifest")}: the manifest is missing or holds no schema`);
-  return { state, version: files.highestVersion, doubt };
+  const [{ path: newestFile }] = [...files.checkpoints, ...files.deltas].slice(-1);
+  return { state, version: files.highestVersion, newestFile, doubt };
 }

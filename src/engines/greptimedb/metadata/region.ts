@@ -1,27 +1,24 @@
 import { basename, join } from "node:path";
 import { stringifyJson } from "../../../formats/json.ts";
-import { damaged, decoding, type Failure } from "../../../model/errors.ts";
+import { damaged, decoding } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { SstFile, StrayFile, Tree } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
-import { exists, namesIn, statOf } from "../../../storage/files.ts";
+import { namesAt } from "../../../storage/store.ts";
 import type { InputFile, MergeMode, RowSource } from "../read/contract.ts";
-import type { FooterFacts, Footers } from "../read/footer-facts.ts";
+import type { Footers } from "../read/footer-facts.ts";
 import { type FileMeta, toSstFile, UUID } from "./file-meta.ts";
 import { type Location, locate, siblingFolder, splitRegionId } from "./location.ts";
 import { type Manifest, readManifest } from "./manifest.ts";
 import { type Schema, schemaOf } from "./region-state.ts";
-import { stagingFolderOf } from "./siblings.ts";
-import type { Surroundings } from "./surroundings.ts";
+import type { SharedMetadata } from "./shared-metadata.ts";
 import { mergeModeOf, type OptionSources, storedOptions } from "./table-options.ts";
 
 /** A region's folder and everything read from it. */
-export interface Region extends OptionSources {
+export interface Region extends OptionSources, Manifest {
   readonly location: Location;
   readonly schema: Schema;
-  readonly version: number;
-  readonly doubt?: Failure;
-  readonly surroundings: Surroundings;
+  readonly shared: SharedMetadata;
 }
 
 export interface RegionTree extends Tree {
@@ -37,16 +34,17 @@ export function idInName(path: string): string | undefined {
   return DATA_FILE.exec(basename(path))?.[1];
 }
 
-export function openRegion(path: string, surroundings: Surroundings, manifest: Manifest = readManifest(path)): Region {
+export async function openRegion(path: string, shared: SharedMetadata): Promise<Region> {
+  const manifest = await readManifest(shared.store, path);
   const schema = decoding(join(path, "manifest"), () => schemaOf(manifest.state));
   const { tableId, isMetricMetadata } = splitRegionId(schema.regionId);
   for (const { id, timeUnit } of manifest.state.files.values()) {
     if (timeUnit !== schema.timeUnit)
       throw damaged(`${join(path, "manifest")}: the time unit of ${id} is not the table's`);
   }
-  const location = locate(path);
+  const location = await locate(shared.store, path);
   const metricPart = isMetricMetadata ? "metadata" : location.metricPart;
-  return { path, ...manifest, ...surroundings.lookUp(location, tableId), location, schema, metricPart, surroundings };
+  return { path, ...manifest, ...(await shared.lookUp(location, tableId)), location, schema, metricPart, shared };
 }
 
 /** A file that another region wrote and this one lists, as a repartition leaves them. */
@@ -68,9 +66,9 @@ export function metaOf(region: Region, id: string): FileMeta {
 }
 
 /** The entry with the file's size on disk, which has to be the recorded one, if any is. */
-export function measured(region: Region, meta: FileMeta): FileMeta {
+export async function measured(region: Region, meta: FileMeta): Promise<FileMeta> {
   const path = sstPath(region, meta);
-  const bytes = statOf(path)?.size;
+  const bytes = (await region.shared.store.stat(path))?.bytes;
   if (bytes === undefined) throw damaged(`${path} is missing`);
   if (meta.bytes > 0 && bytes !== meta.bytes)
     throw damaged(`${path} has ${bytes} bytes, but the manifest says ${meta.bytes}`);
@@ -90,19 +88,19 @@ function nameOf({ table, location, schema, metricPart }: Region): string {
   return [name, table.regionCount > 1 || number > 0 ? number : [], metricPart ?? []].flat().join(":");
 }
 
-function strayFiles(region: Region, names: readonly string[]): StrayFile[] {
+async function strayFiles(region: Region, names: readonly string[]): Promise<StrayFile[]> {
+  const { path, location, shared } = region;
   const referenced = referencedIds(region);
-  const indexes = names.includes("index") ? namesIn(join(region.path, "index")).map((name) => `index/${name}`) : [];
-  const strays = [...names, ...indexes].filter((name) => {
+  const indexes = names.includes("index") ? await namesAt(shared.store, join(path, "index")) : [];
+  const unlisted = [...names, ...indexes.map((name) => `index/${name}`)].filter((name) => {
     const id = idInName(name);
     return id !== undefined && !referenced.has(id);
   });
-  if (strays.length === 0 || region.doubt) return [];
-  const shared = region.surroundings.sharedFiles(region.location);
-  if (shared.unreadable || stagingFolderOf(region.path) || region.surroundings.staging(region.location)) return [];
-  return strays
-    .filter((name) => !shared.ids.has(idInName(name) ?? ""))
-    .map((name) => ({ path: join(region.path, name), bytes: statOf(join(region.path, name))?.size ?? 0 }));
+  if (unlisted.length === 0 || region.doubt) return [];
+  const { ids, unreadable } = await shared.sharedFiles(location);
+  if (unreadable || (await shared.staging(path, location))) return [];
+  const keys = unlisted.filter((name) => !ids.has(idInName(name) ?? "")).map((name) => join(path, name));
+  return Promise.all(keys.map(async (key) => ({ path: key, bytes: (await shared.store.stat(key))?.bytes ?? 0 })));
 }
 
 function detailsOf({ schema, state, version }: Region): Record<string, string> {
@@ -124,19 +122,24 @@ function warningsOf(region: Region): string[] {
     : "No catalog lists this table";
   return [
     region.table ? [] : `${noCatalog}, so its merge mode, TTL and compaction options come from flags alone.`,
-    region.location.locks.some(exists) ? [] : NO_LOCK,
+    region.location.hasLock ? [] : NO_LOCK,
     region.doubt ? `${region.doubt.message}.` : [],
   ].flat();
 }
 
-export function toTree(region: Region, footers: Footers, settings: Settings): RegionTree {
-  const names = namesIn(region.path);
+export async function toTree(region: Region, footers: Footers, settings: Settings): Promise<RegionTree> {
+  const { store } = region.shared;
+  const names = await namesAt(store, region.path);
   const present = new Set(names);
-  const metas = [...region.state.files.values()];
-  const isThere = (meta: FileMeta): boolean =>
-    isForeign(region, meta) ? statOf(sstPath(region, meta)) !== undefined : present.has(`${meta.id}.parquet`);
-  const sized = (meta: FileMeta): FileMeta =>
-    meta.bytes > 0 ? meta : { ...meta, bytes: statOf(sstPath(region, meta))?.size ?? 0 };
+  const files: SstFile[] = [];
+  const missing: string[] = [];
+  for (const meta of region.state.files.values()) {
+    // The listing and the manifest tell all about most files.
+    const foreign = isForeign(region, meta);
+    const stat = foreign || meta.bytes === 0 ? await store.stat(sstPath(region, meta)) : undefined;
+    if (foreign ? !stat : !present.has(`${meta.id}.parquet`)) missing.push(meta.id);
+    files.push(toSstFile(meta.bytes > 0 ? meta : { ...meta, bytes: stat?.bytes ?? 0 }));
+  }
   const options = storedOptions(region);
   return {
     engine: "greptimedb",
@@ -144,15 +147,15 @@ export function toTree(region: Region, footers: Footers, settings: Settings): Re
     path: region.path,
     layout: "windows",
     strategy: "twcs",
-    files: metas.map((meta) => toSstFile(sized(meta))),
+    files,
     options,
     timeUnit: region.schema.timeUnit,
     appendOnly: mergeModeOf(settings.over(options)) === "append",
     neverExpires: region.metricPart === "metadata",
     details: detailsOf(region),
     warnings: warningsOf(region),
-    missing: metas.filter((meta) => !isThere(meta)).map((meta) => meta.id),
-    unreferenced: strayFiles(region, names),
+    missing,
+    unreferenced: await strayFiles(region, names),
     region,
     footers,
   };
@@ -169,8 +172,9 @@ export function inputFile(region: Region, id: string): InputFile {
   return { path: sstPath(region, meta), bytes, rows, rowGroups, time, sequence };
 }
 
-export function footerOf({ region, footers }: RegionTree, file: SstFile): FooterFacts {
-  return footers.of(file.id, () => inputFile(region, file.id));
+/** Afterwards `tree.footers` has their facts. */
+export async function readFooters({ region, footers }: RegionTree, files: readonly SstFile[]): Promise<void> {
+  for (const { id } of files) if (!footers.has(id)) await footers.read(id, inputFile(region, id));
 }
 
 export function rowSource(region: Region, ids: readonly string[], mode: MergeMode): RowSource {

@@ -5,7 +5,7 @@ import type { MergeMode } from "../read/contract.ts";
 import type { CatalogTable, OptionMap } from "./catalog.ts";
 import { modeIn } from "./known-options.ts";
 import type { RegionState } from "./region-state.ts";
-import type { CatalogAnswer } from "./surroundings.ts";
+import type { CatalogAnswer } from "./shared-metadata.ts";
 
 export const MERGE_MODE = option(
   "merge-mode",

@@ -1,33 +1,33 @@
 import type { Footer, Leaf } from "../../../formats/parquet/footer.ts";
 import { sumOf } from "../../../model/collections.ts";
-import { asFailure, decoding, type Failure } from "../../../model/errors.ts";
+import { asFailure, decoding, decodingLater, type Failure } from "../../../model/errors.ts";
 import { hull, type Span } from "../../../model/span.ts";
-import { withFile } from "../../../storage/files.ts";
+import type { Store } from "../../../storage/store.ts";
 import type { InputFile } from "./contract.ts";
 import { adapt, type Target, targetOf } from "./layout.ts";
 import { parseSchema } from "./schema.ts";
 import { ownMetadata } from "./source.ts";
-import { allAre, FROM_END, readSstFooter, standInSequence } from "./sst-footer.ts";
+import { allAre, FROM_END, fetchSstFooter, standInSequence } from "./sst-footer.ts";
 
 const [DELETE, PUT] = [0, 1];
 
-async function countInPages(path: string, { leaves }: Footer, groups: Footer["groups"]): Promise<number> {
+async function countInPages(store: Store, path: string, { leaves }: Footer, groups: Footer["groups"]): Promise<number> {
   const { countMatches } = await import("../../../formats/parquet/decode.ts");
   const leaf = leaves.length - 1;
   const chunks = groups.map(({ rows, chunks }) => ({ rows, place: chunks[leaf], leaf: leaves[leaf] }));
   const count = await countMatches(chunks, BigInt(DELETE));
-  return decoding(path, () => withFile(path, count));
+  return decodingLater(path, store.decode(path, count));
 }
 
 /** Reads the op column only for row groups whose statistics leave it open. */
-export async function countDeletes(input: InputFile): Promise<number> {
-  const footer = readSstFooter(input);
+export async function countDeletes(store: Store, input: InputFile): Promise<number> {
+  const footer = await fetchSstFooter(store, input);
   const holdingOnly = (op: number): Footer["groups"] =>
     footer.groups.filter(({ chunks }) => allAre(op, chunks[chunks.length - 1]));
   const settled = new Set([...holdingOnly(DELETE), ...holdingOnly(PUT)]);
   const mixed = footer.groups.filter((group) => !settled.has(group));
   const known = sumOf(holdingOnly(DELETE), (group) => group.rows);
-  return mixed.length === 0 ? known : known + (await countInPages(input.path, footer, mixed));
+  return mixed.length === 0 ? known : known + (await countInPages(store, input.path, footer, mixed));
 }
 
 /** The bounds of a column of 64-bit numbers, if every row group states them. */
@@ -40,7 +40,7 @@ function statedBounds({ groups }: Footer, column: number, read: (bound: Buffer) 
 }
 
 /** What a file's footer tells. A bound is absent where its statistics are. */
-export interface FooterFacts {
+interface FooterFacts {
   readonly time?: Span<bigint>;
   readonly sequences?: Span<bigint>;
   readonly onlyPuts: boolean;
@@ -67,27 +67,38 @@ function storedAlike(a: Footer, b: Footer): boolean {
   );
 }
 
-/** The footers of one region's files, each read once, when it is first asked for. */
+/** The footers of one region's files, each read once. */
 export class Footers {
+  readonly #store: Store;
   readonly #metadataJson: () => string;
   readonly #facts = new Map<string, FooterFacts>();
   #target?: Target;
   /** The last footer that fitted the region's schema. Most files are like the one before. */
   #fitting?: Footer;
 
-  constructor(metadataJson: () => string) {
+  constructor(store: Store, metadataJson: () => string) {
+    this.#store = store;
     this.#metadataJson = metadataJson;
   }
 
-  of(id: string, describe: () => InputFile): FooterFacts {
-    const facts = this.#facts.get(id) ?? this.#read(describe());
-    this.#facts.set(id, facts);
+  has(id: string): boolean {
+    return this.#facts.has(id);
+  }
+
+  async read(id: string, input: InputFile): Promise<void> {
+    this.#facts.set(id, await this.#factsOf(input));
+  }
+
+  /** Of a file that has been read. */
+  of({ id }: { readonly id: string }): FooterFacts {
+    const facts = this.#facts.get(id);
+    if (!facts) throw new Error(`the footer of ${id} has not been read`);
     return facts;
   }
 
-  #read(input: InputFile): FooterFacts {
+  async #factsOf(input: InputFile): Promise<FooterFacts> {
     try {
-      const footer = readSstFooter(input);
+      const footer = await fetchSstFooter(this.#store, input);
       const standIn = standInSequence(footer, input);
       return {
         time: statedBounds(footer, FROM_END.time, (bound) => bound.readBigInt64LE()),

@@ -1,6 +1,7 @@
 import type { Failure } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
+import { withStaged } from "../../../storage/store.ts";
 import type { Verdict } from "../../engine.ts";
 import { type Region, type RegionTree, rowSource } from "../metadata/region.ts";
 import { MERGE_MODE, mergeModeObstacle, mergeModeOf } from "../metadata/table-options.ts";
@@ -27,7 +28,9 @@ export async function verify(
   const ids = files.map((file) => file.id);
   // Append mode accepts every file that another mode does, so the files can be checked without knowing the mode.
   const source = rowSource(region, ids, mode ?? "append");
-  const rows = await verifyRows(source, workspace, settings.stored(MERGE_MODE) !== undefined);
+  const rows = await withStaged(region.shared.store, source.inputs, (inputs) =>
+    verifyRows({ ...source, inputs }, workspace, settings.stored(MERGE_MODE) !== undefined),
+  );
   const damage = [region.doubt, region.failure].filter((fault): fault is Failure => fault?.kind === "damaged");
   const problems = [...damage.map((fault) => fault.message), ...rows.problems];
   // Neither "sound" nor "damaged" would be known to be true.

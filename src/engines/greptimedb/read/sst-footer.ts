@@ -1,6 +1,7 @@
 import { type Footer, readFooter, type Statistics } from "../../../formats/parquet/footer.ts";
-import { decoding } from "../../../model/errors.ts";
-import { withFile } from "../../../storage/files.ts";
+import { decoding, decodingLater } from "../../../model/errors.ts";
+import { type ByteSource, withFile } from "../../../storage/files.ts";
+import type { Store } from "../../../storage/store.ts";
 import type { InputFile } from "./contract.ts";
 
 /** Where the last four columns of every SST lie, counted from its end. */
@@ -11,22 +12,30 @@ function expectAsListed(what: string, found: number, listed: number): void {
 }
 
 /** The footer of a file that is what the manifest says it is. */
+function footerIn(file: ByteSource, input: InputFile): Footer {
+  expectAsListed("bytes", file.size, input.bytes);
+  const footer = readFooter(file);
+  const { groups, leaves, rows } = footer;
+  expectAsListed("rows", rows, input.rows);
+  expectAsListed("row groups", groups.length, input.rowGroups);
+  if (leaves.length < 4) throw new Error("it lacks the columns that every SST has");
+  // The server takes the first group's length for that of all but the last.
+  const even = groups.every(
+    ({ rows }, at) => rows === groups[0].rows || (at === groups.length - 1 && rows < groups[0].rows),
+  );
+  if (!even) throw new Error("its row groups are uneven, so the server does not read all its rows");
+  return footer;
+}
+
+/** Of a file that has been staged. */
 export function readSstFooter(input: InputFile): Footer {
-  return decoding(input.path, () =>
-    withFile(input.path, (file) => {
-      expectAsListed("bytes", file.size, input.bytes);
-      const footer = readFooter(file);
-      const { groups, leaves, rows } = footer;
-      expectAsListed("rows", rows, input.rows);
-      expectAsListed("row groups", groups.length, input.rowGroups);
-      if (leaves.length < 4) throw new Error("it lacks the columns that every SST has");
-      // The server takes the first group's length for that of all but the last.
-      const even = groups.every(
-        ({ rows }, at) => rows === groups[0].rows || (at === groups.length - 1 && rows < groups[0].rows),
-      );
-      if (!even) throw new Error("its row groups are uneven, so the server does not read all its rows");
-      return footer;
-    }),
+  return decoding(input.path, () => withFile(input.path, (file) => footerIn(file, input)));
+}
+
+export function fetchSstFooter(store: Store, input: InputFile): Promise<Footer> {
+  return decodingLater(
+    input.path,
+    store.decode(input.path, (file) => footerIn(file, input)),
   );
 }
 

@@ -7,7 +7,7 @@ import { type SstFile, timeOf } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
 import { expiryOf } from "../../../strategies/windows/expiry.ts";
 import type { Admission, AdmittedTask, Request } from "../../engine.ts";
-import { footerOf, isForeign, isIngested, metaOf, type RegionTree, sstPath } from "../metadata/region.ts";
+import { isForeign, isIngested, metaOf, type RegionTree, readFooters, sstPath } from "../metadata/region.ts";
 import { mergeModeOf } from "../metadata/table-options.ts";
 import type { MergeMode } from "../read/contract.ts";
 import { safeToDrop } from "./expiry.ts";
@@ -16,7 +16,7 @@ import { cannotWrite } from "./refusals.ts";
 const LEAVE_TO_SERVER = "Let the server compact these files.";
 
 /** Decides one round's tasks for a region. Each row keeps its own sequence, so any subset may merge but for the rules here. */
-class Gate implements Admission {
+class Gate {
   readonly tasks: Task[] = [];
   readonly refusals: Refusal[] = [];
   readonly heldBack: HeldBack[] = [];
@@ -31,6 +31,13 @@ class Gate implements Admission {
     this.#tree = tree;
     this.#settings = settings;
     this.#mode = mergeModeOf(settings);
+  }
+
+  /** The files whose footers it goes by: the inputs, and whatever a merge could grow into. */
+  filesAtStake(tasks: readonly Task[]): SstFile[] {
+    const mayGrow = (task: Task): boolean => task.kind !== "drop" && this.#mode !== "append";
+    const growing = tasks.filter(mayGrow).flatMap((task) => task.inputs);
+    return [...tasks.flatMap((task) => task.inputs), ...this.#closureOf(growing)];
   }
 
   drop(task: Task): void {
@@ -99,7 +106,8 @@ class Gate implements Admission {
     // The loop also visits the files that it adds.
     for (const input of inputs) {
       const cluster = this.#clusterOf(input);
-      const suspects = this.#withDeletes.get(cluster) ?? cluster.filter((file) => !footerOf(this.#tree, file).onlyPuts);
+      const suspects =
+        this.#withDeletes.get(cluster) ?? cluster.filter((file) => !this.#tree.footers.of(file).onlyPuts);
       this.#withDeletes.set(cluster, suspects);
       for (const file of suspects) if (!inputs.has(file) && this.#mayDeleteFrom(file, input)) inputs.add(file);
     }
@@ -108,14 +116,14 @@ class Gate implements Admission {
 
   #mayDeleteFrom(file: SstFile, input: SstFile): boolean {
     if (!overlaps(timeOf(file), timeOf(input))) return false;
-    const newest = footerOf(this.#tree, file).sequences?.max;
-    const oldest = footerOf(this.#tree, input).sequences?.min ?? 0n;
+    const newest = this.#tree.footers.of(file).sequences?.max;
+    const oldest = this.#tree.footers.of(input).sequences?.min ?? 0n;
     // Servers differ in whether a file's rows count with their own sequences or with the manifest's.
     return newest === undefined || newest >= oldest || (file.sequences?.max ?? 0n) >= oldest;
   }
 
   #unreadable(inputs: readonly SstFile[]): Failure | undefined {
-    const footers = inputs.map((file) => footerOf(this.#tree, file));
+    const footers = inputs.map((file) => this.#tree.footers.of(file));
     return footers.map(({ fault, unfit }) => fault ?? unfit).find(Boolean);
   }
 
@@ -123,7 +131,7 @@ class Gate implements Admission {
   #obstacleToDrop(file: SstFile): Failure | undefined {
     const { region } = this.#tree;
     const meta = metaOf(region, file.id);
-    const { fault, time } = footerOf(this.#tree, file);
+    const { fault, time } = this.#tree.footers.of(file);
     if (!time || time.max <= meta.time.max) return fault;
     return damaged(`${sstPath(region, meta)} holds later rows than the manifest says`);
   }
@@ -177,14 +185,15 @@ function unlessLeveled(task: Task, { name, needsSortedLevels }: Request["strateg
   return { ...task, cannotExecute: `${name} needs sorted levels, which a region does not have` };
 }
 
-export function admit(tree: RegionTree, { tasks, strategy }: Request, settings: Settings): Admission {
+export async function admit(tree: RegionTree, { tasks, strategy }: Request, settings: Settings): Promise<Admission> {
   const gate = new Gate(tree, settings);
+  await readFooters(tree, gate.filesAtStake(tasks));
   for (const task of tasks) {
     if (task.kind === "drop") gate.drop(task);
     else gate.merge(task);
   }
   return {
-    cannotWrite: cannotWrite(tree, settings),
+    cannotWrite: await cannotWrite(tree, settings),
     tasks: gate.tasks.map((task) => unlessLeveled(task, strategy)),
     refusals: gate.refusals,
     heldBack: gate.heldBack,

@@ -6,7 +6,6 @@ import { contradictedOption, UPGRADE, unknownOption } from "../metadata/known-op
 import { isDropped } from "../metadata/location.ts";
 import { measured, type Region, type RegionTree } from "../metadata/region.ts";
 import { unknownPart } from "../metadata/region-state.ts";
-import { stagingFolderOf } from "../metadata/siblings.ts";
 import { mergeModeObstacle } from "../metadata/table-options.ts";
 
 export function wasDropped(path: string): Failure {
@@ -16,9 +15,9 @@ export function wasDropped(path: string): Failure {
   );
 }
 
-function wrongSize(region: Region): Failure | undefined {
+async function wrongSize(region: Region): Promise<Failure | undefined> {
   try {
-    for (const meta of region.state.files.values()) measured(region, meta);
+    for (const meta of region.state.files.values()) await measured(region, meta);
     return undefined;
   } catch (error) {
     return failureOf(error, region.path);
@@ -26,12 +25,12 @@ function wrongSize(region: Region): Failure | undefined {
 }
 
 /** What no flag can overcome. */
-function obstacleIn(region: Region): Failure | undefined {
-  const { path, location, state, table, surroundings } = region;
-  if (isDropped(path)) return wasDropped(path);
-  const staging = stagingFolderOf(path) ?? surroundings.staging(location);
+async function obstacleIn(region: Region): Promise<Failure | undefined> {
+  const { path, location, state, table, shared } = region;
+  if (await isDropped(shared.store, path)) return wasDropped(path);
+  const staging = await shared.staging(path, location);
   if (staging) return refused(`${staging}: the table is being repartitioned`, "Let the server finish that first.");
-  const fault = region.doubt ?? wrongSize(region);
+  const fault = region.doubt ?? (await wrongSize(region));
   if (fault) return fault;
   const part = unknownPart(state);
   if (part === undefined) return table && unknownOption(path, table);
@@ -42,7 +41,7 @@ function obstacleIn(region: Region): Failure | undefined {
 }
 
 /** The tables of one home rarely share a mode, so the flag covers several only if the user has picked them. */
-function sweepingMode({ table, surroundings: { unlisted } }: Region, settings: Settings): Failure | undefined {
+function sweepingMode({ table, shared: { unlisted } }: Region, settings: Settings): Failure | undefined {
   if (table || unlisted.size < 2 || settings.flags.tree !== undefined) return undefined;
   return refused(
     `--merge-mode would apply to ${unlisted.size} tables that no catalog lists, and a wrong mode loses rows`,
@@ -50,10 +49,10 @@ function sweepingMode({ table, surroundings: { unlisted } }: Region, settings: S
   );
 }
 
-export function cannotWrite({ region }: RegionTree, settings: Settings): Failure | undefined {
+export async function cannotWrite({ region }: RegionTree, settings: Settings): Promise<Failure | undefined> {
   const { path, table } = region;
   return (
-    obstacleIn(region) ??
+    (await obstacleIn(region)) ??
     (table && contradictedOption(path, table, TTL.name in settings.flags)) ??
     mergeModeObstacle(region, settings) ??
     sweepingMode(region, settings)

@@ -5,6 +5,7 @@ import type { Settings } from "../../../model/settings.ts";
 import { hull, overlaps, type Span } from "../../../model/span.ts";
 import { NANOS_PER, secondsToNanos } from "../../../model/time.ts";
 import { totalBytes } from "../../../model/tree.ts";
+import { withStaged } from "../../../storage/store.ts";
 import type { Draft, Session, SessionContext, TaskContext } from "../../session.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
 import { indexSegmentRows } from "../metadata/index-segments.ts";
@@ -16,6 +17,7 @@ import {
   measured,
   metaOf,
   openRegion,
+  type Region,
   type RegionTree,
   referencedIds,
   rowSource,
@@ -34,13 +36,13 @@ function coverOf(metas: readonly FileMeta[]): Span<bigint>[] {
   return overlapClusters(metas, (meta) => meta.time).map((cluster) => hull(cluster.map((meta) => meta.time)));
 }
 
-export class RegionSession implements Session<RegionTree, RegionEdit> {
+class RegionSession implements Session<RegionTree, RegionEdit> {
   readonly #editor: Editor;
   readonly #settings: Settings;
   #referenced?: { readonly version: number; readonly ids: ReadonlySet<string> };
 
-  constructor({ region }: RegionTree, { store, settings }: SessionContext) {
-    this.#editor = new Editor(openRegion(region.path, region.surroundings.underLock()), store);
+  constructor(region: Region, { store, settings }: SessionContext) {
+    this.#editor = new Editor(region, store);
     this.#settings = settings;
   }
 
@@ -48,7 +50,7 @@ export class RegionSession implements Session<RegionTree, RegionEdit> {
     return loadTree(this.#editor.region, this.#settings);
   }
 
-  isReferenced(path: string): boolean {
+  async isReferenced(path: string): Promise<boolean> {
     const { region } = this.#editor;
     if (this.#referenced?.version !== region.version)
       this.#referenced = { version: region.version, ids: referencedIds(region) };
@@ -58,20 +60,27 @@ export class RegionSession implements Session<RegionTree, RegionEdit> {
 
   async *prepare(_tree: RegionTree, task: Task, context: TaskContext): AsyncIterable<Draft<RegionEdit>> {
     const editor = this.#editor;
-    const inputs = task.inputs.map((file) => measured(editor.region, metaOf(editor.region, file.id)));
+    const inputs = await Promise.all(
+      task.inputs.map((file) => measured(editor.region, metaOf(editor.region, file.id))),
+    );
     if (task.kind === "drop") {
       const rows = sumOf(inputs, (meta) => meta.rows);
       yield* editor.step({ outputs: [], sources: [], removed: inputs, rows: { rowsIn: rows, expired: rows } }, context);
     } else if (task.output.releaseEarly) {
       yield* this.#mergeInSteps(inputs, this.#request(inputs, task.output), context);
     } else {
-      const { outputs, counts } = await mergeFiles(this.#request(inputs, task.output), context);
+      const { outputs, counts } = await this.#merge(this.#request(inputs, task.output), context);
       yield* editor.step({ outputs, sources: inputs, removed: inputs, rows: counts }, context);
     }
   }
 
   commit(edit: RegionEdit): Promise<void> {
     return this.#editor.commit(edit);
+  }
+
+  #merge(request: MergeRequest, MergeResult, context: TaskContext): Promise<MergeResult> {
+    const { store } = this.#editor.region.shared;
+    return withStaged(store, request.inputs, (inputs) => mergeFiles({ ...request, inputs }, context));
   }
 
   #mode(): MergeMode {
@@ -124,7 +133,7 @@ export class RegionSession implements Session<RegionTree, RegionEdit> {
     let guards: FileMeta[] = [];
     for (const step of releaseSteps(sources, request.maxFileBytes ?? 0)) {
       const inputs = step.inputs.map((meta) => inputFile(this.#editor.region, meta.id));
-      const { outputs, counts } = await mergeFiles({ ...request, inputs, only: step.slice }, context);
+      const { outputs, counts } = await this.#merge({ ...request, inputs, only: step.slice }, context);
       const newGuards = await this.#guardDeletes(step, request, context);
       const isNeeded = (guard: FileMeta): boolean => step.halfConsumed.some((meta) => overlaps(meta.time, guard.time));
       const spent = guards.filter((guard) => !isNeeded(guard));
@@ -153,7 +162,7 @@ export class RegionSession implements Session<RegionTree, RegionEdit> {
     const inputs: InputFile[] = [];
     for (const meta of released.filter(({ time }) => keepDeletesIn.some((span) => overlaps(span, time)))) {
       const input = inputFile(this.#editor.region, meta.id);
-      if ((await countDeletes(input)) > 0) inputs.push(input);
+      if ((await countDeletes(this.#editor.region.shared.store, input)) > 0) inputs.push(input);
     }
     if (inputs.length === 0) return [];
     const guard: MergeRequest = {
@@ -165,6 +174,10 @@ export class RegionSession implements Session<RegionTree, RegionEdit> {
       window: undefined,
       maxFileBytes: undefined,
     };
-    return (await mergeFiles(guard, context)).outputs;
+    return (await this.#merge(guard, context)).outputs;
   }
+}
+
+export async function openSession({ region }: RegionTree, context: SessionContext): Promise<Session<RegionTree>> {
+  return new RegionSession(await openRegion(region.path, region.shared.underLock()), context);
 }
