@@ -91,3 +91,16 @@ it("reports progress with its rate and the time left", () => {
   expect(describeProgress(progress, 2)).toBe("25%  100 MiB of 400 MiB  50 MiB/s  ETA 6s  1/3 trees  a\\x0ab");
   expect(describeProgress({ ...progress, bytesDone: 0, bytesTotal: 0, active: [] }, 0)).toBe("1/3 trees");
 });
+
+it("draws a table the same in a short output, with cli-table3, and in one too long for it", async () => {
+  const cell = fc.string({ unit: fc.constantFrom(..."ab /©®é…→─█░"), maxLength: 60 });
+  const rows = fc.array(fc.tuple(cell, cell, cell), { minLength: 1, maxLength: 4 });
+  const long = table(Array(1001).fill("x"), [{ cell: (row) => row }]);
+  const same = async (content, width, colour) => {
+    const short = indented([table(content, COLUMNS)]);
+    const alone = await layOut([short], { width, colour });
+    expect(await layOut([short, long], { width, colour })).toBe(alone + "x\n".repeat(1001));
+  };
+  const property = fc.asyncProperty(rows, fc.integer({ min: 40, max: 200 }), fc.boolean(), same);
+  await fc.assert(property, { seed: 2, numRuns: 100 });
+});

@@ -2,7 +2,7 @@ import { sumOf } from "../../model/collections.ts";
 import { printable } from "../../model/text.ts";
 import type { Styled, Text } from "./blocks.ts";
 
-/** One line of escaped text. */
+/** One line of escaped text, as pieces of one style each. */
 export type Spans = readonly Styled[];
 
 /** ASCII, Latin-1, arrows, box drawing and blocks: one column for each UTF-16 unit. */
@@ -19,7 +19,7 @@ export async function prepareToMeasure(texts: Iterable<Text>): Promise<void> {
   }
 }
 
-function isNarrow(text: Text): boolean {
+export function isNarrow(text: Text): boolean {
   if (typeof text === "string") return NARROW.test(text);
   return "text" in text ? NARROW.test(text.text) : text.every(isNarrow);
 }
@@ -49,7 +49,7 @@ function characters(spans: Spans): Styled[] {
   return spans.flatMap(({ text, style }) => (text.match(/.\p{M}*/gsu) ?? []).map((text) => ({ text, style })));
 }
 
-/** How many of the pieces fit in `width` columns. */
+/** How many of the first pieces fit in `width` columns. */
 function fitting(pieces: Spans, width: number): number {
   let used = 0;
   const over = pieces.findIndex((piece) => {
@@ -93,7 +93,7 @@ export function wrap(spans: Spans, width: number, splitWords: boolean): Spans[] 
   return lines;
 }
 
-/** Prefers the seams of a path or a list. */
+/** Splits a word that is longer than a line, after a `/`, `:` or `=` where there is one. */
 function split(word: Styled[], width: number): Styled[][] {
   if (widthOf(word) <= width) return [word];
   const parts: Styled[][] = [];
