@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
-import { z } from "zod";
+import * as z from "zod/mini";
+import { checked } from "../formats/shape.ts";
 import { groupBy } from "../model/collections.ts";
 import { refused } from "../model/errors.ts";
 import type { Proposal } from "../model/plan.ts";
@@ -7,7 +8,8 @@ import type { SstFile, Tree } from "../model/tree.ts";
 import { LONGEST_WINDOW } from "../strategies/windows/window.ts";
 import type { TreePlan } from "./planner.ts";
 
-const WINDOW_SECONDS = z.int().positive().max(LONGEST_WINDOW);
+const WINDOW_SECONDS = z.int().check(z.positive(), z.lte(LONGEST_WINDOW));
+const BYTES = z.number().check(z.nonnegative());
 
 /** A saved plan holds no options, so editing it cannot change what the engine's safety rules allow. */
 const SAVED_PLAN = z.object({
@@ -19,20 +21,20 @@ const SAVED_PLAN = z.object({
       path: z.string(),
       strategy: z.string(),
       fingerprint: z.string(),
-      windowSeconds: WINDOW_SECONDS.optional(),
+      windowSeconds: z.optional(WINDOW_SECONDS),
       tasks: z.array(
         z.object({
           kind: z.enum(["merge", "move", "drop"]),
-          inputs: z.array(z.string()).min(1),
+          inputs: z.array(z.string()).check(z.minLength(1)),
           reason: z.string(),
           rule: z.string(),
-          group: z.string().optional(),
-          peakBytes: z.number().nonnegative().optional(),
+          group: z.optional(z.string()),
+          peakBytes: z.optional(BYTES),
           output: z.object({
-            level: z.int().nonnegative(),
-            maxFileBytes: z.number().nonnegative().optional(),
-            windowSeconds: WINDOW_SECONDS.optional(),
-            releaseEarly: z.boolean().optional(),
+            level: z.int().check(z.nonnegative()),
+            maxFileBytes: z.optional(BYTES),
+            windowSeconds: z.optional(WINDOW_SECONDS),
+            releaseEarly: z.optional(z.boolean()),
           }),
         }),
       ),
@@ -73,10 +75,10 @@ export function parseSavedPlan(path: string, text: string): SavedPlan {
   } catch {
     throw refused(`${path}: not a saved plan, since it is not JSON`, PLAN_AGAIN);
   }
-  const { data, error } = SAVED_PLAN.safeParse(json);
-  if (data) return data;
-  const member = error.issues[0].path.join(".") || "the outermost object";
-  throw refused(`${path}: not a saved plan, since ${member} is missing or not valid`, PLAN_AGAIN);
+  return checked(SAVED_PLAN, json, (_complaint, steps) => {
+    const member = steps.join(".") || "the outermost object";
+    return refused(`${path}: not a saved plan, since ${member} is missing or not valid`, PLAN_AGAIN);
+  });
 }
 
 /** The saved tasks over the tree's present files. Refuses a stale plan. */

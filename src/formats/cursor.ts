@@ -56,6 +56,7 @@ export class Cursor {
     throw damaged(`at byte ${start}: a number is too large`);
   }
 
+  /** LEB128, for any unsigned 64-bit value. */
   varint64(): bigint {
     const start = this.at;
     for (let value = 0n, shift = 0n; shift < 64n; shift += 7n) {

@@ -1,52 +1,59 @@
+import { parse, stringify } from "lossless-json";
 import { damaged } from "../model/errors.ts";
 
 /** Integers beyond 2^53 are bigints; every other number is a number. */
 export type Json = null | boolean | number | bigint | string | Json[] | JsonObject;
 export type JsonObject = { [key: string]: Json | undefined };
 
-export const DEEPEST_JSON = 100;
-
-/** A string, to be passed over, or a whole number token of 16 digits or more. */
-const STRING_OR_LONG_INTEGER = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])-?[1-9]\d{15,39}(?![\d.eE])/g;
+const DEEPEST_JSON = 100;
+/** Matches wherever an integer of 16 digits or more may stand. Shorter ones are exact as doubles. */
 const LONG_INTEGER = /[:,[\s]-?\d{16}|^-?\d{16}/;
 
-/**
- * Long integers cross the built-in parser as strings behind a mark, which no document can hold by chance.
- * A parser written in JavaScript measures several times slower on large manifests and listings.
- */
-const MARK = `#${Math.random().toString(36).slice(2)}${Math.random().toString(36).slice(2)}:`;
-
-function restore(value: Json, depth: number): Json {
-  if (typeof value === "string") return value.startsWith(MARK) ? BigInt(value.slice(MARK.length)) : value;
-  if (typeof value !== "object" || value === null) return value;
-  if (depth === DEEPEST_JSON)
-    throw damaged(`JSON is nested more than ${DEEPEST_JSON} deep`, "Check that it is the right file.");
-  const members = value as Record<string, Json>;
-  for (const key in members) {
-    const member = members[key];
-    if (typeof member === "object" || typeof member === "string") members[key] = restore(member, depth + 1);
-  }
-  return value;
+function tooDeep(): Error {
+  return damaged(`JSON is nested more than ${DEEPEST_JSON} deep`, "Check that it is the right file.");
 }
 
-/** Parses without rounding any integer of up to 40 digits. Throws a SyntaxError on bad text. */
+function checkDepth(value: Json | undefined, depth: number): void {
+  if (typeof value !== "object" || value === null) return;
+  if (depth === DEEPEST_JSON) throw tooDeep();
+  for (const key in value) checkDepth((value as JsonObject)[key], depth + 1);
+}
+
+function parseNumber(text: string): number | bigint {
+  const number = Number(text);
+  return Number.isSafeInteger(number) || !/^-?\d{1,40}$/.test(text) ? number : BigInt(text);
+}
+
+function parseLossless(text: string): Json {
+  try {
+    // Of two members with one name the last counts, as in JSON.parse.
+    return parse(text, undefined, { parseNumber, onDuplicateKey: ({ newValue }) => newValue }) as Json;
+  } catch (error) {
+    // The parser recurses, so very deep nesting overflows the stack.
+    throw error instanceof RangeError ? tooDeep() : error;
+  }
+}
+
+/**
+ * Parses without rounding any integer of up to 40 digits. Throws a SyntaxError on bad text.
+ * JSON.parse reads the texts that have no long integer: 30,000 manifest deltas take it 130 ms, and lossless-json 630.
+ */
 export function parseJson(text: string): Json {
-  const mark = (token: string): string =>
-    token[0] === '"' || Number.isSafeInteger(Number(token)) ? token : `"${MARK}${token}"`;
-  return restore(JSON.parse(LONG_INTEGER.test(text) ? text.replace(STRING_OR_LONG_INTEGER, mark) : text), 0);
+  const value: Json = LONG_INTEGER.test(text) ? parseLossless(text) : JSON.parse(text);
+  checkDepth(value, 0);
+  return value;
 }
 
 /** Writes bigints as bare numbers. */
 export function stringifyJson(value: Json): string {
-  const text = JSON.stringify(value, (_key, member) => (typeof member === "bigint" ? `${MARK}${member}` : member));
-  return text.replace(new RegExp(`"${MARK}(-?\\d+)"`, "g"), "$1");
+  return stringify(value) ?? "null";
 }
 
 function wrongType(what: string, expected: string): Error {
   return damaged(`${what} is missing, or is not ${expected}`);
 }
 
-export function isObject(value: Json | undefined): value is JsonObject {
+export function isObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 

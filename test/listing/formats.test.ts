@@ -94,6 +94,15 @@ describe("one list of files, saved in many ways", () => {
     expect(treeOf(Buffer.from("id,bytes\nação,1", "latin1")).warnings).toEqual([expect.stringContaining("--encoding")]);
   });
 
+  it("keeps long numbers, `__proto__` keys and line numbers in JSON with comments", () => {
+    const [value] = parseValues('{"__proto__": {"id": 1}, /* a */ "n": 18446744073709551615, // b\n}');
+    expect(Object.entries(value as object)).toEqual([
+      ["__proto__", { id: 1 }],
+      ["n", "18446744073709551615"],
+    ]);
+    expect(() => parseValues('/* a\nb */ {"n":\n1/**/2}')).toThrow(/^line 3: not valid JSON/);
+  });
+
   it("parses any JSON as the built-in parser does, whatever its strings hold", () => {
     const text = fc.oneof(fc.string(), fc.constantFrom(": 12345678901234567890,", "}\n{", "// x", "\\", ",]"));
     const value = fc.dictionary(text, fc.oneof(text, fc.integer(), fc.array(text)), { noNullPrototype: true });

@@ -54,6 +54,17 @@ it("reads and writes long integers in JSON as another parser does", () => {
   expect(() => parseJson(`${"[".repeat(200)}${"]".repeat(200)}`)).toThrow(/nested more than 100/);
 });
 
+it.each(["1", "18446744073709551615"])("treats odd JSON alike, whether or not it holds a long integer: %s", (n) => {
+  const text = `{"n":${n},"__proto__":{"polluted":true}}`;
+  expect(Object.getPrototypeOf(parseJson(text))).toBe(Object.prototype);
+  expect(stringifyJson(parseJson(text))).toBe(text);
+  expect(stringifyJson(parseJson(`{"n":7,"n":${n},"m":1,"m":null}`))).toBe(`{"n":${n},"m":null}`);
+  const nested = (depth) => `${"[".repeat(depth)}${n}${"]".repeat(depth)}`;
+  expect(stringifyJson(parseJson(nested(100)))).toBe(nested(100));
+  for (const depth of [101, 100_000]) expect(() => parseJson(nested(depth))).toThrow(/nested more than 100/);
+  expect(() => parseJson(`[${n},]`)).toThrow(SyntaxError);
+});
+
 it.each([
   ["3600", 3600],
   ["1h 30m", 5400],

@@ -1,86 +1,50 @@
+import { createRequire } from "node:module";
 import { badListing } from "./sheet.ts";
 
-const [QUOTE, BACKSLASH, COMMA, SLASH, STAR, SPACE, MINUS, ZERO, NINE] = [...'"\\,/* -09'].map((c) => c.charCodeAt(0));
-const [OPEN_OBJECT, CLOSE_OBJECT, OPEN_LIST, CLOSE_LIST] = [..."{}[]"].map((c) => c.charCodeAt(0));
-const [POINT, PLUS, SMALL_E, CAPITAL_E] = [...".+eE"].map((c) => c.charCodeAt(0));
 /** A number written with more characters may not survive as a double. */
 const LONGEST_EXACT_NUMBER = 15;
 const LONG_NUMBER = /([:,[\s])(-?\d[\d.]{15}[\d.eE+-]*)/g;
+const WHITE_SPACE_OR_COMMENT = /^(?:\s|\/[/*])/;
 
 export const STARTS_AS_JSON: RegExp = /^\s*(?:\{|\[\s*(?:[{["\]/]|$)|\/[/*])/;
 
-const isDigit = (code: number): boolean => code >= ZERO && code <= NINE;
-
-function endOfString(text: string, start: number): number {
-  let at = start + 1;
-  for (let code = text.charCodeAt(at); code !== QUOTE && at < text.length; code = text.charCodeAt(at)) {
-    at += code === BACKSLASH ? 2 : 1;
-  }
-  return at + 1;
-}
-
-function endOfNumber(text: string, start: number): number {
-  for (let at = start + 1; ; at++) {
-    const code = text.charCodeAt(at);
-    if (!(isDigit(code) || code === POINT || code === SMALL_E || code === CAPITAL_E || code === PLUS || code === MINUS))
-      return at;
-  }
-}
-
-function endOfComment(text: string, start: number): number {
-  const closer = text.charCodeAt(start + 1) === STAR ? "*/" : "\n";
-  const at = text.indexOf(closer, start + 2);
-  return at < 0 ? text.length : at + closer.length;
-}
-
 /**
  * The values of `text` as one strict JSON list, on the same lines: long numbers become strings, comments and
- * trailing commas go, and values that follow one another get a comma between them.
+ * trailing commas go, and values that follow one another get a comma between them. Only jsonc-parser's scanner is
+ * used, since its parser rounds long numbers, stops after one value and takes `__proto__` for the prototype.
  */
 function asStrictList(text: string): string {
-  const parts = ["["];
-  let [copied, depth, values] = [0, 0, 0];
-  /** Where a comma was seen that is written only once a value follows it. */
-  let comma = -1;
-  const replace = (start: number, end: number, replacement: string): void => {
-    parts.push(text.slice(copied, start), replacement);
-    copied = end;
-  };
-  for (let at = 0, end = 1; at < text.length; at = end++) {
-    const code = text.charCodeAt(at);
-    if (code <= SPACE) continue;
-    if (code === SLASH && (text.charCodeAt(end) === SLASH || text.charCodeAt(end) === STAR)) {
-      end = endOfComment(text, at);
-      if (comma >= copied) replace(comma, comma, "");
-      replace(at, end, text.slice(at, end).replace(/[^\n]/g, ""));
+  const { createScanner }: typeof import("jsonc-parser") = createRequire(import.meta.url)("jsonc-parser");
+  const scanner = createScanner(text);
+  const tokens: string[] = [];
+  let depth = 0;
+  /** The place in `tokens` of the last one that is neither a comment nor white space. */
+  let previous = -1;
+  while (scanner.getPosition() < text.length) {
+    scanner.scan();
+    const token = text.slice(scanner.getTokenOffset(), scanner.getPosition());
+    if (WHITE_SPACE_OR_COMMENT.test(token)) {
+      tokens.push(token[0] === "/" ? token.replace(/[^\n]/g, "") || " " : token);
       continue;
     }
-    if (code === QUOTE) end = endOfString(text, at);
-    else if (isDigit(code) || code === MINUS) {
-      end = endOfNumber(text, at);
-      if (end - at > LONGEST_EXACT_NUMBER) replace(at, end, `"${text.slice(at, end)}"`);
-    } else if (code === OPEN_OBJECT || code === OPEN_LIST) {
-      if (depth === 0 && values++ > 0 && comma < 0) replace(at, at, ",");
+    const followsComma = tokens[previous] === ",";
+    if (token === "{" || token === "[") {
+      if (depth === 0 && previous >= 0 && !followsComma) tokens.push(",");
       depth++;
-    } else if (code === CLOSE_OBJECT || code === CLOSE_LIST) {
+    } else if (token === "}" || token === "]") {
+      if (followsComma) tokens[previous] = "";
       depth--;
-      if (comma >= copied) replace(comma, comma + 1, "");
-      else if (comma >= 0) dropLastComma(parts);
     }
-    comma = code === COMMA ? at : -1;
+    previous = tokens.length;
+    tokens.push(token.length > LONGEST_EXACT_NUMBER && /^-?\d/.test(token) ? `"${token}"` : token);
   }
-  return `${parts.join("")}${text.slice(copied)}]`;
-}
-
-/** For a trailing comma with comments after it, which starts a part of its own. */
-function dropLastComma(parts: string[]): void {
-  const at = parts.findLastIndex((part) => part.startsWith(","));
-  parts[at] = parts[at].slice(1);
+  return `[${tokens.join("")}]`;
 }
 
 /**
- * The usual case, at the speed of the built-in parser. Undefined if the text needs more care: where the pattern
- * quotes digits inside a string, the result is never valid JSON, so no value is changed unnoticed.
+ * The usual case, without comments or trailing commas. JSON.parse reads a listing of 100,000 files in 95 ms, where
+ * jsonc-parser and lossless-json take over 200. Undefined if the text needs more care: where the pattern quotes
+ * digits inside a string, the result is never valid JSON, so no value is changed unnoticed.
  */
 function parsePlain(text: string): unknown[] | undefined {
   try {
