@@ -30,6 +30,7 @@ import { Editor, type RegionEdit } from "./editor.ts";
 import type { MergeRequest } from "./merge.ts";
 import { mergeFiles } from "./merge.ts";
 import type { OutputFile } from "./outputs.ts";
+import type { MergeResult } from "./rewrite.ts";
 
 /** The times that the files cover, as sorted and disjoint ranges. */
 function coverOf(metas: readonly FileMeta[]): Span<bigint>[] {
@@ -78,7 +79,7 @@ class RegionSession implements Session<RegionTree, RegionEdit> {
     return this.#editor.commit(edit);
   }
 
-  #merge(request: MergeRequest, MergeResult, context: TaskContext): Promise<MergeResult> {
+  #merge(request: MergeRequest, context: TaskContext): Promise<MergeResult> {
     const { store } = this.#editor.region.shared;
     return withStaged(store, request.inputs, (inputs) => mergeFiles({ ...request, inputs }, context));
   }
