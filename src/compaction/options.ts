@@ -1,5 +1,5 @@
 import { type OptionSpec, option, SIZE, SWITCH } from "../model/options.ts";
-import { MEMORY, RATE_LIMIT, THREADS } from "../runtime/options.ts";
+import { MEMORY, RATE_LIMIT, THREADS } from "../runtime/budget.ts";
 
 export const MAX_BYTES = option("max-bytes", "merge at most this many input bytes in all", SIZE, undefined);
 export const VERIFY = option("verify", "read every row before and after, and compare the digests", SWITCH, false);

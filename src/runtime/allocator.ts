@@ -3,7 +3,8 @@ import { runInNewContext } from "node:vm";
 import { MIB } from "../model/units.ts";
 import { optionalCall } from "../storage/libc.ts";
 
-const [M_TRIM_THRESHOLD, M_MMAP_THRESHOLD] = [-1, -3];
+const M_TRIM_THRESHOLD = -1;
+const M_MMAP_THRESHOLD = -3;
 const LARGEST_KEPT_BUFFER = 16 * MIB;
 const mallopt = optionalCall("int mallopt(int, int)");
 

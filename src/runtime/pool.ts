@@ -1,12 +1,9 @@
-import { availableParallelism } from "node:os";
-import { refused, usage } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
-import { MIB, showSize } from "../model/units.ts";
 import { type Disk, realDisk } from "../storage/disk.ts";
 import { keepFreedMemory } from "./allocator.ts";
+import { MemoryBudget, RATE_LIMIT } from "./budget.ts";
 import type { Job, JobMessage, Workspace } from "./jobs.ts";
 import { advance, bytesRead, cancel, type Meter, sharedCounters } from "./meter.ts";
-import { MEMORY, RATE_LIMIT, THREADS } from "./options.ts";
 import type { Progress } from "./progress.ts";
 import { outputOf, type Reply } from "./reply.ts";
 import { Threads } from "./threads.ts";
@@ -23,23 +20,13 @@ export interface PoolRequest {
   readonly workers?: Pick<Threads<JobMessage, Reply<unknown>>, "send">;
 }
 
-const MOST_DEFAULT_THREADS = 8;
-const DEFAULT_MEMORY_PER_THREAD = 256 * MIB;
-/** What Node itself takes, for the process and for each thread, and the least that a job can work in. */
-const PROCESS_OVERHEAD = 96 * MIB;
-const THREAD_OVERHEAD = 48 * MIB;
-const LEAST_JOB_MEMORY = 16 * MIB;
 /** Below this, starting a thread costs more than the work. */
 const SMALL_TASK_BYTES = 512 * 1024;
 
 /** The worker threads of one run, within its memory and rate limits. Threads start when first needed. */
 export class Pool {
   readonly disk: Disk;
-  threads: number;
-  readonly #memory: number;
-  readonly #isMemoryGiven: boolean;
-  /** The most that a job has to hold whole. */
-  #leastJobBytes = 0;
+  readonly #budget: MemoryBudget;
   readonly #rate: number;
   readonly #spentUntil = sharedCounters(1);
   readonly #signal?: AbortSignal;
@@ -47,50 +34,29 @@ export class Pool {
   readonly #borrowed: PoolRequest["workers"];
   #workers?: Threads<JobMessage, Reply<unknown>>;
   #finishedBytes = 0;
+  readonly #cancelAll = (): void => {
+    for (const meter of this.#meters.keys()) cancel(meter);
+  };
 
   constructor({ settings, signal, disk = realDisk, workers }: PoolRequest) {
-    const wanted = settings.get(THREADS) ?? Math.min(availableParallelism(), MOST_DEFAULT_THREADS);
-    const memory = settings.get(MEMORY) ?? Math.max(2, wanted) * DEFAULT_MEMORY_PER_THREAD;
-    const leastPerThread = THREAD_OVERHEAD + LEAST_JOB_MEMORY;
-    this.threads = Math.min(wanted, Math.floor((memory - PROCESS_OVERHEAD) / leastPerThread));
-    if (this.threads < 1)
-      throw usage("--memory is too small", `Give at least ${showSize(PROCESS_OVERHEAD + leastPerThread)}.`);
-    this.#memory = memory;
-    this.#isMemoryGiven = settings.get(MEMORY) !== undefined;
+    this.#budget = new MemoryBudget(settings);
     this.#rate = settings.get(RATE_LIMIT);
     this.#signal = signal;
     this.disk = disk;
     this.#borrowed = workers;
-    signal?.addEventListener("abort", () => {
-      for (const meter of this.#meters.keys()) cancel(meter);
-    });
+    signal?.addEventListener("abort", this.#cancelAll);
   }
 
-  /**
-   * Goes on with fewer threads if each may have to hold this many bytes whole. If they do not fit even one,
-   * it refuses a `--memory` that was given, and returns a sentence on going beyond the default.
-   */
-  makeRoom(path: string, jobBytes: number): string | undefined {
-    const perThread = THREAD_OVERHEAD + LEAST_JOB_MEMORY + jobBytes;
-    const fitting = Math.floor((this.#memory - PROCESS_OVERHEAD) / perThread);
-    const least = `${Math.ceil((PROCESS_OVERHEAD + perThread) / MIB)}MiB`;
-    if (fitting < 1 && this.#isMemoryGiven) {
-      throw refused(
-        `${path}: its largest values have to be held whole, and do not fit in ${showSize(this.#memory)}`,
-        `Give at least --memory ${least}.`,
-      );
-    }
-    const threads = Math.max(1, Math.min(this.threads, fitting));
-    this.#workers?.retire(this.threads - threads);
-    this.threads = threads;
-    this.#leastJobBytes = Math.max(this.#leastJobBytes, jobBytes);
-    return fitting < 1 ? `Its largest values are held whole, which takes up to ${least} of memory.` : undefined;
+  get threads(): number {
+    return this.#budget.threads;
   }
 
-  /** What is left for a job's other buffers. */
-  get #bytesPerThread(): number {
-    const share = Math.floor((this.#memory - PROCESS_OVERHEAD) / this.threads) - THREAD_OVERHEAD;
-    return Math.max(LEAST_JOB_MEMORY, share - this.#leastJobBytes);
+  /** `MemoryBudget.makeRoom`, which may end threads. */
+  makeRoom(path: string, heldBytes: number): string | undefined {
+    const before = this.threads;
+    const warning = this.#budget.makeRoom(path, heldBytes);
+    this.#workers?.retire(before - this.threads);
+    return warning;
   }
 
   /** Input bytes of the finished work. */
@@ -119,15 +85,10 @@ export class Pool {
     const running = new Set<Promise<unknown>>();
     const start = async <Input, Output>(job: Job<Input, Output>, input: Input): Promise<Output> => {
       context.advance(0);
-      return inline
-        ? job.run(input, context)
-        : (this.#send({
-            engine: job.engine,
-            name: job.name,
-            input,
-            meter,
-            collectsFirst: this.#leastJobBytes > 0,
-          }) as Output);
+      if (inline) return job.run(input, context);
+      const collectsFirst = this.#budget.heldBytes > 0;
+      const message: JobMessage = { engine: job.engine, name: job.name, input, meter, collectsFirst };
+      return outputOf(await this.#startedWorkers().send(message)) as Output;
     };
     const run = <Input, Output>(job: Job<Input, Output>, input: Input): Promise<Output> => {
       const result = start(job, input);
@@ -140,7 +101,7 @@ export class Pool {
     if (this.#signal?.aborted) cancel(meter);
     try {
       const threads = inline ? 1 : this.threads;
-      return await work({ ...context, threads, bytesPerThread: this.#bytesPerThread, run });
+      return await work({ ...context, threads, bytesPerThread: this.#budget.bytesPerThread, run });
     } finally {
       cancel(meter);
       await Promise.all(running);
@@ -150,22 +111,19 @@ export class Pool {
   }
 
   async close(): Promise<void> {
+    this.#signal?.removeEventListener("abort", this.#cancelAll);
     await this.#workers?.close();
   }
 
   #runsInline(bytes: number): boolean {
-    return !this.#borrowed && bytes < SMALL_TASK_BYTES && this.#rate === 0 && this.#leastJobBytes === 0;
+    return !this.#borrowed && bytes < SMALL_TASK_BYTES && this.#rate === 0 && this.#budget.heldBytes === 0;
   }
 
   #startedWorkers(): NonNullable<PoolRequest["workers"]> {
     if (this.#borrowed) return this.#borrowed;
     if (this.#workers) return this.#workers;
     this.#workers = new Threads(this.threads, "jobs");
-    keepFreedMemory(Math.floor(this.#bytesPerThread / 2));
+    keepFreedMemory(Math.floor(this.#budget.bytesPerThread / 2));
     return this.#workers;
-  }
-
-  async #send(message: JobMessage): Promise<unknown> {
-    return outputOf(await this.#startedWorkers().send(message));
   }
 }

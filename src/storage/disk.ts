@@ -55,7 +55,8 @@ function withDescriptor(path: string, use: (descriptor: number) => void): void {
 
 /** The system may take only some of the bytes, as when the disk is nearly full. Returns their number. */
 function writeWhole(descriptor: number, parts: readonly Uint8Array[]): number {
-  let [taken, size] = [fs.writevSync(descriptor, parts), 0];
+  let taken = fs.writevSync(descriptor, parts);
+  let size = 0;
   for (const part of parts) {
     for (size += part.length; taken < size; ) taken += fs.writeSync(descriptor, part, part.length - (size - taken));
   }
@@ -67,7 +68,8 @@ export const realDisk: Disk = {
     const model = fs.statSync(like);
     const descriptor = fs.openSync(path, "wx", 0o600);
     naming(path, () => adoptOwnerAndMode(descriptor, model));
-    let [size, flushedAt] = [0, 0];
+    let size = 0;
+    let flushedAt = 0;
     const writeParts = (parts: readonly Uint8Array[]): void => {
       size += naming(path, () => writeWhole(descriptor, parts));
       if (size - flushedAt < LARGE_BYTES) return;

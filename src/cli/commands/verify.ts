@@ -1,5 +1,5 @@
 import { verifyTrees } from "../../compaction/verify.ts";
-import { MEMORY, RATE_LIMIT, THREADS } from "../../runtime/options.ts";
+import { MEMORY, RATE_LIMIT, THREADS } from "../../runtime/budget.ts";
 import type { Call, Command, Outcome } from "../command.ts";
 import { EXIT } from "../exit-codes.ts";
 import { findTrees } from "../load.ts";
