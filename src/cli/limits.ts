@@ -1,3 +1,6 @@
+import * as z from "zod/mini";
+import { isObject } from "../formats/json.ts";
+import { checked } from "../formats/shape.ts";
 import { usage } from "../model/errors.ts";
 import { decimal, integer, type OptionSpec, option, SIZE } from "../model/options.ts";
 import type { Settings, StoredOption, StoredOptions } from "../model/settings.ts";
@@ -36,8 +39,7 @@ function parseObject(path: string): object {
   } catch (error) {
     throw usage(`${path}: not JSON (${error instanceof Error ? error.message : error})`, example);
   }
-  if (typeof json === "object" && json !== null && !Array.isArray(json)) return json;
-  throw usage(`${path}: not a JSON object`, example);
+  return checked(z.custom<object>(isObject), json, () => usage(`${path}: not a JSON object`, example));
 }
 
 /** Names may be spelled `max-runs`, `maxRuns` or `max_runs`. An unknown one is an error, or a typo would pass for ever. */

@@ -4,7 +4,7 @@ import type { Settings } from "../../../model/settings.ts";
 import { parseSize } from "../../../model/units.ts";
 import { DECIMAL_MARK } from "../options.ts";
 import type { Field } from "./fields.ts";
-import { type Decimal, type DecimalMark, parseDecimal, possibleMarks, times } from "./numbers.ts";
+import { type Decimal, type DecimalMark, multiply, parseDecimal, possibleMarks } from "./numbers.ts";
 import { badListing, quoted, type Sheet } from "./sheet.ts";
 
 /** One value for each row, or undefined if the listing has no such column. */
@@ -33,7 +33,7 @@ const NUMBER_FIELDS: readonly Field[] = [
   "maxSequence",
   "regionId",
 ];
-/** Spreadsheets abridge from twelve digits on. */
+/** Spreadsheets write a number of twelve digits or more as 1.79081E+11, without its last digits. */
 const FIRST_ABRIDGED = 10n ** 11n;
 
 export function isBlank(cell: unknown): boolean {
@@ -95,7 +95,7 @@ export class CellReader {
     });
   }
 
-  bigs(field: Field): Values<bigint> {
+  bigints(field: Field): Values<bigint> {
     return this.read(field, (cell) => {
       const text = scalarText(cell);
       return INTEGER.test(text) ? BigInt(text) : whole(this.exactNumber(cell, "a whole number"));
@@ -114,7 +114,7 @@ export class CellReader {
       const [, amount = cell, unit = columnUnit] = SIZE_WITH_UNIT.exec(scalarText(cell)) ?? [];
       const value = this.number(amount, "a size");
       if (!unit) return asCount(whole(value));
-      return asCount(times(value, BigInt(parseSize(`1${unit}`) ?? 1)).product);
+      return asCount(multiply(value, BigInt(parseSize(`1${unit}`) ?? 1)).product);
     });
   }
 
@@ -141,7 +141,7 @@ export class CellReader {
     return value;
   }
 
-  /** From the flag; else from numbers that can be read in only one way; else from the format. */
+  /** The decimal mark: from the flag; else from numbers that can be read in only one way; else from the format. */
   #decimalMark(): DecimalMark | "unknown" {
     this.#mark ??=
       this.settings.get(DECIMAL_MARK) ?? this.#evidentMark() ?? (this.sheet.decimalPoint ? "point" : "unknown");
@@ -156,7 +156,7 @@ export class CellReader {
         if (typeof cell !== "string" || !/[.,]/.test(cell)) continue;
         const marks = possibleMarks(cell).filter((mark) => {
           const value = parseDecimal(cell, mark);
-          return value && (!wholeOnly || times(value, 1n).exact);
+          return value && (!wholeOnly || multiply(value, 1n).exact);
         });
         if (marks.length === 1) return marks[0];
       }
@@ -171,7 +171,7 @@ function shortInteger(cell: unknown): number | undefined {
 }
 
 function whole(value: Decimal): bigint {
-  const { product, exact } = times(value, 1n);
+  const { product, exact } = multiply(value, 1n);
   if (!exact) throw new BadCell("not a whole number");
   return product;
 }

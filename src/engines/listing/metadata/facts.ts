@@ -1,3 +1,5 @@
+import * as z from "zod/mini";
+import { checked } from "../../../formats/shape.ts";
 import type { CellFacts, DropTime, LevelFacts, VersionFacts } from "../../../model/facts.ts";
 import { parseDuration } from "../../../model/units.ts";
 import { BadCell, type CellReader, scalarText, type Values } from "./cells.ts";
@@ -12,24 +14,24 @@ function parseTtl(cell: unknown): number {
   return seconds;
 }
 
+const NOT_NEGATIVE = z.custom((part) => typeof part !== "object" && Number(part) >= 0);
+const DROP_TIMES = z.array(z.tuple([NOT_NEGATIVE, NOT_NEGATIVE]));
+
 function parseDropTimes(cell: unknown): DropTime[] {
-  const isBin = (bin: unknown): bin is unknown[] =>
-    Array.isArray(bin) && bin.length === 2 && bin.every((part) => typeof part !== "object" && Number(part) >= 0);
-  if (!Array.isArray(cell) || !cell.every(isBin)) throw new BadCell("not a list of [seconds, cells] pairs");
-  return cell.map(([seconds, cells]): DropTime => [Number(seconds), Number(cells)]).sort((a, b) => a[0] - b[0]);
+  const bins = checked(DROP_TIMES, cell, () => new BadCell("not a list of [seconds, cells] pairs"));
+  return bins.map(([seconds, cells]): DropTime => [Number(seconds), Number(cells)]).sort((a, b) => a[0] - b[0]);
 }
 
 function readTtls(cells: CellReader): Values<CellFacts["ttl"]> {
-  const [mins, maxes] = [cells.read("minTtl", parseTtl), cells.read("maxTtl", parseTtl)];
+  const mins = cells.read("minTtl", parseTtl);
+  const maxes = cells.read("maxTtl", parseTtl);
   return maxes?.map((max, row) => (max === undefined ? undefined : { min: mins?.[row] ?? max, max }));
 }
 
 function readMvcc(cells: CellReader): Values<LevelFacts["mvcc"]> {
-  const [rows, deletes, oldest] = [
-    cells.counts("mvccRows"),
-    cells.counts("mvccDeletes"),
-    cells.bigs("mvccMinTimestamp"),
-  ];
+  const rows = cells.counts("mvccRows");
+  const deletes = cells.counts("mvccDeletes");
+  const oldest = cells.bigints("mvccMinTimestamp");
   return cells.counts("mvccVersions")?.map((versions, row) => {
     if (versions === undefined) return undefined;
     return { versions, rows: rows?.[row] ?? versions, deletes: deletes?.[row] ?? 0, minTimestamp: oldest?.[row] ?? 0n };

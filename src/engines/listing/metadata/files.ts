@@ -44,17 +44,19 @@ function byteString(text: string): string {
 
 /** Keys are numbers if all of them are whole numbers without leading zeros. */
 function keySpans(cells: CellReader): Values<Span> {
-  const { columns, about } = cells.sheet;
+  const { columns, properties } = cells.sheet;
   for (const what of ["Version", "Token"] as const) {
-    const found = spans(cells, what, cells.bigs(`min${what}`), cells.bigs(`max${what}`));
+    const found = spans(cells, what, cells.bigints(`min${what}`), cells.bigints(`max${what}`));
     if (found) return found;
   }
-  const ends = [cells.names("minKey"), cells.names("maxKey")];
+  const minKeys = cells.names("minKey");
+  const maxKeys = cells.names("maxKey");
   const allNumbers = (): boolean =>
-    ends.every((keys) => keys?.every((key) => !key || (INTEGER.test(key) && !/^0./.test(key))));
-  const type = cells.settings.get(KEY_TYPE) ?? about.get("keytype") ?? (allNumbers() ? "number" : "text");
-  if (type === "number") return spans(cells, "Key", cells.bigs("minKey"), cells.bigs("maxKey"));
-  const [mins, maxes] = ends.map((keys) => keys?.map((key) => key && byteString(key)));
+    [minKeys, maxKeys].every((keys) => keys?.every((key) => !key || (INTEGER.test(key) && !/^0./.test(key))));
+  const type = cells.settings.get(KEY_TYPE) ?? properties.get("keytype") ?? (allNumbers() ? "number" : "text");
+  if (type === "number") return spans(cells, "Key", cells.bigints("minKey"), cells.bigints("maxKey"));
+  const mins = minKeys?.map((key) => key && byteString(key));
+  const maxes = maxKeys?.map((key) => key && byteString(key));
   // An empty cell is the empty key, which sorts first.
   const starts = columns.has("minKey") ? maxes?.map((max, row) => mins?.[row] ?? (max && "")) : undefined;
   return spans(cells, "Key", starts ?? mins, maxes);
@@ -77,7 +79,8 @@ export function readFiles(cells: CellReader, times: TimeReader): SstFile[] {
   if (cells.sheet.size === 0) return [];
   const ids = cells.names("id") ?? cells.names("name");
   if (!ids) throw badListing('its files have no "id"', "Give each file an id.");
-  const [levels, sizes] = [cells.counts("level"), readSizes(cells)];
+  const levels = cells.counts("level");
+  const sizes = readSizes(cells);
   const files = ids.map((id, row): Draft => {
     const level = levels?.[row] ?? 0;
     if (id === undefined)
@@ -88,7 +91,8 @@ export function readFiles(cells: CellReader, times: TimeReader): SstFile[] {
   const unleveled = levels?.indexOf(undefined) ?? -1;
   if (unleveled >= 0)
     cells.warnings.push(`Files without a level (first at ${cells.sheet.where(unleveled)}) are put in level 0.`);
-  const [openEnds, lastSequences] = [cells.flags("openEnd"), cells.bigs("maxSequence")];
+  const openEnds = cells.flags("openEnd");
+  const lastSequences = cells.bigints("maxSequence");
   assign(files, "rows", cells.counts("rows"));
   assign(files, "tombstones", cells.counts("tombstones"));
   assign(files, "time", spans(cells, "Time", ...times.rowTimes()));
@@ -97,7 +101,7 @@ export function readFiles(cells: CellReader, times: TimeReader): SstFile[] {
     "keys",
     keySpans(cells)?.map((span, row) => (span && openEnds?.[row] ? { ...span, openEnd: true } : span)),
   );
-  assign(files, "sequences", spans(cells, "Sequence", cells.bigs("minSequence") ?? lastSequences, lastSequences));
+  assign(files, "sequences", spans(cells, "Sequence", cells.bigints("minSequence") ?? lastSequences, lastSequences));
   assign(files, "createdAt", times.moments("createdAt"));
   assign(files, "runId", cells.texts("runId"));
   const { levelFacts, cellFacts, versionFacts } = readFacts(cells, times);

@@ -1,9 +1,12 @@
+import * as z from "zod/mini";
+import { isObject } from "../../../formats/json.ts";
+import { checked } from "../../../formats/shape.ts";
 import { type Field, fieldOf, folded } from "./fields.ts";
 import { columnsOf } from "./from-table.ts";
 import { parseValues } from "./loose-json.ts";
-import { badListing, type Column, isRecord, quoted, type Sheet, twoColumns } from "./sheet.ts";
+import { badListing, type Column, quoted, type Sheet, twoColumns } from "./sheet.ts";
 
-type About = Map<string, unknown>;
+type Properties = Map<string, unknown>;
 
 /** What one key of a file's object leads to: a column, or the keys of an object inside it. */
 interface Slot {
@@ -14,6 +17,7 @@ interface Slot {
 
 const DEEPEST_FACT = 3;
 const MOST_KEYS = 10_000;
+const QUERY_RECORDS = z.object({ schemas: z.array(z.unknown()), rows: z.array(z.unknown()) });
 const LIST_NAMES = ["files", "data", "rows", "ssts", "sstables"];
 
 /** Turns objects into columns. `{"time": {"min": 1}}` and `{"time": [1, 2]}` fill the column `time min`. */
@@ -43,7 +47,7 @@ function columnsFromObjects(files: readonly unknown[], where: (row: number) => s
         if (slot.cells[row] !== undefined)
           throw badListing(`${where(row)}: ${quoted(key)} repeats a fact`, "Remove it.");
         slot.cells[row] = value;
-      } else if (depth < DEEPEST_FACT && isRecord(value)) fill(slot, value, row, depth + 1);
+      } else if (depth < DEEPEST_FACT && isObject(value)) fill(slot, value, row, depth + 1);
       else if (Array.isArray(value) && value.length === 2)
         fill(slot, { min: value[0], max: value[1] }, row, DEEPEST_FACT);
     }
@@ -51,28 +55,28 @@ function columnsFromObjects(files: readonly unknown[], where: (row: number) => s
 
   const root: Slot = { heading: "", inner: new Map() };
   files.forEach((file, row) => {
-    if (!isRecord(file)) throw badListing(`${where(row)} is ${quoted(file)}, not an object with an "id"`);
+    if (!isObject(file)) throw badListing(`${where(row)} is ${quoted(file)}, not an object with an "id"`);
     fill(root, file, row, 1);
   });
   return columns;
 }
 
-function sheetOf(files: readonly unknown[], about: About, headings?: readonly string[]): Sheet {
+function sheetOf(files: readonly unknown[], properties: Properties, headings?: readonly string[]): Sheet {
   const where = (row: number): string => `entry ${row + 1}`;
   const rows = (): unknown[][] => files.map((file) => (Array.isArray(file) ? file : []));
   const columns = headings ? columnsOf(headings, rows()) : columnsFromObjects(files, where);
-  return { size: files.length, columns, about, decimalPoint: true, where };
+  return { size: files.length, columns, properties, decimalPoint: true, where };
 }
 
-function byFoldedName(value: unknown): About {
-  return new Map(isRecord(value) ? Object.entries(value).map(([name, inner]) => [folded(name), inner]) : []);
+function byFoldedName(value: unknown): Properties {
+  return new Map(isObject(value) ? Object.entries(value).map(([name, inner]) => [folded(name), inner]) : []);
 }
 
 /** The answer of GreptimeDB's HTTP API: `{"output": [{"records": {"schema": {"column_schemas": […]}, "rows": […]}}]}`. */
 function sheetFromQueryResult(output: readonly unknown[]): Sheet {
   const records = byFoldedName(byFoldedName(output.at(-1)).get("records"));
-  const [schemas, rows] = [byFoldedName(records.get("schema")).get("columnschemas"), records.get("rows")];
-  if (!Array.isArray(schemas) || !Array.isArray(rows)) throw badListing("the query result has no records");
+  const found = { schemas: byFoldedName(records.get("schema")).get("columnschemas"), rows: records.get("rows") };
+  const { schemas, rows } = checked(QUERY_RECORDS, found, () => badListing("the query result has no records"));
   const names = schemas.map((schema) => byFoldedName(schema).get("name"));
   return sheetOf(
     rows,
@@ -81,24 +85,26 @@ function sheetFromQueryResult(output: readonly unknown[]): Sheet {
   );
 }
 
-function filesIn(about: About): unknown[] | undefined {
-  return LIST_NAMES.map((name) => about.get(name)).find((value) => Array.isArray(value));
+function filesIn(properties: Properties): unknown[] | undefined {
+  return LIST_NAMES.map((name) => properties.get(name)).find((value) => Array.isArray(value));
 }
 
 function sheetsFromDocument(document: unknown): Sheet[] {
   if (Array.isArray(document)) return [sheetOf(document, new Map())];
-  const about = byFoldedName(document);
-  const [files, trees, output] = [filesIn(about), about.get("trees"), about.get("output")];
-  if (files) return [sheetOf(files, about)];
+  const properties = byFoldedName(document);
+  const files = filesIn(properties);
+  const trees = properties.get("trees");
+  const output = properties.get("output");
+  if (files) return [sheetOf(files, properties)];
   if (Array.isArray(output)) return [sheetFromQueryResult(output)];
   if (!Array.isArray(trees)) {
-    if (about.has("id") || about.has("fileid")) return [sheetOf([document], new Map())];
+    if (properties.has("id") || properties.has("fileid")) return [sheetOf([document], new Map())];
     throw badListing('it has no list of "files"', 'A listing looks like {"files": [{"id": "a", "bytes": 4096}]}.');
   }
   return trees.map((tree, at) => {
     const own = byFoldedName(tree);
     const ownFiles = filesIn(own);
-    if (ownFiles) return sheetOf(ownFiles, new Map([...about, ...own]));
+    if (ownFiles) return sheetOf(ownFiles, new Map([...properties, ...own]));
     throw badListing(`tree ${at + 1} has no list of "files"`, "Of lsmctl's own output, give that of `inspect --json`.");
   });
 }
@@ -109,7 +115,7 @@ export function sheetsFromJson(text: string): Sheet[] {
   if (values.length === 1) return sheetsFromDocument(values[0]);
   const first = byFoldedName(values[0]);
   if (filesIn(first)) return values.flatMap(sheetsFromDocument);
-  const startsWithAbout =
+  const startsWithProperties =
     !first.has("id") && ["timeunit", "strategy", "options", "engine"].some((name) => first.has(name));
-  return [startsWithAbout ? sheetOf(values.slice(1), first) : sheetOf(values, new Map())];
+  return [startsWithProperties ? sheetOf(values.slice(1), first) : sheetOf(values, new Map())];
 }

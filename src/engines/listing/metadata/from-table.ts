@@ -16,7 +16,7 @@ interface Header {
   readonly known: number;
 }
 
-export interface Table {
+interface Table {
   /** The lines above the header. */
   readonly above: readonly string[];
   readonly separator: string;
@@ -32,7 +32,7 @@ const LONGEST_HEADER = 20_000;
 /** Rules and borders, and the row counts that SQL clients print. */
 const DECORATION = /^(?:[-+=:|\s\u2500-\u257f]*$|\(\d+ rows?\)|\d+ rows? in set|(?:mysql|\w+=#)>? ?$)/;
 const TOTAL = /^(?:(?:grand |sub)?totals?|sum|summe|gesamt|合计|总计):?$/i;
-const ABOUT_LINE = /^[#\s"]*([a-z][\w -]*?)"?\s*[:=,;\t]\s*"?([\w.-]+)["\s,;]*$/i;
+const PROPERTY_LINE = /^[#\s"]*([a-z][\w -]*?)"?\s*[:=,;\t]\s*"?([\w.-]+)["\s,;]*$/i;
 
 /** Some clients set the headings into the top border: `┌─id─┬─level─┐`. */
 function withoutTopBorder(line: string): string {
@@ -115,9 +115,9 @@ function checkWidth({ line, cells }: Row, headings: readonly string[], width: nu
 }
 
 /** Lines above the header such as `timeUnit: ms`. */
-function readAbout(lines: readonly string[]): Map<string, unknown> {
+function readProperties(lines: readonly string[]): Map<string, unknown> {
   const pairs = lines.flatMap((line): [string, string][] => {
-    const match = line.length < 200 ? ABOUT_LINE.exec(line) : null;
+    const match = line.length < 200 ? PROPERTY_LINE.exec(line) : null;
     return match ? [[folded(match[1]), match[2]]] : [];
   });
   return new Map(pairs);
@@ -158,7 +158,7 @@ export function sheetFromTable(text: string): Sheet {
       headings,
       rows.map((row) => row.cells),
     ),
-    about: readAbout(above),
+    properties: readProperties(above),
     decimalPoint: separator === "," || BOX_SIDES.has(separator),
     warnings: totals && [`Line ${totals.line} is taken for a row of totals and left out.`],
     where: (row: number): string => `line ${rows[row].line}`,

@@ -1,4 +1,5 @@
 import { basename, dirname, extname, resolve } from "node:path";
+import { isObject } from "../../../formats/json.ts";
 import { groupBy } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
@@ -6,20 +7,20 @@ import type { SstFile, Tree } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
 import { readText } from "../../../storage/text.ts";
 import { ENCODING } from "../options.ts";
-import { readAbout, textAbout } from "./about.ts";
 import { CellReader } from "./cells.ts";
 import { readFiles } from "./files.ts";
 import { sheetsFromJson } from "./from-json.ts";
 import { sheetFromTable } from "./from-table.ts";
 import { STARTS_AS_JSON } from "./loose-json.ts";
-import { badListing, isRecord, quoted, type Sheet } from "./sheet.ts";
+import { readTreeProperties, textProperty } from "./properties.ts";
+import { badListing, quoted, type Sheet } from "./sheet.ts";
 import { TimeReader } from "./times.ts";
 
 const GUESSED_ENCODING = "It is not Unicode, so Windows-1252 is assumed. If names look wrong, give --encoding.";
 const NOT_WESTERN = /\P{ASCII}{3}|\P{ASCII}[^\p{ASCII}À-ÿ]|[^\p{ASCII}À-ÿ]\P{ASCII}/u;
 
 /** `public/1025_0000000000`: the schema, then the region's directory. A region id is table id << 32 | number. */
-function regionName(region: bigint, tableDirectory: string | undefined): string {
+function regionName(region: bigint, tableDirectory?: string): string {
   const name = `${region >> 32n}_${String(region & 0xffff_ffffn).padStart(10, "0")}`;
   const schema = tableDirectory?.split("/").filter(Boolean).at(-2);
   return schema ? `${schema}/${name}` : name;
@@ -27,7 +28,9 @@ function regionName(region: bigint, tableDirectory: string | undefined): string 
 
 /** The rows of each tree. */
 function rowsByTree(cells: CellReader, fallback: string): Map<string, number[]> {
-  const [names, regions, directories] = [cells.texts("tree"), cells.bigs("regionId"), cells.texts("tableDir")];
+  const names = cells.texts("tree");
+  const regions = cells.bigints("regionId");
+  const directories = cells.texts("tableDir");
   const visible = cells.flags("visible");
   const rows = Array.from({ length: cells.sheet.size }, (_, row) => row).filter((row) => visible?.[row] !== false);
   const hidden = cells.sheet.size - rows.length;
@@ -38,13 +41,12 @@ function rowsByTree(cells: CellReader, fallback: string): Map<string, number[]> 
     const region = regions?.[row];
     if (regions && region === undefined) throw cells.fail(row, "the region id is missing");
     if (region === undefined) return names?.[row] ?? fallback;
-    if (!regionNames.has(region)) {
-      regionNames.set(
-        region,
-        names?.[row] ? `${names[row]}/${regionName(region, undefined)}` : regionName(region, directories?.[row]),
-      );
+    let name = regionNames.get(region);
+    if (name === undefined) {
+      name = names?.[row] ? `${names[row]}/${regionName(region)}` : regionName(region, directories?.[row]);
+      regionNames.set(region, name);
     }
-    return regionNames.get(region) as string;
+    return name;
   });
 }
 
@@ -70,26 +72,26 @@ function treesOf(sheet: Sheet, path: string, settings: Settings, warnings: reado
   const cells = new CellReader(sheet, settings);
   const times = new TimeReader(cells);
   const files = readFiles(cells, times);
-  const about = readAbout(sheet, files, settings);
-  const cellFacts = sheet.about.get("cellfacts");
-  if (isRecord(cellFacts) && Array.isArray(cellFacts.neighbours) && cellFacts.neighbours.length > 0) {
+  const properties = readTreeProperties(sheet, files, settings);
+  const cellFacts = sheet.properties.get("cellfacts");
+  if (isObject(cellFacts) && Array.isArray(cellFacts.neighbours) && cellFacts.neighbours.length > 0) {
     cells.warnings.push("Files of other trees can hold expired files back. A plan on a listing does not see them.");
   }
   const stem = basename(path) === "manifest.json" ? basename(dirname(resolve(path))) : basename(path, extname(path));
-  const trees = [...rowsByTree(cells, textAbout(sheet, "name") ?? stem)].sort(([a], [b]) => (a < b ? -1 : 1));
+  const trees = [...rowsByTree(cells, textProperty(sheet, "name") ?? stem)].sort(([a], [b]) => (a < b ? -1 : 1));
   return trees.map(([name, rows]) => ({
     engine: "listing",
     name,
     path,
-    ...about,
+    ...properties,
     files: distinctFiles(cells, files, rows),
     timeUnit: times.unit,
-    details: about.imitates ? { predicts: about.imitates } : undefined,
+    details: properties.imitates ? { predicts: properties.imitates } : undefined,
     warnings: [...warnings, ...(sheet.warnings ?? []), ...cells.warnings],
   }));
 }
 
-/** Text in another code page, read as Windows-1252, has runs of accents and symbols that no Western word has. */
+/** Text in another code page, read as Windows-1252, has strings of accents and symbols that no Western word has. */
 function checkGuessedNames(sheet: Sheet): void {
   for (const field of ["id", "name", "tree", "minKey", "maxKey"] as const) {
     const row =

@@ -35,15 +35,17 @@ export function parseDecimal(text: string, mark: DecimalMark): Decimal | undefin
     mark === "point" ? tidied(text).replaceAll(",", "") : tidied(text).replaceAll(".", "").replace(",", ".");
   const [, sign, whole, fraction = "", exponent = "0"] = PLAIN.exec(plain) ?? [];
   if (!whole && !fraction) return undefined;
-  const [digits, scale] = [BigInt(`${sign}${whole}${fraction}`), fraction.length - Number(exponent)];
+  const digits = BigInt(`${sign}${whole}${fraction}`);
+  const scale = fraction.length - Number(exponent);
   return scale < 0
     ? { digits: digits * 10n ** BigInt(-scale), scale: 0, abridged: true }
     : { digits, scale, abridged: false };
 }
 
 /** `value` times `factor`, and whether that is a whole number; if not, it is the nearest one. */
-export function times(value: Decimal, factor: bigint): { product: bigint; exact: boolean } {
-  const [scaled, divisor] = [value.digits * factor, 10n ** BigInt(value.scale)];
+export function multiply(value: Decimal, factor: bigint): { product: bigint; exact: boolean } {
+  const scaled = value.digits * factor;
+  const divisor = 10n ** BigInt(value.scale);
   const half = (scaled < 0n ? -divisor : divisor) / 2n;
   return { product: (scaled + half) / divisor, exact: scaled % divisor === 0n };
 }

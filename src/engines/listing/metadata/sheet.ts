@@ -15,15 +15,15 @@ export interface Sheet {
   readonly size: number;
   readonly columns: ReadonlyMap<Field, Column>;
   /** What stands beside or above the files, by folded name: `timeunit`, `strategy`, `options`. */
-  readonly about: ReadonlyMap<string, unknown>;
+  readonly properties: ReadonlyMap<string, unknown>;
   /** The format writes decimals with a point. */
   readonly decimalPoint: boolean;
   readonly warnings?: readonly string[];
-  /** A row's place for a message: `line 7`, `file 3`. */
+  /** A row's place for a message: `line 7`, `entry 3`. */
   where(row: number): string;
 }
 
-export const SEE_FORMAT = "Correct the listing; docs/listings.md describes the format.";
+const SEE_FORMAT = "Correct the listing; docs/listings.md describes the format.";
 
 export function badListing(message: string, nextStep: string = SEE_FORMAT): Failure {
   return damaged(message, nextStep);
@@ -33,10 +33,6 @@ export function badListing(message: string, nextStep: string = SEE_FORMAT): Fail
 export function quoted(value: unknown): string {
   const text = typeof value === "object" && value !== null ? (Array.isArray(value) ? "[…]" : "{…}") : String(value);
   return `"${text.length > 60 ? `${text.slice(0, 60)}…` : text}"`;
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
 export function twoColumns(first: string, second: string): Failure {

@@ -4,7 +4,7 @@ import { DAY } from "../../../model/units.ts";
 import { DATE_ORDER, TIME_UNIT } from "../options.ts";
 import { BadCell, type CellReader, INTEGER, isBlank, scalarText, type Values } from "./cells.ts";
 import { FACTS, type Field } from "./fields.ts";
-import { parseDecimal, possibleMarks, times } from "./numbers.ts";
+import { multiply, parseDecimal, possibleMarks } from "./numbers.ts";
 import { badListing, quoted } from "./sheet.ts";
 
 /** `serial` is days since 1899-12-30, as spreadsheets count. */
@@ -68,7 +68,7 @@ export class TimeReader {
     const { sheet, settings } = this.#cells;
     const flag = settings.get(TIME_UNIT);
     const ofRow = flag ? undefined : this.#cells.read("timeUnit", parseUnit);
-    const stated = flag ?? (sheet.about.has("timeunit") ? parseUnit(sheet.about.get("timeunit")) : undefined);
+    const stated = flag ?? (sheet.properties.has("timeunit") ? parseUnit(sheet.properties.get("timeunit")) : undefined);
     let guessed: Unit | undefined;
     const read = (field: Field): Values<bigint> => {
       const known = flag ?? this.#headingUnit(field) ?? stated;
@@ -104,7 +104,10 @@ export class TimeReader {
     return cells.filter((cell) => !isBlank(cell) && typeof cell !== "object");
   }
 
-  /** For numbers without a stated unit. A server's export is in nanoseconds and clock readings are in seconds; any other choice is mentioned. */
+  /**
+   * The unit of numbers that state none. GreptimeDB's export is in nanoseconds; otherwise their magnitude decides,
+   * with a warning unless they are clock readings in seconds.
+   */
   #guessUnit(fields: readonly Field[]): TimeUnit {
     const step = Math.ceil(this.#cells.sheet.size / ROWS_SAMPLED_FOR_UNIT);
     const sampled = this.#cellsOf(fields, step).map(roughNumber).filter(Number.isFinite);
@@ -144,9 +147,9 @@ export class TimeReader {
     }
     const count = this.#cells.exactNumber(cell, "a date or a number");
     const unit = unitOf();
-    if (unit !== "serial") return times(count, NANOS_PER[unit]).product;
+    if (unit !== "serial") return multiply(count, NANOS_PER[unit]).product;
     // A day count in decimals is only good to the second.
-    return (times(count, BigInt(DAY)).product - SERIAL_OF_1970 * BigInt(DAY)) * NANOS_PER.s;
+    return (multiply(count, BigInt(DAY)).product - SERIAL_OF_1970 * BigInt(DAY)) * NANOS_PER.s;
   }
 
   #date(text: string): bigint | undefined {

@@ -1,3 +1,6 @@
+import * as z from "zod/mini";
+import { isObject } from "../../../formats/json.ts";
+import { checked, optional } from "../../../formats/shape.ts";
 import { asFailure } from "../../../model/errors.ts";
 import { BOOLEAN, integer, type OptionSpec, SIZE, TEXT } from "../../../model/options.ts";
 import type { Settings, StoredOption, StoredOptions } from "../../../model/settings.ts";
@@ -6,7 +9,7 @@ import type { Layout, SstFile, Tree } from "../../../model/tree.ts";
 import { findStrategy } from "../../../strategies/registry.ts";
 import { PREDICT } from "../options.ts";
 import { INTEGER } from "./cells.ts";
-import { badListing, isRecord, quoted, type Sheet } from "./sheet.ts";
+import { badListing, quoted, type Sheet } from "./sheet.ts";
 
 const DEFAULT_STRATEGY: Readonly<Record<Layout, string>> = {
   windows: "twcs",
@@ -24,14 +27,17 @@ const LAYOUT_OF_ENGINE: Readonly<Record<string, Layout>> = {
   starrocks: "versions",
 };
 
-export function textAbout(sheet: Sheet, name: string): string | undefined {
-  const value = sheet.about.get(name) ?? undefined;
-  if (value === undefined || typeof value === "string") return value?.trim();
-  throw badListing(`${name} is ${quoted(value)}, not text`);
+const OPTIONAL_TEXT = optional(z.string());
+const OPTIONS = optional(z.record(z.string(), z.unknown()));
+const SINGLE_VALUE = z.custom((value) => value !== undefined && typeof value !== "object");
+
+export function textProperty(sheet: Sheet, name: string): string | undefined {
+  const value = sheet.properties.get(name);
+  return checked(OPTIONAL_TEXT, value, () => badListing(`${name} is ${quoted(value)}, not text`))?.trim();
 }
 
 function readEngine(sheet: Sheet, settings: Settings): string | undefined {
-  const word = textAbout(sheet, "imitates") ?? textAbout(sheet, "engine") ?? "listing";
+  const word = textProperty(sheet, "imitates") ?? textProperty(sheet, "engine") ?? "listing";
   const engine = settings.get(PREDICT) ?? PREDICT.parse(word);
   if (engine || word === "listing") return engine ?? (sheet.columns.has("regionId") ? "greptimedb" : undefined);
   throw badListing(`the engine is ${quoted(word)}`, `Give ${PREDICT.expects}.`);
@@ -46,7 +52,7 @@ function inferLayout(sheet: Sheet, files: readonly SstFile[]): Layout {
 }
 
 function readLayout(sheet: Sheet): Layout | undefined {
-  const word = textAbout(sheet, "layout")?.toLowerCase();
+  const word = textProperty(sheet, "layout")?.toLowerCase();
   if (word === undefined || Object.hasOwn(DEFAULT_STRATEGY, word)) return word as Layout | undefined;
   throw badListing(`the layout is ${quoted(word)}`, `Give one of ${Object.keys(DEFAULT_STRATEGY).join(", ")}.`);
 }
@@ -71,12 +77,13 @@ function flagName(name: string): string {
 }
 
 function readOptions(sheet: Sheet): StoredOptions {
-  const options = sheet.about.get("options") ?? {};
-  if (!isRecord(options)) throw badListing("options is not an object", 'Write "options": {"trigger-file-num": 4}.');
-  const entries = Object.entries(options).map(([name, given]): [string, StoredOption] => {
-    const value = isRecord(given) ? given.value : given;
-    if (typeof value === "object" || value === undefined)
-      throw badListing(`the option ${quoted(name)} is not a single value`);
+  const options = checked(OPTIONS, sheet.properties.get("options"), () =>
+    badListing("options is not an object", 'Write "options": {"trigger-file-num": 4}.'),
+  );
+  const entries = Object.entries(options ?? {}).map(([name, given]): [string, StoredOption] => {
+    const value = checked(SINGLE_VALUE, isObject(given) ? given.value : given, () =>
+      badListing(`the option ${quoted(name)} is not a single value`),
+    );
     return [flagName(name), { value: String(value), source: "listing" }];
   });
   return Object.fromEntries(entries);
@@ -84,8 +91,8 @@ function readOptions(sheet: Sheet): StoredOptions {
 
 /** A fact of the whole tree, beside the files or inside `levelFacts` or `versionFacts`. */
 function treeFact<T>(sheet: Sheet, name: string, type: Pick<OptionSpec<T>, "parse" | "expects">): T | undefined {
-  const nested = ["levelfacts", "versionfacts"].map((group) => sheet.about.get(group)).filter(isRecord);
-  const value = sheet.about.get(name.toLowerCase()) ?? nested.find((facts) => name in facts)?.[name] ?? undefined;
+  const nested = ["levelfacts", "versionfacts"].map((group) => sheet.properties.get(group)).filter(isObject);
+  const value = sheet.properties.get(name.toLowerCase()) ?? nested.find((facts) => name in facts)?.[name] ?? undefined;
   if (value === undefined) return undefined;
   const parts = Array.isArray(value) ? value : [value];
   const parsed = parts.some((part) => typeof part === "object") ? undefined : type.parse(parts.join("."));
@@ -103,9 +110,9 @@ const RELEASE = {
 
 /** Per level, the last key picked, of the type that the files' keys have. */
 function readCursors(sheet: Sheet, files: readonly SstFile[]): Map<number, Key> | undefined {
-  const facts = sheet.about.get("levelfacts");
-  const cursors = sheet.about.get("cursors") ?? (isRecord(facts) ? facts.cursors : undefined);
-  if (!isRecord(cursors)) return undefined;
+  const facts = sheet.properties.get("levelfacts");
+  const cursors = sheet.properties.get("cursors") ?? (isObject(facts) ? facts.cursors : undefined);
+  if (!isObject(cursors)) return undefined;
   const numeric = typeof files[0]?.keys?.min === "bigint";
   const entries = Object.entries(cursors).map(([level, key]): [number, Key] => {
     const valid = /^\d+$/.test(level) && typeof key !== "object" && (!numeric || INTEGER.test(String(key)));
@@ -141,14 +148,14 @@ function readTreeFacts(
 }
 
 /** What the listing says of its trees as a whole, and what follows from the facts that its files have. */
-export function readAbout(
+export function readTreeProperties(
   sheet: Sheet,
   files: readonly SstFile[],
   settings: Settings,
 ): Omit<Tree, "engine" | "name" | "path" | "files"> {
   const imitates = readEngine(sheet, settings);
   const layout = readLayout(sheet) ?? (imitates ? LAYOUT_OF_ENGINE[imitates] : inferLayout(sheet, files));
-  const strategy = textAbout(sheet, "strategy") ?? DEFAULT_STRATEGY[layout];
+  const strategy = textProperty(sheet, "strategy") ?? DEFAULT_STRATEGY[layout];
   checkStrategy(strategy, layout);
   return { imitates, layout, strategy, options: readOptions(sheet), ...readTreeFacts(sheet, files) };
 }
