@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { discoverTrees } from "../../src/engines/discover.ts";
-import { schedule } from "../../src/engines/starrocks/safety/requests.ts";
+import { schedule } from "../../src/engines/starrocks/own-command.ts";
 import { saved } from "../listing/support.ts";
 import { copyOf, fixture, temporaryDirectory } from "../support/files.ts";
 import { expectWithstandsDamage } from "../support/mutate.ts";

@@ -3,12 +3,13 @@ import type { Settings } from "../../model/settings.ts";
 import type { Admission, BrokenTree, Engine, Place, Request } from "../engine.ts";
 import { detect } from "./metadata/detect.ts";
 import type { TabletTree } from "./metadata/tablet.ts";
-import { REQUEST_OPTIONS, requestFor, schedule } from "./safety/requests.ts";
+import { STARROCKS_OPTIONS } from "./options.ts";
+import { requestFor, schedule } from "./own-command.ts";
 
 const starrocks: Engine<TabletTree> = {
   name: "starrocks",
   title: "StarRocks",
-  options: REQUEST_OPTIONS,
+  options: STARROCKS_OPTIONS,
   sharesDirectory: true,
   detect,
   async load(place: Place, settings: Settings): Promise<(TabletTree | BrokenTree)[]> {

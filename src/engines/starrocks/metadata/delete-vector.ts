@@ -1,10 +1,11 @@
 import { Cursor } from "../../../formats/cursor.ts";
-import { badInput } from "./message.ts";
+import { badInput } from "./tablet.ts";
 
-const [COOKIE_WITHOUT_RUNS, COOKIE_WITH_RUNS] = [12346, 12347];
+const COOKIE_WITHOUT_RUNS = 12346;
+const COOKIE_WITH_RUNS = 12347;
 
 /**
- * The number of rows that a delete vector marks, from its header alone.
+ * The number of rows that a delete vector marks, from the header of its Roaring bitmap alone.
  *
  * vector    := 0x01 bitmap?
  * bitmap    := 12346:u32 count:u32 container{count} ...

@@ -1,22 +1,30 @@
+import * as z from "zod/mini";
+import { optional } from "../../../formats/shape.ts";
 import { refused } from "../../../model/errors.ts";
 import { parseValues, STARTS_AS_JSON } from "../../listing/metadata/loose-json.ts";
-import { badInput, Message } from "./message.ts";
 import { readRowsetList, readSharedMetadata } from "./shared-data.ts";
 import { numberTasks, readOlderStatus, readPrimaryKeyStatus, readStatus } from "./status.ts";
-import type { Tablet } from "./tablet.ts";
-import { readPrimaryKeyDump, readTabletMeta } from "./tablet-meta.ts";
+import { badInput, DIGITS, read, type Tablet, TEXT } from "./tablet.ts";
+import { readPrimaryKeyDump, readTabletMeta, TABLET_META } from "./tablet-meta.ts";
 
 /** Apache Doris has the same URLs and similar answers. These keys, and rowset lines that go on to an id, are its own. */
 const DORIS = /"(cumulative policy type|compaction policy|missing_rowsets|rowset_id_v2)"\s*:|OVERLAPPING [0-9a-f]{48}/;
 
-function readDocument(document: Message): Tablet {
-  if (document.has("tablet_meta")) return readPrimaryKeyDump(document);
-  if (document.has("last_version")) return readPrimaryKeyStatus(document);
-  if (document.has("rowset_details")) return readStatus(document);
-  if (document.has("cumulative point")) return readOlderStatus(document);
-  if (document.has("schema") && document.has("tablet_id")) return readTabletMeta(document, "tablet meta");
-  if (document.has("id") && document.has("version")) return readSharedMetadata(document);
-  const complaint = document.text("msg") ?? document.text("message");
+const ANY_DOCUMENT = z.looseObject({});
+const WITH_TABLET_ID = z.object({ tablet_id: optional(DIGITS) });
+const ERROR_ANSWER = z.object({ msg: optional(TEXT), message: optional(TEXT) });
+
+/** Tells the kinds of document apart by the members that only one of them has. */
+function readDocument(document: Record<string, unknown>): Tablet {
+  const has = (name: string): boolean => (document[name] ?? undefined) !== undefined;
+  if (has("tablet_meta")) return readPrimaryKeyDump(document);
+  if (has("last_version")) return readPrimaryKeyStatus(document);
+  if (has("rowset_details")) return readStatus(document);
+  if (has("cumulative point")) return readOlderStatus(document);
+  if (has("schema") && has("tablet_id")) return readTabletMeta(read(TABLET_META, document), "tablet meta");
+  if (has("id") && has("version")) return readSharedMetadata(document);
+  const answer = read(ERROR_ANSWER, document);
+  const complaint = answer.msg ?? answer.message;
   throw badInput(
     complaint ? `the server answered "${complaint.slice(0, 200)}"` : "it is not a tablet's status or metadata",
   );
@@ -35,8 +43,8 @@ export function readDumps(text: string): Tablet[] {
   return parseValues(numberTasks(text))
     .flat()
     .map((value) => {
-      const document = new Message(value);
+      const document = read(ANY_DOCUMENT, value);
       const tablet = readDocument(document);
-      return { ...tablet, id: tablet.id ?? document.digits("tablet_id") };
+      return { ...tablet, id: tablet.id ?? read(WITH_TABLET_ID, document).tablet_id };
     });
 }

@@ -9,13 +9,12 @@ import { readWhole } from "../../../storage/files.ts";
 import { LARGEST_TEXT_FILE, readText } from "../../../storage/text.ts";
 import { KEYS_TYPE } from "../../../strategies/versions/options.ts";
 import type { BrokenTree, Place } from "../../engine.ts";
-import { TABLET_ID } from "../safety/requests.ts";
+import { TABLET_ID } from "../options.ts";
 import { type InputKind, kindOf, SEGMENT_NAME, SHARED_DATA_NAME } from "./detect.ts";
 import { readDumps } from "./dumps.ts";
-import { badInput } from "./message.ts";
 import { readBundle, readSharedFile } from "./shared-data.ts";
 import { readHeaderFile, readPrimaryKeySnapshot } from "./snapshot.ts";
-import type { Tablet, TabletTree } from "./tablet.ts";
+import { badInput, type Tablet, type TabletTree } from "./tablet.ts";
 
 /** `10009.json`, `tablet-10009.json`, or the `show?tablet_id=10009` that wget leaves. */
 const ID_IN_NAME = /(?:^|tablet[-_]?(?:id)?[-_=]?)(\d{1,19})(?:\.[a-z]+)?$/i;
@@ -28,6 +27,7 @@ function readTablets(path: string, kind: InputKind): Tablet[] {
   return /^0{16}_/.test(basename(path)) ? readBundle(bytes) : [readSharedFile(bytes)];
 }
 
+/** Sorts rowsets by version, and refuses two with one id or one version. */
 function inOrder(files: readonly SstFile[]): SstFile[] {
   const sorted = sortedBySpan(files, keysOf);
   const ids = new Set<string>();
@@ -89,7 +89,8 @@ function newestOfEach(trees: readonly TabletTree[]): TabletTree[] {
 
 export function loadTablets({ path, entries }: Place, settings: Settings): (TabletTree | BrokenTree)[] {
   if (!entries) return loadFile(path, kindOf(path, true) ?? "text", settings.get(TABLET_ID));
-  const [trees, broken]: [TabletTree[][], BrokenTree[]] = [[], []];
+  const trees: TabletTree[][] = [];
+  const broken: BrokenTree[] = [];
   for (const name of withoutOlderVersions(entries)) {
     const file = join(path, name);
     const kind = kindOf(file, false);

@@ -1,61 +1,116 @@
-import { Cursor } from "../../../formats/cursor.ts";
-import { badInput } from "./message.ts";
+import protobuf from "protobufjs";
+import { badInput } from "./tablet.ts";
 
-/** A scalar type, an enum's names by number, or a nested message. */
-type FieldType =
-  "int" | "bool" | "text" | { readonly names: Readonly<Record<number, string>> } | { readonly fields: Schema };
-/** The fields that are wanted, by number. The others are skipped. */
-export type Schema = Readonly<Record<number, readonly [name: string, type: FieldType, repeated?: "repeated"]>>;
+/**
+ * The parts of olap_file.proto, lake_types.proto and snapshot.proto that planning needs. They are restated in proto3,
+ * which keeps an enum value that it does not know, where proto2 would drop it. Every integer is read as an int64, and
+ * a map as the list of its entries.
+ */
+const PROTO = `
+syntax = "proto3";
 
-const [VARINT, FIXED_64, DELIMITED, FIXED_32] = [0, 1, 2, 5];
+message Opaque {}
 
-function skipField(cursor: Cursor, wireType: number): void {
-  if (wireType === VARINT) cursor.varint64();
-  else if (wireType === DELIMITED) cursor.prefixed();
-  else if (wireType === FIXED_64 || wireType === FIXED_32) cursor.skip(wireType === FIXED_64 ? 8 : 4);
-  else throw badInput(`at byte ${cursor.at}: ${wireType} is not a protobuf wire type`);
+message TabletSchemaPB {
+  enum KeysType { DUP_KEYS = 0; UNIQUE_KEYS = 1; AGG_KEYS = 2; PRIMARY_KEYS = 10; }
+  optional KeysType keys_type = 1;
+  repeated Opaque column = 2;
 }
 
-function readScalar(cursor: Cursor, type: FieldType): unknown {
-  const value = BigInt.asIntN(64, cursor.varint64());
-  if (type === "bool") return value !== 0n;
-  return typeof type === "object" && "names" in type ? (type.names[Number(value)] ?? String(value)) : value;
+message RowsetMetaPB {
+  enum State { PREPARED = 0; COMMITTED = 1; VISIBLE = 2; }
+  enum Overlap { OVERLAP_UNKNOWN = 0; OVERLAPPING = 1; NONOVERLAPPING = 2; }
+  optional State rowset_state = 7;
+  optional int64 start_version = 8;
+  optional int64 end_version = 9;
+  optional int64 num_rows = 11;
+  optional int64 total_disk_size = 12;
+  optional int64 data_disk_size = 13;
+  optional Opaque delete_predicate = 16;
+  optional int64 creation_time = 20;
+  optional int64 num_segments = 22;
+  optional Overlap segments_overlap_pb = 51;
+  optional int64 rowset_seg_id = 52;
 }
 
-/** A repeated number may come one to a field, or packed into one delimited field. */
-function readValues(cursor: Cursor, wireType: number, [name, type, repeated]: Schema[number]): unknown[] {
-  const nested = typeof type === "object" && "fields" in type ? type.fields : undefined;
-  if (nested || type === "text") {
-    if (wireType === DELIMITED)
-      return [nested ? decodeProtobuf(cursor.prefixed(), nested) : cursor.prefixed().toString()];
-  } else if (wireType === VARINT) {
-    return [readScalar(cursor, type)];
-  } else if (wireType === DELIMITED && repeated) {
-    const values: unknown[] = [];
-    for (const packed = new Cursor(cursor.prefixed()); packed.remaining > 0; ) values.push(readScalar(packed, type));
-    return values;
+message TabletMetaPB {
+  enum State { PB_NOTREADY = 0; PB_RUNNING = 1; PB_TOMBSTONED = 2; PB_STOPPED = 3; PB_SHUTDOWN = 4; }
+  message EditVersion { repeated int64 rowsets = 3; repeated int64 rowsets_add = 4; repeated int64 rowsets_del = 5; }
+  message Updates { repeated EditVersion versions = 1; }
+  optional int64 table_id = 1;
+  optional int64 partition_id = 2;
+  optional int64 tablet_id = 3;
+  optional int64 cumulative_layer_point = 7;
+  optional State tablet_state = 8;
+  optional TabletSchemaPB schema = 9;
+  repeated RowsetMetaPB rs_metas = 10;
+  optional Updates updates = 50;
+  optional bool enable_shortcut_compaction = 60;
+}
+
+message SnapshotMetaFooterPB {
+  enum Type { UNKNOWN = 0; INCREMENTAL = 1; FULL = 2; }
+  optional Type snapshot_type = 2;
+  repeated int64 rowset_meta_offsets = 4;
+  repeated int64 delvec_segids = 5;
+  repeated int64 delvec_offsets = 6;
+  optional int64 tablet_meta_offset = 8;
+}
+
+message TabletMetadataPB {
+  message Rowset {
+    optional int64 id = 1;
+    optional bool overlapped = 2;
+    repeated bytes segments = 3;
+    optional int64 num_rows = 4;
+    optional int64 data_size = 5;
+    optional Opaque delete_predicate = 6;
+    optional int64 num_dels = 7;
   }
-  throw badInput(`the field ${name} has the wrong type, so this is not tablet metadata of a known kind`);
+  optional int64 id = 1;
+  optional int64 version = 2;
+  optional TabletSchemaPB schema = 3;
+  repeated Rowset rowsets = 4;
+  optional int64 cumulative_point = 6;
 }
 
-/** Gives the object that the engine's own JSON form of the message has, with bigints for numbers. */
-export function decodeProtobuf(bytes: Uint8Array, schema: Schema): Record<string, unknown> {
-  const message: Record<string, unknown> = {};
-  for (const cursor = new Cursor(bytes); cursor.remaining > 0; ) {
-    const tag = cursor.varint();
-    const [number, wireType] = [Math.floor(tag / 8), tag % 8];
-    if (number === 0) throw badInput(`at byte ${cursor.at}: a protobuf field has the number 0`);
-    const field = schema[number];
-    if (!field) {
-      skipField(cursor, wireType);
-      continue;
-    }
-    const [name, , repeated] = field;
-    if (repeated) message[name] ??= [];
-    for (const value of readValues(cursor, wireType, field)) {
-      if (repeated) (message[name] as unknown[]).push(value);
-      else message[name] = value;
-    }
+message BundleTabletMetadataPB {
+  message Page { optional int64 offset = 1; optional int64 size = 2; }
+  message SchemaIdEntry { optional int64 key = 1; optional int64 value = 2; }
+  message SchemaEntry { optional int64 key = 1; optional TabletSchemaPB value = 2; }
+  message PageEntry { optional int64 key = 1; optional Page value = 2; }
+  repeated SchemaIdEntry tablet_to_schema = 1;
+  repeated SchemaEntry schemas = 2;
+  repeated PageEntry tablet_meta_pages = 3;
+}`;
+
+type MessageName =
+  "RowsetMetaPB" | "TabletMetaPB" | "SnapshotMetaFooterPB" | "TabletMetadataPB" | "BundleTabletMetadataPB";
+
+const { root } = protobuf.parse(PROTO, { keepCase: true });
+
+/** protobufjs sets a field of the wrong wire type aside as unknown. Read as absent, it would pass for a 0. */
+function checkWireTypes(message: protobuf.Message & { $unknowns?: Uint8Array[] }): void {
+  for (const unknown of message.$unknowns ?? []) {
+    const fieldNumber = protobuf.Reader.create(unknown).uint32() >>> 3;
+    const field = message.$type.fieldsById[fieldNumber];
+    if (field)
+      throw badInput(`the field ${field.name} has the wrong type, so this is not tablet metadata of a known kind`);
   }
-  return message;
+  for (const member of Object.values(message).flat()) if (member instanceof protobuf.Message) checkWireTypes(member);
+}
+
+/** Gives the object that the engine's own JSON form of the message has, with numbers as their digits. */
+export function decodeProtobuf(bytes: Uint8Array, name: MessageName): unknown {
+  const type = root.lookupType(name);
+  const reader = protobuf.Reader.create(bytes);
+  reader.discardUnknown = false;
+  let message: protobuf.Message;
+  try {
+    message = type.decode(reader);
+  } catch (error) {
+    throw badInput(`it holds no valid ${name} (${error instanceof Error ? error.message : error})`);
+  }
+  checkWireTypes(message);
+  return type.toObject(message, { longs: String, enums: String });
 }

@@ -1,60 +1,107 @@
+import * as z from "zod/mini";
 import { Cursor } from "../../../formats/cursor.ts";
+import { checked, listOf, optional, orElse } from "../../../formats/shape.ts";
 import type { SstFile } from "../../../model/tree.ts";
 import { readTable } from "../../listing/metadata/from-table.ts";
-import { badInput, Message } from "./message.ts";
 import { decodeProtobuf } from "./protobuf.ts";
-import { BUNDLE, SHARED_METADATA } from "./schemas.ts";
 import { sliceOf } from "./snapshot.ts";
-import { placed, pointOf, schemaOptions, type Tablet } from "./tablet.ts";
+import {
+  badInput,
+  COUNT,
+  CUMULATIVE_POINT,
+  DIGITS,
+  PRESENT,
+  placed,
+  read,
+  schemaOptions,
+  TABLET_SCHEMA,
+  type Tablet,
+  type TabletSchema,
+  TEXT,
+} from "./tablet.ts";
 
 const BUNDLE_TAIL_BYTES = 8;
 
 /** A `TabletMetadataPB`. Its `compaction_inputs` are garbage, not live rowsets. */
-export function readSharedMetadata(meta: Message, schema: Message | undefined = meta.child("schema")): Tablet {
-  const files = meta.children("rowsets").map(
+const TABLET_METADATA = z.object({
+  id: DIGITS,
+  version: DIGITS,
+  schema: optional(TABLET_SCHEMA),
+  cumulative_point: CUMULATIVE_POINT,
+  rowsets: listOf(
+    z.object({
+      id: DIGITS,
+      data_size: orElse(COUNT, 0),
+      num_rows: optional(COUNT),
+      num_dels: optional(COUNT),
+      segments: listOf(z.unknown()),
+      overlapped: orElse(z.boolean(), false),
+      delete_predicate: PRESENT,
+    }),
+  ),
+});
+
+const BUNDLE = z.object({
+  schemas: listOf(z.object({ key: optional(DIGITS), value: optional(TABLET_SCHEMA) })),
+  tablet_to_schema: listOf(z.object({ key: optional(DIGITS), value: optional(DIGITS) })),
+  tablet_meta_pages: listOf(
+    z.object({ key: optional(DIGITS), value: z.object({ offset: orElse(COUNT, 0), size: COUNT }) }),
+  ),
+});
+
+/** A row of `list_rowsets`. */
+const LISTED_ROWSET = z.object({
+  id: DIGITS,
+  size: COUNT,
+  rows: optional(COUNT),
+  segments: COUNT,
+  overlapped: orElse(TEXT, ""),
+  delete_predicate: PRESENT,
+});
+
+/** `bundledSchema` is for a tablet in a bundle, which stores it apart. */
+export function readSharedMetadata(document: unknown, bundledSchema?: TabletSchema): Tablet {
+  const meta = read(TABLET_METADATA, document);
+  const files = meta.rowsets.map(
     (rowset, place): SstFile => ({
-      ...placed(rowset.digits("id") ?? rowset.missing("id"), place),
-      bytes: rowset.count("data_size") ?? 0,
-      rows: rowset.count("num_rows"),
+      ...placed(rowset.id, place),
+      bytes: rowset.data_size,
+      rows: rowset.num_rows,
       versionFacts: {
-        segments: rowset.list("segments").length,
-        overlapping: rowset.flag("overlapped") ?? false,
-        deleteVersion: rowset.has("delete_predicate"),
-        deletedRows: rowset.count("num_dels"),
+        segments: rowset.segments.length,
+        overlapping: rowset.overlapped,
+        deleteVersion: rowset.delete_predicate,
+        deletedRows: rowset.num_dels,
       },
     }),
   );
   return {
-    id: meta.digits("id") ?? meta.missing("id"),
+    id: meta.id,
     format: "shared-data metadata",
     files,
-    facts: { sharedData: true, cumulativePoint: pointOf(meta.digits("cumulative_point")) },
-    options: schemaOptions(schema),
-    details: { version: meta.digits("version") ?? meta.missing("version") },
+    facts: { sharedData: true, cumulativePoint: meta.cumulative_point },
+    options: schemaOptions(bundledSchema ?? meta.schema),
+    details: { version: meta.version },
   };
 }
 
 export function readSharedFile(bytes: Buffer): Tablet {
-  return readSharedMetadata(new Message(decodeProtobuf(bytes, SHARED_METADATA)));
+  return readSharedMetadata(decodeProtobuf(bytes, "TabletMetadataPB"));
 }
 
 /** bundle := TabletMetadataPB* BundleTabletMetadataPB length:u64le. The schemas are stored once, in the last part. */
 export function readBundle(bytes: Buffer): Tablet[] {
   const end = Math.max(0, bytes.length - BUNDLE_TAIL_BYTES);
   const start = end - Number(new Cursor(bytes, end).u64le());
-  const bundle = new Message(decodeProtobuf(sliceOf(bytes, start, end), BUNDLE));
-  const schemas = new Map(bundle.children("schemas").map((entry) => [entry.digits("key"), entry.child("value")]));
-  const schemaIds = new Map(
-    bundle.children("tablet_to_schema").map((entry) => [entry.digits("key"), entry.digits("value")]),
-  );
+  const bundle = read(BUNDLE, decodeProtobuf(sliceOf(bytes, start, end), "BundleTabletMetadataPB"));
+  const schemas = new Map(bundle.schemas.map(({ key, value }) => [key, value]));
+  const schemaIds = new Map(bundle.tablet_to_schema.map(({ key, value }) => [key, value]));
   let unread = start;
-  return bundle.children("tablet_meta_pages").map((entry) => {
-    const page = entry.child("value") ?? entry.missing("value");
-    const [offset, size] = [page.count("offset") ?? 0, page.count("size") ?? page.missing("size")];
+  return bundle.tablet_meta_pages.map(({ key: tabletId, value: { offset, size } }) => {
     unread -= size;
     if (unread < 0) throw badInput("its tablets take more bytes than it has");
-    const meta = new Message(decodeProtobuf(sliceOf(bytes, offset, offset + size), SHARED_METADATA));
-    return readSharedMetadata(meta, schemas.get(schemaIds.get(entry.digits("key"))) ?? meta.child("schema"));
+    const meta = decodeProtobuf(sliceOf(bytes, offset, offset + size), "TabletMetadataPB");
+    return readSharedMetadata(meta, schemas.get(schemaIds.get(tabletId)));
   });
 }
 
@@ -66,15 +113,15 @@ export function readRowsetList(text: string): Tablet {
       heading.toLowerCase(),
       /^(null|)$/i.test(cells[at]) ? undefined : cells[at],
     ]);
-    const row = new Message(Object.fromEntries(filled), `line ${line}`);
+    const row = checked(LISTED_ROWSET, Object.fromEntries(filled), (fault) => badInput(`line ${line}: ${fault}`));
     return {
-      ...placed(row.digits("id") ?? row.missing("id"), place),
-      bytes: row.count("size") ?? row.missing("size"),
-      rows: row.count("rows"),
+      ...placed(row.id, place),
+      bytes: row.size,
+      rows: row.rows,
       versionFacts: {
-        segments: row.count("segments") ?? row.missing("segments"),
-        overlapping: /^(1|true)$/i.test(row.text("overlapped") ?? ""),
-        deleteVersion: row.has("delete_predicate"),
+        segments: row.segments,
+        overlapping: /^(1|true)$/i.test(row.overlapped),
+        deleteVersion: row.delete_predicate,
       },
     };
   });

@@ -1,17 +1,27 @@
+import * as z from "zod/mini";
 import { Cursor } from "../../../formats/cursor.ts";
+import { listOf, optional } from "../../../formats/shape.ts";
 import { refused } from "../../../model/errors.ts";
 import { countDeletedRows } from "./delete-vector.ts";
-import { badInput, Message } from "./message.ts";
 import { decodeProtobuf } from "./protobuf.ts";
-import { ROWSET_META, SNAPSHOT_FOOTER, TABLET_META } from "./schemas.ts";
-import type { Tablet } from "./tablet.ts";
-import { readTabletMeta } from "./tablet-meta.ts";
+import { badInput, COUNT, DIGITS, read, type Tablet, TEXT } from "./tablet.ts";
+import { ROWSET_META, readTabletMeta, TABLET_META } from "./tablet-meta.ts";
 
 const ADLER_MODULUS = 65_521;
 const TAIL_BYTES = 16;
 
+const SNAPSHOT_KIND = z.object({ snapshot_type: optional(TEXT) });
+/** Each list of offsets has one more at its end, where the last part stops. */
+const FULL_SNAPSHOT_FOOTER = z.object({
+  tablet_meta_offset: COUNT,
+  rowset_meta_offsets: listOf(COUNT),
+  delvec_segids: listOf(DIGITS),
+  delvec_offsets: listOf(COUNT),
+});
+
 function adler32(bytes: Uint8Array): number {
-  let [low, high] = [1, 0];
+  let low = 1;
+  let high = 0;
   for (const byte of bytes) {
     low = (low + byte) % ADLER_MODULUS;
     high = (high + low) % ADLER_MODULUS;
@@ -29,11 +39,12 @@ export function readHeaderFile(bytes: Buffer): Tablet {
   if (cursor.u64le() !== 0n || cursor.u32le() !== 1) throw badInput("it does not start as a tablet header does");
   checkLength(cursor.u64le(), bytes);
   cursor.skip(4);
-  const [length, checksum] = [cursor.u64le(), cursor.u32le()];
+  const length = cursor.u64le();
+  const checksum = cursor.u32le();
   cursor.skip(4);
   const payload = cursor.take(Number(length));
   if (adler32(payload) !== checksum) throw badInput("its checksum does not match");
-  return readTabletMeta(new Message(decodeProtobuf(payload, TABLET_META)), "snapshot header");
+  return readTabletMeta(read(TABLET_META, decodeProtobuf(payload, "TabletMetaPB")), "snapshot header");
 }
 
 export function sliceOf(bytes: Buffer, start: number, end: number): Buffer {
@@ -50,23 +61,20 @@ export function readPrimaryKeySnapshot(bytes: Buffer): Tablet {
   const tail = new Cursor(bytes, Math.max(0, bytes.length - TAIL_BYTES));
   const footerOffset = Number(tail.u64be());
   checkLength(tail.u64be(), bytes);
-  const footer = new Message(decodeProtobuf(sliceOf(bytes, footerOffset, bytes.length - TAIL_BYTES), SNAPSHOT_FOOTER));
-  if (footer.text("snapshot_type") === "INCREMENTAL") {
+  const decoded = decodeProtobuf(sliceOf(bytes, footerOffset, bytes.length - TAIL_BYTES), "SnapshotMetaFooterPB");
+  if (read(SNAPSHOT_KIND, decoded).snapshot_type === "INCREMENTAL") {
     throw refused("an incremental snapshot holds only some of a tablet's rowsets", "Give a full snapshot.");
   }
-  const metaOffset = footer.count("tablet_meta_offset") ?? footer.missing("tablet_meta_offset");
-  const segments = footer.list("delvec_segids");
-  const vectors = partsAt(bytes, footer.counts("delvec_offsets"));
-  return readTabletMeta(
-    new Message(decodeProtobuf(sliceOf(bytes, metaOffset, footerOffset), TABLET_META)),
-    "snapshot",
-    {
-      rowsets: partsAt(bytes, footer.counts("rowset_meta_offsets")).map(
-        (part) => new Message(decodeProtobuf(part, ROWSET_META)),
-      ),
-      edits: [],
-      deletedRows: new Map(vectors.map((vector, at) => [Number(segments[at] ?? -1), countDeletedRows(vector)])),
-      pendingVersions: 0,
-    },
-  );
+  const footer = read(FULL_SNAPSHOT_FOOTER, decoded);
+  const meta = decodeProtobuf(sliceOf(bytes, footer.tablet_meta_offset, footerOffset), "TabletMetaPB");
+  const rowsets = partsAt(bytes, footer.rowset_meta_offsets).map((part) => decodeProtobuf(part, "RowsetMetaPB"));
+  const vectors = partsAt(bytes, footer.delvec_offsets);
+  return readTabletMeta(read(TABLET_META, meta), "snapshot", {
+    rowsets: rowsets.map((rowset) => read(ROWSET_META, rowset)),
+    edits: [],
+    deletedRows: new Map(
+      vectors.map((vector, at) => [Number(footer.delvec_segids[at] ?? -1), countDeletedRows(vector)]),
+    ),
+    pendingVersions: 0,
+  });
 }

@@ -1,116 +1,163 @@
+import * as z from "zod/mini";
+import { listOf, optional, orElse } from "../../../formats/shape.ts";
 import type { SstFile } from "../../../model/tree.ts";
 import { countDeletedRows } from "./delete-vector.ts";
-import { badInput, type Message } from "./message.ts";
-import { placed, pointOf, schemaOptions, type Tablet, versioned } from "./tablet.ts";
+import {
+  badInput,
+  COUNT,
+  CUMULATIVE_POINT,
+  DIGITS,
+  PRESENT,
+  placed,
+  read,
+  schemaOptions,
+  TABLET_SCHEMA,
+  type Tablet,
+  TEXT,
+  versioned,
+} from "./tablet.ts";
+
+export const ROWSET_META = z.object({
+  rowset_state: orElse(TEXT, "VISIBLE"),
+  rowset_seg_id: orElse(COUNT, 0),
+  start_version: optional(DIGITS),
+  end_version: optional(DIGITS),
+  data_disk_size: optional(COUNT),
+  total_disk_size: optional(COUNT),
+  num_rows: optional(COUNT),
+  creation_time: optional(COUNT),
+  num_segments: orElse(COUNT, 0),
+  segments_overlap_pb: optional(TEXT),
+  delete_predicate: PRESENT,
+});
+type RowsetMeta = z.infer<typeof ROWSET_META>;
+
+/** An edit lists a primary-key tablet's rowsets in full, or as changes to the edit before it. */
+const EDIT_VERSION = z.object({ rowsets: listOf(COUNT), rowsets_add: listOf(COUNT), rowsets_del: listOf(COUNT) });
+type EditVersion = z.infer<typeof EDIT_VERSION>;
+
+export const TABLET_META = z.object({
+  table_id: optional(DIGITS),
+  partition_id: optional(DIGITS),
+  tablet_id: DIGITS,
+  tablet_state: optional(TEXT),
+  schema: TABLET_SCHEMA,
+  cumulative_layer_point: CUMULATIVE_POINT,
+  enable_shortcut_compaction: optional(z.boolean()),
+  // `inc_rs_metas` repeats recent rowsets for clones. It is no further live data.
+  rs_metas: listOf(ROWSET_META),
+  updates: optional(z.object({ versions: listOf(EDIT_VERSION), next_log_id: optional(COUNT) })),
+});
+type TabletMeta = z.infer<typeof TABLET_META>;
+
+const META_LOG = z.object({ ops: listOf(z.object({ commit: optional(EDIT_VERSION) })) });
+
+/** What `meta_tool --operation=get_meta` prints for a primary-key tablet. */
+const PRIMARY_KEY_DUMP = z.object({
+  tablet_meta: TABLET_META,
+  tablet_meta_logs: listOf(z.object({ logid: optional(COUNT), tablet_meta_log: optional(META_LOG) })),
+  applied_rs_metas: listOf(ROWSET_META),
+  pending_rs_metas: listOf(z.unknown()),
+  del_vectors: listOf(z.object({ segment_id: COUNT, version: orElse(COUNT, 0), base64_val: TEXT })),
+});
 
 /** What a primary-key tablet keeps outside its own record. */
-export interface PrimaryKeyState {
-  readonly rowsets: readonly Message[];
+interface PrimaryKeyState {
+  readonly rowsets: readonly RowsetMeta[];
   /** Edits newer than the record's own. */
-  readonly edits: readonly Message[];
+  readonly edits: readonly EditVersion[];
   /** By segment id. */
   readonly deletedRows: ReadonlyMap<number, number>;
   readonly pendingVersions: number;
 }
 
-function measures(rowset: Message): Pick<SstFile, "bytes" | "rows" | "createdAt" | "versionFacts"> {
+function measures(rowset: RowsetMeta): Pick<SstFile, "bytes" | "rows" | "createdAt" | "versionFacts"> {
   return {
-    bytes: rowset.count("data_disk_size") ?? rowset.count("total_disk_size") ?? 0,
-    rows: rowset.count("num_rows"),
-    createdAt: rowset.count("creation_time"),
+    bytes: rowset.data_disk_size ?? rowset.total_disk_size ?? 0,
+    rows: rowset.num_rows,
+    createdAt: rowset.creation_time,
     versionFacts: {
-      segments: rowset.count("num_segments") ?? 0,
-      overlapping: rowset.text("segments_overlap_pb") !== "NONOVERLAPPING",
-      deleteVersion: rowset.has("delete_predicate"),
+      segments: rowset.num_segments,
+      overlapping: rowset.segments_overlap_pb !== "NONOVERLAPPING",
+      deleteVersion: rowset.delete_predicate,
     },
   };
 }
 
-/** An edit lists the rowsets in full, or as changes to the edit before it. */
-function liveRowsetIds(edits: readonly Message[]): Set<number> {
+function liveRowsetIds(edits: readonly EditVersion[]): Set<number> {
   let live = new Set<number>();
   for (const edit of edits) {
-    const [all, added, removed] = ["rowsets", "rowsets_add", "rowsets_del"].map((name) => edit.counts(name));
-    if (all.length > 0) live = new Set(all);
-    for (const id of removed) live.delete(id);
-    for (const id of added) live.add(id);
+    if (edit.rowsets.length > 0) live = new Set(edit.rowsets);
+    for (const id of edit.rowsets_del) live.delete(id);
+    for (const id of edit.rowsets_add) live.add(id);
   }
   return live;
 }
 
 /** A rowset's segments have the ids from its own upwards. */
-function primaryKeyFiles(meta: Message, state: PrimaryKeyState): SstFile[] {
-  const byId = new Map(state.rowsets.map((rowset) => [rowset.count("rowset_seg_id") ?? 0, rowset]));
-  const live = [...liveRowsetIds([...(meta.child("updates")?.children("versions") ?? []), ...state.edits])].sort(
-    (a, b) => a - b,
-  );
-  const vectors = [...state.deletedRows].sort(([a], [b]) => b - a);
+function primaryKeyFiles(meta: TabletMeta, state: PrimaryKeyState): SstFile[] {
+  const byId = new Map(state.rowsets.map((rowset) => [rowset.rowset_seg_id, rowset]));
+  const edits = [...(meta.updates?.versions ?? []), ...state.edits];
+  const live = [...liveRowsetIds(edits)].sort((a, b) => a - b);
+  // Highest segment first, so that each rowset in turn takes its own from the end.
+  const vectors = Array.from(state.deletedRows, ([segment, rows]) => ({ segment, rows }));
+  vectors.sort((a, b) => b.segment - a.segment);
   return live.map((id, place): SstFile => {
     const rowset = byId.get(id);
     if (!rowset)
       throw badInput(`the live rowset ${id} is not described; \`meta_tool --operation=get_meta\` lists them all`);
     const file = measures(rowset);
     let deletedRows = 0;
-    for (let last = vectors.at(-1); last && last[0] < id + (file.versionFacts?.segments ?? 0); last = vectors.at(-1)) {
-      if (last[0] >= id) deletedRows += last[1];
+    for (let last = vectors.at(-1); last && last.segment < id + rowset.num_segments; last = vectors.at(-1)) {
+      if (last.segment >= id) deletedRows += last.rows;
       vectors.pop();
     }
     return { ...placed(String(id), place), ...file, versionFacts: { ...file.versionFacts, deletedRows } };
   });
 }
 
-/** `inc_rs_metas` repeats recent rowsets for clones. It is no further live data. */
-function versionedFiles(meta: Message): SstFile[] {
-  const visible = meta
-    .children("rs_metas")
-    .filter((rowset) => (rowset.text("rowset_state") ?? "VISIBLE") === "VISIBLE");
-  return visible.map((rowset) => ({
-    ...versioned(rowset.count("start_version") ?? 0, rowset.count("end_version") ?? rowset.missing("end_version")),
-    ...measures(rowset),
-  }));
+function versionedFiles(meta: TabletMeta): SstFile[] {
+  return meta.rs_metas.flatMap((rowset, at) => {
+    if (rowset.rowset_state !== "VISIBLE") return [];
+    if (rowset.end_version === undefined) throw badInput(`rs_metas[${at}].end_version is missing`);
+    return { ...versioned(Number(rowset.start_version ?? 0), Number(rowset.end_version)), ...measures(rowset) };
+  });
 }
 
 /** A `TabletMetaPB`, from JSON or from a snapshot. */
-export function readTabletMeta(meta: Message, format: string, state?: PrimaryKeyState): Tablet {
-  const options = schemaOptions(meta.child("schema") ?? meta.missing("schema"));
+export function readTabletMeta(meta: TabletMeta, format: string, state?: PrimaryKeyState): Tablet {
+  const options = schemaOptions(meta.schema);
   const primary = options["keys-type"] === "PRIMARY_KEYS";
-  const tabletState = meta.text("tablet_state");
-  const alone: PrimaryKeyState = {
-    rowsets: meta.children("rs_metas"),
-    edits: [],
-    deletedRows: new Map(),
-    pendingVersions: 0,
-  };
+  const tabletState = meta.tablet_state;
+  const ownState: PrimaryKeyState = { rowsets: meta.rs_metas, edits: [], deletedRows: new Map(), pendingVersions: 0 };
   return {
-    id: meta.digits("tablet_id") ?? meta.missing("tablet_id"),
+    id: meta.tablet_id,
     format,
-    files: primary ? primaryKeyFiles(meta, state ?? alone) : versionedFiles(meta),
+    files: primary ? primaryKeyFiles(meta, state ?? ownState) : versionedFiles(meta),
     facts: {
-      cumulativePoint: primary ? undefined : pointOf(meta.digits("cumulative_layer_point")),
+      cumulativePoint: primary ? undefined : meta.cumulative_layer_point,
       stopped: tabletState !== undefined && tabletState !== "PB_RUNNING",
       pendingVersions: state?.pendingVersions,
     },
-    options: { ...options, "enable-shortcut-compaction": meta.flag("enable_shortcut_compaction")?.toString() },
-    details: { table: meta.digits("table_id"), partition: meta.digits("partition_id"), state: tabletState },
+    options: { ...options, "enable-shortcut-compaction": meta.enable_shortcut_compaction?.toString() },
+    details: { table: meta.table_id, partition: meta.partition_id, state: tabletState },
     addressable: primary,
   };
 }
 
-/** What `meta_tool --operation=get_meta` prints for a primary-key tablet. Each segment's newest delete vector counts. */
-export function readPrimaryKeyDump(dump: Message): Tablet {
-  const meta = dump.child("tablet_meta") ?? dump.missing("tablet_meta");
-  const firstLog = meta.child("updates")?.count("next_log_id") ?? 0;
-  const logs = dump.children("tablet_meta_logs").filter((log) => (log.count("logid") ?? firstLog) >= firstLog);
-  const operations = logs.flatMap((log) => log.child("tablet_meta_log")?.children("ops") ?? []);
-  const vectors = dump.children("del_vectors").sort((a, b) => (a.count("version") ?? 0) - (b.count("version") ?? 0));
-  const deleted = vectors.map((vector): [number, number] => [
-    vector.count("segment_id") ?? vector.missing("segment_id"),
-    countDeletedRows(Buffer.from(vector.text("base64_val") ?? vector.missing("base64_val"), "base64")),
-  ]);
-  return readTabletMeta(meta, "tablet meta", {
-    rowsets: dump.children("applied_rs_metas"),
-    edits: operations.flatMap((operation) => operation.child("commit") ?? []),
+/** Replays the log entries that the record does not yet hold. Each segment's newest delete vector counts. */
+export function readPrimaryKeyDump(document: unknown): Tablet {
+  const dump = read(PRIMARY_KEY_DUMP, document);
+  const firstLog = dump.tablet_meta.updates?.next_log_id ?? 0;
+  const logs = dump.tablet_meta_logs.filter((log) => (log.logid ?? firstLog) >= firstLog);
+  const operations = logs.flatMap((log) => log.tablet_meta_log?.ops ?? []);
+  const deleted = dump.del_vectors
+    .toSorted((a, b) => a.version - b.version)
+    .map((vector): [number, number] => [vector.segment_id, countDeletedRows(Buffer.from(vector.base64_val, "base64"))]);
+  return readTabletMeta(dump.tablet_meta, "tablet meta", {
+    rowsets: dump.applied_rs_metas,
+    edits: operations.flatMap((operation) => operation.commit ?? []),
     deletedRows: new Map(deleted),
-    pendingVersions: dump.list("pending_rs_metas").length,
+    pendingVersions: dump.pending_rs_metas.length,
   });
 }

@@ -1,6 +1,8 @@
+import * as z from "zod/mini";
+import { checked, converted, listOf, optional } from "../../../formats/shape.ts";
+import { damaged, type Failure } from "../../../model/errors.ts";
 import type { VersionTreeFacts } from "../../../model/facts.ts";
 import type { SstFile, Tree } from "../../../model/tree.ts";
-import { badInput, type Message } from "./message.ts";
 
 /** What one input says of one tablet. */
 export interface Tablet {
@@ -22,9 +24,38 @@ export interface TabletTree extends Tree {
   readonly addressable?: boolean;
 }
 
+export function badInput(message: string): Failure {
+  return damaged(message, "Save it from the server again; docs/engines/starrocks.md lists the inputs.");
+}
+
+/** Checks a JSON document or a decoded protobuf message. Both have the same members. */
+export function read<T>(shape: z.ZodMiniType<T>, value: unknown): T {
+  return checked(shape, value, badInput);
+}
+
+const isScalar = (value: unknown): boolean => value !== undefined && typeof value !== "object";
+const isWhole = (value: unknown): boolean => isScalar(value) && /^-?\d{1,20}$/.test(String(value));
+const isCount = (value: unknown): boolean =>
+  isWhole(value) && Number(value) >= 0 && Number.isSafeInteger(Number(value));
+
+// The engine writes some numbers and flags in quotes and some without, so these take both.
+export const TEXT = converted(z.custom(isScalar, "text"), String);
+/** An id or a version of any size, as its digits. */
+export const DIGITS = converted(z.custom(isWhole, "a whole number"), String);
+export const COUNT = converted(z.custom(isCount, "a count"), Number);
+/** Whether a member is there, whatever it holds. */
+export const PRESENT = converted(z.optional(z.unknown()), (value) => value !== undefined && value !== null);
+/** The engine stores -1 until it has worked the point out. */
+export const CUMULATIVE_POINT = converted(optional(DIGITS), (digits) =>
+  digits === undefined || digits.startsWith("-") ? undefined : BigInt(digits),
+);
+export const TABLET_SCHEMA = z.object({ keys_type: optional(TEXT), column: listOf(z.unknown()) });
+export type TabletSchema = z.infer<typeof TABLET_SCHEMA>;
+
 /** The id and keys of a rowset that covers these versions. */
 export function versioned(first: number, last: number): Pick<SstFile, "id" | "keys" | "level"> {
-  if (!(first <= last && Number.isSafeInteger(last))) throw badInput(`a rowset has the versions ${first}-${last}`);
+  if (!(first >= 0 && first <= last && Number.isSafeInteger(last)))
+    throw badInput(`a rowset has the versions ${first}-${last}`);
   return { id: `${first}-${last}`, level: 0, keys: { min: BigInt(first), max: BigInt(last) } };
 }
 
@@ -33,12 +64,7 @@ export function placed(id: string, place: number): Pick<SstFile, "id" | "keys" |
   return { ...versioned(place, place), id };
 }
 
-export function schemaOptions(schema: Message | undefined): Tablet["options"] {
-  const columns = schema?.list("column").length;
-  return { "keys-type": schema?.text("keys_type"), columns: columns ? String(columns) : undefined };
-}
-
-/** The engine stores -1 until it has worked the point out. */
-export function pointOf(digits: string | undefined): bigint | undefined {
-  return digits === undefined || digits.startsWith("-") ? undefined : BigInt(digits);
+export function schemaOptions(schema: TabletSchema | undefined): Tablet["options"] {
+  const columns = schema?.column.length;
+  return { "keys-type": schema?.keys_type, columns: columns ? String(columns) : undefined };
 }

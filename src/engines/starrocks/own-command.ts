@@ -1,43 +1,13 @@
 import { dirname } from "node:path";
-import { integer, type OptionSpec, option, TEXT } from "../../../model/options.ts";
-import type { Task } from "../../../model/plan.ts";
-import type { Settings } from "../../../model/settings.ts";
-import { shellWord } from "../../../model/text.ts";
-import type { TabletTree } from "../metadata/tablet.ts";
+import type { Task } from "../../model/plan.ts";
+import type { Settings } from "../../model/settings.ts";
+import { shellWord } from "../../model/text.ts";
+import type { TabletTree } from "./metadata/tablet.ts";
+import { BACKEND, TABLE, TASKS_PER_DISK } from "./options.ts";
 
-const matching =
-  (pattern: RegExp) =>
-  (text: string): string | undefined =>
-    pattern.test(text) ? text : undefined;
+// Only StarRocks can merge rowsets, so a plan ends in the requests that ask it to.
 
-export const TABLET_ID = option(
-  "tablet-id",
-  "the tablet's id, for a dump that does not hold it",
-  { placeholder: "id", expects: "a tablet id", parse: matching(/^\d{1,19}$/), show: String },
-  undefined,
-);
-const BACKEND = option(
-  "backend",
-  "the address that printed requests go to",
-  {
-    placeholder: "host:port",
-    expects: "an address such as be1:8040",
-    parse: matching(/^(https?:\/\/)?[\w.:[\]-]+$/),
-    show: String,
-  },
-  "localhost:8040",
-);
-const TABLE = option(
-  "table-name",
-  "the table that a printed statement names",
-  { ...TEXT, placeholder: "name" },
-  undefined,
-);
-const TASKS_PER_DISK = option("tasks-per-disk", "tasks for one disk in each batch of printed requests", integer(1), 1);
-
-export const REQUEST_OPTIONS: readonly OptionSpec[] = [TABLET_ID, BACKEND, TABLE, TASKS_PER_DISK];
-
-/** The shell stops if it is not set. */
+/** A shell variable that stops the command if it is not set. */
 const variable = (name: string): string => `\${${name}:?}`;
 
 /** A shared-data cluster is told in SQL, table by table. */
