@@ -1,3 +1,5 @@
+// When a ScyllaDB or Cassandra file may be deleted unread. The strategies propose by this rule, and the engine checks by it.
+import { firstWhere } from "./collections.ts";
 import type { DropTime } from "./facts.ts";
 import { BOOLEAN, choice, DURATION, option } from "./options.ts";
 import type { Settings } from "./settings.ts";
@@ -24,7 +26,7 @@ export const ONLY_PURGE_REPAIRED = option(
   false,
 );
 
-/** What was deleted before this time may go. Undefined if nothing may, or if only the running engine can tell. */
+/** Tombstones from before this time may be purged. Undefined if none may, or if only the running engine can tell. */
 export function gcBefore(tree: Tree, settings: Settings): number | undefined {
   const mode = settings.get(TOMBSTONE_GC);
   if (mode === "disabled" || mode === "repair") return undefined;
@@ -55,28 +57,24 @@ export function droppableRatio(file: SstFile, before: number): number {
   return file.rows && (file.createdAt ?? before) < before ? (file.tombstones ?? 0) / file.rows : 0;
 }
 
-export interface ExpiredFile {
+interface ExpiredFile {
   readonly file: SstFile;
-  /** It is blocked by this many of the first `holders`. With none, it can be deleted unread. */
+  /** Its blockers are the first this many of `unexpired`. With none, it can be deleted unread. */
   readonly blockerCount: number;
 }
 
-export interface Expiry {
+export interface CellExpiry {
   readonly expired: readonly ExpiredFile[];
   /** The files that have not expired and may share a key with the tree, by their oldest write. */
-  readonly holders: readonly SstFile[];
+  readonly unexpired: readonly SstFile[];
 }
 
-/** Counts the holders with a write at or before the file's last. An unknown time is taken as the worst. */
-function countBlockers(file: SstFile, holders: readonly SstFile[]): number {
-  let [low, high] = [0, holders.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    const { time } = holders[middle];
-    if (!time || !file.time || time.min <= file.time.max) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+/** How many of `unexpired` have a write at or before the file's last. An unknown time counts as such a write. */
+function countBlockers(file: SstFile, unexpired: readonly SstFile[]): number {
+  return firstWhere(unexpired.length, (i) => {
+    const { time } = unexpired[i];
+    return time !== undefined && file.time !== undefined && time.min > file.time.max;
+  });
 }
 
 /** A file of unknown time comes first. */
@@ -84,6 +82,7 @@ export function byOldestWrite(a: SstFile, b: SstFile): number {
   return a.time && b.time ? compare(a.time.min, b.time.min) : Number(!b.time) - Number(!a.time);
 }
 
+/** The files outside the tree, less those whose confirmed key range misses all of its files. */
 function overlappingNeighbours(tree: Tree): readonly SstFile[] {
   const neighbours = tree.cellFacts?.neighbours ?? [];
   const sureKeys = (file: SstFile): SstFile["keys"] => (file.cellFacts?.keysUnconfirmed ? undefined : file.keys);
@@ -97,12 +96,12 @@ function overlappingNeighbours(tree: Tree): readonly SstFile[] {
  * Finds the files in which every cell was deleted before `before`. Such a file still hides older writes
  * in other files, and deleting it would bring those back: it is blocked while any of them remains.
  */
-export function findExpired(tree: Tree, before: number | undefined): Expiry {
+export function findExpired(tree: Tree, before: number | undefined): CellExpiry {
   const hasExpired = (file: SstFile): boolean =>
     before !== undefined && (file.cellFacts?.expiresAt ?? Number.POSITIVE_INFINITY) < before;
   const expired = tree.files.filter(hasExpired);
-  if (expired.length === 0) return { expired: [], holders: [] };
-  const holders = [...tree.files, ...overlappingNeighbours(tree)].filter((file) => !hasExpired(file));
-  holders.sort(byOldestWrite);
-  return { expired: expired.map((file) => ({ file, blockerCount: countBlockers(file, holders) })), holders };
+  if (expired.length === 0) return { expired: [], unexpired: [] };
+  const unexpired = [...tree.files, ...overlappingNeighbours(tree)].filter((file) => !hasExpired(file));
+  unexpired.sort(byOldestWrite);
+  return { expired: expired.map((file) => ({ file, blockerCount: countBlockers(file, unexpired) })), unexpired };
 }

@@ -32,3 +32,15 @@ const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 export function scattered(step: number): number {
   return step + (((step + 1) * GOLDEN_RATIO) % 1);
 }
+
+/** Binary search: the first index at which `holds` is true, or `length`. It has to stay true from there on. */
+export function firstWhere(length: number, holds: (index: number) => boolean): number {
+  let low = 0;
+  let high = length;
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (holds(middle)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}

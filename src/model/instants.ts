@@ -35,7 +35,9 @@ function parseDate(text: string, order: DateOrder | undefined): CalendarDate | u
   if (iso) return [Number(iso[1]), Number(iso[2]), Number(iso[3])];
   const numeric = YEAR_LAST.exec(text);
   if (numeric?.[0] === text) {
-    const [first, second, year] = [Number(numeric[1]), Number(numeric[2]), fullYear(numeric[3])];
+    const first = Number(numeric[1]);
+    const second = Number(numeric[2]);
+    const year = fullYear(numeric[3]);
     if (order === undefined && first !== second && first <= 12 && second <= 12) return undefined;
     return (order ? order === "day-first" : first > 12) ? [year, second, first] : [year, first, second];
   }
@@ -55,8 +57,12 @@ function secondsAtMidnight([year, month, day]: CalendarDate): number | undefined
 
 /** Seconds after midnight UTC, from a match of `CLOCK`. */
 function secondsOnClock(clock: RegExpExecArray): number | undefined {
-  const [hour, minute, second, half] = [Number(clock[1]), Number(clock[2]), Number(clock[3] ?? 0), clock[5]];
-  const [zoneHours, zoneMinutes] = [Number(clock[7] ?? 0), Number(clock[8] ?? 0)];
+  const hour = Number(clock[1]);
+  const minute = Number(clock[2]);
+  const second = Number(clock[3] ?? 0);
+  const half = clock[5];
+  const zoneHours = Number(clock[7] ?? 0);
+  const zoneMinutes = Number(clock[8] ?? 0);
   if (hour > (half ? 12 : 23) || minute > 59 || second > 59 || zoneHours > 18 || zoneMinutes > 59) return undefined;
   const hours = half ? (hour % 12) + (half.toUpperCase() === "PM" ? 12 : 0) : hour;
   return hours * 3600 + minute * 60 + second - (clock[6] === "-" ? -1 : 1) * (zoneHours * 3600 + zoneMinutes * 60);

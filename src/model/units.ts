@@ -14,7 +14,8 @@ export function parseSize(text: string): number | undefined {
 
 export function showSize(bytes: number): string {
   const units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
-  let [value, unit] = [bytes, 0];
+  let value = bytes;
+  let unit = 0;
   for (; Math.abs(value) >= KIB && unit < units.length - 1; unit++) value /= KIB;
   return `${Number(value.toFixed(unit === 0 || Math.abs(value) >= 100 ? 0 : 1))} ${units[unit]}`;
 }

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { Reader } from "../../src/formats/sstable/reader.ts";
+import { DataInput } from "../../src/formats/sstable/data-input.ts";
 import { murmur3Token } from "../../src/formats/sstable/tokens.ts";
 import { EXPIRE, idsOf, idsOnDisk } from "../sstable/support.ts";
 import { copyOf, corpus } from "../support/files.ts";
@@ -48,7 +48,7 @@ describe("metadata", () => {
 
   it("puts 1,000 composite keys in the order of their index", async () => {
     const [tree] = await load(at("cassandra-iot-md"));
-    const [index, tokens] = [new Reader(readFileSync(join(tree.path, "md-2-big-Index.db"))), [] as bigint[]];
+    const [index, tokens] = [new DataInput(readFileSync(join(tree.path, "md-2-big-Index.db"))), [] as bigint[]];
     for (; index.remaining > 0; index.vint(), index.skip(index.vint())) tokens.push(murmur3Token(index.bytes16()));
     expect([tokens.length, tokens]).toEqual([1000, tokens.toSorted((a, b) => Number(a - b))]);
     expect(tree).toMatchObject({ strategy: "twcs-tiered", files: [{ keys: { min: tokens[0], max: tokens[999] } }] });

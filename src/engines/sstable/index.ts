@@ -1,9 +1,16 @@
+// ScyllaDB and Cassandra. lsmctl reads their metadata, and deletes SSTables that have fully expired. Such a file's way:
+//   metadata/directory.ts        lists the live SSTables
+//   metadata/sstable.ts          reads when each one's last cell expires
+//   strategies/tiers/expiry.ts   proposes to drop it, by the rule in model/cell-expiry.ts
+//   safety/admit.ts              applies that rule again, and requires the facts that it depends on
+//   write/session.ts             commits a deletion log (write/deletion-log.ts); the executor then deletes the files
+
 import type { Settings } from "../../model/settings.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
 import type { Admission, Engine, Place, Reader, Request } from "../engine.ts";
 import type { Session, SessionContext } from "../session.ts";
-import { PENDING_DELETE, parseComponentName, TRANSACTION_LOG, tableNameOf } from "./metadata/names.ts";
-import type { EngineName, SstableTree } from "./metadata/tree.ts";
+import { type EngineName, PENDING_DELETE, parseComponentName, TRANSACTION_LOG, tableNameOf } from "./metadata/names.ts";
+import type { SstableTree } from "./metadata/tree.ts";
 import { SSTABLE_OPTIONS } from "./options.ts";
 import { ownCommand } from "./safety/nodetool.ts";
 

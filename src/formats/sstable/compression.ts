@@ -1,7 +1,7 @@
 import { damaged } from "../../model/errors.ts";
 import { KIB, MIB } from "../../model/units.ts";
 import type { ByteSource } from "../../storage/files.ts";
-import { Reader } from "./reader.ts";
+import { DataInput } from "./data-input.ts";
 import type { Version } from "./versions.ts";
 
 export interface Compression {
@@ -20,14 +20,15 @@ const LONGEST_HEADER = 4 * MIB;
  * `maxLength` came with Cassandra 4.
  */
 export function readCompression(file: ByteSource, version: Version): Compression {
-  const start = new Reader(file.read(0, Math.min(file.size, 4 * KIB)));
+  const start = new DataInput(file.read(0, Math.min(file.size, 4 * KIB)));
   const codec = start.bytes16().toString("latin1").replace(/^.*\./, "");
-  const hasOptions = start.bytes.readUInt32BE(new Reader(start.bytes, start.at).skip(4)) > 0;
-  const reader = hasOptions ? new Reader(file.read(0, Math.min(file.size, LONGEST_HEADER)), start.at) : start;
+  const hasOptions = start.bytes.readUInt32BE(new DataInput(start.bytes, start.at).skip(4)) > 0;
+  const reader = hasOptions ? new DataInput(file.read(0, Math.min(file.size, LONGEST_HEADER)), start.at) : start;
   reader.list(() => [reader.bytes16(), reader.bytes16()]);
   const chunkLength = reader.i32();
-  if (version.cassandra4) reader.skip(4);
-  const [uncompressedBytes, chunks] = [reader.long(), reader.u32()];
+  if (version.cassandra4) reader.skip(4); // maxLength
+  const uncompressedBytes = reader.long();
+  const chunks = reader.u32();
   if (uncompressedBytes < 0 || uncompressedBytes > chunks * chunkLength || reader.at + 8 * chunks > file.size) {
     throw damaged(
       `${chunks} chunks of ${chunkLength} bytes fit neither this file nor ${uncompressedBytes} bytes of data`,

@@ -1,7 +1,7 @@
 import { damaged } from "../../model/errors.ts";
 import { KIB, MIB } from "../../model/units.ts";
 import type { ByteSource } from "../../storage/files.ts";
-import { Reader } from "./reader.ts";
+import { DataInput } from "./data-input.ts";
 import type { Version } from "./versions.ts";
 
 export type KeyRange = readonly [first: Buffer, last: Buffer];
@@ -9,26 +9,35 @@ export type KeyRange = readonly [first: Buffer, last: Buffer];
 /** A key has at most 65,535 bytes. With its length and what follows it in an index entry, it fits in this. */
 const LONGEST_ENTRY_HEAD = 65_600;
 
-function windowAt(file: ByteSource, offset: number, length: number): Reader {
-  return new Reader(file.read(offset, Math.max(0, Math.min(length, file.size - offset))));
+const SUMMARY = { sizeAt: 8, headerBytes: 24 };
+const TRIE_FOOTER_BYTES = 24;
+
+/** Up to `length` bytes from `offset`: fewer where the file ends. */
+function windowAt(file: ByteSource, offset: number, length: number): DataInput {
+  return new DataInput(file.read(offset, Math.max(0, Math.min(length, file.size - offset))));
 }
 
 /** Summary.db := interval:i32 entries:i32 size:i64 sampling:i32 full:i32 byte[size] first:s32 last:s32 */
 export function keysFromSummary(file: ByteSource): KeyRange {
-  const size = new Reader(file.read(8, 8)).long();
-  const reader = windowAt(file, 24 + Math.abs(size), 2 * LONGEST_ENTRY_HEAD);
+  const size = new DataInput(file.read(SUMMARY.sizeAt, 8)).long();
+  const reader = windowAt(file, SUMMARY.headerBytes + Math.abs(size), 2 * LONGEST_ENTRY_HEAD);
   return [reader.bytes32(), reader.bytes32()];
 }
 
 /** Partitions.db ends with position:i64 count:i64 root:i64. At that position: first:s16 last:s16. */
 export function keysFromTrie(file: ByteSource): KeyRange {
-  const reader = windowAt(file, new Reader(file.read(file.size - 24, 8)).long(), 2 * LONGEST_ENTRY_HEAD);
+  const reader = windowAt(
+    file,
+    new DataInput(file.read(file.size - TRIE_FOOTER_BYTES, 8)).long(),
+    2 * LONGEST_ENTRY_HEAD,
+  );
   return [reader.bytes16(), reader.bytes16()];
 }
 
 /** Index.db := (key:s16 position size byte[size])*. Both numbers are vints; before rows, an i64 and an i32. */
-function readIndexEntry(reader: Reader, { hasRows }: Version): Buffer {
+function readIndexEntry(reader: DataInput, { hasRows }: Version): Buffer {
   const key = reader.bytes16();
+  // The position in Data.db is not needed.
   if (hasRows) reader.vint();
   else reader.skip(8);
   const size = hasRows ? reader.vint() : reader.u32();

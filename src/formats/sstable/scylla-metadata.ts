@@ -1,12 +1,12 @@
 import { damaged } from "../../model/errors.ts";
 import { crc32 } from "../crc32.ts";
-import { Reader } from "./reader.ts";
+import { DataInput } from "./data-input.ts";
 
 /** With vnodes the ring is 4,096 periods of this many tokens, and each shard owns the same slice of every period. */
 export const PERIOD = 2 ** 52;
 
 /** The tokens that a file may hold, as places in a period. */
-export interface Slice {
+interface Slice {
   readonly first: number;
   readonly last: number;
   /** The shard count that the distance between its ranges shows. Absent with a single range. */
@@ -23,10 +23,15 @@ export interface ScyllaMetadata {
   readonly table?: string;
 }
 
+const UUID_BYTES = 16;
 const TAG = { ranges: 1, runId: 4, origin: 6, release: 8, schema: 11, checksums: 12 };
 
-/** bound := exclusive:u8 length:u16 token:i64. Doubles hold both parts exactly, and a file has thousands of bounds. */
-function readBound(reader: Reader, inward: 1 | -1): [period: number, place: number] {
+/**
+ * bound := exclusive:u8 length:u16 token:i64
+ * The token's top 12 bits are its period and the other 52 its place. Each fits a double, which spares a bigint for each
+ * of a file's thousands of bounds. An exclusive bound is moved one token `inward`.
+ */
+function readBound(reader: DataInput, inward: 1 | -1): [period: number, place: number] {
   const step = reader.u8() ? inward : 0;
   if (reader.u16() !== 8) return [Number.NaN, 0];
   const high = reader.i32();
@@ -35,15 +40,17 @@ function readBound(reader: Reader, inward: 1 | -1): [period: number, place: numb
   return [(high >> 20) + carry, place - carry * PERIOD];
 }
 
-function readSlice(reader: Reader): Slice | undefined {
+function readSlice(reader: DataInput): Slice | undefined {
   const count = reader.u32();
-  let [first, last] = [PERIOD, -1];
+  let first = PERIOD;
+  let last = -1;
   for (let i = 0; i < count; i++) {
     const [startPeriod, start] = readBound(reader, 1);
     if (Number.isNaN(startPeriod)) return undefined;
     const [endPeriod, end] = readBound(reader, -1);
     if (startPeriod !== endPeriod) return undefined;
-    [first, last] = [Math.min(first, start), Math.max(last, end)];
+    first = Math.min(first, start);
+    last = Math.max(last, end);
   }
   if (first > last) return undefined;
   // The first of several ranges runs to the slice's end, and the second starts at its beginning.
@@ -52,15 +59,16 @@ function readSlice(reader: Reader): Slice | undefined {
 
 /** file := n:u32 (tag:u32 size:u32 body)* [crc:u32]. The checksum is there when tag 12 is. */
 export function parseScyllaMetadata(bytes: Buffer): ScyllaMetadata {
-  const file = new Reader(bytes);
-  const bodies = new Map(file.list((): [number, Reader] => [file.u32(), new Reader(file.bytes32())]));
+  const file = new DataInput(bytes);
+  const bodies = new Map(file.list((): [number, DataInput] => [file.u32(), new DataInput(file.bytes32())]));
   if (bodies.has(TAG.checksums) && crc32(bytes.subarray(0, file.at)) !== file.u32())
     throw damaged("its checksum is wrong");
-  const [ranges, schema] = [bodies.get(TAG.ranges), bodies.get(TAG.schema)];
-  schema?.skip(32);
+  const ranges = bodies.get(TAG.ranges);
+  const schema = bodies.get(TAG.schema);
+  schema?.skip(2 * UUID_BYTES); // The table's id and its schema's version.
   return {
     slice: ranges && readSlice(ranges),
-    runId: bodies.get(TAG.runId)?.take(16).toString("hex"),
+    runId: bodies.get(TAG.runId)?.take(UUID_BYTES).toString("hex"),
     origin: bodies.get(TAG.origin)?.bytes32().toString(),
     release: bodies.get(TAG.release)?.bytes32().toString(),
     keyspace: schema?.bytes32().toString(),

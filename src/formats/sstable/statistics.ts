@@ -2,7 +2,7 @@ import { damaged } from "../../model/errors.ts";
 import type { DropTime } from "../../model/facts.ts";
 import type { Span } from "../../model/span.ts";
 import { crc32 } from "../crc32.ts";
-import { Reader } from "./reader.ts";
+import { DataInput } from "./data-input.ts";
 import type { Version } from "./versions.ts";
 
 export interface Statistics {
@@ -28,6 +28,7 @@ export interface Statistics {
 
 const BLOCK = { validation: 0, stats: 2 };
 const COMMIT_LOG_POSITION_BYTES = 12;
+const UUID_BYTES = 16;
 const HIGHEST_LEVEL = 64;
 
 function assertChecksum(what: string, stored: number, computed: number): void {
@@ -39,11 +40,11 @@ function assertChecksum(what: string, stored: number, computed: number): void {
  * The checksums came with Cassandra 4. The second also covers `count`.
  */
 function blocksOf(bytes: Buffer, { cassandra4 }: Version): Map<number, Buffer> {
-  const reader = new Reader(bytes);
+  const reader = new DataInput(bytes);
   const count = reader.u32();
   const countCrc = crc32(bytes.subarray(0, 4));
   if (cassandra4) assertChecksum("the header", reader.u32(), countCrc);
-  const table = new Reader(reader.take(8 * count));
+  const table = new DataInput(reader.take(8 * count));
   if (cassandra4) assertChecksum("the block table", reader.u32(), crc32(table.bytes, countCrc));
   const entries = Array.from({ length: count }, () => ({ type: table.i32(), start: table.u32() }));
   entries.sort((a, b) => a.start - b.start);
@@ -58,8 +59,10 @@ function blocksOf(bytes: Buffer, { cassandra4 }: Version): Map<number, Buffer> {
 }
 
 /** histogram := n:i32 (bound:i64 count:i64)*. A count belongs to the next entry's bound; the last is overflow. */
-function readHistogram(reader: Reader): { count: number; sum: number; overflow: number } {
-  let [count, sum, previous] = [0, 0, 0];
+function readHistogram(reader: DataInput): { count: number; sum: number; overflow: number } {
+  let count = 0;
+  let sum = 0;
+  let previous = 0;
   for (let left = reader.u32(); left > 0; left--) {
     count += previous;
     sum += previous * reader.long();
@@ -69,13 +72,13 @@ function readHistogram(reader: Reader): { count: number; sum: number; overflow: 
   return { count, sum, overflow: previous };
 }
 
-function readDeletionTime(reader: Reader, { cassandra5 }: Version): number {
+function readDeletionTime(reader: DataInput, { cassandra5 }: Version): number {
   const time = cassandra5 ? reader.u32() : reader.i32();
   return time === (cassandra5 ? 0xffffffff : 0x7fffffff) ? Number.POSITIVE_INFINITY : time;
 }
 
-function readDropTimes(reader: Reader, { cassandra5 }: Version): DropTime[] {
-  reader.skip(4);
+function readDropTimes(reader: DataInput, { cassandra5 }: Version): DropTime[] {
+  reader.skip(4); // The most bins that the histogram may have.
   const bins = reader.list(
     (): DropTime => (cassandra5 ? [reader.long(), reader.i32()] : [reader.f64(), reader.long()]),
   );
@@ -107,12 +110,12 @@ function fixedWidth(type: string, depth: number = 0): number | undefined {
  * bounds := n:vint type* bound bound
  * bound := kind:u8 size:u16, then for each 32 values a vint of two bits each (empty, null) and the values present.
  */
-function skipTypedBounds(reader: Reader): void {
+function skipTypedBounds(reader: DataInput): void {
   const widths: (number | undefined)[] = [];
   for (let left = reader.vint(); left > 0; left--)
     widths.push(fixedWidth(reader.take(reader.vint()).toString("latin1")));
   for (let bound = 0; bound < 2; bound++) {
-    reader.skip(1);
+    reader.skip(1); // The bound's kind.
     for (let i = 0, absent = 0, size = reader.u16(); i < size; i++, absent = Math.floor(absent / 4)) {
       if (i % 32 === 0) absent = reader.vint();
       if (absent % 4 === 0) reader.skip(widths[i] ?? reader.vint());
@@ -121,22 +124,30 @@ function skipTypedBounds(reader: Reader): void {
 }
 
 /** What follows `repairedAt`: clustering bounds, a counter flag, cell and row counts, commit log ranges, the repair. */
-function readTail(reader: Reader, version: Version): Pick<Statistics, "rows" | "pendingRepair"> {
+function readTail(reader: DataInput, version: Version): Pick<Statistics, "rows" | "pendingRepair"> {
   if (!version.hasRows) return {};
   if (version.cassandra5) skipTypedBounds(reader);
   else for (let bound = 0; bound < 2; bound++) reader.list(() => reader.bytes16());
-  reader.skip(1 + 8);
+  reader.skip(1 + 8); // The counter flag and the cell count.
   const rows = reader.long();
   if (rows < 0) throw damaged(`the row count is ${rows}`);
   if (!version.cassandra4) return { rows };
   reader.skip(COMMIT_LOG_POSITION_BYTES);
   reader.skip(reader.u32() * 2 * COMMIT_LOG_POSITION_BYTES);
   // Pre-release files end before the flag.
-  return { rows, pendingRepair: reader.remaining > 16 && reader.u8() ? reader.take(16).toString("hex") : undefined };
+  return {
+    rows,
+    pendingRepair: reader.remaining > UUID_BYTES && reader.u8() ? reader.take(UUID_BYTES).toString("hex") : undefined,
+  };
 }
 
-function readStats(reader: Reader, version: Version): Omit<Statistics, "partitioner"> {
-  const [sizes, cells] = [readHistogram(reader), readHistogram(reader)];
+/**
+ * stats := partitionSizes:histogram cellCounts:histogram commitLogPosition timestamps deletionTimes [ttls]
+ *          compressionRatio:f64 dropTimes level:i32 repairedAt:i64 tail
+ */
+function readStats(reader: DataInput, version: Version): Omit<Statistics, "partitioner"> {
+  const sizes = readHistogram(reader);
+  const cells = readHistogram(reader);
   reader.skip(COMMIT_LOG_POSITION_BYTES);
   const timestamps = { min: reader.i64(), max: reader.i64() };
   const deletions = {
@@ -144,7 +155,7 @@ function readStats(reader: Reader, version: Version): Omit<Statistics, "partitio
     max: readDeletionTime(reader, version),
   };
   const ttl = version.hasRows ? { min: reader.i32(), max: reader.i32() } : undefined;
-  reader.skip(8);
+  reader.skip(8); // The compression ratio.
   const dropTimes = readDropTimes(reader, version);
   const level = reader.i32();
   if (level < 0 || level > HIGHEST_LEVEL) throw damaged(`the level is ${level}`);
@@ -164,9 +175,13 @@ function readStats(reader: Reader, version: Version): Omit<Statistics, "partitio
 
 export function parseStatistics(bytes: Buffer, version: Version): Statistics {
   const blocks = blocksOf(bytes, version);
-  const [validation, stats] = [blocks.get(BLOCK.validation), blocks.get(BLOCK.stats)];
+  const validation = blocks.get(BLOCK.validation);
+  const stats = blocks.get(BLOCK.stats);
   if (!validation || !stats) throw damaged("the validation block or the stats block is missing");
-  const partitioner = new Reader(validation).bytes16().toString("latin1");
+  const partitioner = new DataInput(validation).bytes16().toString("latin1");
   if (!/^[\w.$]+$/.test(partitioner)) throw damaged("the partitioner is not a class name");
-  return { partitioner: partitioner.slice(partitioner.lastIndexOf(".") + 1), ...readStats(new Reader(stats), version) };
+  return {
+    partitioner: partitioner.slice(partitioner.lastIndexOf(".") + 1),
+    ...readStats(new DataInput(stats), version),
+  };
 }

@@ -23,7 +23,9 @@ function tailWord(bytes: Buffer): bigint {
 
 /** The first word of MurmurHash3 x64-128 with seed 0, as both engines compute it. */
 export function murmur3Token(key: Buffer): bigint {
-  let [h1, h2, at] = [0n, 0n, 0];
+  let h1 = 0n;
+  let h2 = 0n;
+  let at = 0;
   for (; at + 16 <= key.length; at += 16) {
     h1 = u64((rotate(h1 ^ scrambleFirst(key.readBigUInt64LE(at)), 27n) + h2) * 5n + 0x52dce729n);
     h2 = u64((rotate(h2 ^ scrambleSecond(key.readBigUInt64LE(at + 8)), 31n) + h1) * 5n + 0x38495ab5n);

@@ -1,3 +1,4 @@
+import { firstWhere } from "../../model/collections.ts";
 import { overlapClusters } from "../../model/runs.ts";
 import { compare, endsBefore, hull, type Span, union } from "../../model/span.ts";
 import { type SstFile, totalBytes } from "../../model/tree.ts";
@@ -33,17 +34,6 @@ export function newestFirst(files: readonly SstFile[]): SstFile[] {
         (b.createdAt ?? 0) - (a.createdAt ?? 0) ||
         compare(b.time?.max ?? 0n, a.time?.max ?? 0n),
     );
-}
-
-/** The first index below `length` at which `holds` turns true, or `length`. */
-function firstWhere(length: number, holds: (index: number) => boolean): number {
-  let [low, high] = [0, length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (holds(middle)) high = middle;
-    else low = middle + 1;
-  }
-  return low;
 }
 
 /** One level's files. They are sorted only once something asks for their order. */

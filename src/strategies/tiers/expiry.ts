@@ -1,5 +1,5 @@
 import {
-  type Expiry,
+  type CellExpiry,
   findExpired,
   GC_GRACE,
   gcBefore,
@@ -20,14 +20,14 @@ const LISTED_BLOCKERS = 200_000;
 
 export type Propose = (tree: Tree, settings: Settings) => Proposal;
 
-function heldBackBy({ expired, holders }: Expiry): { heldBack: HeldBack[]; notes: string[] } {
+function heldBackBy({ expired, unexpired }: CellExpiry): { heldBack: HeldBack[]; notes: string[] } {
   const held = expired.filter(({ blockerCount }) => blockerCount > 0);
   if (held.length === 0) return { heldBack: [], notes: [] };
   const listed = Math.ceil(LISTED_BLOCKERS / held.length);
   const most = held.reduce((count, { blockerCount }) => Math.max(count, blockerCount), 0);
   const heldBack = held.map(({ file, blockerCount }) => ({
     file,
-    blockers: holders.slice(0, Math.min(blockerCount, listed)),
+    blockers: unexpired.slice(0, Math.min(blockerCount, listed)),
   }));
   const notes = ["Merging a blocker with the expired files that it holds back frees them."];
   if (most > listed) notes.push(`Only the oldest ${counted(listed, "blocker")} of each file are listed.`);

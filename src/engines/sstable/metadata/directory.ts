@@ -14,21 +14,25 @@ export interface Component {
   readonly path: string;
   readonly bytes: number;
   readonly modifiedMs: number;
+  /** Hard links to the file. Snapshots and backups add them. */
   readonly links: number;
 }
 
-/** The files of one SSTable. */
-export interface FileSet {
+/** One SSTable as the directory listing shows it: its name and its component files, none of them read yet. */
+export interface Descriptor {
   readonly id: string;
   readonly version: string;
   readonly generation: string;
   readonly components: ReadonlyMap<string, Component>;
 }
 
+/** ScyllaDB's list in `pending_delete/`, or Cassandra's transaction log. */
+export type LogKind = "pending-delete" | "transaction";
+
 /** A log by which an engine deletes several SSTables as one. */
 export interface DeletionLog {
   readonly path: string;
-  readonly engine: "scylladb" | "cassandra";
+  readonly kind: LogKind;
   /** lsmctl wrote it. */
   readonly own: boolean;
   /** The SSTables that the engine deletes when it starts, with their number of components where the log has it. */
@@ -38,9 +42,9 @@ export interface DeletionLog {
 export interface Directory {
   readonly path: string;
   readonly names: readonly string[];
-  readonly live: readonly FileSet[];
+  readonly live: readonly Descriptor[];
   /** Unfinished, half deleted, or ruled out by a log. */
-  readonly dead: readonly FileSet[];
+  readonly dead: readonly Descriptor[];
   readonly logs: readonly DeletionLog[];
 }
 
@@ -48,13 +52,16 @@ function logText(path: string): string {
   return readWhole(path, LARGEST_METADATA_FILE).toString();
 }
 
-/** Once it is committed the removed files are dead, and until then the added ones. Paths count by their last part. */
+/**
+ * A committed transaction makes its REMOVE files dead, and an unfinished one its ADD files.
+ * Only the last part of each path counts, since the directory may have been moved.
+ */
 function readTransactionLog(path: string): DeletionLog {
   const records = decoding(path, () => parseLog(logText(path)));
   const deadType = records.at(-1)?.type === "COMMIT" ? "REMOVE" : "ADD";
   const dead = records.filter(({ type }) => type === deadType);
   const counts = new Map(dead.map((record) => [basename(record.path).replace(/-$/, ""), record.files]));
-  return { path, engine: "cassandra", own: isOwnLog(path), dead: counts };
+  return { path, kind: "transaction", own: isOwnLog(path), dead: counts };
 }
 
 /** One TOC per line, relative to the table's directory. */
@@ -64,7 +71,7 @@ function readPendingDelete(path: string): DeletionLog {
     .flatMap((line) => parseComponentName(line)?.id ?? []);
   return {
     path,
-    engine: "scylladb",
+    kind: "pending-delete",
     own: path.endsWith(OWN_PENDING_DELETE),
     dead: new Map(ids.map((id) => [id, undefined])),
   };
@@ -80,9 +87,9 @@ function logsIn(path: string, names: readonly string[]): DeletionLog[] {
   ];
 }
 
-function fileSetsIn(directory: string, names: readonly string[]): FileSet[] {
+function descriptorsIn(directory: string, names: readonly string[]): Descriptor[] {
   const parsed = names.flatMap((name) => parseComponentName(name) ?? []);
-  const sets = [...groupBy(parsed, ({ id }) => id)].map(([id, members]): FileSet => {
+  const descriptors = [...groupBy(parsed, ({ id }) => id)].map(([id, members]): Descriptor => {
     const components = new Map<string, Component>();
     for (const { component } of members) {
       const path = join(directory, `${id}-${component}`);
@@ -92,7 +99,7 @@ function fileSetsIn(directory: string, names: readonly string[]): FileSet[] {
     }
     return { id, version: members[0].version, generation: members[0].generation, components };
   });
-  return sets.sort(byGeneration);
+  return descriptors.sort(byGeneration);
 }
 
 /** There is no manifest: the live set is what the directory holds, less what the engine would delete on starting. */
@@ -100,9 +107,15 @@ export function readDirectory(path: string): Directory {
   const names = namesIn(path);
   const logs = logsIn(path, names);
   const ruledOut = new Set(logs.flatMap((log) => [...log.dead.keys()]));
-  const isLive = ({ id, components }: FileSet): boolean =>
+  const isLive = ({ id, components }: Descriptor): boolean =>
     !ruledOut.has(id) &&
     (components.has(COMPONENT.toc) || (components.has(COMPONENT.data) && !components.has(COMPONENT.temporaryToc)));
-  const sets = fileSetsIn(path, names);
-  return { path, names, live: sets.filter(isLive), dead: sets.filter((set) => !isLive(set)), logs };
+  const descriptors = descriptorsIn(path, names);
+  return {
+    path,
+    names,
+    live: descriptors.filter(isLive),
+    dead: descriptors.filter((descriptor) => !isLive(descriptor)),
+    logs,
+  };
 }

@@ -8,30 +8,36 @@ import type { TimeUnit } from "../../../model/time.ts";
 import type { SstFile } from "../../../model/tree.ts";
 import { realPath } from "../../../storage/files.ts";
 import { TIMESTAMP_RESOLUTION } from "../options.ts";
+import { registerTable } from "./data-directories.ts";
 import { cautionsOf, detailsOf } from "./details.ts";
-import { type Directory, readDirectory } from "./directory.ts";
-import { groupsOf, outsiders, sharingKeysWith } from "./groups.ts";
-import { meetTable } from "./homes.ts";
-import { isBackup, sideFolderOf, type TableName, tableNameOf } from "./names.ts";
+import { type DeletionLog, type Directory, readDirectory } from "./directory.ts";
+import { filesElsewhere, groupsOf, sharingKeysWith } from "./groups.ts";
+import { type EngineName, isBackup, sideFolderOf, type TableName, tableNameOf } from "./names.ts";
 import { shardingOf, UNSHARDED } from "./shards.ts";
 import { readSstable, type Sstable } from "./sstable.ts";
 import { configure, findSchema, scyllaRelease } from "./table-options.ts";
-import type { EngineName, SstableTree, Table } from "./tree.ts";
+import type { SstableTree, Table } from "./tree.ts";
 
 const TIME_UNITS = { seconds: "s", milliseconds: "ms", microseconds: "us", nanoseconds: "ns" } as const;
 
-/** ScyllaDB also loads files that lack its own component, so their absence proves nothing. */
+/** lsmctl writes pending-delete logs for either engine, so its own show nothing. */
+function engineShownBy({ kind, own }: DeletionLog): EngineName | undefined {
+  if (kind === "transaction") return "cassandra";
+  return own ? undefined : "scylladb";
+}
+
+/** The engine that owns the directory, if anything shows it. Files without a Scylla.db do not: both engines load those. */
 function evidentEngine({ names, logs }: Directory, sstables: readonly Sstable[]): EngineName | undefined {
   const signs = [
     ...sstables.map(({ format, scylla }) => format.only ?? (scylla && "scylladb")),
-    ...logs.map((log) => (log.own && log.engine === "scylladb" ? undefined : log.engine)),
+    ...logs.map(engineShownBy),
   ];
   if (signs.includes("cassandra")) return "cassandra";
   return signs.includes("scylladb") || names.includes("staging") || names.includes("upload") ? "scylladb" : undefined;
 }
 
 function readSstables(directory: Directory): Sstable[] {
-  const sstables = directory.live.flatMap((set) => readSstable(set) ?? []);
+  const sstables = directory.live.flatMap((descriptor) => readSstable(descriptor) ?? []);
   const odd = sstables.find(({ statistics }) => statistics.partitioner !== sstables[0].statistics.partitioner);
   if (!odd) return sstables;
   throw damaged(
@@ -40,6 +46,7 @@ function readSstables(directory: Directory): Sstable[] {
   );
 }
 
+/** Why nothing may be deleted in this directory, whatever the flags. */
 function obstacleIn({ path, names, logs }: Directory): Failure | undefined {
   if ([path, realPath(path)].some((alias) => sideFolderOf(alias) || isBackup(alias))) {
     return refused(
@@ -53,7 +60,7 @@ function obstacleIn({ path, names, logs }: Directory): Failure | undefined {
       "Give the table's own directory. If this is it, move that file and any old schema.cql away.",
     );
   }
-  const foreign = logs.find((log) => log.engine === "cassandra" && !log.own);
+  const foreign = logs.find((log) => log.kind === "transaction" && !log.own);
   return (
     foreign &&
     refused(
@@ -63,6 +70,7 @@ function obstacleIn({ path, names, logs }: Directory): Failure | undefined {
   );
 }
 
+/** The table's name as its files record it, for a directory whose path does not tell. */
 function nameIn([first]: readonly Sstable[]): TableName {
   const [, keyspace, table] = /^(\w+)-([\w.]+)-ka-/.exec(first?.id ?? "") ?? [];
   return { keyspace: first?.scylla?.keyspace ?? keyspace, table: first?.scylla?.table ?? table };
@@ -72,21 +80,22 @@ function showKey(key: Key): string {
   return typeof key === "bigint" ? String(key) : showBytes(key);
 }
 
-/** What a second reading keeps from the first, so that files stay in their trees as others go. */
-type Settled = Partial<Pick<Table, "engine" | "engineKnown" | "sharding" | "homes">>;
+/** Facts that are not worked out again when a table is reloaded, so that files stay in their trees as others go. */
+type KnownFacts = Partial<Pick<Table, "engine" | "engineKnown" | "sharding" | "locations">>;
 
 /** The trees of one directory of SSTables. There is always one, if only with no files. */
-export function loadTable(path: string, flags: Settings, settled: Settled): SstableTree[] {
+export function loadTable(path: string, flags: Settings, given: KnownFacts): SstableTree[] {
   const side = sideFolderOf(path);
   // Before anything can fail: a damaged directory still holds back its table's files on the other disks.
-  const homes = settled.homes ?? meetTable(side?.tableDirectory ?? path, flags);
+  const locations = given.locations ?? registerTable(side?.tableDirectory ?? path, flags);
   const directory = readDirectory(path);
   const sstables = readSstables(directory);
-  const known = settled.engine ?? evidentEngine(directory, sstables);
-  const [engine, engineKnown] = [known ?? "cassandra", settled.engineKnown ?? known !== undefined];
+  const known = given.engine ?? evidentEngine(directory, sstables);
+  const engine = known ?? "cassandra";
+  const engineKnown = given.engineKnown ?? known !== undefined;
   const pathName = tableNameOf(side?.tableDirectory ?? path);
   const schema = findSchema(path, pathName ?? nameIn(sstables), flags);
-  const { strategy, isLeveled, options, warnings } = configure(engine, sstables, schema, flags);
+  const { strategy, compactionClass, options, warnings } = configure(engine, sstables, schema, flags);
   const settings = flags.over(options);
   const { keyspace, table: tableName } = pathName ?? schema ?? nameIn(sstables);
   const table: Table = {
@@ -96,17 +105,17 @@ export function loadTable(path: string, flags: Settings, settled: Settled): Ssta
     engine,
     engineKnown,
     sstables: new Map(sstables.map((sstable) => [sstable.id, sstable])),
-    sharding: settled.sharding ?? (engine === "scylladb" ? shardingOf(path, sstables, flags) : UNSHARDED),
-    homes: side ? (): string[] => [] : homes,
+    sharding: given.sharding ?? (engine === "scylladb" ? shardingOf(path, sstables, flags) : UNSHARDED),
+    locations: side ? (): string[] => [] : locations,
     schema,
-    isLeveled,
+    compactionClass,
     hasGcModes: engine === "scylladb" && scyllaRelease(sstables) >= 5_00,
     obstacle: obstacleIn(directory),
   };
   const timeUnit: TimeUnit = TIME_UNITS[settings.get(TIMESTAMP_RESOLUTION)];
-  const reading = { timeUnit, ownedByCassandra: engineKnown && engine === "cassandra", now: flags.now };
+  const context = { timeUnit, ownedByCassandra: engineKnown && engine === "cassandra", now: flags.now };
   const name = pathName ? `${keyspace}.${tableName}${side ? `/${side.folder}` : ""}` : basename(path);
-  const groups = groupsOf(table, reading);
+  const groups = groupsOf(table, context);
   const cautions = [...cautionsOf(table), ...warnings];
   let outside: SstFile[] | undefined;
   return groups.map((group, index): SstableTree => {
@@ -120,17 +129,18 @@ export function loadTable(path: string, flags: Settings, settled: Settled): Ssta
       options,
       timeUnit,
       warnings: cautions,
+      // Faults of the directory are reported once, by its first tree.
       missing: index > 0 ? [] : directory.live.filter(({ id }) => !table.sstables.has(id)).map(({ id }) => id),
       unreferenced: (index > 0 ? [] : directory.dead)
-        .flatMap((set) => [...set.components.values()])
+        .flatMap((descriptor) => [...descriptor.components.values()])
         .map(({ path, bytes }) => ({ path, bytes })),
       showKey,
       table,
       cellFacts: {
         repaired: group.repaired,
-        // Read when first needed: most trees never ask, and by then discovery has met every disk.
+        // Read when first needed: most trees never ask, and by then discovery has seen every disk.
         get neighbours(): SstFile[] {
-          outside ??= outsiders(table, reading);
+          outside ??= filesElsewhere(table, context);
           return [...sharingKeysWith(group, groups), ...outside];
         },
       },

@@ -1,6 +1,9 @@
 import { basename, dirname } from "node:path";
 import { namesIn } from "../../../storage/files.ts";
 
+export type EngineName = "scylladb" | "cassandra";
+
+/** An SSTable is several files, its components, whose names end in these. */
 export const COMPONENT = {
   data: "Data.db",
   statistics: "Statistics.db",
@@ -15,10 +18,12 @@ export const COMPONENT = {
   temporaryToc: "TOC.txt.tmp",
 } as const;
 
+/** ScyllaDB's folder for the logs of deletions that are under way. */
 export const PENDING_DELETE = "pending_delete";
+/** The name of Cassandra's log of a compaction or a deletion that is under way. */
 export const TRANSACTION_LOG = /^(?:(?:[a-z]+-)?[a-z]{2}_)?txn_.*_.*\.log$/;
 
-export interface ComponentName {
+interface ComponentName {
   /** What the SSTable's components share, such as `nb-7-big`. */
   readonly id: string;
   readonly version: string;
@@ -56,7 +61,8 @@ export function isBackup(directory: string): boolean {
 
 /** From `<keyspace>/<table>-<id>`, or a backup's path. */
 export function tableNameOf(directory: string): TableName | undefined {
-  const [name, parent] = [basename(directory), dirname(directory)];
+  const name = basename(directory);
+  const parent = dirname(directory);
   const table = /^(\w+)-[0-9a-f]{32}$/.exec(name)?.[1];
   if (table) return { keyspace: basename(parent), table };
   return isBackup(directory) ? { keyspace: basename(dirname(dirname(parent))), table: basename(parent) } : undefined;
@@ -64,7 +70,8 @@ export function tableNameOf(directory: string): TableName | undefined {
 
 /** For a folder of SSTables that are outside a table's live set: the table's directory, and the way down from it. */
 export function sideFolderOf(directory: string): { tableDirectory: string; folder: string } | undefined {
-  const [name, parent] = [basename(directory), dirname(directory)];
+  const name = basename(directory);
+  const parent = dirname(directory);
   if (basename(parent) === "snapshots") return { tableDirectory: dirname(parent), folder: `snapshots/${name}` };
   const isSide =
     /^(backups|upload|staging|quarantine|\..+|.+\.sstable)$/.test(name) &&

@@ -75,7 +75,8 @@ function tabletsOf(sstables: readonly Sstable[]): number {
 
 /** The count is not recorded. A wrong one can spoil a merge plan, but never an expiry: parts are disjoint by token. */
 export function shardingOf(path: string, sstables: readonly Sstable[], settings: Settings): Sharding {
-  const [shards, tablets] = [settings.flag(SHARDS), settings.flag(TABLETS)];
+  const shards = settings.flag(SHARDS);
+  const tablets = settings.flag(TABLETS);
   if (shards && tablets) throw usage("a table has shards or tablets, not both", "Give --shards or --tablets.");
   if (tablets) return { kind: "tablet", count: tablets };
   if (shards) return { kind: "shard", count: shards };

@@ -17,11 +17,11 @@ import { NANOS_PER, type TimeUnit } from "../../../model/time.ts";
 import { type SstFile, totalBytes } from "../../../model/tree.ts";
 import { HOUR } from "../../../model/units.ts";
 import { type ByteSource, readWhole, withFile } from "../../../storage/files.ts";
-import { type Component, type FileSet, LARGEST_METADATA_FILE } from "./directory.ts";
+import { type Component, type Descriptor, LARGEST_METADATA_FILE } from "./directory.ts";
 import { COMPONENT } from "./names.ts";
 
 /** One SSTable with its metadata decoded. */
-export interface Sstable extends FileSet {
+export interface Sstable extends Descriptor {
   readonly data: Component;
   readonly format: Version;
   readonly statistics: Statistics;
@@ -32,57 +32,62 @@ export interface Sstable extends FileSet {
 }
 
 /** Undefined if the SSTable has no such component. */
-export function decodeComponent<T>(set: FileSet, name: string, decode: (file: ByteSource) => T): T | undefined {
-  const path = set.components.get(name)?.path;
+export function decodeComponent<T>(
+  descriptor: Descriptor,
+  name: string,
+  decode: (file: ByteSource) => T,
+): T | undefined {
+  const path = descriptor.components.get(name)?.path;
   return path === undefined ? undefined : decoding(path, () => withFile(path, decode));
 }
 
-function decodeWhole<T>(set: FileSet, name: string, parse: (bytes: Buffer) => T): T | undefined {
-  const path = set.components.get(name)?.path;
+function decodeWhole<T>(descriptor: Descriptor, name: string, parse: (bytes: Buffer) => T): T | undefined {
+  const path = descriptor.components.get(name)?.path;
   return path === undefined ? undefined : decoding(path, () => parse(readWhole(path, LARGEST_METADATA_FILE)));
 }
 
-export function readScyllaMetadata(set: FileSet): ScyllaMetadata | undefined {
-  return decodeWhole(set, COMPONENT.scylla, parseScyllaMetadata);
+export function readScyllaMetadata(descriptor: Descriptor): ScyllaMetadata | undefined {
+  return decodeWhole(descriptor, COMPONENT.scylla, parseScyllaMetadata);
 }
 
-function readKeys(set: FileSet, format: Version, partitioner: string): Pick<Sstable, "keyRange" | "tokens"> {
+function readKeys(descriptor: Descriptor, format: Version, partitioner: string): Pick<Sstable, "keyRange" | "tokens"> {
   const confirmed = (keyRange: KeyRange): KeyRange => {
     // No checksum covers these keys, and a wrong one could hide the file from the search for blockers.
-    if (decodeComponent(set, COMPONENT.index, (index) => indexConfirms(index, format, keyRange)) === false) {
+    if (decodeComponent(descriptor, COMPONENT.index, (index) => indexConfirms(index, format, keyRange)) === false) {
       throw damaged(`its first and last key are not those of ${COMPONENT.index}`);
     }
     return keyRange;
   };
   const withTokens = (keyRange: KeyRange): Pick<Sstable, "keyRange" | "tokens"> => {
-    const [min, max] = keyRange.map((key) => tokenOf(partitioner, key));
+    const min = tokenOf(partitioner, keyRange[0]);
+    const max = tokenOf(partitioner, keyRange[1]);
     if (min === undefined || max === undefined) return { keyRange };
     if (min > max) throw damaged(`under ${partitioner}, its first key comes after its last`);
     return { keyRange, tokens: { min, max } };
   };
   return (
-    decodeComponent(set, COMPONENT.trie, (file) => withTokens(confirmed(keysFromTrie(file)))) ??
-    decodeComponent(set, COMPONENT.summary, (file) => withTokens(confirmed(keysFromSummary(file)))) ??
-    decodeComponent(set, COMPONENT.index, (file) => withTokens(keysFromIndex(file, format))) ??
+    decodeComponent(descriptor, COMPONENT.trie, (file) => withTokens(confirmed(keysFromTrie(file)))) ??
+    decodeComponent(descriptor, COMPONENT.summary, (file) => withTokens(confirmed(keysFromSummary(file)))) ??
+    decodeComponent(descriptor, COMPONENT.index, (file) => withTokens(keysFromIndex(file, format))) ??
     {}
   );
 }
 
 /** Undefined if its data or its statistics are missing. */
-export function readSstable(set: FileSet): Sstable | undefined {
-  const data = set.components.get(COMPONENT.data);
+export function readSstable(descriptor: Descriptor): Sstable | undefined {
+  const data = descriptor.components.get(COMPONENT.data);
   if (!data) return undefined;
-  const format = decoding(data.path, () => versionOf(set.version));
-  const statistics = decodeWhole(set, COMPONENT.statistics, (bytes) => parseStatistics(bytes, format));
+  const format = decoding(data.path, () => versionOf(descriptor.version));
+  const statistics = decodeWhole(descriptor, COMPONENT.statistics, (bytes) => parseStatistics(bytes, format));
   if (!statistics) return undefined;
   return {
-    ...set,
+    ...descriptor,
     data,
     format,
     statistics,
-    compression: decodeComponent(set, COMPONENT.compression, (file) => readCompression(file, format)),
-    scylla: readScyllaMetadata(set),
-    ...readKeys(set, format, statistics.partitioner),
+    compression: decodeComponent(descriptor, COMPONENT.compression, (file) => readCompression(file, format)),
+    scylla: readScyllaMetadata(descriptor),
+    ...readKeys(descriptor, format, statistics.partitioner),
   };
 }
 
@@ -95,8 +100,8 @@ export function hasOverflowed({ statistics: { deletions, dropTimes } }: Sstable)
 }
 
 /**
- * When the last cell goes, where that can be believed. Before Cassandra 4 no checksum covers the figure,
- * so the drop-time histogram has to bear it out.
+ * When the SSTable's last cell expires: its maximum local deletion time. Undefined if a cell never does, or if the figure
+ * is in doubt. Before Cassandra 4 no checksum covers it, so the drop-time histogram has to bear it out.
  */
 function expiryOf(sstable: Sstable, ownedByCassandra: boolean): number | undefined {
   const { deletions, dropTimes, cellsAtMost } = sstable.statistics;
@@ -112,14 +117,16 @@ function hasTwoKeySources({ components }: Sstable): boolean {
   return components.has(COMPONENT.index) && (components.has(COMPONENT.summary) || components.has(COMPONENT.trie));
 }
 
-export interface Reading {
+/** What has to be known of the table in order to interpret one SSTable's statistics. */
+export interface FileContext {
   readonly timeUnit: TimeUnit;
   readonly ownedByCassandra: boolean;
   /** Cells whose TTL has run out by then count as tombstones. */
   readonly now: number;
 }
 
-export function describe(sstable: Sstable, { timeUnit, ownedByCassandra, now }: Reading): SstFile {
+/** The SSTable as the strategies see it. `cellFacts.expiresAt` is what makes it a candidate for deletion. */
+export function toSstFile(sstable: Sstable, { timeUnit, ownedByCassandra, now }: FileContext): SstFile {
   const { statistics, data } = sstable;
   const { min, max } = statistics.timestamps;
   return {

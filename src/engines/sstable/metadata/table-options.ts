@@ -9,19 +9,21 @@ import { readText } from "../../../storage/text.ts";
 import { SCHEMA } from "../options.ts";
 import { LARGEST_METADATA_FILE } from "./directory.ts";
 import { isKnownProperty } from "./known-properties.ts";
-import { type TableName, tableNameOf } from "./names.ts";
+import { type EngineName, type TableName, tableNameOf } from "./names.ts";
 import { parseSchema, type TableSchema } from "./schema.ts";
 import type { Sstable } from "./sstable.ts";
-import type { EngineName } from "./tree.ts";
 
 const SCHEMA_FILE = "schema.cql";
-const STRATEGY_OF_CLASS: ReadonlyMap<string, string> = new Map([
-  ["SizeTiered", "stcs"],
-  ["Leveled", "lcs"],
-  ["Incremental", "ics"],
-  ["TimeWindow", "twcs-tiered"],
-  ["DateTiered", "dtcs"],
-]);
+/** The engines' compaction classes, less the ending `CompactionStrategy`, each with the strategy that models it. */
+const STRATEGY_OF_CLASS = {
+  SizeTiered: "stcs",
+  Leveled: "lcs",
+  Incremental: "ics",
+  TimeWindow: "twcs-tiered",
+  DateTiered: "dtcs",
+} as const;
+
+export type CompactionClass = keyof typeof STRATEGY_OF_CLASS;
 
 export interface FoundSchema extends TableSchema {
   readonly source: string;
@@ -68,7 +70,7 @@ function doubtOfKeyspace({ keyspace, table }: TableSchema, directory: string): s
   return keyspaces.length > 1 ? `does not say which of ${keyspaces.join(", ")} its table is in` : undefined;
 }
 
-/** From --schema, else the directory's own file, else its newest snapshot's. */
+/** The table's schema: from --schema, else the directory's own file, else its newest snapshot's. */
 export function findSchema(directory: string, name: TableName, settings: Settings): FoundSchema | undefined {
   const given = settings.flag(SCHEMA);
   if (given !== undefined) {
@@ -93,19 +95,27 @@ export function findSchema(directory: string, name: TableName, settings: Setting
   return { ...schema, source: relative(directory, path), doubt: stale ?? schema.doubt ?? doubtOfId(schema, directory) };
 }
 
-/** As year * 100 + number, for the newest file that tells. Releases before 2025 count as older than all. */
+/** The latest release that wrote a file, as year * 100 + number. Releases before 2025 count as older than all. */
 export function scyllaRelease(sstables: readonly Sstable[]): number {
   const releases = sstables.map(({ scylla }) => /^(\d+)\.(\d+)/.exec(scylla?.release ?? "") ?? []);
   return maxOf(releases, ([, year = 0, number = 0]) => Number(year) * 100 + Number(number));
 }
 
-function guessStrategy(engine: EngineName, sstables: readonly Sstable[]): [strategy: string, why: string] {
-  if (sstables.some(({ statistics }) => statistics.level > 0)) return ["lcs", "since files have levels"];
-  const runIds = sstables.flatMap(({ scylla }) => scylla?.runId ?? []);
-  if (new Set(runIds).size < runIds.length) return ["ics", "since files share a run"];
-  return [engine === "scylladb" && scyllaRelease(sstables) >= 2025_01 ? "ics" : "stcs", "the engine's default"];
+/** Undefined for a class that lsmctl has no model of. */
+function parseClass(className: string = ""): CompactionClass | undefined {
+  const name = className.replace(/^.*\.|CompactionStrategy$/g, "");
+  return Object.hasOwn(STRATEGY_OF_CLASS, name) ? (name as CompactionClass) : undefined;
 }
 
+function guessClass(engine: EngineName, sstables: readonly Sstable[]): [guess: CompactionClass, why: string] {
+  if (sstables.some(({ statistics }) => statistics.level > 0)) return ["Leveled", "since files have levels"];
+  const runIds = sstables.flatMap(({ scylla }) => scylla?.runId ?? []);
+  if (new Set(runIds).size < runIds.length) return ["Incremental", "since files share a run"];
+  const defaultsToIncremental = engine === "scylladb" && scyllaRelease(sstables) >= 2025_01;
+  return [defaultsToIncremental ? "Incremental" : "SizeTiered", "the engine's default"];
+}
+
+/** The schema's compaction and tombstone options, under the names of their flags. */
 function optionsOf({ properties, source }: FoundSchema): Record<string, StoredOption> {
   const options: Record<string, StoredOption> = {};
   for (const [key, value] of properties) {
@@ -118,9 +128,9 @@ function optionsOf({ properties, source }: FoundSchema): Record<string, StoredOp
   return options;
 }
 
-export interface Configuration {
+interface Configuration {
   readonly strategy: string;
-  readonly isLeveled: boolean;
+  readonly compactionClass: CompactionClass;
   readonly options: Record<string, StoredOption>;
   readonly warnings: readonly string[];
 }
@@ -134,8 +144,9 @@ export function configure(
 ): Configuration {
   const options = schema ? optionsOf(schema) : {};
   const className = schema?.properties.get("compaction.class");
-  const declared = STRATEGY_OF_CLASS.get(className?.replace(/^.*\.|CompactionStrategy$/g, "") ?? "");
-  const [strategy, why] = declared ? [declared] : guessStrategy(engine, sstables);
+  const declared = parseClass(className);
+  const [compactionClass, why] = declared ? [declared] : guessClass(engine, sstables);
+  const strategy = STRATEGY_OF_CLASS[compactionClass];
   const warnings: string[] = [];
   if (settings.flag(SCHEMA) !== undefined && schema?.source !== settings.flag(SCHEMA)) {
     warnings.push("The file given with --schema does not single out this table, so it is not used here.");
@@ -163,10 +174,10 @@ export function configure(
   if (engine === "scylladb" && scyllaRelease(sstables) >= 2026_03) {
     const source = "default since ScyllaDB 2026.3";
     options["min-sstable-age"] ??= { value: "1h", source };
-    if (strategy === STRATEGY_OF_CLASS.get("Incremental")) {
+    if (compactionClass === "Incremental") {
       options["bucket-low"] ??= { value: "0.7071", source };
       options["bucket-high"] ??= { value: "1.4142", source };
     }
   }
-  return { strategy, isLeveled: strategy === STRATEGY_OF_CLASS.get("Leveled"), options, warnings };
+  return { strategy, compactionClass, options, warnings };
 }

@@ -1,12 +1,10 @@
 import type { Failure } from "../../../model/errors.ts";
 import type { Tree } from "../../../model/tree.ts";
 import type { Directory } from "./directory.ts";
-import type { TableName } from "./names.ts";
+import type { EngineName, TableName } from "./names.ts";
 import type { Sharding } from "./shards.ts";
 import type { Sstable } from "./sstable.ts";
-import type { FoundSchema } from "./table-options.ts";
-
-export type EngineName = "scylladb" | "cassandra";
+import type { CompactionClass, FoundSchema } from "./table-options.ts";
 
 /** One table's directory, which its trees share. */
 export interface Table extends TableName {
@@ -16,14 +14,14 @@ export interface Table extends TableName {
   readonly engineKnown: boolean;
   readonly sstables: ReadonlyMap<string, Sstable>;
   readonly sharding: Sharding;
-  /** Where the table may be on each of the node's disks. The list can grow until discovery ends. */
-  readonly homes: () => readonly string[];
+  /** The directories that the table may have, one on each of the node's disks. The list can grow until discovery ends. */
+  readonly locations: () => readonly string[];
   /** Where the options are from, if not from flags alone. */
   readonly schema?: FoundSchema;
   /** A ScyllaDB release with `tombstone_gc` wrote here, so the grace period alone does not say what may go. */
   readonly hasGcModes: boolean;
-  /** The node compacts it in levels, by its schema or else by its files. */
-  readonly isLeveled: boolean;
+  /** How the node compacts it, by its schema or else by its files. */
+  readonly compactionClass: CompactionClass;
   /** Why nothing may be deleted here, whatever the flags. */
   readonly obstacle?: Failure;
 }

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { crc32 } from "../../../formats/crc32.ts";
-import { Reader } from "../../../formats/sstable/reader.ts";
+import { DataInput } from "../../../formats/sstable/data-input.ts";
 import { asFailure, damaged, decoding } from "../../../model/errors.ts";
 import { KIB, MIB } from "../../../model/units.ts";
 import type { Job, JobContext } from "../../../runtime/jobs.ts";
@@ -27,26 +27,28 @@ const LARGEST_CHUNK = 128 * MIB;
 const ADLER_MODULUS = 65_521;
 
 function adler32(bytes: Uint8Array, initial: number = 1): number {
-  let [low, high] = [initial & 0xffff, initial >>> 16];
+  let low = initial & 0xffff;
+  let high = initial >>> 16;
   for (let start = 0; start < bytes.length; start += 2048) {
     for (let i = start, end = Math.min(bytes.length, start + 2048); i < end; i++) {
       low += bytes[i];
       high += low;
     }
-    [low, high] = [low % ADLER_MODULUS, high % ADLER_MODULUS];
+    low = low % ADLER_MODULUS;
+    high = high % ADLER_MODULUS;
   }
   return high * 0x10000 + low;
 }
 
 function* chunksOf({ compressed, checksums }: DataCheck, size: number): Generator<Chunk> {
   if (compressed) {
-    const offsets = new Reader(readWhole(compressed.path), compressed.offsetsAt);
+    const offsets = new DataInput(readWhole(compressed.path), compressed.offsetsAt);
     if (compressed.chunks === 0 ? size > 0 : offsets.long() !== 0)
       throw damaged(`${compressed.path}: no chunk starts at byte 0`);
     for (let i = 1; i <= compressed.chunks; i++) yield { end: i < compressed.chunks ? offsets.long() : size };
     return;
   }
-  const stored = checksums === undefined ? undefined : new Reader(readWhole(checksums));
+  const stored = checksums === undefined ? undefined : new DataInput(readWhole(checksums));
   const length = stored ? decoding(String(checksums), () => stored.i32()) : MIB;
   if (stored && !(length > 0 && stored.remaining >= 4 * Math.ceil(size / length))) {
     throw damaged(`${checksums}: it does not cover the ${size} bytes of data`);
@@ -59,7 +61,10 @@ function* chunksOf({ compressed, checksums }: DataCheck, size: number): Generato
 function checkChunks(check: DataCheck, file: ByteSource, context: JobContext): string[] {
   const sum = check.adler ? adler32 : crc32;
   const sha1 = check.digest?.endsWith(".sha1") ? createHash("sha1") : undefined;
-  let [whole, bodies, start] = [Number(check.adler), Number(check.adler), 0];
+  const initial = check.adler ? 1 : 0;
+  let whole = initial;
+  let bodies = initial;
+  let start = 0;
   let buffer = Buffer.allocUnsafe(64 * KIB);
   for (const { end, checksum } of chunksOf(check, file.size)) {
     const trailer = check.compressed ? 4 : 0;

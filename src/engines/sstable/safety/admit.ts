@@ -12,24 +12,28 @@ import { whyNotMerged } from "./nodetool.ts";
 
 const PLAN_AGAIN = "Make a new plan.";
 
-/** Judges from the directory alone why a file may not be deleted. Only its id is taken from the caller. */
-export function dropJudge(tree: SstableTree, settings: Settings): (file: SstFile) => Failure | undefined {
-  const { expired, holders } = findExpired(tree, gcBefore(tree, settings));
+/**
+ * Gives a function that says why a file may not be deleted, or undefined if it may. It goes by the tree and takes
+ * only the id from its argument, so an edited plan cannot claim that a file has expired.
+ */
+export function dropChecker(tree: SstableTree, settings: Settings): (file: SstFile) => Failure | undefined {
+  const { expired, unexpired } = findExpired(tree, gcBefore(tree, settings));
   const blockerCounts = new Map(expired.map(({ file, blockerCount }) => [file.id, blockerCount]));
   return ({ id }: SstFile): Failure | undefined => {
     const blockers = blockerCounts.get(id);
     if (blockers === undefined) return refused(`${tree.path}: ${id} has not fully expired`, PLAN_AGAIN);
     if (blockers === 0) return undefined;
-    return refused(`${tree.path}: deleting ${id} could bring back older writes in ${holders[0].id}`, PLAN_AGAIN);
+    return refused(`${tree.path}: deleting ${id} could bring back older writes in ${unexpired[0].id}`, PLAN_AGAIN);
   };
 }
 
+/** A drop is admitted if all its files have expired and hide nothing. A merge is shown, but left to the node. */
 export function admit(tree: SstableTree, proposed: readonly Task[], settings: Settings): Admission {
-  const judge = proposed.some((task) => task.kind === "drop") ? dropJudge(tree, settings) : undefined;
+  const whyKept = proposed.some((task) => task.kind === "drop") ? dropChecker(tree, settings) : undefined;
   const tasks: AdmittedTask[] = [];
   const refusals: Refusal[] = [];
   for (const task of proposed) {
-    const failure = judge && task.kind === "drop" ? task.inputs.map(judge).find(Boolean) : undefined;
+    const failure = whyKept && task.kind === "drop" ? task.inputs.map(whyKept).find(Boolean) : undefined;
     if (failure) refusals.push({ task, failure });
     else tasks.push(task.kind === "drop" ? task : { ...task, cannotExecute: whyNotMerged(tree, task) });
   }
@@ -42,18 +46,18 @@ export function mayDelete({ files, table }: SstableTree, now: number): boolean {
 }
 
 /** Something that deleting a file depends on, and that nothing has supplied. */
-interface Lack {
+interface Requirement {
   readonly cause: string;
   readonly step: string;
 }
 
-/** The options that decide when a tombstone may go, of those that neither a flag nor a current schema gives. */
-function unstatedOptions({ table, cellFacts }: SstableTree, settings: Settings): Lack | undefined {
+/** The options that decide when a tombstone may go have to come from a flag or a current schema, never a default. */
+function unstatedOptions({ table, cellFacts }: SstableTree, settings: Settings): Requirement | undefined {
   const timesOut = settings.get(TOMBSTONE_GC) === "timeout";
   const isCurrent = table.schema !== undefined && table.schema.doubt === undefined;
   const isStated = (spec: OptionSpec): boolean =>
     settings.sourceOf(spec) === "flag" || (isCurrent && settings.sourceOf(spec) !== "default");
-  // Cassandra leaves this option out of a schema when it is off. It belongs to incremental repair.
+  // only_purge_repaired_tombstones matters only with incremental repair. A current schema that omits it has it off.
   const repairsIncrementally = [...table.sstables.values()].some(
     ({ statistics }) => statistics.repaired || statistics.pendingRepair,
   );
@@ -72,7 +76,7 @@ function unstatedOptions({ table, cellFacts }: SstableTree, settings: Settings):
   };
 }
 
-function unknownProperty({ table: { schema } }: SstableTree, settings: Settings): Lack | undefined {
+function unknownProperty({ table: { schema } }: SstableTree, settings: Settings): Requirement | undefined {
   const unknown = [...(schema?.properties ?? [])].find(([name, value]) => !isKnownProperty(name, value));
   if (!unknown || settings.get(FORCE)) return undefined;
   return {
@@ -81,22 +85,23 @@ function unknownProperty({ table: { schema } }: SstableTree, settings: Settings)
   };
 }
 
-const UNDRAINED: Lack = {
+const UNDRAINED: Requirement = {
   cause: "the commit log may hold writes that an expired file hides",
   step: "Run `nodetool drain`, stop the node, and then give --drained.",
 };
 
+/** Why `compact` may not start here. All that is missing is named at once, so that one more try is enough. */
 function cannotWrite(tree: SstableTree, settings: Settings): Failure | undefined {
   if (!mayDelete(tree, settings.now)) return undefined;
   if (tree.table.obstacle) return tree.table.obstacle;
-  const lacks = [
+  const unmet = [
     unstatedOptions(tree, settings),
     unknownProperty(tree, settings),
     settings.get(DRAINED) ? undefined : UNDRAINED,
-  ].filter((lack) => lack !== undefined);
-  if (lacks.length === 0) return undefined;
+  ].filter((requirement) => requirement !== undefined);
+  if (unmet.length === 0) return undefined;
   return refused(
-    `${tree.path}: ${lacks.map(({ cause }) => cause).join(", and ")}`,
-    lacks.map(({ step }) => step).join(" "),
+    `${tree.path}: ${unmet.map(({ cause }) => cause).join(", and ")}`,
+    unmet.map(({ step }) => step).join(" "),
   );
 }

@@ -2,11 +2,12 @@ import type { Task } from "../../../model/plan.ts";
 import { shellWord } from "../../../model/text.ts";
 import type { SstableTree } from "../metadata/tree.ts";
 
+/** Why `compact` leaves a merge to the node, with any caution about asking the node for it. */
 export function whyNotMerged({ engine, table }: SstableTree, task: Task): string {
   const reason = "lsmctl does not write SSTables";
   if (task.rule === "major") return reason;
   if (engine === "scylladb") return `${reason}, and ScyllaDB's only manual merge is of the whole table`;
-  const landsInL0 = table.isLeveled && task.inputs.length > 1 && task.output.level > 0;
+  const landsInL0 = table.compactionClass === "Leveled" && task.inputs.length > 1 && task.output.level > 0;
   return landsInL0 ? `${reason}; a manual merge lands in L0, so it is better left to the node` : reason;
 }
 
@@ -15,6 +16,7 @@ function nameOr(name: string | undefined, placeholder: string): string {
   return name !== undefined && /^\w+$/.test(name) ? name : placeholder;
 }
 
+/** The `nodetool` command that makes the running node do this merge, or the nearest one that it offers. */
 export function ownCommand({ engine, table }: SstableTree, task: Task): string | undefined {
   if (task.kind !== "merge") return undefined;
   if (engine === "scylladb" || task.rule === "major") {

@@ -8,23 +8,25 @@ import { totalBytes } from "../../../model/tree.ts";
 import { writeSynced } from "../../../storage/disk.ts";
 import { isRealDirectory, statOf } from "../../../storage/files.ts";
 import type { Draft, Edit, OldFile, Session, SessionContext, TaskContext } from "../../session.ts";
-import { type Directory, readDirectory } from "../metadata/directory.ts";
+import { type Directory, type LogKind, readDirectory } from "../metadata/directory.ts";
 import { loadTable } from "../metadata/load.ts";
 import type { Sstable } from "../metadata/sstable.ts";
-import type { EngineName, SstableTree } from "../metadata/tree.ts";
-import { dropJudge, mayDelete } from "../safety/admit.ts";
+import type { SstableTree } from "../metadata/tree.ts";
+import { dropChecker, mayDelete } from "../safety/admit.ts";
 import { assertNoNodeRuns } from "../safety/running-node.ts";
-import { logFiles, PROTOCOLS, protocolFor } from "./removal.ts";
+import { logFiles, logKindFor, PROTOCOLS } from "./deletion-log.ts";
 
+/** Adds nothing. Its `record` is the deletion log, and `removed` has the components of the expired SSTables. */
 interface ExpiryEdit extends Edit {
-  readonly protocol: EngineName;
+  readonly logKind: LogKind;
   readonly sstables: readonly Sstable[];
-  /** The directory as it was when the files were judged. */
-  readonly judged: Directory;
+  /** The directory as it was when the files were found safe to delete. */
+  readonly checkedDirectory: Directory;
 }
 
+/** Changes whenever a live component is added, removed or written to. */
 function fingerprint({ live }: Directory): string {
-  const components = live.flatMap((set) => [...set.components.values()]);
+  const components = live.flatMap((descriptor) => [...descriptor.components.values()]);
   return components.map(({ path, bytes, modifiedMs }) => `${path} ${bytes} ${modifiedMs}`).join("\n");
 }
 
@@ -34,7 +36,7 @@ function ledgerOf(sstables: readonly Sstable[]): Ledger {
   return { ...EMPTY_LEDGER, rowsIn: rows, expired: rows, filesIn: sstables.length, bytesIn };
 }
 
-/** Only root can give the log to the directory's owner. */
+/** The log has to belong to the directory's owner, and only root can hand a file to another user. */
 function assertActsAsOwner(directory: string): void {
   const user = process.getuid?.() ?? 0;
   if (user === 0 || user === statOf(directory)?.uid) return;
@@ -44,11 +46,11 @@ function assertActsAsOwner(directory: string): void {
   );
 }
 
-/** --now can look ahead in a plan, but it cannot make live rows go. */
+/** Repeats the check of `admit` under the locks, by the real clock if --now is later: a plan may look ahead, a deletion not. */
 function assertDroppable(tree: SstableTree, task: Task, { flags, now }: Settings): void {
   const clock = Date.now() / 1000;
-  const judge = dropJudge(tree, new Settings(flags, Math.min(now, clock), tree.options));
-  const failure = task.inputs.map(judge).find(Boolean);
+  const whyKept = dropChecker(tree, new Settings(flags, Math.min(now, clock), tree.options));
+  const failure = task.inputs.map(whyKept).find(Boolean);
   if (failure) throw now > clock ? refused(`${failure.message}, by this machine's clock`, "Leave out --now.") : failure;
   assertNoNodeRuns(tree.path);
   if (tree.engine === "scylladb" || !tree.table.engineKnown) assertActsAsOwner(tree.path);
@@ -79,11 +81,11 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
     const { path, table } = tree;
     const ids = new Set(task.inputs.map((file) => file.id));
     const sstables = [...table.sstables.values()].filter(({ id }) => ids.has(id));
-    const protocol = protocolFor(table, sstables);
-    const log = PROTOCOLS[protocol].prepare(context.disk, path, sstables);
+    const logKind = logKindFor(table, sstables);
+    const log = PROTOCOLS[logKind].prepareLog(context.disk, path, sstables);
     const record = { from: context.scratchPath(), key: log.path };
     writeSynced(context.disk, record.from, sstables[0].data.path, Buffer.from(log.text));
-    const removed = sstables.map((sstable) => PROTOCOLS[protocol].filesOf(path, sstable));
+    const removed = sstables.map((sstable) => PROTOCOLS[logKind].filesOf(path, sstable));
     const spent = logFiles(path, log.path);
     const ledger = ledgerOf(sstables);
     yield (): ExpiryEdit => ({
@@ -92,9 +94,9 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
       removed,
       spent,
       ledger,
-      protocol,
+      logKind,
       sstables,
-      judged: table.directory,
+      checkedDirectory: table.directory,
     });
     if (sstables.some(({ data }) => data.links > 1)) {
       context.advise(
@@ -103,23 +105,25 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
     }
   }
 
-  async commit({ record, protocol, sstables, judged }: ExpiryEdit): Promise<void> {
-    const { path } = judged;
-    if (fingerprint(readDirectory(path)) !== fingerprint(judged))
+  /** Once the log is in place the SSTables are dead. The executor then deletes `removed` and `spent`, stage by stage. */
+  async commit({ record, logKind, sstables, checkedDirectory }: ExpiryEdit): Promise<void> {
+    const { path } = checkedDirectory;
+    if (fingerprint(readDirectory(path)) !== fingerprint(checkedDirectory))
       throw refused(`${path} changed during the run`, "Run `nodetool drain`, stop the node, and try again.");
     this.#trees = undefined;
     await this.#context.store.put([record], { ifAbsent: true });
-    PROTOCOLS[protocol].unseal?.(this.#context.disk, path, sstables);
+    PROTOCOLS[logKind].markForDeletion?.(this.#context.disk, path, sstables);
   }
 
-  /** The engine sweeps up its own unfinished files when it starts, and has to find them as it left them. */
+  /** No file counts as an orphan: the engine sweeps up its unfinished files itself, and has to find them as it left them. */
   isReferenced(): boolean {
     return true;
   }
 
   /**
-   * Each SSTable whose deletion had begun, and then the logs. One that is still whole stays, to be judged afresh:
-   * any part of an expiry is safe, and its name may have passed to another file since.
+   * What an interrupted expiry has yet to delete: the rest of each SSTable that it had begun on, and then its log.
+   * An SSTable that is still whole stays and is checked afresh, since its name may have passed to another file.
+   * Deleting only some of the expired SSTables is safe.
    */
   async recover(tree: SstableTree): Promise<OldFile[]> {
     const { path, table } = tree;
@@ -132,12 +136,17 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
       const folder = dirname(log.path);
       if (folder !== path && !isRealDirectory(folder))
         throw refused(`${folder} is not a plain folder`, "Move it away.");
-      const protocol = PROTOCOLS[log.engine];
-      const begun = dead.filter((set) => log.dead.has(set.id) && !protocol.isIntact(set, log.dead.get(set.id)));
+      const protocol = PROTOCOLS[log.kind];
+      const begun = dead.filter(
+        (descriptor) => log.dead.has(descriptor.id) && !protocol.isIntact(descriptor, log.dead.get(descriptor.id)),
+      );
       // The interrupted run's log, and its deletions, may be visible and yet not durable.
       for (const changed of new Set([folder, path])) await store.sync(changed);
-      protocol.unseal?.(disk, path, begun);
-      unfinished.push(...begun.flatMap((set) => protocol.filesOf(path, set)), ...logFiles(path, log.path));
+      protocol.markForDeletion?.(disk, path, begun);
+      unfinished.push(
+        ...begun.flatMap((descriptor) => protocol.filesOf(path, descriptor)),
+        ...logFiles(path, log.path),
+      );
       this.#trees = undefined;
     }
     return unfinished;

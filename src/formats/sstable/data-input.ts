@@ -1,8 +1,8 @@
 import { damaged } from "../../model/errors.ts";
 import { Cursor } from "../cursor.ts";
 
-/** The big-endian types of SSTable metadata. */
-export class Reader extends Cursor {
+/** Reads the big-endian types of SSTable metadata, as Java's DataInput does. */
+export class DataInput extends Cursor {
   u16(): number {
     return this.bytes.readUInt16BE(this.skip(2));
   }

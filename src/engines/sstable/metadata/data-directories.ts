@@ -1,11 +1,12 @@
+// A node may spread a table over several data directories, and an expired SSTable may hide older writes in any of them.
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { asFailure, refused, usage } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import { namesIn, realPath, statOf } from "../../../storage/files.ts";
 import { DATA_DIRECTORIES } from "../options.ts";
 
-/** Per command, the data directories met so far. */
-const MET = new WeakMap<Settings, Set<string>>();
+/** Per command, the data directories (the folders that hold keyspaces) in which it has found a table so far. */
+const SEEN_ROOTS = new WeakMap<Settings, Set<string>>();
 
 function isDirectory(path: string): boolean {
   return statOf(path)?.isDirectory() ?? false;
@@ -32,34 +33,34 @@ function numberedTwins(root: string): string[] {
   return twins;
 }
 
-function homesUnder(roots: readonly string[], tails: readonly string[]): string[] {
-  return roots.flatMap((root) => tails.map((tail) => resolve(root, tail)));
+function locationsUnder(roots: readonly string[], tablePaths: readonly string[]): string[] {
+  return roots.flatMap((root) => tablePaths.map((tablePath) => resolve(root, tablePath)));
 }
 
-function namedRoots(list: string, tails: readonly string[]): string[] {
+function namedRoots(list: string, tablePaths: readonly string[]): string[] {
   const roots = list.split(",");
   const wrong = roots.find((root) => !isDirectory(root));
   if (wrong !== undefined) throw usage(`--${DATA_DIRECTORIES.name}: "${wrong}" is not a directory`, "Check the path.");
-  if (homesUnder(roots, tails).some(isDirectory)) return roots;
+  if (locationsUnder(roots, tablePaths).some(isDirectory)) return roots;
   throw refused(
-    `none of --${DATA_DIRECTORIES.name} has ${tails[0]}`,
+    `none of --${DATA_DIRECTORIES.name} has ${tablePaths[0]}`,
     "List the folders that hold the keyspaces, as the node's configuration does.",
   );
 }
 
 /**
- * Notes the data directory of the table at `path`. The result lists where else that table may be: in each data
- * directory that the command has met by then, and in those that the flag names, or else in the numbered twins.
- * One too many can only hold a file back.
+ * Records the data directory of the table at `path`. The returned function lists where that table may be: under each
+ * data directory recorded by the time it is called, and under those of --data-file-directories or, without that flag,
+ * the numbered twins. A wrong guess is safe: it can only keep an expired file from being deleted.
  */
-export function meetTable(path: string, settings: Settings): () => string[] {
+export function registerTable(path: string, settings: Settings): () => string[] {
   const aliases = [...new Set([path, realPath(path)])];
   const roots = aliases.map((alias) => dirname(dirname(alias)));
-  const tails = aliases.map((alias, i) => relative(roots[i], alias));
-  const met = MET.get(settings) ?? new Set();
-  MET.set(settings, met);
-  for (const root of roots) met.add(root);
+  const tablePaths = aliases.map((alias, i) => relative(roots[i], alias));
+  const seen = SEEN_ROOTS.get(settings) ?? new Set();
+  SEEN_ROOTS.set(settings, seen);
+  for (const root of roots) seen.add(root);
   const list = settings.flag(DATA_DIRECTORIES);
-  const named = list === undefined ? undefined : namedRoots(list, tails);
-  return (): string[] => homesUnder([...met, ...(named ?? roots.flatMap(numberedTwins))], tails);
+  const named = list === undefined ? undefined : namedRoots(list, tablePaths);
+  return (): string[] => locationsUnder([...seen, ...(named ?? roots.flatMap(numberedTwins))], tablePaths);
 }
