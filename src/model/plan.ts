@@ -3,7 +3,7 @@ import type { Span } from "./span.ts";
 import type { SstFile } from "./tree.ts";
 
 /** `merge` rewrites its inputs, `move` changes their level, and `drop` deletes them unread because they expired. */
-export type TaskKind = "merge" | "move" | "drop";
+type TaskKind = "merge" | "move" | "drop";
 
 /** Where a task's result goes and how it is cut. Plain data: saved plans hold it. */
 export interface OutputSpec {

@@ -3,6 +3,7 @@ import type { Group } from "./plan.ts";
 import { overlapClusters, sortedRuns } from "./runs.ts";
 import { axisOf, type SstFile, type Tree, totalBytes } from "./tree.ts";
 
+/** How far a tree is from one sorted run: the figures that a plan shows before and after. */
 export interface Shape {
   readonly files: number;
   readonly bytes: number;

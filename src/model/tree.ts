@@ -112,6 +112,13 @@ export function totalBytes(files: Iterable<{ readonly bytes: number }>): number 
   return sumOf(files, (file) => file.bytes);
 }
 
+/** The files of several groups, in order. */
+export function filesOf(groups: readonly { readonly files: readonly SstFile[] }[]): SstFile[] {
+  const files: SstFile[] = [];
+  for (const group of groups) for (const file of group.files) files.push(file);
+  return files;
+}
+
 const OTHER_STRATEGY = "Choose a --strategy made for this engine; a listing can also be given the range.";
 
 export function timeOf(file: SstFile): Span<bigint> {

@@ -5,7 +5,7 @@ import { widthOf } from "./content.ts";
 import type { FileMaker, SimulatedFile } from "./files.ts";
 import { blend } from "./timeline.ts";
 
-// A strategy takes time in proportion to the files that it sees. So in a long run on a large tree, neighbours in a
+// A strategy takes time in proportion to the files that it sees. So in a long trial on a large tree, neighbours in a
 // sorted run are shown to it as one file, a bundle.
 
 export const BUNDLES_PER_RUN = 32;
@@ -23,7 +23,8 @@ export function countFiles(files: readonly SimulatedFile[]): number {
 /** `files` are neighbours, in key order. */
 function join(files: readonly SimulatedFile[], maker: FileMaker, bins: number): SimulatedFile {
   if (files.length === 1) return files[0];
-  const [{ level, runId, content: first }, last] = [files[0], files[files.length - 1]];
+  const { level, runId, content: first } = files[0];
+  const last = files[files.length - 1];
   const range = { from: first.from, to: last.content.to };
   const mean = (count: "writes" | "unpurged"): number =>
     sumOf(files, ({ content }) => content[count] * widthOf(content)) / widthOf(range);
@@ -41,18 +42,19 @@ function join(files: readonly SimulatedFile[], maker: FileMaker, bins: number): 
 
 function bundleLevel(files: SimulatedFile[], maker: FileMaker, bins: number): SimulatedFile[] {
   const mostBytes = totalBytes(files) / BUNDLES_PER_RUN;
-  const packs: SimulatedFile[][] = [];
-  let [bytes, end] = [Number.POSITIVE_INFINITY, 0];
+  const groups: SimulatedFile[][] = [];
+  let bytes = Number.POSITIVE_INFINITY;
+  let end = 0;
   for (const file of files.sort((a, b) => a.content.from - b.content.from)) {
     bytes += file.bytes;
-    if (bytes <= mostBytes && file.content.from >= end) packs[packs.length - 1].push(file);
+    if (bytes <= mostBytes && file.content.from >= end) groups[groups.length - 1].push(file);
     else {
-      packs.push([file]);
+      groups.push([file]);
       bytes = file.bytes;
     }
     end = Math.max(end, file.content.to);
   }
-  return packs.map((pack) => join(pack, maker, bins));
+  return groups.map((neighbours) => join(neighbours, maker, bins));
 }
 
 /** Joins the small neighbours in each crowded level below 0. */

@@ -69,7 +69,7 @@ function storedFor(
   name: string,
   strategy: Strategy,
   workload: Workload,
-  { tree, flags, sweeps }: Choice,
+  { tree, flags, sweeps }: Comparison,
 ): StoredOptions {
   const stored: Record<string, StoredOption> = { ...tree?.options };
   const set = (option: string, value: number): void => {
@@ -118,7 +118,8 @@ function combinations(sweeps: readonly [string, string[]][]): Flags[] {
   );
 }
 
-export interface Choice {
+/** What the user asked to have compared. */
+interface Comparison {
   readonly flags: Flags;
   /** Empty: the strategies that suit the workload or the tree. */
   readonly names: readonly string[];
@@ -138,7 +139,10 @@ export function allWorkByTime(names: readonly string[], sweeps: ReadonlyMap<stri
 }
 
 /** Without named strategies, a sweep picks those that have its option. */
-function strategiesFor({ names, sweeps, tree }: Choice, workload: Workload): { name: string; strategy: Strategy }[] {
+function strategiesFor(
+  { names, sweeps, tree }: Comparison,
+  workload: Workload,
+): { name: string; strategy: Strategy }[] {
   const layout = tree?.layout ?? (workload.kind === "time-series" ? "windows" : "levels");
   const resolved = (words: readonly string[]): { name: string; strategy: Strategy }[] => [
     ...new Map(words.map((word) => resolve(word, layout)).map((found) => [found.name, found])).values(),
@@ -158,18 +162,18 @@ function strategiesFor({ names, sweeps, tree }: Choice, workload: Workload): { n
   return chosen;
 }
 
-/** ScyllaDB's own dialect predicts a node that has just started, so a long run follows its published guide instead. */
+/** ScyllaDB's own dialect predicts a node that has just started, so a long trial follows its published guide instead. */
 function engineFor(strategy: Strategy, native?: Tree): string {
   return native && pickerOf(native) !== "scylladb" ? pickerOf(native) : ENGINES[strategy.layout];
 }
 
-export function candidatesFor(choice: Choice, workload: Workload): Candidate[] {
-  const { tree } = choice;
-  return strategiesFor(choice, workload).flatMap(({ name, strategy }) => {
+export function candidatesFor(comparison: Comparison, workload: Workload): Candidate[] {
+  const { tree } = comparison;
+  return strategiesFor(comparison, workload).flatMap(({ name, strategy }) => {
     const native = tree?.layout === strategy.layout ? tree : undefined;
-    const stored = storedFor(name, strategy, workload, choice);
-    return combinations([...choice.sweeps].filter(([option]) => takes(strategy, option))).map((swept) => {
-      const flags = { ...choice.flags, ...swept };
+    const stored = storedFor(name, strategy, workload, comparison);
+    return combinations([...comparison.sweeps].filter(([option]) => takes(strategy, option))).map((swept) => {
+      const flags = { ...comparison.flags, ...swept };
       const settings = new Settings(flags, 0, stored);
       for (const spec of strategy.options) settings.flag(spec);
       return {

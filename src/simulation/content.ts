@@ -1,4 +1,5 @@
-import type { Population } from "./population.ts";
+// The simulator keeps no rows. A file's content is a key range, a count of writes, and how those spread over time.
+import type { KeyDistribution } from "./key-distribution.ts";
 import { blend, shareBefore, type Timeline, timeAtShare, type Weighted } from "./timeline.ts";
 
 /** Keys are the whole numbers below this. */
@@ -29,17 +30,16 @@ export function widthOf({ from, to }: Pick<Piece, "from" | "to">): number {
   return (to - from) / KEY_SPACE;
 }
 
-export function bytesOf(piece: Piece, population: Population): number {
-  return widthOf(piece) * population.bytes(piece.writes, piece.unpurged);
-}
-
 /** The sum of overlapping pieces, as disjoint pieces in key order. */
 function superpose(inputs: readonly Piece[]): Piece[] {
   const edges: { at: number; sign: number; piece: Piece }[] = [];
   for (const piece of inputs) edges.push({ at: piece.from, sign: 1, piece }, { at: piece.to, sign: -1, piece });
   edges.sort((a, b) => a.at - b.at);
   const pieces: Piece[] = [];
-  let [from, depth, writes, unpurged] = [0, 0, 0, 0];
+  let from = 0;
+  let depth = 0;
+  let writes = 0;
+  let unpurged = 0;
   for (const { at, sign, piece } of edges) {
     if (depth > 0 && at > from)
       pieces.push({ from, to: at, writes: Math.max(0, writes), unpurged: Math.max(0, unpurged) });
@@ -92,9 +92,14 @@ export interface CutRule {
 
 export const NEVER_CUT: CutRule = { maxBytes: Number.POSITIVE_INFINITY, borders: [], endsAt: () => false };
 
-export function cutByKey({ pieces, timeline }: Merged, rule: CutRule, population: Population): Output[] {
+export function cutByKey({ pieces, timeline }: Merged, rule: CutRule, distribution: KeyDistribution): Output[] {
   const outputs: Output[] = [];
-  let [start, bytes, writes, unpurged, passed, border] = [-1, 0, 0, 0, 0, 0];
+  let start = -1;
+  let bytes = 0;
+  let writes = 0;
+  let unpurged = 0;
+  let passed = 0;
+  let border = 0;
   const close = (to: number): void => {
     if (start >= 0 && to > start) {
       const content = { from: start, to, writes: writes / (to - start), unpurged: unpurged / (to - start), timeline };
@@ -104,7 +109,7 @@ export function cutByKey({ pieces, timeline }: Merged, rule: CutRule, population
     bytes = writes = unpurged = passed = 0;
   };
   for (const piece of pieces) {
-    const bytesPerKey = population.bytes(piece.writes, piece.unpurged) / KEY_SPACE;
+    const bytesPerKey = distribution.bytes(piece.writes, piece.unpurged) / KEY_SPACE;
     for (let at = piece.from; at < piece.to; ) {
       if (start < 0) start = at;
       while (rule.borders[border] <= at) border++;
@@ -125,7 +130,8 @@ export function cutByKey({ pieces, timeline }: Merged, rule: CutRule, population
 export function cutByTime({ content, bytes }: Output, maxBytes: number, bins: number): Output[] {
   const count = Math.ceil(bytes / maxBytes);
   if (count <= 1) return [{ content, bytes }];
-  const [writes, unpurged] = [content.writes / count, content.unpurged / count];
+  const writes = content.writes / count;
+  const unpurged = content.unpurged / count;
   const parts = [{ timeline: content.timeline, weight: 1 }];
   return Array.from({ length: count }, (_, i) => {
     const end = i === count - 1 ? content.timeline.end : timeAtShare(content.timeline, (i + 1) / count);

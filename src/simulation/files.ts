@@ -1,9 +1,10 @@
 import type { LevelFacts } from "../model/facts.ts";
+import { MinHeap } from "../model/heap.ts";
 import type { Span } from "../model/span.ts";
 import { secondsToNanos } from "../model/time.ts";
 import type { Layout, SstFile } from "../model/tree.ts";
 import { type Content, type Output, widthOf } from "./content.ts";
-import type { Population } from "./population.ts";
+import type { KeyDistribution } from "./key-distribution.ts";
 
 /** A file as the strategies see it, with the stand-in for its rows. */
 export interface SimulatedFile extends SstFile {
@@ -26,14 +27,14 @@ export interface Origin {
 
 export class FileMaker {
   readonly #layout: Layout;
-  readonly #population: Population;
+  readonly #distribution: KeyDistribution;
   readonly #ttl: number;
   #count = 0;
 
-  constructor(layout: Layout, population: Population, ttl: number) {
+  constructor(layout: Layout, distribution: KeyDistribution, ttl: number) {
     this.#ttl = ttl;
     this.#layout = layout;
-    this.#population = population;
+    this.#distribution = distribution;
   }
 
   /** The files of one sorted run. With `partBytes` they are bundles of files of that size. */
@@ -44,12 +45,12 @@ export class FileMaker {
     const expires = layout === "tiers" && Number.isFinite(this.#ttl);
     return outputs.map(({ content, bytes }) => {
       const { from, to, timeline } = content;
-      const tombstones = Math.round(widthOf(content) * this.#population.tombstones(content.unpurged));
+      const tombstones = Math.round(widthOf(content) * this.#distribution.tombstones(content.unpurged));
       return {
         id: String(++this.#count),
         level,
         bytes: Math.max(1, Math.round(bytes)),
-        rows: Math.max(1, Math.round(widthOf(content) * this.#population.values(content.writes)) + tombstones),
+        rows: Math.max(1, Math.round(widthOf(content) * this.#distribution.values(content.writes)) + tombstones),
         tombstones,
         time: layout === "levels" ? undefined : timeSpanOf(timeline.start, timeline.end),
         keys: layout === "versions" ? sequences : { min: BigInt(from), max: BigInt(to - 1) },
@@ -67,6 +68,45 @@ export class FileMaker {
 
 /** `end` is left out. */
 function timeSpanOf(start: number, end: number): Span<bigint> {
-  const [min, max] = [secondsToNanos(start), secondsToNanos(end) - 1n];
+  const min = secondsToNanos(start);
+  const max = secondsToNanos(end) - 1n;
   return { min, max: max < min ? min : max };
+}
+
+/**
+ * Files of closed time windows in which the strategy has found nothing to do. It cannot find more until they begin to
+ * expire, so until then it is not shown them, and only their totals count. That saves time and changes no result.
+ */
+export class ColdFiles {
+  /** The sum of the files' shares of the key space, and the same with each weighted by the seconds that it spans. */
+  width = 0;
+  widthSeconds = 0;
+  readonly #files = new MinHeap<SimulatedFile>((a, b) => a.content.timeline.start - b.content.timeline.start);
+
+  get count(): number {
+    return this.#files.size;
+  }
+
+  /** The time of the oldest row. */
+  get since(): number {
+    return this.count > 0 ? this.#files.peek().content.timeline.start : Number.POSITIVE_INFINITY;
+  }
+
+  put(file: SimulatedFile): void {
+    this.#files.push(file);
+    this.#tally(file, 1);
+  }
+
+  /** Removes the files that hold a row from `time` or before, oldest first. */
+  takeUpTo(time: number): SimulatedFile[] {
+    const files: SimulatedFile[] = [];
+    while (this.count > 0 && this.since <= time) files.push(this.#files.pop());
+    for (const file of files) this.#tally(file, -1);
+    return files;
+  }
+
+  #tally({ content }: SimulatedFile, sign: number): void {
+    this.width += sign * widthOf(content);
+    this.widthSeconds += sign * widthOf(content) * (content.timeline.end - content.timeline.start);
+  }
 }

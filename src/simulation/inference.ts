@@ -73,12 +73,16 @@ function inferInterval({ flushes, source }: Evidence): Inferred {
 
 /** A row is late if an earlier flush held a newer one. A file's rows are taken to be even over its range. */
 function inferLateness({ flushes, source }: Evidence): Inferred {
-  let [newest, lateBytes, bytes, lateness] = [Number.NEGATIVE_INFINITY, 0, 0, 0];
+  let newest = Number.NEGATIVE_INFINITY;
+  let lateBytes = 0;
+  let bytes = 0;
+  let lateness = 0;
   for (const { files } of flushes) {
     const before = newest;
     for (const { time, bytes: size } of files) {
       if (!time) continue;
-      const [start, end] = [inSeconds(time.min), inSeconds(time.max)];
+      const start = inSeconds(time.min);
+      const end = inSeconds(time.max);
       if (start < before) lateBytes += size * (end <= before ? 1 : (before - start) / (end - start));
       bytes += size;
       lateness = Math.max(lateness, before - start);

@@ -5,7 +5,7 @@ import { windowSeconds } from "../strategies/tiers/twcs.ts";
 import { countFiles, isWorthBundling } from "./bundles.ts";
 import type { Candidate } from "./candidates.ts";
 import type { SimulatedFile } from "./files.ts";
-import type { Store } from "./store.ts";
+import type { SimulatedTree } from "./tree.ts";
 import type { Workload } from "./workload.ts";
 
 /** Covers the rounding of times to whole seconds. */
@@ -18,36 +18,36 @@ class RunningSettings extends Settings {
   declare now: number;
 }
 
-/** Shows a strategy the store as a tree, and keeps that tree small. */
+/** Asks a strategy for its tasks. To keep that quick, it hides cold files from it and bundles small ones. */
 export class Picker {
   /** The window that the strategy last named. */
   windowSeconds?: number;
   readonly #candidate: Candidate;
   readonly #workload: Workload;
-  readonly #store: Store;
+  readonly #tree: SimulatedTree;
   #stored: StoredOptions;
   #settings: RunningSettings;
 
-  constructor(candidate: Candidate, workload: Workload, store: Store) {
+  constructor(candidate: Candidate, workload: Workload, tree: SimulatedTree) {
     this.#candidate = candidate;
     this.#workload = workload;
-    this.#store = store;
+    this.#tree = tree;
     this.#stored = candidate.stored;
     this.#settings = new RunningSettings(candidate.flags, 0, candidate.stored);
   }
 
   propose(now: number): Proposal {
     const { strategy, engine, label, flags, release } = this.#candidate;
-    this.recall(now);
+    this.restoreExpiring(now);
     const tree: Tree = {
       engine,
       name: label,
       path: "simulation",
       layout: strategy.layout,
       strategy: strategy.name,
-      files: this.#store.files,
+      files: this.#tree.files,
       options: this.#stored,
-      levelFacts: { release, cursors: this.#store.cursors },
+      levelFacts: { release, cursors: this.#tree.cursors },
     };
     this.#settings.now = now;
     const proposal = strategy.propose(tree, this.#settings);
@@ -60,30 +60,30 @@ export class Picker {
     return proposal;
   }
 
-  /** Puts away the windows that no row written from `since` on can reach. The strategy has to be satisfied. */
-  shelve(now: number, since: number): void {
+  /** Hides the windows that no row written from `since` on can reach. Call it only when the strategy has no task. */
+  hideCold(now: number, since: number): void {
     const { deletes, late, lateness } = this.#workload;
     const window = this.#fixedWindow();
     if (window === undefined || deletes > 0) return;
-    this.#store.shelve(this.#expiringAt(now), since - (late > 0 ? lateness : 0) - window - MARGIN_SECONDS);
+    this.#tree.hideCold(this.#expiringAt(now), since - (late > 0 ? lateness : 0) - window - MARGIN_SECONDS);
   }
 
-  /** Brings back the shelved files that have begun to expire. */
-  recall(now: number): void {
-    this.#store.unshelve(this.#expiringAt(now));
+  /** Brings back the cold files that have begun to expire. */
+  restoreExpiring(now: number): void {
+    this.#tree.restoreCold(this.#expiringAt(now));
   }
 
-  /** No task may hold a file. */
+  /** Turns bundling on once it pays. Call it only between tasks, since it replaces files. */
   bundle(bytesToCome: number): void {
     if (!CUTS_BY_KEY.includes(this.#candidate.strategy.name)) return;
-    const store = this.#store;
-    store.bundles ||= isWorthBundling(store.files.length, store.totals.bytes, bytesToCome);
-    if (store.bundles) store.rebundle();
+    const tree = this.#tree;
+    tree.bundles ||= isWorthBundling(tree.files.length, tree.totals.bytes, bytesToCome);
+    if (tree.bundles) tree.rebundle();
   }
 
   /** The real tasks that one stands for: the leveled strategies take a bundle's files down one by one. */
   tasksIn(task: Task): number {
-    if (!this.#store.bundles || !FILE_BY_FILE.includes(this.#candidate.strategy.name)) return 1;
+    if (!this.#tree.bundles || !FILE_BY_FILE.includes(this.#candidate.strategy.name)) return 1;
     const inputs = task.inputs as readonly SimulatedFile[];
     const upper = inputs.filter((file) => file.level === inputs[0].level);
     return inputs[0].level > 0 && countFiles(upper) > upper.length ? countFiles(upper) : 1;

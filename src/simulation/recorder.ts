@@ -1,13 +1,13 @@
 import type { Task } from "../model/plan.ts";
 import { totalBytes } from "../model/tree.ts";
 import { newestFirst } from "../strategies/levels/level.ts";
+import type { Application } from "./application.ts";
 import { countFiles } from "./bundles.ts";
 import { widthOf } from "./content.ts";
 import type { SimulatedFile } from "./files.ts";
 import type { Outcome, Sample, TracedMerge } from "./result.ts";
-import type { Source } from "./source.ts";
-import type { Store } from "./store.ts";
 import { shareBefore } from "./timeline.ts";
+import type { SimulatedTree } from "./tree.ts";
 import type { Workload } from "./workload.ts";
 
 const MOST_SAMPLES = 200;
@@ -15,11 +15,11 @@ const WORRYING_BACKLOG = 0.25;
 
 export type Figures = Omit<Outcome, "label" | "strategy" | "baseline" | "swept">;
 
-/** Keeps the figures of one run. */
+/** Keeps the figures of one trial. */
 export class Recorder {
   readonly #workload: Workload;
-  readonly #source: Source;
-  readonly #store: Store;
+  readonly #application: Application;
+  readonly #tree: SimulatedTree;
   readonly #startedAt: number;
   readonly #curve: Sample[] = [];
   readonly #traced?: TracedMerge[];
@@ -37,10 +37,10 @@ export class Recorder {
   #flushes = 0;
   #seconds = 0;
 
-  constructor(workload: Workload, source: Source, store: Store, startedAt: number, trace: boolean) {
+  constructor(workload: Workload, application: Application, tree: SimulatedTree, startedAt: number, trace: boolean) {
     this.#workload = workload;
-    this.#source = source;
-    this.#store = store;
+    this.#application = application;
+    this.#tree = tree;
     this.#startedAt = startedAt;
     this.#traced = trace ? [] : undefined;
   }
@@ -60,11 +60,11 @@ export class Recorder {
     this.#seconds = now - this.#startedAt;
     this.#totals.flushedBytes += bytes;
     this.#notePeaks(0);
-    const { bytes: diskBytes, files } = this.#store.totals;
+    const { bytes: diskBytes, files } = this.#tree.totals;
     const sampled = Math.floor((flush * MOST_SAMPLES) / flushes) > Math.floor(((flush - 1) * MOST_SAMPLES) / flushes);
     if (!sampled && flush <= flushes / 2) return;
     const readAmplification = this.#filesPerRead(now);
-    const spaceAmplification = diskBytes / this.#source.liveBytes(now);
+    const spaceAmplification = diskBytes / this.#application.liveBytes(now);
     if (flush > flushes / 2) {
       this.#secondHalf.flushes++;
       this.#secondHalf.read += readAmplification;
@@ -83,7 +83,7 @@ export class Recorder {
     });
   }
 
-  /** Called before the task's inputs leave the store. A task on bundles stands for `count` real ones. */
+  /** Called before the task's inputs leave the tree. A task on bundles stands for `count` real ones. */
   finished(task: Task, outputs: readonly SimulatedFile[], count: number, now: number): void {
     if (task.kind === "drop") {
       for (const { bytes, content } of task.inputs as readonly SimulatedFile[])
@@ -100,7 +100,7 @@ export class Recorder {
   }
 
   figures(backlogBytes: number): Figures {
-    const { files, totals, bundles } = this.#store;
+    const { files, totals, bundles } = this.#tree;
     const { flushes, read, space } = this.#secondHalf;
     return {
       writeAmplification: this.#writeAmplification(),
@@ -123,17 +123,17 @@ export class Recorder {
   }
 
   #notePeaks(scratchBytes: number): void {
-    const { bytes, files } = this.#store.totals;
+    const { bytes, files } = this.#tree.totals;
     this.#totals.peakDiskBytes = Math.max(this.#totals.peakDiskBytes, bytes + scratchBytes);
     this.#totals.peakFiles = Math.max(this.#totals.peakFiles, files);
   }
 
   /** The files that cover a random key. A read of a time series also names a random instant of the live data. */
   #filesPerRead(now: number): number {
-    const { files, shelf } = this.#store;
+    const { files, cold } = this.#tree;
     const byTime = this.#workload.kind === "time-series";
-    let sum = byTime ? shelf.widthSeconds : shelf.width;
-    let oldest = Math.min(now, shelf.since);
+    let sum = byTime ? cold.widthSeconds : cold.width;
+    let oldest = Math.min(now, cold.since);
     let newest = Number.NEGATIVE_INFINITY;
     for (const { content } of files) {
       const start = Math.max(content.timeline.start, now - this.#workload.ttl);
@@ -142,6 +142,6 @@ export class Recorder {
       oldest = Math.min(oldest, start);
       newest = Math.max(newest, end);
     }
-    return Math.max(1, byTime && newest > oldest ? sum / (newest - oldest) : sum / this.#source.keyShare);
+    return Math.max(1, byTime && newest > oldest ? sum / (newest - oldest) : sum / this.#application.keyShare);
   }
 }

@@ -30,9 +30,9 @@ export interface Outcome {
   readonly baseline: boolean;
   /** The swept options, by flag name. */
   readonly swept: Readonly<Record<string, string>>;
-  /** Over the whole run. */
+  /** Over the whole trial. */
   readonly writeAmplification: number;
-  /** These two are means over the second half of the run. */
+  /** These two are means over the second half of the trial. */
   readonly readAmplification: number;
   readonly spaceAmplification: number;
   /** With the outputs of a merge that is under way. */
@@ -49,7 +49,7 @@ export interface Outcome {
   readonly lostBytes: number;
   /** Work that was still due when the last flush landed. */
   readonly backlogBytes: number;
-  /** That backlog is over a quarter of all that was flushed, and would take over a quarter of the run to clear. */
+  /** That backlog is over a quarter of all that was flushed, and would take over a quarter of the trial to clear. */
   readonly fellBehind: boolean;
   readonly seconds: number;
   /** The part of `seconds` that writes waited for, and how much of that was for memtables to be flushed. */
@@ -71,7 +71,7 @@ export interface Parameter {
 }
 
 export interface Simulation {
-  /** The tree that the runs started from. */
+  /** The tree that the trials started from. */
   readonly start?: {
     readonly engine: string;
     readonly name: string;

@@ -5,7 +5,7 @@ import { STRATEGIES } from "../strategies/registry.ts";
 import { BASELINES } from "./baselines.ts";
 import { allWorkByTime, candidatesFor, parseSweeps, takes } from "./candidates.ts";
 import { inferWorkload } from "./inference.ts";
-import { Population } from "./population.ts";
+import { KeyDistribution } from "./key-distribution.ts";
 import { GOAL, recommend } from "./recommendation.ts";
 import type { Outcome, Simulation } from "./result.ts";
 import { type Start, startFrom } from "./start.ts";
@@ -43,7 +43,8 @@ function notesOn({ label, lostBytes, backlogBytes, fellBehind }: Outcome): strin
 }
 
 function notesOnStart({ files }: Start, { flushes, flushBytes }: Workload): string[] {
-  const [there, added] = [totalBytes(files), flushes * flushBytes];
+  const there = totalBytes(files);
+  const added = flushes * flushBytes;
   if (added >= there) return [];
   return [
     `The run adds only ${showSize(added)} to the ${showSize(there)} already there, so reshaping those files weighs heavily in the write amplification. Raise --flushes for the long-run figure.`,
@@ -66,8 +67,8 @@ export function prepare(request: SimulationRequest): Experiment {
   const workload = readWorkload(settings, allWorkByTime(strategies, sweeps));
   const parameters = Object.entries(settings.used()).map(([name, { value, source }]) => ({ name, value, source }));
   const goal = settings.get(GOAL);
-  const population = new Population(workload);
-  const start = startFrom(tree, workload, population, request.now);
+  const distribution = new KeyDistribution(workload);
+  const start = startFrom(tree, workload, distribution, request.now);
   const candidates = candidatesFor({ flags, names: strategies, sweeps, tree }, workload);
   const isRead = (name: string): boolean =>
     parameters.some((parameter) => parameter.name === name) || candidates.some(({ strategy }) => takes(strategy, name));

@@ -2,7 +2,7 @@ import { compare, type Key } from "../model/span.ts";
 import type { SstFile, Tree } from "../model/tree.ts";
 import { newestFirst } from "../strategies/levels/level.ts";
 import { KEY_SPACE, type Output, widthOf } from "./content.ts";
-import type { Population } from "./population.ts";
+import type { KeyDistribution } from "./key-distribution.ts";
 import { evenlyOver } from "./timeline.ts";
 import type { Workload } from "./workload.ts";
 
@@ -13,7 +13,7 @@ export interface StartingFile extends Output {
   readonly runId?: string;
 }
 
-/** The state that every run begins from. */
+/** The state that every trial begins from. */
 export interface Start {
   /** Seconds since 1970. */
   readonly at: number;
@@ -23,7 +23,7 @@ export interface Start {
   readonly keysEnd: number;
 }
 
-/** A midnight, so that a run from nothing starts on a window's border and gives the same result on any day. */
+/** A midnight, so that a trial from nothing starts on a window's border and gives the same result on any day. */
 const EPOCH = 1_700_006_400;
 
 export function inSeconds(nanos: bigint): number {
@@ -62,7 +62,12 @@ function keyPlaces(files: readonly SstFile[], end: number): (file: SstFile) => {
 }
 
 /** The clock goes on from the tree's latest activity, unless `now` sets it. */
-export function startFrom(tree: Tree | undefined, workload: Workload, population: Population, now?: number): Start {
+export function startFrom(
+  tree: Tree | undefined,
+  workload: Workload,
+  distribution: KeyDistribution,
+  now?: number,
+): Start {
   if (!tree?.files.length) return { at: now ?? EPOCH, files: [], keysEnd: 0 };
   const lastSeen = (file: SstFile): number | undefined =>
     file.time ? inSeconds(file.time.max) : file.createdAt || undefined;
@@ -81,7 +86,7 @@ export function startFrom(tree: Tree | undefined, workload: Workload, population
     const createdAt = file.createdAt || (lastSeen(file) ?? at);
     const oldestAncestorAt = file.levelFacts?.oldestAncestorAt || createdAt;
     const range = rangeOf(file);
-    const writes = population.writesFor(bytes / workload.rowBytes / (1 - workload.deletes) / widthOf(range));
+    const writes = distribution.writesFor(bytes / workload.rowBytes / (1 - workload.deletes) / widthOf(range));
     const timeline = time
       ? evenlyOver(inSeconds(time.min), inSeconds(time.max))
       : evenlyOver(oldestAncestorAt, createdAt);

@@ -30,14 +30,16 @@ export function shareBefore({ start, end, shares }: Timeline, time: number): num
 
 /** The time before which `share` of the rows lie. */
 export function timeAtShare({ start, end, shares }: Timeline, share: number): number {
-  let [bin, left] = [0, share];
+  let bin = 0;
+  let left = share;
   for (; bin < shares.length - 1 && left > shares[bin]; bin++) left -= shares[bin];
   return start + ((bin + Math.min(1, left / shares[bin] || 0)) / shares.length) * (end - start);
 }
 
 /** The rows of all parts from `from` up to `to`, in `bins` bins. Undefined if there are none. */
 export function blend(parts: readonly Weighted[], from: number, to: number, bins: number): Timeline | undefined {
-  let [start, end] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY];
+  let start = Number.POSITIVE_INFINITY;
+  let end = Number.NEGATIVE_INFINITY;
   for (const { timeline } of parts) {
     if (timeline.end <= from || timeline.start >= to) continue;
     start = Math.min(start, Math.max(from, timeline.start));

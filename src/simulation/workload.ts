@@ -138,8 +138,10 @@ function refuseUnused(settings: Settings, kind: string): void {
 export function readWorkload(settings: Settings, byTime: boolean): Workload {
   const withDefault = <T>(spec: OptionSpec<T | undefined>, fallback: T): T => settings.get({ ...spec, fallback }) as T;
   const kind = withDefault(KIND, impliedKind(settings, byTime));
-  const [series, overwrites] = [kind === "time-series", kind === "uniform" || kind === "skewed"];
-  const [flushes, flushBytes] = [settings.get(FLUSHES), settings.get(FLUSH_SIZE)];
+  const series = kind === "time-series";
+  const overwrites = kind === "uniform" || kind === "skewed";
+  const flushes = settings.get(FLUSHES);
+  const flushBytes = settings.get(FLUSH_SIZE);
   const interval = Math.max(SHORTEST_INTERVAL, withDefault(INTERVAL, series ? 300 : 16));
   const rowBytes = withDefault(ROW_SIZE, Math.min(ROW_SIZE.fallback, flushBytes));
   if (rowBytes > flushBytes) throw usage("a row is larger than a flush", "Lower --row-size, or raise --flush-size.");

@@ -1,15 +1,36 @@
 import { usage } from "../model/errors.ts";
 import type { Layout } from "../model/tree.ts";
-import { LEVEL_STRATEGIES } from "./levels/index.ts";
+import { fifo } from "./levels/fifo.ts";
+import { leveled } from "./levels/leveled.ts";
+import { levelsMajor } from "./levels/major.ts";
+import { universal } from "./levels/universal.ts";
 import type { Strategy } from "./strategy.ts";
-import { TIER_STRATEGIES } from "./tiers/index.ts";
-import { VERSION_STRATEGIES } from "./versions/index.ts";
-import { WINDOW_STRATEGIES } from "./windows/index.ts";
+import { dtcs } from "./tiers/dtcs.ts";
+import { ics } from "./tiers/ics.ts";
+import { lcs } from "./tiers/lcs.ts";
+import { tiersMajor } from "./tiers/major.ts";
+import { stcs } from "./tiers/stcs.ts";
+import { twcsTiered } from "./tiers/twcs.ts";
+import { VERSION_STRATEGIES } from "./versions/strategies.ts";
+import { windowsMajor } from "./windows/major.ts";
+import { swcs } from "./windows/swcs.ts";
+import { twcs } from "./windows/twcs.ts";
 
+/** In the order of help. A name that no strategy of the tree's layout has means the first one here that has it. */
 export const STRATEGIES: readonly Strategy[] = [
-  ...WINDOW_STRATEGIES,
-  ...TIER_STRATEGIES,
-  ...LEVEL_STRATEGIES,
+  twcs,
+  swcs,
+  windowsMajor,
+  stcs,
+  lcs,
+  ics,
+  twcsTiered,
+  dtcs,
+  tiersMajor,
+  leveled,
+  universal,
+  fifo,
+  levelsMajor,
   ...VERSION_STRATEGIES,
 ];
 

@@ -23,7 +23,8 @@ const MOST_GROUPS = 24;
 const LONGEST_LABEL = 120;
 
 function scaleOf(tree: Tree, files: readonly SstFile[], windowed: boolean): Scale {
-  const [timed, keyed] = [files.every((file) => file.time), files.every((file) => file.keys)];
+  const timed = files.every((file) => file.time);
+  const keyed = files.every((file) => file.keys);
   if (timed && (tree.layout === "windows" || windowed || !keyed)) {
     const show = (key: Key): string => showInstant(BigInt(key));
     return { title: "time (UTC)", isTime: true, keepsRuns: tree.layout === "windows", spanOf: timeOf, show };
@@ -69,8 +70,14 @@ export class Drawing {
       seconds: axis && scale.isTime ? [Number(axis.min) / 1e9, Number(axis.max) / 1e9] : undefined,
     };
     this.files = files.map(({ id, level, bytes, rows, tombstones }, at) => ({
-      ...{ id: printable(id), level, bytes, rows, tombstones },
-      ...{ from: ranks.get(spans[at].min) ?? 0, to: ranks.get(spans[at].max) ?? 0, openEnd: spans[at].openEnd },
+      id: printable(id),
+      level,
+      bytes,
+      rows,
+      tombstones,
+      from: ranks.get(spans[at].min) ?? 0,
+      to: ranks.get(spans[at].max) ?? 0,
+      openEnd: spans[at].openEnd,
     }));
   }
 

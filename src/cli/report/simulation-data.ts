@@ -9,8 +9,9 @@ import { STRATEGIES } from "../../strategies/registry.ts";
 import { showRatio } from "../views/bars.ts";
 import type { SimulationData } from "./data.ts";
 
-/** A simulation takes time in proportion to flushes times files. */
-const [FLUSHES, MOST_FILES] = [200, 2000];
+/** Both are limited because a simulation takes time in proportion to flushes times files. */
+const FLUSHES = 200;
+const MOST_FILES = 2000;
 const CURVES: readonly [title: string, measure: keyof Sample][] = [
   ["Write amplification", "writeAmplification"],
   ["Read amplification", "readAmplification"],

@@ -33,9 +33,9 @@ function figuresOf(stats: TreeStats, after: Shape): Figure[] {
     const measure = MEASURES.find((known) => known.name === name);
     const value = measure?.of(stats);
     if (!measure || value === undefined) return [];
-    const [text, later] = [value, measure.of({ ...stats, ...after }) ?? value].map((figure) =>
-      SHOW_BY_UNIT[measure.unit](figure),
-    );
+    const show = SHOW_BY_UNIT[measure.unit];
+    const text = show(value);
+    const later = show(measure.of({ ...stats, ...after }) ?? value);
     return [{ label, meaning: measure.meaning, value, text, after: later === text ? undefined : later }];
   });
 }

@@ -4,6 +4,7 @@ import type { Settings } from "../../model/settings.ts";
 import { type SstFile, type Tree, totalBytes } from "../../model/tree.ts";
 import { counted, GIB, KIB, showDuration, showSize } from "../../model/units.ts";
 import type { Strategy } from "../strategy.ts";
+import { type LevelView, levelViewOf } from "./level-view.ts";
 import { cheapestNewest } from "./level-zero.ts";
 import {
   FORCE,
@@ -16,7 +17,6 @@ import {
   WRITE_BUFFER_SIZE,
 } from "./options.ts";
 import { showFiles, taskOf } from "./round.ts";
-import { type Shape, shapeOf } from "./shape.ts";
 import { autoCompactionNotes } from "./stalls.ts";
 
 const MAX_SIZE = option(
@@ -46,7 +46,7 @@ interface Budget {
   readonly blobBytes: number;
 }
 
-function budgetOf({ tree, settings }: Shape): Budget {
+function budgetOf({ tree, settings }: LevelView): Budget {
   const countsBlobs = settings.get(MAX_DATA_SIZE) > 0;
   return {
     limit: settings.get(countsBlobs ? MAX_DATA_SIZE : MAX_SIZE),
@@ -65,7 +65,7 @@ export function dropsOnDefaultLimit({ rule }: Task, settings: Settings): boolean
  * Seconds; 0 is off. A TTL stored for another style never meant that data may be dropped. The engine's default, 30 days
  * from 8.5, is not assumed: where it applies, the engine has written it to OPTIONS.
  */
-function ttlOf({ tree, settings }: Shape): number {
+function ttlOf({ tree, settings }: LevelView): number {
   const ttl = tree.strategy === "fifo" || tree.engine === "listing" ? settings.get(TTL) : settings.flag(TTL);
   return typeof ttl === "number" ? ttl : 0;
 }
@@ -88,9 +88,9 @@ function drop(files: readonly SstFile[], rule: string, because: string): Task {
 }
 
 /** Expired files of level 0 go, unless the rest would still be over the size limit: then the size rule applies. */
-function dropExpired(shape: Shape, { limit, countsBlobs, tableBytes, blobBytes }: Budget): Task | undefined {
-  const { levels, settings } = shape;
-  const ttl = ttlOf(shape);
+function dropExpired(view: LevelView, { limit, countsBlobs, tableBytes, blobBytes }: Budget): Task | undefined {
+  const { levels, settings } = view;
+  const ttl = ttlOf(view);
   if (ttl === 0) return undefined;
   const oldestFirst = levels[0].files.toReversed();
   const firstLive = oldestFirst.findIndex((file) => ageOf(file, settings.now) <= ttl);
@@ -104,7 +104,7 @@ function dropExpired(shape: Shape, { limit, countsBlobs, tableBytes, blobBytes }
 }
 
 /** From the deepest level in use, which another style has left. Its files have no order of age, so the lowest keys go. */
-function dropOverLimit({ levels }: Shape, { limit, countsBlobs, tableBytes, blobBytes }: Budget): Task | undefined {
+function dropOverLimit({ levels }: LevelView, { limit, countsBlobs, tableBytes, blobBytes }: Budget): Task | undefined {
   const total = tableBytes + blobBytes;
   const level = levels.findLast(({ count }) => count > 0);
   if (!level || total <= limit) return undefined;
@@ -143,7 +143,10 @@ function filesToReach(files: readonly SstFile[], size: number): SstFile[] | unde
 }
 
 /** Each tier is `trigger` times the one before, up to the size at which that many tables would fill the limit. */
-function mergeTier({ levels, settings, deepest }: Shape, { limit, tableBytes, blobBytes }: Budget): Task | undefined {
+function mergeTier(
+  { levels, settings, deepest }: LevelView,
+  { limit, tableBytes, blobBytes }: Budget,
+): Task | undefined {
   const trigger = level0Trigger(settings);
   if (deepest > 0 || trigger < 2 || levels[0].count < trigger) return undefined;
   const tablesAtLimit = Math.floor(limit * (tableBytes / (tableBytes + blobBytes)));
@@ -157,11 +160,11 @@ function mergeTier({ levels, settings, deepest }: Shape, { limit, tableBytes, bl
   return undefined;
 }
 
-function mergeSmall(shape: Shape, budget: Budget): Task | undefined {
-  const { levels, settings } = shape;
+function mergeSmall(view: LevelView, budget: Budget): Task | undefined {
+  const { levels, settings } = view;
   if (!settings.get(ALLOW_COMPACTION)) return undefined;
   const byRatio = settings.get(BY_RATIO);
-  if (byRatio && budget.countsBlobs && budget.limit >= settings.get(MAX_SIZE)) return mergeTier(shape, budget);
+  if (byRatio && budget.countsBlobs && budget.limit >= settings.get(MAX_SIZE)) return mergeTier(view, budget);
   const least = Math.max(2, level0Trigger(settings));
   if (levels[0].count < least) return undefined;
   // Under that option the engine leaves a limit of 0 as it is.
@@ -172,8 +175,8 @@ function mergeSmall(shape: Shape, budget: Budget): Task | undefined {
 }
 
 function proposeFifo(tree: Tree, settings: Settings): Proposal {
-  const shape = shapeOf(tree, settings);
-  const budget = budgetOf(shape);
+  const view = levelViewOf(tree, settings);
+  const budget = budgetOf(view);
   const size: Gauge = {
     label: "total size",
     value: budget.tableBytes + budget.blobBytes,
@@ -181,13 +184,13 @@ function proposeFifo(tree: Tree, settings: Settings): Proposal {
     unit: "bytes",
   };
   const triggers = [size];
-  const oldest = shape.levels[0].files.at(-1);
-  if (ttlOf(shape) > 0 && oldest) {
+  const oldest = view.levels[0].files.at(-1);
+  if (ttlOf(view) > 0 && oldest) {
     const value = Math.max(0, ageOf(oldest, settings.now));
-    triggers.push({ label: "age of the oldest file", value, limit: ttlOf(shape), unit: "seconds" });
+    triggers.push({ label: "age of the oldest file", value, limit: ttlOf(view), unit: "seconds" });
   }
-  const task = dropExpired(shape, budget) ?? dropOverLimit(shape, budget) ?? mergeSmall(shape, budget);
-  const notes = autoCompactionNotes(shape);
+  const task = dropExpired(view, budget) ?? dropOverLimit(view, budget) ?? mergeSmall(view, budget);
+  const notes = autoCompactionNotes(view);
   if (budget.countsBlobs && settings.flag(MAX_SIZE))
     notes.push("--max-table-files-size is not the limit while max_data_files_size is set. Give --max-data-files-size.");
   const proposal = { tasks: task ? [task] : [], triggers, score: size.value / size.limit, notes };

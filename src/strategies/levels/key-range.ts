@@ -1,9 +1,9 @@
 import { usage } from "../../model/errors.ts";
 import { type OptionSpec, option, SWITCH, TEXT } from "../../model/options.ts";
 import { hull, type Key, type Span } from "../../model/span.ts";
-import type { Shape } from "./shape.ts";
+import type { LevelView } from "./level-view.ts";
 
-type Ranged = Pick<Shape, "tree" | "settings" | "spanOf">;
+type Ranged = Pick<LevelView, "tree" | "settings" | "spanOf">;
 
 const KEY = { ...TEXT, placeholder: "key" };
 const FROM = { ...option("from", "first key to compact; \\xNN and \\NNN stand for bytes", KEY, undefined), short: "f" };
@@ -46,14 +46,15 @@ function boundOf({ tree, settings }: Ranged, spec: OptionSpec<string | undefined
   return tree.levelFacts?.positionOf?.(key) ?? key;
 }
 
-export function isRanged({ settings }: Shape): boolean {
+export function isRanged({ settings }: LevelView): boolean {
   return Boolean(settings.get(FROM) || settings.get(TO));
 }
 
 /** The keys from `--from` to `--to`, both included. Undefined if no file reaches them. The tree must have a file. */
-export function requestedRange(shape: Ranged): Span | undefined {
-  const whole = hull(shape.tree.files.map(shape.spanOf));
-  const [from, to] = [boundOf(shape, FROM, whole.min), boundOf(shape, TO, whole.min)];
+export function requestedRange(view: Ranged): Span | undefined {
+  const whole = hull(view.tree.files.map(view.spanOf));
+  const from = boundOf(view, FROM, whole.min);
+  const to = boundOf(view, TO, whole.min);
   if (from !== undefined && to !== undefined && from > to)
     throw usage("--from comes after --to in this tree's key order", "Swap the two keys.");
   const range = { min: from ?? whole.min, max: to ?? whole.max };

@@ -10,7 +10,7 @@ import { type Cause, type Round, showFiles, taskOf } from "./round.ts";
 const LEAST_INTRA_FILES = 4;
 
 function claim(round: Round, task: Task): Task | undefined {
-  const cuts = task.inputs.map((file) => round.shape.levels[0].cutOf(file));
+  const cuts = task.inputs.map((file) => round.view.levels[0].cutOf(file));
   return round.isFree(cuts) ? round.add(task, cuts) : undefined;
 }
 
@@ -21,7 +21,7 @@ function mergeInside(round: Round, files: readonly SstFile[], cause: Cause, why:
 
 /** The oldest files go down unread, for as long as they overlap neither each other nor the base level. */
 export function moveOldest(round: Round, cause: Cause): Task | undefined {
-  const { tree, levels, spanOf } = round.shape;
+  const { tree, levels, spanOf } = round.view;
   const applies = writtenSince(tree, 7, 5) !== false && codecsPerLevel(tree).length === 0;
   if (!applies || levels[round.rules.below(0)].count === 0) return undefined;
   const files: SstFile[] = [];
@@ -37,11 +37,11 @@ export function moveOldest(round: Round, cause: Cause): Task | undefined {
 
 /** From RocksDB 9.0, a level 0 that is tiny against the base level is merged with itself instead. */
 export function mergeWhileSmall(round: Round, cause: Cause): Task | undefined {
-  const { tree, levels, settings, weightOf } = round.shape;
+  const { tree, levels, settings, compensatedBytes } = round.view;
   const base = levels[round.rules.below(0)];
   const factor = 2 * Math.max(10, settings.get(LEVEL_MULTIPLIER));
   if (!writtenSince(tree, 9, 0) || levels[0].count < Math.max(2, level0Trigger(settings))) return undefined;
-  if (base.bytes <= factor * sumOf(levels[0].unordered, weightOf)) return undefined;
+  if (base.bytes <= factor * sumOf(levels[0].unordered, compensatedBytes)) return undefined;
   return mergeInside(
     round,
     levels[0].files,
@@ -55,7 +55,9 @@ export function cheapestNewest(
   files: readonly SstFile[],
   mostBytes: number,
 ): { files: SstFile[]; bytesPerFile: number } {
-  let [count, bytes, bytesPerFile] = [1, files[0].bytes, Number.POSITIVE_INFINITY];
+  let count = 1;
+  let bytes = files[0].bytes;
+  let bytesPerFile = Number.POSITIVE_INFINITY;
   for (; count < files.length; count++) {
     bytes += files[count].bytes;
     if (Math.floor(bytes / count) > bytesPerFile || bytes > mostBytes) break;
@@ -66,7 +68,7 @@ export function cheapestNewest(
 
 /** Keeps the file count down while another task holds the base level. */
 export function mergeWhileBlocked(round: Round, cause: Cause): Task | undefined {
-  const { levels, settings } = round.shape;
+  const { levels, settings } = round.view;
   if (levels[0].count < level0Trigger(settings) + 2) return undefined;
   const { files } = cheapestNewest(levels[0].files, maxCompactionBytes(settings));
   if (files.length < LEAST_INTRA_FILES) return undefined;

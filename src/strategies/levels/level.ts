@@ -1,7 +1,7 @@
 import { firstWhere } from "../../model/collections.ts";
 import { overlapClusters } from "../../model/runs.ts";
 import { compare, endsBefore, hull, type Span, union } from "../../model/span.ts";
-import { type SstFile, totalBytes } from "../../model/tree.ts";
+import { filesOf, type SstFile, totalBytes } from "../../model/tree.ts";
 
 /** A clean cut: files of one level that share keys, directly or through one another, and so only move together. */
 export interface Cut {
@@ -12,14 +12,8 @@ export interface Cut {
   readonly index: number;
 }
 
-export function filesOf(cuts: readonly { readonly files: readonly SstFile[] }[]): SstFile[] {
-  const files: SstFile[] = [];
-  for (const cut of cuts) for (const file of cut.files) files.push(file);
-  return files;
-}
-
 /** The range of cuts that are in key order. There has to be one. */
-export function reachOf(cuts: readonly Cut[]): Span {
+export function spanOfCuts(cuts: readonly Cut[]): Span {
   return union(cuts[0].span, cuts[cuts.length - 1].span);
 }
 

@@ -1,65 +1,64 @@
 import type { OptionSpec } from "../../model/options.ts";
 import type { Gauge, OutputSpec, Proposal } from "../../model/plan.ts";
-import type { SstFile } from "../../model/tree.ts";
+import { filesOf, type SstFile } from "../../model/tree.ts";
 import { counted, KIB, MIB, showCount, showSize } from "../../model/units.ts";
-import { filesOf } from "./level.ts";
+import type { LevelView } from "./level-view.ts";
 import { LEVEL_BASE, LEVEL_MULTIPLIER, level0Trigger, MAX_COMPACTION_BYTES, TARGET_FILE_SIZE } from "./options.ts";
 import { fromCursor } from "./priority.ts";
 import { grandparentBytes, Round, type Rules } from "./round.ts";
-import type { Shape } from "./shape.ts";
 import { stallGauges } from "./stalls.ts";
 
 const BYTES_PER_SEEK = 16 * KIB;
 const LEAST_SEEKS = 100;
 
 /** LevelDB's constant, unless a flag or a listing gives the option. */
-function given({ settings }: Shape, spec: OptionSpec<number>, constant: number): number {
+function given({ settings }: LevelView, spec: OptionSpec<number>, constant: number): number {
   return settings.sourceOf(spec) === "default" ? constant : settings.get(spec);
 }
 
-export function leveldbFileBytes(shape: Shape): number {
-  return given(shape, TARGET_FILE_SIZE, 2 * MIB);
+export function leveldbFileBytes(view: LevelView): number {
+  return given(view, TARGET_FILE_SIZE, 2 * MIB);
 }
 
-function leveldbRules(shape: Shape): Rules {
-  const fileBytes = leveldbFileBytes(shape);
+function leveldbRules(view: LevelView): Rules {
+  const fileBytes = leveldbFileBytes(view);
   return {
-    widenBelow: shape.settings.get(MAX_COMPACTION_BYTES) || 25 * fileBytes,
+    widenBelow: view.settings.get(MAX_COMPACTION_BYTES) || 25 * fileBytes,
     widenInside: false,
     rewritesLoneFiles: false,
     below: (from: number): number => from + 1,
     mayMove: (files: readonly SstFile[], from: number): boolean =>
-      files.length === 1 && grandparentBytes(shape, files[0], from + 1) <= 10 * fileBytes,
+      files.length === 1 && grandparentBytes(view, files[0], from + 1) <= 10 * fileBytes,
     output: (level: number): OutputSpec => ({ level, maxFileBytes: fileBytes }),
   };
 }
 
-function loadOf(shape: Shape, level: number): Gauge {
-  const { count, bytes } = shape.levels[level];
-  if (level === 0) return { label: "L0 files", value: count, limit: level0Trigger(shape.settings), unit: "count" };
-  const limit = given(shape, LEVEL_BASE, 10 * MIB) * shape.settings.get(LEVEL_MULTIPLIER) ** (level - 1);
+function loadOf(view: LevelView, level: number): Gauge {
+  const { count, bytes } = view.levels[level];
+  if (level === 0) return { label: "L0 files", value: count, limit: level0Trigger(view.settings), unit: "count" };
+  const limit = given(view, LEVEL_BASE, 10 * MIB) * view.settings.get(LEVEL_MULTIPLIER) ** (level - 1);
   return { label: `L${level} size`, value: bytes, limit, unit: "bytes" };
 }
 
 /** Takes files from the level's cursor on, until what is left is within the limit. */
 function pickBySize(round: Round, level: number, { value, limit }: Gauge): void {
-  const { shape } = round;
+  const { view } = round;
   const because =
     level === 0
       ? `L0 has ${counted(value, "file")} and the trigger is ${limit}`
       : `L${level} holds ${showSize(value)} and its target is ${showSize(limit)}`;
-  const inKeyOrder = filesOf(shape.levels[level].cuts);
+  const inKeyOrder = filesOf(view.levels[level].cuts);
   let left = value;
-  for (const file of fromCursor(shape, level, inKeyOrder, (file, cursor) => shape.spanOf(file).max > cursor)) {
+  for (const file of fromCursor(view, level, inKeyOrder, (file, cursor) => view.spanOf(file).max > cursor)) {
     if (left < limit || round.isFull) return;
     const cause = { rule: level === 0 ? "level0" : "level-size", because, score: left / limit };
-    const task = round.pushDown(level, [shape.levels[level].cutOf(file)], cause);
+    const task = round.pushDown(level, [view.levels[level].cutOf(file)], cause);
     for (const input of task?.inputs ?? []) if (input.level === level) left -= level === 0 ? 1 : input.bytes;
   }
 }
 
 function pickBySeeks(round: Round): void {
-  const { tree, levels, last } = round.shape;
+  const { tree, levels, last } = round.view;
   for (const file of tree.files) {
     const misses = file.levelFacts?.seekMisses ?? 0;
     const allowed = Math.max(LEAST_SEEKS, Math.floor(file.bytes / BYTES_PER_SEEK));
@@ -70,9 +69,9 @@ function pickBySeeks(round: Round): void {
 }
 
 /** LevelDB's picker: levels by falling score, and seek compaction when none is due. */
-export function proposeLeveldb(shape: Shape): Proposal {
-  const round = new Round(shape, leveldbRules(shape));
-  const loads = shape.levels.slice(0, shape.last).map((level) => loadOf(shape, level.number));
+export function proposeLeveldb(view: LevelView): Proposal {
+  const round = new Round(view, leveldbRules(view));
+  const loads = view.levels.slice(0, view.last).map((level) => loadOf(view, level.number));
   const ranked = loads
     .map((load, level) => ({ level, score: load.value / load.limit }))
     .sort((a, b) => b.score - a.score);
@@ -81,7 +80,7 @@ export function proposeLeveldb(shape: Shape): Proposal {
   return {
     tasks: round.tasks,
     triggers: loads.filter((load, level) => (level === 0 || load.value > 0) && Number.isFinite(load.limit)),
-    stalls: stallGauges("L0 files", shape.levels[0].count, "count", { slowdown: 8, stop: 12 }),
+    stalls: stallGauges("L0 files", view.levels[0].count, "count", { slowdown: 8, stop: 12 }),
     score: ranked[0]?.score ?? 0,
     notes: round.notes(),
   };

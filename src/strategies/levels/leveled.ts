@@ -3,6 +3,7 @@ import type { Settings } from "../../model/settings.ts";
 import { pickerOf, type Tree } from "../../model/tree.ts";
 import type { Strategy } from "../strategy.ts";
 import { pickByScore } from "./by-score.ts";
+import { isKeyless, type LevelView, levelViewOf } from "./level-view.ts";
 import { proposeLeveldb } from "./leveldb.ts";
 import {
   ingestsBehind,
@@ -18,7 +19,6 @@ import { PRIORITY } from "./priority.ts";
 import { rocksdbRules } from "./rocksdb-rules.ts";
 import { Round } from "./round.ts";
 import { Scores } from "./scores.ts";
-import { isKeyless, type Shape, shapeOf } from "./shape.ts";
 import { autoCompactionNotes, STALL_OPTIONS, stallsOf } from "./stalls.ts";
 import { pendingBytes, TARGET_OPTIONS, targetsOf } from "./targets.ts";
 import { pickForTikv, TIKV_OPTIONS } from "./tikv.ts";
@@ -26,23 +26,23 @@ import { pickUpkeep } from "./upkeep.ts";
 
 const KEYLESS = "No key range (minKey, maxKey) is given, so every file is taken to overlap every other.";
 
-function proposeRocksdb(shape: Shape): Proposal {
-  const targets = targetsOf(shape);
-  const scores = new Scores(shape, targets);
-  const score = Math.max(...shape.levels.slice(0, shape.last).map((level) => scores.of(level.number)));
-  const round = new Round(shape, rocksdbRules(shape, targets));
+function proposeRocksdb(view: LevelView): Proposal {
+  const targets = targetsOf(view);
+  const scores = new Scores(view, targets);
+  const score = Math.max(...view.levels.slice(0, view.last).map((level) => scores.of(level.number)));
+  const round = new Round(view, rocksdbRules(view, targets));
   pickByScore(round, targets, scores);
   const noLevelDue = round.tasks.length === 0;
-  const tikvTriggers = pickerOf(shape.tree) === "tikv" && !ingestsBehind(shape.settings) ? pickForTikv(round) : [];
+  const tikvTriggers = pickerOf(view.tree) === "tikv" && !ingestsBehind(view.settings) ? pickForTikv(round) : [];
   if (noLevelDue) pickUpkeep(round, targets);
-  const pending = pendingBytes(shape, targets);
+  const pending = pendingBytes(view, targets);
   return {
     tasks: round.tasks,
     triggers: scores.gauges().concat(tikvTriggers),
-    stalls: stallsOf(shape, "L0 files", shape.levels[0].count, pending),
+    stalls: stallsOf(view, "L0 files", view.levels[0].count, pending),
     score,
     pendingBytes: pending,
-    notes: [...autoCompactionNotes(shape), ...round.notes()],
+    notes: [...autoCompactionNotes(view), ...round.notes()],
   };
 }
 
@@ -65,12 +65,12 @@ export const leveled: Strategy = {
     ...TIKV_OPTIONS,
   ],
   propose(tree: Tree, settings: Settings): Proposal {
-    const shape = shapeOf(tree, settings);
-    if (shape.last === 0)
+    const view = levelViewOf(tree, settings);
+    if (view.last === 0)
       return { tasks: [], notes: ["There is no level below L0 to compact into. Try --strategy universal."] };
     const likeLeveldb =
       pickerOf(tree) === "leveldb" || tree.files.some((file) => file.levelFacts?.seekMisses !== undefined);
-    const proposal = likeLeveldb ? proposeLeveldb(shape) : proposeRocksdb(shape);
+    const proposal = likeLeveldb ? proposeLeveldb(view) : proposeRocksdb(view);
     return isKeyless(tree) ? { ...proposal, notes: [KEYLESS, ...(proposal.notes ?? [])] } : proposal;
   },
 };

@@ -31,7 +31,7 @@ export const POSITIVE_SIZE: ValueType<number> = {
 /** What RocksDB writes for a period that it is left to choose. */
 const UNSET_PERIOD = /^(0xfffffffffffffffe|18446744073709551614|default)$/i;
 
-export const PERIOD: ValueType<number | "default"> = {
+const PERIOD: ValueType<number | "default"> = {
   ...DURATION,
   parse: (text: string): number | "default" | undefined => (UNSET_PERIOD.test(text) ? "default" : DURATION.parse(text)),
   show: (period: number | "default"): string => (period === "default" ? period : DURATION.show(period)),

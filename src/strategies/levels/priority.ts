@@ -1,8 +1,8 @@
 import { option } from "../../model/options.ts";
 import { compare, endsBefore, type Key } from "../../model/span.ts";
 import type { SstFile } from "../../model/tree.ts";
+import type { LevelView } from "./level-view.ts";
 import { DEFAULT_PERIOD, engineChoice, TTL } from "./options.ts";
-import type { Shape } from "./shape.ts";
 
 export const PRIORITY = option(
   "compaction-pri",
@@ -18,34 +18,38 @@ export const PRIORITY = option(
 );
 
 /** Seconds; 0 is off. */
-export function leveledTtl({ settings }: Shape): number {
+export function leveledTtl({ settings }: LevelView): number {
   const ttl = settings.get(TTL);
   return ttl === "default" ? DEFAULT_PERIOD : ttl;
 }
 
 /** From half the TTL on, a file's overlap counts for less and less, the sooner the shallower its level. */
-function ttlBoost(shape: Shape, file: SstFile): number {
-  const [ttl, born] = [leveledTtl(shape), file.levelFacts?.oldestAncestorAt];
-  if (ttl === 0 || !born || file.level === 0 || file.level >= shape.deepest) return 1;
+function ttlBoost(view: LevelView, file: SstFile): number {
+  const ttl = leveledTtl(view);
+  const born = file.levelFacts?.oldestAncestorAt;
+  if (ttl === 0 || !born || file.level === 0 || file.level >= view.deepest) return 1;
   const half = Math.floor(ttl / 2);
-  const range = Math.floor((Math.floor(ttl / 32) * 31 - half) / 2 ** (shape.deepest - file.level));
-  const overdue = shape.settings.now - born - half - range;
+  const range = Math.floor((Math.floor(ttl / 32) * 31 - half) / 2 ** (view.deepest - file.level));
+  const overdue = view.settings.now - born - half - range;
   return overdue > 0 ? Math.floor(overdue / Math.max(1, Math.floor(range / 16))) + 1 : 1;
 }
 
-/** One sweep over both levels, which the engine also applies to level 0, out of key order though that is. */
-function byOverlap(shape: Shape, level: number): SstFile[] {
-  const lower = shape.levels[level + 1].files;
+/**
+ * Marked files first, then those that overlap the fewest bytes of the next level for their size. Overlaps are found in
+ * one sweep over both levels. The engine sweeps level 0 in the same way, although that level is not in key order.
+ */
+function byOverlap(view: LevelView, level: number): SstFile[] {
+  const lower = view.levels[level + 1].files;
   let next = 0;
-  const ranked = shape.levels[level].files.map((file) => {
-    const span = shape.spanOf(file);
+  const ranked = view.levels[level].files.map((file) => {
+    const span = view.spanOf(file);
     let overlap = 0;
-    while (next < lower.length && endsBefore(shape.spanOf(lower[next]), span.min)) next++;
-    for (; next < lower.length && shape.spanOf(lower[next]).min < span.max; next++) {
+    while (next < lower.length && endsBefore(view.spanOf(lower[next]), span.min)) next++;
+    for (; next < lower.length && view.spanOf(lower[next]).min < span.max; next++) {
       overlap += lower[next].bytes;
-      if (shape.spanOf(lower[next]).max >= span.max) break;
+      if (view.spanOf(lower[next]).max >= span.max) break;
     }
-    const ratio = Math.floor((overlap * 1024) / Math.max(1, shape.weightOf(file)) / ttlBoost(shape, file));
+    const ratio = Math.floor((overlap * 1024) / Math.max(1, view.compensatedBytes(file)) / ttlBoost(view, file));
     return { file, ratio, min: span.min, unmarked: file.levelFacts?.markedForCompaction ? 0 : 1 };
   });
   ranked.sort((a, b) => a.unmarked - b.unmarked || a.ratio - b.ratio || compare(a.min, b.min));
@@ -54,32 +58,32 @@ function byOverlap(shape: Shape, level: number): SstFile[] {
 
 /** The files from the first that lies past the level's cursor, wrapping round. */
 export function fromCursor(
-  shape: Shape,
+  view: LevelView,
   level: number,
   files: readonly SstFile[],
   isPast: (file: SstFile, cursor: Key) => boolean,
 ): readonly SstFile[] {
-  const cursor = shape.tree.levelFacts?.cursors?.get(level);
+  const cursor = view.tree.levelFacts?.cursors?.get(level);
   const start = cursor === undefined ? 0 : files.findIndex((file) => isPast(file, cursor));
   return start <= 0 ? files : files.slice(start).concat(files.slice(0, start));
 }
 
 /** A level's files in the order in which RocksDB tries them. */
-export function byPriority(shape: Shape, level: number): readonly SstFile[] {
-  const files = shape.levels[level].files;
+export function byPriority(view: LevelView, level: number): readonly SstFile[] {
+  const files = view.levels[level].files;
   const bySequence = (end: "min" | "max"): SstFile[] =>
     files.toSorted((a, b) => compare(a.sequences?.[end] ?? 0n, b.sequences?.[end] ?? 0n));
-  switch (shape.settings.get(PRIORITY)) {
+  switch (view.settings.get(PRIORITY)) {
     case "by-compensated-size":
-      return files.toSorted((a, b) => shape.weightOf(b) - shape.weightOf(a));
+      return files.toSorted((a, b) => view.compensatedBytes(b) - view.compensatedBytes(a));
     case "oldest-largest-seq-first":
       return bySequence("max");
     case "oldest-smallest-seq-first":
       return bySequence("min");
     case "round-robin":
       if (level === 0) return bySequence("min");
-      return fromCursor(shape, level, files, (file, cursor) => shape.spanOf(file).min >= cursor);
+      return fromCursor(view, level, files, (file, cursor) => view.spanOf(file).min >= cursor);
     default:
-      return byOverlap(shape, level);
+      return byOverlap(view, level);
   }
 }

@@ -1,11 +1,11 @@
 import type { OutputSpec, Task } from "../../model/plan.ts";
 import { type Span, union } from "../../model/span.ts";
-import { type SstFile, totalBytes } from "../../model/tree.ts";
+import { filesOf, type SstFile, totalBytes } from "../../model/tree.ts";
 import { counted, showCount, showSize } from "../../model/units.ts";
-import { type Cut, filesOf, type Level, reachOf } from "./level.ts";
-import type { Shape } from "./shape.ts";
+import { type Cut, type Level, spanOfCuts } from "./level.ts";
+import type { LevelView } from "./level-view.ts";
 
-/** Further work waits for the next round. */
+/** The most tasks in a round. Further work waits for the next round. */
 const MOST_TASKS = 2000;
 
 /** Where the engines differ in making a task of a chosen file. */
@@ -16,7 +16,7 @@ export interface Rules {
   readonly widenInside: boolean;
   /** The level that `from` compacts into. */
   below(from: number): number;
-  /** Whether an overlap anywhere in level 0 has even its lone files rewritten. */
+  /** If any two files of level 0 overlap, none of that level may move down unread. So it is before RocksDB 8.3. */
   readonly rewritesLoneFiles: boolean;
   /** Whether files that overlap nothing in the next level may go there unread. */
   mayMove(files: readonly SstFile[], from: number): boolean;
@@ -55,12 +55,12 @@ function contains(outer: Span, inner: Span): boolean {
 /** The tasks of one round. Each claims whole cuts, so they are safe in any order, and so is any subset of them. */
 export class Round {
   readonly tasks: Task[] = [];
-  readonly shape: Shape;
+  readonly view: LevelView;
   readonly rules: Rules;
   readonly #claimed = new Set<Cut>();
 
-  constructor(shape: Shape, rules: Rules) {
-    this.shape = shape;
+  constructor(view: LevelView, rules: Rules) {
+    this.view = view;
     this.rules = rules;
   }
 
@@ -87,17 +87,18 @@ export class Round {
 
   /** The cuts of the next level that a range of `from` overlaps. */
   beneath(from: number, span: Span): Cut[] {
-    return this.shape.levels[this.rules.below(from)].overlapping(span);
+    return this.view.levels[this.rules.below(from)].overlapping(span);
   }
 
   /** Takes adjacent cuts one level down. Undefined if another task is in the way. */
   pushDown(from: number, chosen: readonly Cut[], cause: Cause, rightOnly: boolean = false): Task | undefined {
     if (!this.isFree(chosen)) return undefined;
-    const lower = this.beneath(from, reachOf(chosen));
+    const lower = this.beneath(from, spanOfCuts(chosen));
     if (!this.isFree(lower)) return undefined;
-    const upper = lower.length > 0 ? this.#widen(this.shape.levels[from], chosen, lower, rightOnly) : chosen;
-    const [files, overlapped] = [filesOf(upper), filesOf(lower)];
-    const { cuts, count } = this.shape.levels[from];
+    const upper = lower.length > 0 ? this.#widen(this.view.levels[from], chosen, lower, rightOnly) : chosen;
+    const files = filesOf(upper);
+    const overlapped = filesOf(lower);
+    const { cuts, count } = this.view.levels[from];
     const disjoint = from === 0 && this.rules.rewritesLoneFiles ? cuts.length === count : files.length === upper.length;
     if (lower.length === 0 && disjoint) return this.add(this.descent(files, cause), upper);
     const to = this.rules.below(from);
@@ -125,14 +126,14 @@ export class Round {
     this.add(taskOf("merge", cut.files, output, cause, `rewrite ${showFiles(cut.files)} in place`), [cut]);
   }
 
-  /** Further upper cuts come along for free as long as they add no lower file. */
+  /** Widens the upper input by further cuts, as long as they overlap no further file of the lower level. */
   #widen(level: Level, chosen: readonly Cut[], lower: readonly Cut[], rightOnly: boolean): readonly Cut[] {
-    const reach = union(reachOf(chosen), reachOf(lower));
+    const reach = union(spanOfCuts(chosen), spanOfCuts(lower));
     const fits = (cuts: readonly Cut[]): boolean =>
       cuts.length > chosen.length && this.isFree(cuts) && totalBytes(cuts) + totalBytes(lower) < this.rules.widenBelow;
     const touched = level.overlapping(reach);
     const wide = rightOnly ? touched.filter((cut) => cut.index >= chosen[0].index) : touched;
-    if (fits(wide) && this.beneath(level.number, reachOf(wide)).length === lower.length) return wide;
+    if (fits(wide) && this.beneath(level.number, spanOfCuts(wide)).length === lower.length) return wide;
     if (!this.rules.widenInside || level.number === 0) return chosen;
     const inside = touched.filter((cut) => contains(reach, cut.span));
     return fits(inside) ? inside : chosen;
@@ -140,6 +141,6 @@ export class Round {
 }
 
 /** The bytes two levels down that a file would lie over once it has moved to level `to`. */
-export function grandparentBytes(shape: Shape, file: SstFile, to: number): number {
-  return totalBytes(shape.levels[to + 1]?.overlapping(shape.spanOf(file)) ?? []);
+export function grandparentBytes(view: LevelView, file: SstFile, to: number): number {
+  return totalBytes(view.levels[to + 1]?.overlapping(view.spanOf(file)) ?? []);
 }

@@ -2,7 +2,7 @@ import { BOOLEAN, integer, option, SIZE } from "../../model/options.ts";
 import type { Gauge } from "../../model/plan.ts";
 import { pickerOf } from "../../model/tree.ts";
 import { GIB } from "../../model/units.ts";
-import type { Shape } from "./shape.ts";
+import type { LevelView } from "./level-view.ts";
 
 const SLOWDOWN = option("level0-slowdown-writes-trigger", "level-0 files at which writes slow down", integer(-1), 20);
 export const STOP = option("level0-stop-writes-trigger", "level-0 files at which writes stop", integer(-1), 36);
@@ -27,7 +27,7 @@ export function stallGauges(
 }
 
 /** TiKV's flow control takes the place of RocksDB's stalls. Its limits are not stored in the directory. */
-export function stallsOf({ tree, settings }: Shape, measure: string, count: number, pending?: number): Gauge[] {
+export function stallsOf({ tree, settings }: LevelView, measure: string, count: number, pending?: number): Gauge[] {
   const tikv = pickerOf(tree) === "tikv";
   const countLimits: Record<string, number> = tikv
     ? { "flow control": settings.get(FLOW_FILES) }
@@ -40,7 +40,7 @@ export function stallsOf({ tree, settings }: Shape, measure: string, count: numb
   return gauges.concat(stallGauges("pending bytes", pending, "bytes", byteLimits));
 }
 
-export function autoCompactionNotes({ settings }: Shape): string[] {
+export function autoCompactionNotes({ settings }: LevelView): string[] {
   if (!settings.stored(DISABLED)) return [];
   return ["disable_auto_compactions is set, so the engine neither does this work nor stalls for it."];
 }

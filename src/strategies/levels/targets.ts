@@ -1,5 +1,6 @@
 import { BOOLEAN, integer, option, type ValueType } from "../../model/options.ts";
 import type { OutputSpec } from "../../model/plan.ts";
+import type { LevelView } from "./level-view.ts";
 import {
   LEVEL_BASE,
   LEVEL_MULTIPLIER,
@@ -8,7 +9,6 @@ import {
   TARGET_FILE_SIZE,
   writtenSince,
 } from "./options.ts";
-import type { Shape } from "./shape.ts";
 
 const FACTORS: ValueType<readonly number[]> = {
   placeholder: "n:n:...",
@@ -47,19 +47,20 @@ export interface Targets {
   readonly unneeded: number;
 }
 
-function staticTargets({ levels, last, settings }: Shape): Targets {
+function staticTargets({ levels, last, settings }: LevelView): Targets {
   const bytes = [Number.POSITIVE_INFINITY, settings.get(LEVEL_BASE)];
   for (let level = 1; level < levels.length - 1; level++)
     bytes.push(Math.floor(bytes[level] * settings.get(LEVEL_MULTIPLIER)) * (settings.get(ADDITIONAL)?.[level] ?? 1));
   return { dynamic: false, base: Math.min(1, last), bytes, unneeded: 0 };
 }
 
-function dynamicTargets({ tree, levels, last, settings }: Shape): Targets {
+function dynamicTargets({ tree, levels, last, settings }: LevelView): Targets {
   const bytes = levels.map(() => Number.POSITIVE_INFINITY);
   let base = levels.findIndex((level) => level.number > 0 && level.count > 0);
   if (base < 0) return { dynamic: true, base: last, bytes, unneeded: 0 };
 
-  const [most, multiplier] = [settings.get(LEVEL_BASE), settings.get(LEVEL_MULTIPLIER)];
+  const most = settings.get(LEVEL_BASE);
+  const multiplier = settings.get(LEVEL_MULTIPLIER);
   const least = Math.floor(most / multiplier);
   let size = Math.max(...levels.slice(1).map((level) => level.bytes));
   let unneeded = 0;
@@ -76,20 +77,20 @@ function dynamicTargets({ tree, levels, last, settings }: Shape): Targets {
   return { dynamic: true, base: Math.min(base, last), bytes, unneeded: drains ? unneeded : 0 };
 }
 
-export function targetsOf(shape: Shape): Targets {
-  const dynamic = shape.settings.get(DYNAMIC) ?? writtenSince(shape.tree, 8, 4);
-  return dynamic ? dynamicTargets(shape) : staticTargets(shape);
+export function targetsOf(view: LevelView): Targets {
+  const dynamic = view.settings.get(DYNAMIC) ?? writtenSince(view.tree, 8, 4);
+  return dynamic ? dynamicTargets(view) : staticTargets(view);
 }
 
 /** Level 0 is never cut into several files. `firstLevel` is the one that gets the base file size. */
-export function outputAt({ settings }: Shape, level: number, firstLevel: number = 1): OutputSpec {
+export function outputAt({ settings }: LevelView, level: number, firstLevel: number = 1): OutputSpec {
   if (level === 0) return { level };
   const growth = settings.get(TARGET_FILE_MULTIPLIER) ** Math.max(0, level - firstLevel);
   return { level, maxFileBytes: Math.min(settings.get(TARGET_FILE_SIZE) * growth, Number.MAX_SAFE_INTEGER) };
 }
 
 /** RocksDB's `estimate-pending-compaction-bytes`: each level's excess, carried down, with what it would rewrite. */
-export function pendingBytes({ levels, settings }: Shape, targets: Targets): number {
+export function pendingBytes({ levels, settings }: LevelView, targets: Targets): number {
   if (levels.length === 1) return 0;
   const due = levels[0].count >= level0Trigger(settings) || levels[0].bytes >= settings.get(LEVEL_BASE);
   let carried = due ? levels[0].bytes : 0;

@@ -1,11 +1,11 @@
 import { sumOf } from "../../model/collections.ts";
 import { BOOLEAN, integer, option, SIZE } from "../../model/options.ts";
 import type { Gauge } from "../../model/plan.ts";
-import { pickerOf, type Tree, totalBytes } from "../../model/tree.ts";
+import { filesOf, pickerOf, type Tree, totalBytes } from "../../model/tree.ts";
 import { MIB, showCount, showSize } from "../../model/units.ts";
-import { type Cut, filesOf } from "./level.ts";
+import type { Cut } from "./level.ts";
+import { downwardsFrom, type LevelView } from "./level-view.ts";
 import { type Cause, type Round, showFiles, taskOf } from "./round.ts";
-import { downwardsFrom, type Shape } from "./shape.ts";
 
 const MIN_TOMBSTONES = option(
   "region-compact-min-tombstones",
@@ -37,7 +37,7 @@ export const GUARD_MIN_BYTES = option(
 );
 
 /** The size from which the compaction guard may end an output. Infinite where it does not apply. */
-export function guardedFileBytes({ tree, settings }: Shape): number {
+export function guardedFileBytes({ tree, settings }: LevelView): number {
   const guarded = pickerOf(tree) === "tikv" && holdsRows(tree) && settings.get(GUARD);
   return guarded ? settings.get(GUARD_MIN_BYTES) : Number.POSITIVE_INFINITY;
 }
@@ -54,14 +54,15 @@ interface Counts {
 function mergeToBottom(round: Round, cuts: readonly Cut[], cause: Cause): void {
   if (!round.isFree(cuts)) return;
   const files = filesOf(cuts);
-  const level = Math.max(round.shape.deepest, round.rules.below(0));
+  const level = Math.max(round.view.deepest, round.rules.below(0));
   round.add(taskOf("merge", files, round.rules.output(level), cause, `merge ${showFiles(files)} into L${level}`), cuts);
 }
 
 /** TiKV adds up the tables that overlap a region. It cuts files at region ends, so a cut's range stands in for one. */
 function pickTombstones(round: Round): Gauge[] {
-  const { levels, last, settings } = round.shape;
-  const [least, percent] = [settings.get(MIN_TOMBSTONES), settings.get(TOMBSTONE_PERCENT)];
+  const { levels, last, settings } = round.view;
+  const least = settings.get(MIN_TOMBSTONES);
+  const percent = settings.get(TOMBSTONE_PERCENT);
   const counts = new Map<Cut, Counts>();
   for (const cut of levels.slice(0, last + 1).flatMap((level) => level.cuts)) {
     const entries = sumOf(cut.files, (file) => file.rows ?? 0);
@@ -84,7 +85,7 @@ function pickTombstones(round: Round): Gauge[] {
     if (progress < 1 || !round.isFree(overlapped)) continue;
     const found = `The range of file ${cut.files[0].id} holds ${showCount(tombstones)} tombstones, ${Math.floor(share)}% of its entries`;
     const because = `${found}, and TiKV compacts at ${showCount(least)} and ${percent}%`;
-    mergeToBottom(round, downwardsFrom(round.shape, cut.span), { rule: "tombstones", because });
+    mergeToBottom(round, downwardsFrom(round.view, cut.span), { rule: "tombstones", because });
   }
   return [
     { label: "tombstones in a range", value: nearest.tombstones, limit: least, unit: "count" },
@@ -94,7 +95,7 @@ function pickTombstones(round: Round): Gauge[] {
 
 /** TiKV counts the bytes written since it last did this. On disk, that is the family unless it is one clean run. */
 function pickLocks(round: Round): Gauge[] {
-  const { tree, levels, last, deepest, settings } = round.shape;
+  const { tree, levels, last, deepest, settings } = round.view;
   const limit = settings.get(LOCK_BYTES);
   const settled = tree.files.every((file) => file.level >= Math.max(1, deepest) && !file.tombstones);
   const value = settled ? 0 : totalBytes(tree.files);
@@ -111,7 +112,7 @@ function pickLocks(round: Round): Gauge[] {
 
 /** The manual compactions that TiKV starts on top of RocksDB's. Returns how far their triggers are. */
 export function pickForTikv(round: Round): Gauge[] {
-  const { tree } = round.shape;
+  const { tree } = round.view;
   if (tree.levelFacts?.family === "lock") return pickLocks(round);
   return holdsRows(tree) ? pickTombstones(round) : [];
 }

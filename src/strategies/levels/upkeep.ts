@@ -1,20 +1,20 @@
 import type { SstFile } from "../../model/tree.ts";
 import { counted, showDuration } from "../../model/units.ts";
+import type { LevelView } from "./level-view.ts";
 import { DEFAULT_PERIOD, ingestsBehind, PERIODIC } from "./options.ts";
 import { leveledTtl } from "./priority.ts";
 import type { Cause, Round } from "./round.ts";
-import type { Shape } from "./shape.ts";
 import type { Targets } from "./targets.ts";
 
 function pushDown(round: Round, file: SstFile, cause: Cause): void {
-  round.pushDown(file.level, [round.shape.levels[file.level].cutOf(file)], cause);
+  round.pushDown(file.level, [round.view.levels[file.level].cutOf(file)], cause);
 }
 
 function rewrite(round: Round, file: SstFile, cause: Cause): void {
-  round.rewrite(round.shape.levels[file.level].cutOf(file), cause);
+  round.rewrite(round.view.levels[file.level].cutOf(file), cause);
 }
 
-function filesWhere({ tree }: Shape, test: (file: SstFile) => boolean): SstFile[] {
+function filesWhere({ tree }: LevelView, test: (file: SstFile) => boolean): SstFile[] {
   return tree.files.filter(test).sort((a, b) => a.level - b.level);
 }
 
@@ -31,15 +31,15 @@ export function markedCause(file: SstFile): Cause {
 }
 
 function pickMarked(round: Round): void {
-  const above = Math.max(1, round.shape.deepest);
-  for (const file of filesWhere(round.shape, (file) => file.level < above && !!file.levelFacts?.markedForCompaction))
+  const above = Math.max(1, round.view.deepest);
+  for (const file of filesWhere(round.view, (file) => file.level < above && !!file.levelFacts?.markedForCompaction))
     pushDown(round, file, markedCause(file));
 }
 
 function pickBottommost(round: Round): void {
-  const { levels, settings } = round.shape;
+  const { levels, settings } = round.view;
   if (ingestsBehind(settings)) return;
-  for (const file of filesWhere(round.shape, (file) => file.level > 0 && !!file.tombstones)) {
+  for (const file of filesWhere(round.view, (file) => file.level > 0 && !!file.tombstones)) {
     const { span } = levels[file.level].cutOf(file);
     if (levels.some((level) => level.number > file.level && level.overlapsAny(span))) continue;
     const because = `File ${file.id} holds ${counted(file.tombstones ?? 0, "tombstone")} with nothing beneath to hide`;
@@ -48,17 +48,17 @@ function pickBottommost(round: Round): void {
 }
 
 function pickExpired(round: Round): void {
-  const { deepest, settings } = round.shape;
-  const ttl = leveledTtl(round.shape);
+  const { deepest, settings } = round.view;
+  const ttl = leveledTtl(round.view);
   const ageOf = (file: SstFile): number => settings.now - (file.levelFacts?.oldestAncestorAt || settings.now);
-  for (const file of ttl > 0 ? filesWhere(round.shape, (file) => file.level < deepest && ageOf(file) > ttl) : []) {
+  for (const file of ttl > 0 ? filesWhere(round.view, (file) => file.level < deepest && ageOf(file) > ttl) : []) {
     const because = `File ${file.id} holds data from ${showDuration(ageOf(file))} ago and the TTL is ${showDuration(ttl)}`;
     pushDown(round, file, { rule: "ttl", because });
   }
 }
 
 /** Left to itself, the engine rewrites old files only for the sake of a compaction filter. */
-function periodOf({ tree, settings }: Shape): number {
+function periodOf({ tree, settings }: LevelView): number {
   const period = settings.get(PERIODIC);
   if (period !== "default") return period;
   const filters = [tree.options["compaction-filter"], tree.options["compaction-filter-factory"]];
@@ -66,8 +66,8 @@ function periodOf({ tree, settings }: Shape): number {
 }
 
 function pickPeriodic(round: Round, { dynamic }: Targets): void {
-  const { levels, last, deepest, settings } = round.shape;
-  const period = periodOf(round.shape);
+  const { levels, last, deepest, settings } = round.view;
+  const period = periodOf(round.view);
   for (const file of period > 0 ? levels.slice(0, last + 1).flatMap((level) => level.files) : []) {
     const cause = periodicCause(file, period, settings.now);
     if (cause) (file.level === 0 || (dynamic && file.level < deepest) ? pushDown : rewrite)(round, file, cause);

@@ -4,7 +4,7 @@ import { DURATION, decimal, integer, type OptionSpec, option, SIZE } from "../..
 import type { Gauge, Group, OutputSpec, Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
 import { runsOf } from "../../model/shape.ts";
-import { type SstFile, type Tree, totalBytes } from "../../model/tree.ts";
+import { filesOf, type SstFile, type Tree, totalBytes } from "../../model/tree.ts";
 import { counted, MIB, showSize } from "../../model/units.ts";
 import { type Dialect, tierBytes } from "./dialect.ts";
 
@@ -47,7 +47,8 @@ export interface Unit {
 export type Bucket = readonly Unit[];
 
 export function bucketRules(dialect: Dialect, settings: Settings): BucketRules {
-  const [minThreshold, maxThreshold] = [settings.get(MIN_THRESHOLD), settings.get(MAX_THRESHOLD)];
+  const minThreshold = settings.get(MIN_THRESHOLD);
+  const maxThreshold = settings.get(MAX_THRESHOLD);
   if (minThreshold > maxThreshold) {
     throw usage(
       `--min-threshold ${minThreshold} is over --max-threshold ${maxThreshold}`,
@@ -68,12 +69,6 @@ export function bucketRules(dialect: Dialect, settings: Settings): BucketRules {
 
 export function unitOf(files: readonly SstFile[], position: number, dialect: Dialect): Unit {
   return { files, position, bytes: sumOf(files, (file) => tierBytes(file, dialect)) };
-}
-
-export function filesIn(units: readonly { readonly files: readonly SstFile[] }[]): SstFile[] {
-  const files: SstFile[] = [];
-  for (const unit of units) for (const file of unit.files) files.push(file);
-  return files;
 }
 
 export function bytesIn(units: readonly Unit[]): number {
@@ -120,13 +115,14 @@ export function fileBuckets(files: readonly SstFile[], rules: BucketRules): Buck
   return bucketsOf(units, rules);
 }
 
-/** Remembers a tree's tiers, since a plan asks for them twice: to pick from, and to show. */
-export function remembering(
+/** Caches a tree's tiers, since a plan asks for them twice: to pick from, and to show. */
+export function memoized(
   find: (tree: Tree, rules: BucketRules) => Bucket[],
 ): (tree: Tree, rules: BucketRules) => readonly Bucket[] {
   const known = new WeakMap<Tree, { key: string; buckets: Bucket[] }>();
   return (tree: Tree, rules: BucketRules): readonly Bucket[] => {
-    const [key, last] = [JSON.stringify(rules), known.get(tree)];
+    const key = JSON.stringify(rules);
+    const last = known.get(tree);
     const buckets = last?.key === key ? last.buckets : find(tree, rules);
     known.set(tree, { key, buckets });
     return buckets;
@@ -134,7 +130,8 @@ export function remembering(
 }
 
 export function tierLabel(bucket: Bucket): string {
-  const [least, most] = [showSize(bucket[0].bytes), showSize(bucket[bucket.length - 1].bytes)];
+  const least = showSize(bucket[0].bytes);
+  const most = showSize(bucket[bucket.length - 1].bytes);
   // A file's size counts every component, and its tier only the data.
   const of = bucket[0].files[0].cellFacts?.dataBytes === undefined ? "" : " of data";
   return `tier ${least === most ? least : `${least} to ${most}`}${of}`;
@@ -147,16 +144,17 @@ export function batchesOf<T>(items: readonly T[], least: number, most: number): 
   return batches;
 }
 
-export interface Pick {
+/** The part of a bucket that one task merges. */
+interface TierMerge {
   readonly units: readonly Unit[];
   readonly bucket: Bucket;
 }
 
 /** Every merge that the buckets allow, the engine's choice first. */
-export function pickFrom(buckets: readonly Bucket[], threshold: number, rules: BucketRules): Pick[] {
+export function pickFrom(buckets: readonly Bucket[], threshold: number, rules: BucketRules): TierMerge[] {
   // Cassandra ranks by reads, which are all zero offline, and then by size. ScyllaDB ranks by count.
   const rank = (units: readonly Unit[]): number =>
-    rules.dialect === "cassandra" ? totalBytes(filesIn(units)) / units.length : units.length;
+    rules.dialect === "cassandra" ? totalBytes(filesOf(units)) / units.length : units.length;
   return buckets
     .map((bucket) => batchesOf(bucket, threshold, rules.maxThreshold).map((units) => ({ units, bucket })))
     .filter((picks) => picks.length > 0)
@@ -166,7 +164,8 @@ export function pickFrom(buckets: readonly Bucket[], threshold: number, rules: B
 
 /** Why a bucket is merged. `noun` names its units. */
 export function tierReason(bucket: Bucket, noun: string, rules: BucketRules): string {
-  const [least, most] = [bucket[0].bytes, bucket[bucket.length - 1].bytes];
+  const least = bucket[0].bytes;
+  const most = bucket[bucket.length - 1].bytes;
   const small = most < rules.smallBytes && least <= rules.low * most;
   const found = `${counted(bucket.length, noun)} ${small ? `are each under ${showSize(rules.smallBytes)}` : "are of similar size"}`;
   return bucket.length >= rules.minThreshold
@@ -183,7 +182,7 @@ export function tierTasks(
 ): Task[] {
   return pickFrom(buckets, threshold, rules).map(({ units, bucket }) => ({
     kind: "merge",
-    inputs: filesIn(units),
+    inputs: filesOf(units),
     rule: "size-tier",
     reason: tierReason(bucket, "file", rules),
     group: tierLabel(bucket),

@@ -26,7 +26,7 @@ const MAX_WINDOW = option(
   undefined,
 );
 
-interface Calendar {
+interface DateTiers {
   /** Newest first. */
   readonly windows: readonly TimeWindow[];
   /** The window of the newest write, if a file starts in it. */
@@ -35,7 +35,7 @@ interface Calendar {
 }
 
 /** Places files by their oldest write. Going back, windows grow `min-threshold`-fold at each aligned border. */
-function calendarOf(tree: Tree, rules: BucketRules, settings: Settings): Calendar {
+function dateTiersOf(tree: Tree, rules: BucketRules, settings: Settings): DateTiers {
   if (tree.files.length === 0) return { windows: [], tooOld: [] };
   const cassandra = rules.dialect === "cassandra";
   const newest = hull(tree.files.map(timeOf)).max;
@@ -79,7 +79,7 @@ function windowTasks(window: TimeWindow, threshold: number, rules: BucketRules, 
 
 function propose(tree: Tree, settings: Settings): Proposal {
   const rules = bucketRules(dialectOf(tree), settings);
-  const { windows, incoming, tooOld } = calendarOf(tree, rules, settings);
+  const { windows, incoming, tooOld } = dateTiersOf(tree, rules, settings);
   const tasks = windows.flatMap((window) =>
     windowTasks(window, window === incoming ? rules.minThreshold : 2, rules, tieredLevel(tree)),
   );
@@ -107,12 +107,12 @@ function propose(tree: Tree, settings: Settings): Proposal {
 }
 
 function groups(tree: Tree, settings: Settings): Group[] {
-  const { windows, tooOld } = calendarOf(tree, bucketRules(dialectOf(tree), settings), settings);
+  const { windows, tooOld } = dateTiersOf(tree, bucketRules(dialectOf(tree), settings), settings);
   const old = tooOld.length > 0 ? runGroups(tree, [{ label: "past the age limit", files: tooOld }]) : [];
   return [...old, ...windowGroups(tree, windows)];
 }
 
-export const DTCS: Strategy = tiered({
+export const dtcs: Strategy = tiered({
   name: "dtcs",
   aliases: classNames("DateTiered"),
   summary: "merges files within time windows that grow with age",

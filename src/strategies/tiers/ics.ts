@@ -11,8 +11,8 @@ import {
   bucketsOf,
   bytesIn,
   fullestTier,
+  memoized,
   pickFrom,
-  remembering,
   tierLabel,
   tierReason,
   type Unit,
@@ -31,23 +31,25 @@ const SPACE_GOAL = option(
   undefined,
 );
 
-interface Job {
+/** Sorted runs to merge, and why. */
+interface RunMerge {
   readonly units: readonly Unit[];
   readonly rule: string;
   readonly reason: string;
   readonly group?: string;
 }
 
-const runBuckets = remembering((tree, rules) => {
+const runBuckets = memoized((tree, rules) => {
   const units = fragmentRuns(tree).map((run, position) => unitOf(run, position, rules.dialect));
   return bucketsOf(units, rules);
 });
 
 /** The largest tier that has a run rich in tombstones goes with the next tier, which may hold what they hide. */
-function garbageJob(tree: Tree, buckets: readonly Bucket[], settings: Settings): Job | undefined {
+function tombstoneMerge(tree: Tree, buckets: readonly Bucket[], settings: Settings): RunMerge | undefined {
   const ratioOf = ratioReader(tree, settings);
   if (!ratioOf) return undefined;
-  const [threshold, interval] = [settings.get(TOMBSTONE_THRESHOLD), settings.get(TOMBSTONE_INTERVAL)];
+  const threshold = settings.get(TOMBSTONE_THRESHOLD);
+  const interval = settings.get(TOMBSTONE_INTERVAL);
   const meanRatio = ({ files }: Unit): number => sumOf(files, ratioOf) / files.length;
   const qualifies = (run: Unit): boolean => {
     const age = run.files.reduce((least, file) => Math.min(least, ageOf(file, settings)), Number.POSITIVE_INFINITY);
@@ -68,11 +70,12 @@ function garbageJob(tree: Tree, buckets: readonly Bucket[], settings: Settings):
 function spaceGauge(buckets: readonly Bucket[], settings: Settings): Gauge | undefined {
   const limit = settings.get(SPACE_GOAL);
   if (limit === undefined || buckets.length < 2) return undefined;
-  const [second, largest] = buckets.slice(-2).map(bytesIn);
+  const largest = bytesIn(buckets[buckets.length - 1]);
+  const second = bytesIn(buckets[buckets.length - 2]);
   return { label: "space amplification of the two largest tiers", value: 1 + second / largest, limit, unit: "ratio" };
 }
 
-function spaceJob(buckets: readonly Bucket[], space: Gauge | undefined): Job | undefined {
+function spaceGoalMerge(buckets: readonly Bucket[], space: Gauge | undefined): RunMerge | undefined {
   if (!space || !(space.value > space.limit)) return undefined;
   return {
     units: buckets.slice(-2).flat(),
@@ -86,14 +89,14 @@ function propose(tree: Tree, settings: Settings): Proposal {
   const buckets = runBuckets(tree, rules);
   const threshold = thresholdFor(buckets, rules, settings);
   const space = spaceGauge(buckets, settings);
-  const jobs: Job[] = pickFrom(buckets, threshold, rules).map(({ units, bucket }) => ({
+  const merges: RunMerge[] = pickFrom(buckets, threshold, rules).map(({ units, bucket }) => ({
     units,
     rule: "size-tier",
     reason: tierReason(bucket, "run", rules),
     group: tierLabel(bucket),
   }));
-  const idleJob = jobs.length === 0 && (garbageJob(tree, buckets, settings) ?? spaceJob(buckets, space));
-  const tasks = (idleJob ? [idleJob] : jobs).map(({ units, ...why }): Task => {
+  const idleMerge = merges.length === 0 && (tombstoneMerge(tree, buckets, settings) ?? spaceGoalMerge(buckets, space));
+  const tasks = (idleMerge ? [idleMerge] : merges).map(({ units, ...why }): Task => {
     const runs = units.map((unit) => unit.files);
     const merge = intoFragments(runs, tieredLevel(tree), fragmentBytes("ics", settings));
     return { ...merge, ...why, details: { runs: runs.length } };
@@ -106,7 +109,7 @@ function groups(tree: Tree, settings: Settings): Group[] {
   return buckets.map((bucket) => ({ label: tierLabel(bucket), runs: bucket.map((unit) => unit.files) }));
 }
 
-export const ICS: Strategy = tiered({
+export const ics: Strategy = tiered({
   name: "ics",
   aliases: classNames("Incremental"),
   summary: "merges runs of similar size, freeing their fragments as it goes",

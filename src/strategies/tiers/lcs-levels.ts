@@ -1,4 +1,4 @@
-import { sumOf } from "../../model/collections.ts";
+import { firstWhere, sumOf } from "../../model/collections.ts";
 import { refused } from "../../model/errors.ts";
 import { integer, option } from "../../model/options.ts";
 import { overlapClusters, sortedRuns } from "../../model/runs.ts";
@@ -75,12 +75,7 @@ export class Levels {
 
   overlapping(level: number, span: Span): Cluster[] {
     const clusters = this.clusters[level];
-    let [first, high] = [0, clusters.length];
-    while (first < high) {
-      const middle = (first + high) >> 1;
-      if (endsBefore(clusters[middle].span, span.min)) first = middle + 1;
-      else high = middle;
-    }
+    const first = firstWhere(clusters.length, (i) => !endsBefore(clusters[i].span, span.min));
     let end = first;
     while (end < clusters.length && !endsBefore(span, clusters[end].span.min)) end++;
     return clusters.slice(first, end);

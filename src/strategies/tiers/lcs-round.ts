@@ -1,9 +1,8 @@
 import { sumOf } from "../../model/collections.ts";
 import type { Task } from "../../model/plan.ts";
 import { sortedRuns } from "../../model/runs.ts";
-import type { SstFile } from "../../model/tree.ts";
+import { filesOf, type SstFile } from "../../model/tree.ts";
 import { counted } from "../../model/units.ts";
-import { filesIn } from "./buckets.ts";
 import { storedBytes } from "./dialect.ts";
 import { intoFragments } from "./fragments.ts";
 import { type Cluster, type Levels, TOP_LEVEL } from "./lcs-levels.ts";
@@ -54,7 +53,7 @@ export class LeveledRound {
   /** Merges `files` with `below`, the next level's files. False if one of those is taken. */
   promote(files: readonly SstFile[], below: readonly Cluster[], target: number, why: Why): boolean {
     if (!below.every((cluster) => this.#isFree(cluster))) return false;
-    const inputs = files.concat(filesIn(below));
+    const inputs = files.concat(filesOf(below));
     const starved = this.#starvedFile(inputs, target);
     if (starved) {
       const joins = `${starved.id} joins from L${starved.level}, idle for ${counted(this.#idle, "compaction")}`;
@@ -72,7 +71,8 @@ export class LeveledRound {
       this.add(files, level, { ...why, rule: "level-overlap", reason: `${files.length} files overlap in L${level}` });
     }
     if (overlaps.length > 0) return;
-    let [bytes, count] = [levels.bytes[level], levels.files[level].length];
+    let bytes = levels.bytes[level];
+    let count = levels.files[level].length;
     for (const { files, span } of free) {
       if (!tooMuch(bytes, count)) break;
       if (!this.promote(files, levels.overlapping(level + 1, span), level + 1, why)) continue;

@@ -71,7 +71,8 @@ function compactL0(levels: Levels, rules: BucketRules, round: LeveledRound): voi
 /** ScyllaDB also moves data up until each level is `fanout` times the one before. */
 function pushUp(levels: Levels, round: LeveledRound): void {
   for (let level = TOP_LEVEL - 1; level > 0; level--) {
-    const [own, next] = [levels.bytes[level], levels.bytes[level + 1]];
+    const own = levels.bytes[level];
+    const next = levels.bytes[level + 1];
     if (levels.files[level + 1].length === 0) continue;
     const reason = `L${level + 1} holds ${showSize(next)}, under ${levels.fanout} times the ${showSize(own)} of L${level}`;
     const tooMuch = (left: number): boolean => next + own - left < left * levels.fanout;
@@ -140,7 +141,7 @@ function propose(tree: Tree, settings: Settings): Proposal {
   );
 }
 
-export const LCS: Strategy = tiered({
+export const lcs: Strategy = tiered({
   name: "lcs",
   needsSortedLevels: true,
   aliases: classNames("Leveled"),

@@ -10,9 +10,10 @@ import { EXPIRY_OPTIONS, withCellExpiry } from "./expiry.ts";
 import { fragmentBytes, fragmentRuns, intoFragments } from "./fragments.ts";
 import { windowSeconds } from "./twcs.ts";
 
-/** The output takes the shape that the table's own strategy would give it. */
+/** The output is cut and placed as the table's own strategy would have it. */
 function mergeOfAll(tree: Tree, settings: Settings): Omit<Task, "rule" | "reason"> {
-  const [dialect, inputs] = [dialectOf(tree), tree.files];
+  const dialect = dialectOf(tree);
+  const inputs = tree.files;
   if (tree.strategy === "ics") return intoFragments(fragmentRuns(tree), 0, fragmentBytes("ics", settings));
   if (tree.strategy === "lcs") {
     const maxFileBytes = fragmentBytes("lcs", settings);
@@ -43,7 +44,7 @@ function propose(whole: Tree, settings: Settings): Proposal {
   };
 }
 
-export const MAJOR: Strategy = {
+export const tiersMajor: Strategy = {
   name: "major",
   layout: "tiers",
   summary: "merges everything",

@@ -2,16 +2,15 @@ import { byOldestWrite } from "../../model/cell-expiry.ts";
 import { BOOLEAN, option } from "../../model/options.ts";
 import type { Group, Proposal } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
-import type { SstFile, Tree } from "../../model/tree.ts";
+import { filesOf, type SstFile, type Tree } from "../../model/tree.ts";
 import type { Strategy } from "../strategy.ts";
 import {
   type Bucket,
   type BucketRules,
   bucketRules,
   fileBuckets,
-  filesIn,
   fullestTier,
-  remembering,
+  memoized,
   runGroups,
   tierLabel,
   tierTasks,
@@ -33,11 +32,11 @@ export function thresholdFor(buckets: readonly Bucket[], rules: BucketRules, set
   return takesPairs && buckets.every((bucket) => bucket.length < rules.minThreshold) ? 2 : rules.minThreshold;
 }
 
-const treeBuckets = remembering((tree, rules) => fileBuckets(tree.files, rules));
+const treeBuckets = memoized((tree, rules) => fileBuckets(tree.files, rules));
 
 function tiersOf(buckets: readonly Bucket[]): Map<SstFile, number> {
   const tiers = new Map<SstFile, number>();
-  for (const [tier, bucket] of buckets.entries()) for (const file of filesIn(bucket)) tiers.set(file, tier);
+  for (const [tier, bucket] of buckets.entries()) for (const file of filesOf(bucket)) tiers.set(file, tier);
   return tiers;
 }
 
@@ -73,7 +72,7 @@ function groups(tree: Tree, settings: Settings): Group[] {
   );
 }
 
-export const STCS: Strategy = tiered({
+export const stcs: Strategy = tiered({
   name: "stcs",
   aliases: classNames("SizeTiered"),
   summary: "merges files of similar size",

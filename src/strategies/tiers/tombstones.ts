@@ -78,7 +78,8 @@ export interface TombstoneRound {
 export function tombstoneRound(tree: Tree, settings: Settings, order: FileOrder): TombstoneRound {
   const ratioOf = ratioReader(tree, settings);
   if (!ratioOf) return { tasks: [], triggers: [] };
-  const [threshold, unchecked] = [settings.get(TOMBSTONE_THRESHOLD), settings.get(UNCHECKED_TOMBSTONES)];
+  const threshold = settings.get(TOMBSTONE_THRESHOLD);
+  const unchecked = settings.get(UNCHECKED_TOMBSTONES);
   const old = tree.files.filter((file) => ageOf(file, settings) > settings.get(TOMBSTONE_INTERVAL));
   let worthwhile: SstFile[];
   if (dialectOf(tree) === "cassandra") {

@@ -27,7 +27,7 @@ const WINDOW_SIZE = option("compaction-window-size", "the length of a window, in
 const WINDOW_UNIT = option("compaction-window-unit", "that unit", choice("minutes", "hours", "days"), "days");
 const UNIT_SECONDS = { minutes: 60, hours: HOUR, days: DAY };
 
-/** A tree of windows has one of its own, which counts unless a flag gives the size or the unit. */
+/** The window's length. GreptimeDB's `window` option counts, unless a flag gives this strategy's size or unit. */
 export function windowSeconds(settings: Settings): number {
   const flagged = [WINDOW_SIZE, WINDOW_UNIT].some((spec) => settings.sourceOf(spec) === "flag");
   const own = flagged ? undefined : WINDOW_OPTIONS.map((spec) => settings.get(spec)).findLast(Boolean);
@@ -115,7 +115,7 @@ function propose(tree: Tree, settings: Settings): Proposal {
   return orTombstones(proposal, tree, settings, rules.dialect === "cassandra" ? bySize : byOldestWrite);
 }
 
-export const TWCS_TIERED: Strategy = tiered({
+export const twcsTiered: Strategy = tiered({
   name: "twcs-tiered",
   aliases: ["twcs", ...classNames("TimeWindow")],
   summary: "size tiers inside the current time window; a closed window becomes one file",

@@ -21,10 +21,10 @@ import {
   weightOf,
 } from "./rowsets.ts";
 
-/** Adjacent rowsets that each hold one load. */
-interface Stretch {
+/** Adjacent rowsets that each hold one load: what the engine calls singleton deltas. */
+interface Singletons {
   readonly rowsets: Rowset[];
-  /** A delete or a merged rowset follows on from it. */
+  /** A delete or a merged rowset comes straight after them. */
   readonly blocked: boolean;
 }
 
@@ -44,43 +44,44 @@ function cumulativePoint(tree: Tree, rowsets: readonly Rowset[]): number {
   return point;
 }
 
-function stretchesOf(rowsets: readonly Rowset[]): Stretch[] {
-  const stretches: Stretch[] = [];
+function singletonsIn(rowsets: readonly Rowset[]): Singletons[] {
+  const found: Singletons[] = [];
   let loads: Rowset[] = [];
   rowsets.forEach((rowset, at) => {
     if (isLoad(rowset)) loads.push(rowset);
     const next = at + 1 < rowsets.length && follows(rowset, rowsets[at + 1]) ? rowsets[at + 1] : undefined;
     if (loads.length === 0 || (next && isLoad(next))) return;
-    stretches.push({ rowsets: loads, blocked: next !== undefined });
+    found.push({ rowsets: loads, blocked: next !== undefined });
     loads = [];
   });
-  return stretches;
+  return found;
 }
 
 function chooseCumulative(after: readonly Rowset[], point: number, settings: Settings): Choice | undefined {
   const needed = settings.get(MIN_CUMULATIVE);
-  const stretch = stretchesOf(after).find(
+  const singletons = singletonsIn(after).find(
     ({ rowsets, blocked }) => weightOf(rowsets) >= Math.max(2, needed) || (blocked && rowsets[0].first === point),
   );
-  if (!stretch) return undefined;
-  const inputs = leading(stretch.rowsets, settings.get(MAX_CUMULATIVE) - 1);
+  if (!singletons) return undefined;
+  const inputs = leading(singletons.rowsets, settings.get(MAX_CUMULATIVE) - 1);
   const weight = weightOf(inputs);
-  // Unless the task is full, what lies beyond the rowset that ended the stretch adds to the urgency.
+  // Unless the task is full, what lies beyond the rowset that ended the singletons adds to the urgency.
   const beyond =
-    inputs.length < stretch.rowsets.length ? [] : after.slice(after.indexOf(inputs[inputs.length - 1]) + 2);
+    inputs.length < singletons.rowsets.length ? [] : after.slice(after.indexOf(inputs[inputs.length - 1]) + 2);
   const why = weight >= needed ? `${needed} are enough` : "a delete or a merged rowset follows them";
   const reason = `${counted(weight, "segment")} of single loads lie after the cumulative point (${point}), and ${why}`;
   return { inputs, rule: "cumulative", reason, score: weight + weightOf(beyond) };
 }
 
-/** Its score may be below the one that starts it. */
+/** The base compaction that the rowsets before the cumulative point allow, whether or not its score makes it due. */
 function baseCandidate(before: readonly Rowset[], settings: Settings): Choice | undefined {
   const unbroken = before.every((rowset, at) => rowset.weight === 1 && (at === 0 || follows(before[at - 1], rowset)));
   if (before.length < 2 || !unbroken || (before.length === 2 && before[0].last === 1)) return undefined;
   const inputs = leading(before, settings.get(MAX_BASE));
   const baseBytes = inputs[0].first === 0 ? inputs[0].file.bytes : 0;
   const growth = (sumOf(inputs, (rowset) => rowset.file.bytes) - baseBytes) / Math.max(baseBytes, 1);
-  const [ratio, overdue] = [settings.get(BASE_RATIO), overdueBase(inputs, settings)];
+  const ratio = settings.get(BASE_RATIO);
+  const overdue = overdueBase(inputs, settings);
   const score = before.length * (growth > ratio ? 1 + growth / ratio : 1) + (overdue ? settings.get(MAX_VERSIONS) : 0);
   const reason = [
     `${counted(before.length, "rowset")} lie before the cumulative point`,
@@ -106,12 +107,9 @@ export function proposeBaseOrCumulative(tree: Tree, settings: Settings): Proposa
   const candidate = baseCandidate(before, settings);
   const base = candidate && candidate.score >= settings.get(MIN_BASE) ? candidate : undefined;
   const cumulative = chooseCumulative(after, point, settings);
-  const choice = tree.versionFacts?.stopped
-    ? undefined
-    : base && base.score > (cumulative?.score ?? 0)
-      ? base
-      : cumulative;
-  const longest = maxOf(stretchesOf(after), (stretch) => weightOf(stretch.rowsets));
+  const moreUrgent = base && base.score > (cumulative?.score ?? 0) ? base : cumulative;
+  const choice = tree.versionFacts?.stopped ? undefined : moreUrgent;
+  const longest = maxOf(singletonsIn(after), (singletons) => weightOf(singletons.rowsets));
   return {
     tasks: choice ? [taskOf(choice, tree, settings)] : [],
     score: rounded(choice?.score ?? 0),

@@ -31,7 +31,8 @@ function liveBytes(rowset: Rowset): number {
 
 function levelOf(bytes: number, settings: Settings): number {
   if (bytes === 0) return EMPTY;
-  const [multiple, last] = [settings.get(options.LEVEL_MULTIPLE), settings.get(options.LEVEL_COUNT)];
+  const multiple = settings.get(options.LEVEL_MULTIPLE);
+  const last = settings.get(options.LEVEL_COUNT);
   let level = 0;
   while (level < last && bytes >= settings.get(options.MIN_LEVEL_SIZE) * multiple ** (level + 1)) level++;
   return level;
@@ -55,8 +56,10 @@ function byLevel(rowsets: readonly Rowset[], settings: Settings): Map<number, Ro
 
 /** The level's rowsets, then those of the level that the output would land in, and so on until the task is full. */
 function gather(levels: ReadonlyMap<number, Rowset[]>, start: number, settings: Settings): Rowset[] {
-  const [mostBytes, mostRowsets] = [2 * settings.get(options.UPDATE_RESULT), settings.get(options.MAX_UPDATE)];
-  const [inputs, visited] = [[] as Rowset[], new Set([EMPTY])];
+  const mostBytes = 2 * settings.get(options.UPDATE_RESULT);
+  const mostRowsets = settings.get(options.MAX_UPDATE);
+  const inputs: Rowset[] = [];
+  const visited = new Set([EMPTY]);
   let bytes = 0;
   for (let level = start; !visited.has(level); level = levelOf(bytes, settings)) {
     visited.add(level);
@@ -104,13 +107,9 @@ export function proposePrimaryKey(tree: Tree, settings: Settings, everything: bo
     ? weightOf(candidates)
     : rounded(gain / Math.max(1, settings.get(options.UPDATE_THRESHOLD) / 10));
   const all: Choice = { inputs: rowsets, rule: "update", reason: "a merge of every rowset is requested", score };
-  const choice = stopped
-    ? undefined
-    : everything
-      ? hasWork(rowsets)
-        ? all
-        : undefined
-      : choose(levels, score, settings);
+  let choice: Choice | undefined;
+  if (!stopped && !everything) choice = choose(levels, score, settings);
+  else if (!stopped && hasWork(rowsets)) choice = all;
   const fullest = maxOf(levels.values(), segmentsOf);
   const uncounted =
     rowsets.length > 1 && rowsets.every((rowset) => rowset.file.versionFacts?.deletedRows === undefined);

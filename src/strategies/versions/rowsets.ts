@@ -19,7 +19,8 @@ export interface Rowset {
 /** A merge of more sorted streams than this cannot be vertical. */
 const MOST_VERTICAL_SOURCES = 32_767;
 /** Scores at which a shared-data cluster slows and rejects loads. */
-const [SLOWDOWN_SCORE, REJECTION_SCORE] = [100, 2000];
+const SLOWDOWN_SCORE = 100;
+const REJECTION_SCORE = 2000;
 
 export const NOT_RUNNING = "The tablet is not running, so it is not compacted.";
 export const NO_AGES =

@@ -21,6 +21,7 @@ import {
 } from "./rowsets.ts";
 import { type LevelRules, type SizeLevel, scoreOf, sizeLevels } from "./size-levels.ts";
 
+/** A tablet's rowsets, divided into size levels. */
 interface Survey {
   readonly rules: LevelRules;
   readonly levels: readonly SizeLevel[];
@@ -34,7 +35,8 @@ const SCHEDULED_SCORE = 10;
 function survey(tree: Tree, rowsets: readonly Rowset[], settings: Settings, forced: boolean): Survey {
   const sharedData = tree.versionFacts?.sharedData === true;
   const duplicateKeys = (settings.get(options.KEYS_TYPE) ?? "dup") === "dup";
-  const [step, smallestSize] = [settings.get(options.LEVEL_MULTIPLE), settings.get(options.MIN_LEVEL_SIZE)];
+  const step = settings.get(options.LEVEL_MULTIPLE);
+  const smallestSize = settings.get(options.MIN_LEVEL_SIZE);
   const sparesLarge = duplicateKeys && !sharedData;
   const multiple = sparesLarge ? Math.max(step, settings.get(options.DUP_LEVEL_MULTIPLE)) : step;
   const rules: LevelRules = {
@@ -118,10 +120,8 @@ function assumptions(tree: Tree, rowsets: readonly Rowset[], settings: Settings)
 export function proposeSizeTiered(tree: Tree, settings: Settings, requested: boolean): Proposal {
   const rowsets = rowsetsOf(tree);
   const sharedData = tree.versionFacts?.sharedData === true;
-  const [passedOver, forcedBy] = [
-    whyPassedOver(tree, rowsets, requested),
-    whyForced(tree, rowsets, settings, requested),
-  ];
+  const passedOver = whyPassedOver(tree, rowsets, requested);
+  const forcedBy = whyForced(tree, rowsets, settings, requested);
   const found = survey(tree, rowsets, settings, forcedBy !== undefined);
   const { rules, levels, best } = found;
   const due = best && !passedOver && best.weight >= rules.needed;

@@ -23,14 +23,14 @@ export const TTL: OptionSpec<Ttl> = option<Ttl, Ttl>(
   "forever",
 );
 
-export interface Expiry {
+interface TtlExpiry {
   /** The files whose latest row is past the TTL. */
   readonly files: readonly SstFile[];
   readonly reason: string;
   readonly cutoff?: bigint;
 }
 
-export function expiryOf(tree: Tree, settings: Settings): Expiry {
+export function expiryOf(tree: Tree, settings: Settings): TtlExpiry {
   const ttl = tree.neverExpires ? "forever" : settings.get(TTL);
   if (ttl === "forever") return { files: [], reason: "" };
   if (ttl === "instant") return { files: tree.files, reason: "expired: the TTL is instant" };
@@ -42,7 +42,7 @@ export function expiryOf(tree: Tree, settings: Settings): Expiry {
   };
 }
 
-/** Cutting a file that is partly expired makes files that are wholly so, which the plan has to own up to. */
+/** Cutting a partly expired file can make wholly expired ones, which the next round drops. The task's reason says so. */
 function withLaterExpiry(task: Task, cutoff: bigint | undefined): Task {
   const { windowSeconds, maxFileBytes = Number.POSITIVE_INFINITY, releaseEarly } = task.output;
   const cuts = windowSeconds || releaseEarly || totalBytes(task.inputs) > maxFileBytes;

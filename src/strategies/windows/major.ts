@@ -6,7 +6,7 @@ import { type SstFile, type Tree, timeOf } from "../../model/tree.ts";
 import { counted, showSize } from "../../model/units.ts";
 import type { Strategy } from "../strategy.ts";
 import { TTL, withExpiry } from "./expiry.ts";
-import { cutAtSize, MAX_OUTPUT_FILE_SIZE, ONE_FILE, packNeighbours } from "./output.ts";
+import { cutAtSize, groupNeighbours, MAX_OUTPUT_FILE_SIZE, ONE_FILE } from "./output.ts";
 import { inRange, RANGE_OPTIONS } from "./range.ts";
 
 function merge(inputs: readonly SstFile[], rule: string, reason: string, output: Task["output"]): Task {
@@ -15,13 +15,13 @@ function merge(inputs: readonly SstFile[], rule: string, reason: string, output:
 
 /** For files that already form one compacted run: only what would still change. */
 function tidy(run: readonly SstFile[], limit: number): Task[] {
-  const packs = packNeighbours(run, limit);
-  const packed = new Set(packs.flat());
+  const groups = groupNeighbours(run, limit);
+  const grouped = new Set(groups.flat());
   const fit = limit > 0 ? `fit in ${showSize(limit)}` : "become one file";
   return [
-    ...packs.map((pack) => merge(pack, "major", `${pack.length} neighbours ${fit}`, ONE_FILE)),
+    ...groups.map((neighbours) => merge(neighbours, "major", `${neighbours.length} neighbours ${fit}`, ONE_FILE)),
     ...run
-      .filter((file) => file.tombstones && !packed.has(file))
+      .filter((file) => file.tombstones && !grouped.has(file))
       .map((file) =>
         merge([file], "tombstones", `the file holds ${counted(file.tombstones ?? 0, "delete")}`, ONE_FILE),
       ),
@@ -52,7 +52,7 @@ function proposeMajor(tree: Tree, settings: Settings): Proposal {
   };
 }
 
-export const major: Strategy = {
+export const windowsMajor: Strategy = {
   name: "major",
   layout: "windows",
   summary: "everything, or a range of it, into one sorted run without deletes",

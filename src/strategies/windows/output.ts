@@ -12,18 +12,18 @@ export function cutAtSize(limit: number): OutputSpec {
   return limit > 0 ? { ...ONE_FILE, maxFileBytes: limit } : ONE_FILE;
 }
 
-/** Stretches of two or more neighbours in a sorted run that fit the limit together, taken from the left. */
-export function packNeighbours(run: readonly SstFile[], limit: number): SstFile[][] {
-  const packs: SstFile[][] = [];
+/** Groups of two or more neighbours in a sorted run that fit the limit together, taken from the left. */
+export function groupNeighbours(run: readonly SstFile[], limit: number): SstFile[][] {
+  const groups: SstFile[][] = [];
   let bytes = 0;
   for (const file of run) {
     bytes += file.bytes;
-    if (packs.length > 0 && (limit === 0 || bytes <= limit)) {
-      packs[packs.length - 1].push(file);
+    if (groups.length > 0 && (limit === 0 || bytes <= limit)) {
+      groups[groups.length - 1].push(file);
     } else {
-      packs.push([file]);
+      groups.push([file]);
       bytes = file.bytes;
     }
   }
-  return packs.filter((pack) => pack.length > 1);
+  return groups.filter((neighbours) => neighbours.length > 1);
 }

@@ -18,7 +18,8 @@ export const RANGE_OPTIONS: readonly OptionSpec[] = [FROM, TO];
 
 /** Whether a file reaches into `--from` and `--to`. */
 export function inRange(settings: Settings): (file: SstFile) => boolean {
-  const [from, to] = [settings.get(FROM), settings.get(TO)];
+  const from = settings.get(FROM);
+  const to = settings.get(TO);
   if (from !== undefined && to !== undefined && from > to) throw usage("--from is later than --to", "Swap them.");
   return (file) => (from === undefined || timeOf(file).max >= from) && (to === undefined || timeOf(file).min <= to);
 }

@@ -7,7 +7,7 @@ import { type SstFile, type Tree, timeOf } from "../../model/tree.ts";
 import { counted, showDuration } from "../../model/units.ts";
 import type { Strategy } from "../strategy.ts";
 import { TTL, withExpiry } from "./expiry.ts";
-import { cutAtSize, MAX_OUTPUT_FILE_SIZE, ONE_FILE, packNeighbours } from "./output.ts";
+import { cutAtSize, groupNeighbours, MAX_OUTPUT_FILE_SIZE, ONE_FILE } from "./output.ts";
 import { inRange, RANGE_OPTIONS } from "./range.ts";
 import { WINDOW_OPTIONS, Windows, windowSizeOf } from "./window.ts";
 
@@ -40,7 +40,7 @@ function split(placed: readonly Placed[], seconds: number, limit: number): Task 
 function gather(files: readonly SstFile[], limit: number): Task[] {
   const clusters = overlapClusters(files, timeOf);
   const overlapping = clusters.length < files.length;
-  return (overlapping ? [files] : packNeighbours(clusters.flat(), limit)).map((inputs) => ({
+  return (overlapping ? [files] : groupNeighbours(clusters.flat(), limit)).map((inputs) => ({
     kind: "merge",
     rule: "shared-window",
     inputs,

@@ -6,7 +6,7 @@ import { type SstFile, type Tree, timeOf, totalBytes } from "../../model/tree.ts
 import { counted, showSize } from "../../model/units.ts";
 import type { Strategy } from "../strategy.ts";
 import { TTL, withExpiry } from "./expiry.ts";
-import { cutAtSize, MAX_OUTPUT_FILE_SIZE, ONE_FILE, packNeighbours } from "./output.ts";
+import { cutAtSize, groupNeighbours, MAX_OUTPUT_FILE_SIZE, ONE_FILE } from "./output.ts";
 import { WINDOW_OPTIONS, Windows, windowSizeOf } from "./window.ts";
 
 const TRIGGER_FILE_NUM = option("trigger-file-num", "files in one window at which fragments merge", integer(1), 4);
@@ -28,7 +28,7 @@ function overlapMerges(clusters: readonly SstFile[][], { maxFileBytes }: Limits)
 }
 
 /** The `count` neighbours with the fewest bytes. The latest win a tie, since older files have been merged more often. */
-function cheapestStretch(run: readonly SstFile[], count: number): SstFile[] {
+function cheapestNeighbours(run: readonly SstFile[], count: number): SstFile[] {
   let bytes = totalBytes(run.slice(0, count));
   let best = { start: 0, bytes };
   for (let start = 1; start + count <= run.length; start++) {
@@ -47,12 +47,12 @@ function fragmentMerges(run: readonly SstFile[], { trigger, maxFileBytes }: Limi
     reason: `one sorted run of ${run.length} files reaches the trigger of ${trigger}; these are ${which}`,
     output: ONE_FILE,
   });
-  const cheapest = cheapestStretch(run, Math.min(run.length, run.length - trigger + 2));
+  const cheapest = cheapestNeighbours(run, Math.min(run.length, run.length - trigger + 2));
   if (maxFileBytes === 0 || totalBytes(cheapest) <= maxFileBytes) {
     return [merge(cheapest, "the cheapest neighbours that bring it below")];
   }
-  return packNeighbours(run, maxFileBytes).map((pack) =>
-    merge(pack, `neighbours that fit in ${showSize(maxFileBytes)}`),
+  return groupNeighbours(run, maxFileBytes).map((neighbours) =>
+    merge(neighbours, `neighbours that fit in ${showSize(maxFileBytes)}`),
   );
 }
 
@@ -61,7 +61,8 @@ function proposeMerges(tree: Tree, settings: Settings): Proposal {
   const windows = new Windows(seconds, "right");
   const limits: Limits = { trigger: settings.get(TRIGGER_FILE_NUM), maxFileBytes: settings.get(MAX_OUTPUT_FILE_SIZE) };
   const tasks: Task[] = [];
-  let [mostRuns, mostFiles] = [0, 0];
+  let mostRuns = 0;
+  let mostFiles = 0;
   for (const [window, files] of windows.assign(tree.files).reverse()) {
     const clusters = overlapClusters(files, timeOf);
     const overlapping = clusters.filter((cluster) => cluster.length > 1);

@@ -20,7 +20,7 @@ const WHOLE_SECONDS: typeof DURATION = {
   },
 };
 
-export const WINDOW = option("window", "time window (default: the table's, else inferred)", WHOLE_SECONDS, undefined);
+const WINDOW = option("window", "time window (default: the table's, else inferred)", WHOLE_SECONDS, undefined);
 const TIME_WINDOW = option("time-window", "the same as --window", WHOLE_SECONDS, undefined);
 export const WINDOW_OPTIONS: readonly OptionSpec[] = [WINDOW, TIME_WINDOW];
 

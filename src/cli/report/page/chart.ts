@@ -5,7 +5,9 @@ import { type Bar, gutterOf, Painter, type Scene } from "./paint.ts";
 import type { View } from "./ticks.ts";
 
 const WHOLE: View = [0, 1];
-const [SHORTEST_DRAG, HOVER_REACH, NARROWEST_VIEW] = [6, 4, 1e-8];
+const SHORTEST_DRAG = 6;
+const HOVER_REACH = 4;
+const NARROWEST_VIEW = 1e-8;
 
 /** What the charts of one tree share: zooming one zooms them all. */
 export class Viewport {
@@ -55,10 +57,14 @@ function factsOf({ files, axis }: TreeData, { file, group }: Bar): Fact[] {
 }
 
 function nearestBar(bars: readonly Bar[], x: number, y: number): Bar | undefined {
-  let [nearest, least]: [Bar | undefined, number] = [undefined, HOVER_REACH];
+  let nearest: Bar | undefined;
+  let least = HOVER_REACH;
   for (const bar of bars) {
     const distance = Math.max(bar.x - x, x - bar.x - bar.width, bar.y - y, y - bar.y - bar.height);
-    if (distance < least) [nearest, least] = [bar, distance];
+    if (distance < least) {
+      nearest = bar;
+      least = distance;
+    }
   }
   return nearest;
 }
@@ -75,7 +81,9 @@ export class Chart {
   #dragStart?: number;
 
   constructor(viewport: Viewport, label: string, scene: Scene, moreFacts: (file: number) => Fact[]) {
-    [this.#viewport, this.#scene, this.#moreFacts] = [viewport, scene, moreFacts];
+    this.#viewport = viewport;
+    this.#scene = scene;
+    this.#moreFacts = moreFacts;
     const canvas = Object.assign(this.#canvas, { role: "img", ariaLabel: label });
     canvas.addEventListener("pointerdown", (event) => {
       this.#dragStart = event.offsetX;
@@ -106,7 +114,8 @@ export class Chart {
   }
 
   #move(event: PointerEvent): void {
-    const [start, { tree }] = [this.#dragStart, this.#viewport];
+    const start = this.#dragStart;
+    const { tree } = this.#viewport;
     if (start !== undefined) {
       hideTooltip();
       this.#outline({
@@ -127,7 +136,9 @@ export class Chart {
   }
 
   #finishDrag(end: number): void {
-    const [start, [from, to], width] = [this.#dragStart ?? end, this.#viewport.view, this.#canvas.clientWidth];
+    const start = this.#dragStart ?? end;
+    const [from, to] = this.#viewport.view;
+    const width = this.#canvas.clientWidth;
     this.#clear();
     const left = gutterOf(width);
     const positionOf = (x: number): number =>

@@ -20,8 +20,12 @@ export interface Bar {
   readonly height: number;
 }
 
-const [RULER_HEIGHT, GROUP_PADDING, TICK_SPACING] = [24, 6, 120];
-const [TALLEST_LANE, SHORTEST_GROUP, ALL_LANES_HEIGHT] = [20, 28, 480];
+const RULER_HEIGHT = 24;
+const GROUP_PADDING = 6;
+const TICK_SPACING = 120;
+const TALLEST_LANE = 20;
+const SHORTEST_GROUP = 28;
+const ALL_LANES_HEIGHT = 480;
 const NARROWEST_BAR = 3;
 const ROLES: readonly Role[] = ["kept", "merge", "move", "drop", "new"];
 
@@ -45,11 +49,15 @@ export class Painter {
   readonly #style: CSSStyleDeclaration;
 
   constructor(canvas: HTMLCanvasElement, tree: TreeData, scene: Scene, view: View) {
-    [this.#tree, this.#view, this.#width, this.#style] = [tree, view, canvas.clientWidth, getComputedStyle(canvas)];
+    this.#tree = tree;
+    this.#view = view;
+    this.#width = canvas.clientWidth;
+    this.#style = getComputedStyle(canvas);
     const heights = heightsOf(scene.groups);
     const height = RULER_HEIGHT + sumOf(heights, (one) => one);
     canvas.style.height = `${height}px`;
-    [canvas.width, canvas.height] = [this.#width * devicePixelRatio, height * devicePixelRatio];
+    canvas.width = this.#width * devicePixelRatio;
+    canvas.height = height * devicePixelRatio;
     this.#pen = canvas.getContext("2d") as CanvasRenderingContext2D;
     this.#pen.scale(devicePixelRatio, devicePixelRatio);
     this.#pen.textBaseline = "middle";
@@ -71,7 +79,8 @@ export class Painter {
   }
 
   #xOf(position: number): number {
-    const [[from, to], left] = [this.#view, gutterOf(this.#width)];
+    const [from, to] = this.#view;
+    const left = gutterOf(this.#width);
     return left + ((position - from) / (to - from)) * (this.#width - left - NARROWEST_BAR);
   }
 
@@ -104,7 +113,8 @@ export class Painter {
 
   #group({ label, lanes }: GroupData, top: number, height: number): void {
     const { files, axis } = this.#tree;
-    const [left, members] = [gutterOf(this.#width), lanes.flat()];
+    const left = gutterOf(this.#width);
+    const members = lanes.flat();
     this.#use("rule");
     this.#pen.fillRect(0, Math.round(top), this.#width, 1);
     this.#use("ink");
@@ -122,10 +132,8 @@ export class Painter {
     lanes.forEach((lane, at) => {
       for (const file of lane) {
         const { from, to, openEnd } = files[file];
-        const [start, end] = [
-          this.#xOf(axis.positions[from]),
-          this.#xOf(axis.positions[to] + (openEnd ? 0 : axis.step)),
-        ];
+        const start = this.#xOf(axis.positions[from]);
+        const end = this.#xOf(axis.positions[to] + (openEnd ? 0 : axis.step));
         if (end < left || start > this.#width) continue;
         const x = Math.max(left, start);
         const width = Math.max(NARROWEST_BAR, Math.min(this.#width, end) - x - 1);

@@ -78,7 +78,8 @@ function fileTable({ files, before, axis }: TreeData): HTMLElement {
 /** The files now and after the plan, then the tasks that lead from one to the other. */
 export function planSections(viewport: Viewport): HTMLElement[] {
   const { tree } = viewport;
-  const [roles, taskOfFile] = [new Map<number, Role>(), new Map<number, number>()];
+  const roles = new Map<number, Role>();
+  const taskOfFile = new Map<number, number>();
   tree.tasks.forEach(({ kind, inputs, outputs }, at) => {
     for (const file of inputs) roles.set(file, kind);
     for (const file of outputs) roles.set(file, kind === "move" ? "move" : "new");

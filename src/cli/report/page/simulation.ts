@@ -2,10 +2,14 @@ import { showCount } from "../../../model/units.ts";
 import type { CurveData, Fact, SimulationData } from "../data.ts";
 import { element, factList, folded, hideTooltip, section, showTooltip } from "./dom.ts";
 
-const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [260, 160, 34, 8, 20];
+const WIDTH = 260;
+const HEIGHT = 160;
+const LEFT = 34;
+const TOP = 8;
+const BOTTOM = 20;
 const SERIES_COLOURS = 8;
 
-function shape(tag: string, attributes: Record<string, string | number>, text: string = ""): SVGElement {
+function svgElement(tag: string, attributes: Record<string, string | number>, text: string = ""): SVGElement {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, String(value));
   made.textContent = text;
@@ -19,20 +23,21 @@ function ceilingOf(value: number): number {
 }
 
 function curveView({ title, lines }: CurveData, { flushes, rows }: SimulationData): HTMLElement {
-  const [top, lastFlush] = [ceilingOf(Math.max(...lines.flat())), flushes.at(-1) ?? 1];
+  const top = ceilingOf(Math.max(...lines.flat()));
+  const lastFlush = flushes.at(-1) ?? 1;
   const xOf = (flush: number): number => LEFT + (flush / lastFlush) * (WIDTH - LEFT);
   const yOf = (value: number): number => HEIGHT - BOTTOM - (value / top) * (HEIGHT - BOTTOM - TOP);
-  const plot = shape("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": title });
+  const plot = svgElement("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": title });
   for (const value of [0, top / 2, top]) {
-    plot.append(shape("line", { x1: LEFT, x2: WIDTH, y1: yOf(value), y2: yOf(value) }));
-    plot.append(shape("text", { x: LEFT - 5, y: yOf(value) + 3 }, String(value)));
+    plot.append(svgElement("line", { x1: LEFT, x2: WIDTH, y1: yOf(value), y2: yOf(value) }));
+    plot.append(svgElement("text", { x: LEFT - 5, y: yOf(value) + 3 }, String(value)));
   }
-  plot.append(shape("text", { x: WIDTH, y: HEIGHT - 4 }, `${showCount(lastFlush)} flushes`));
+  plot.append(svgElement("text", { x: WIDTH, y: HEIGHT - 4 }, `${showCount(lastFlush)} flushes`));
   lines.forEach((values, at) => {
     const points = values
       .map((value, sample) => `${xOf(flushes[sample]).toFixed(1)},${yOf(value).toFixed(1)}`)
       .join(" ");
-    plot.append(shape("polyline", { points, class: `series-${at % SERIES_COLOURS}` }));
+    plot.append(svgElement("polyline", { points, class: `series-${at % SERIES_COLOURS}` }));
   });
   plot.addEventListener("pointermove", (event) => {
     const x = (event.offsetX / plot.clientWidth) * WIDTH;

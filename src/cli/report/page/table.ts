@@ -16,14 +16,16 @@ export function longTable<Row>(
   columns: readonly Column<Row>[],
   nameOf: (row: Row) => string,
 ): HTMLElement {
-  const [body, status] = [element("tbody", ""), element("p", "quiet")];
+  const body = element("tbody", "");
+  const status = element("p", "quiet");
   const filter = Object.assign(element("input", ""), {
     type: "search",
     placeholder: "Filter",
     ariaLabel: "Filter",
     hidden: rows.length < 10,
   });
-  let [ordered, limit] = [rows, ROWS_AT_A_TIME];
+  let ordered = rows;
+  let limit = ROWS_AT_A_TIME;
 
   function fill(): void {
     const wanted = filter.value.toLowerCase();

@@ -12,7 +12,8 @@ const YEAR_10000 = 253_402_300_800;
 
 /** Round times. The date is written at the first and wherever it changes. */
 function timeTicks([start, end]: readonly [number, number], view: View, most: number): Tick[] | undefined {
-  const [from, to] = view.map((position) => start + position * (end - start));
+  const from = start + view[0] * (end - start);
+  const to = start + view[1] * (end - start);
   const step = TIME_STEPS.find((seconds) => (to - from) / seconds < most);
   if (!step || to - from < 2 * TIME_STEPS[0] || from < 0 || to >= YEAR_10000) return undefined;
   const ticks: Tick[] = [];

@@ -5,9 +5,8 @@ import { type Layout, totalBytes } from "../model/tree.ts";
 import { showCount } from "../model/units.ts";
 import { BUNDLES_PER_RUN, bundle, countFiles } from "./bundles.ts";
 import { type Content, type CutRule, cutByKey, cutByTime, mergeContents, NEVER_CUT, type Output } from "./content.ts";
-import { FileMaker, type SimulatedFile } from "./files.ts";
-import type { Population } from "./population.ts";
-import { Shelf } from "./shelf.ts";
+import { ColdFiles, FileMaker, type SimulatedFile } from "./files.ts";
+import type { KeyDistribution } from "./key-distribution.ts";
 import type { StartingFile } from "./start.ts";
 import type { Workload } from "./workload.ts";
 
@@ -27,18 +26,18 @@ function overlapsRange({ content }: SimulatedFile, from: number, to: number): bo
 }
 
 /** A simulated tree's files, and what flushes and tasks do to them. */
-export class Store {
+export class SimulatedTree {
   /** What the strategy sees. */
   files: SimulatedFile[];
-  readonly shelf = new Shelf();
-  /** Of the real files, wherever they are kept. */
+  readonly cold = new ColdFiles();
+  /** Over hot and cold files, with a bundle counted as the files that it stands for. */
   readonly totals = { files: 0, bytes: 0 };
   /** Outputs are written as bundles. */
   bundles = false;
   readonly cursors = new Map<number, Key>();
   readonly #layout: Layout;
   readonly #workload: Workload;
-  readonly #population: Population;
+  readonly #distribution: KeyDistribution;
   readonly #maker: FileMaker;
   readonly #alignsOutputs: boolean;
   readonly #bins: number;
@@ -50,13 +49,13 @@ export class Store {
     layout: Layout,
     alignsOutputs: boolean,
     workload: Workload,
-    population: Population,
+    distribution: KeyDistribution,
     start: readonly StartingFile[],
   ) {
     this.#layout = layout;
     this.#workload = workload;
-    this.#population = population;
-    this.#maker = new FileMaker(layout, population, workload.ttl);
+    this.#distribution = distribution;
+    this.#maker = new FileMaker(layout, distribution, workload.ttl);
     this.#alignsOutputs = alignsOutputs;
     this.#bins = workload.late > 0 || Number.isFinite(workload.ttl) ? TIME_BINS : 1;
     const runs = new Map<string | undefined, string | undefined>();
@@ -75,7 +74,7 @@ export class Store {
     const files = this.#maker.make(outputs, origin);
     for (const file of files) this.files.push(file);
     this.#tally(files, 1);
-    checkFileCount(this.files.length + this.shelf.count);
+    checkFileCount(this.files.length + this.cold.count);
     return totalBytes(files);
   }
 
@@ -89,7 +88,9 @@ export class Store {
     const spec = this.bundles ? this.#asBundles(task) : task.output;
     checkFileCount(totalBytes(inputs) / (spec.maxFileBytes ?? Number.POSITIVE_INFINITY));
     const sequences = hull(inputs.map((file) => file.sequences));
-    let [from, to, oldestAncestorAt] = [Number.POSITIVE_INFINITY, 0, now];
+    let from = Number.POSITIVE_INFINITY;
+    let to = 0;
+    let oldestAncestorAt = now;
     for (const { content, levelFacts } of inputs) {
       from = Math.min(from, content.from);
       to = Math.max(to, content.to);
@@ -109,24 +110,25 @@ export class Store {
     return this.#maker.make(outputs, { level, sequences, createdAt: endsAt, oldestAncestorAt }, partBytes);
   }
 
-  /** Joins the small files that moves have piled up. No task may hold a file. */
+  /** Joins the small files that moves have piled up. Call it only between tasks, since it replaces files. */
   rebundle(): void {
     if (this.files.length <= this.#bundleAbove) return;
     this.files = bundle(this.files, this.#maker, this.#bins);
     this.#bundleAbove = this.files.length + BUNDLES_PER_RUN;
   }
 
-  /** Shelves the files whose rows all lie between two times. */
-  shelve(after: number, before: number): void {
-    const isSettled = ({ content }: SimulatedFile): boolean =>
+  /** Moves the files whose rows all lie between two times from `files` to `cold`. */
+  hideCold(after: number, before: number): void {
+    const isCold = ({ content }: SimulatedFile): boolean =>
       content.timeline.start > after && content.timeline.end < before;
-    if (!this.files.some(isSettled)) return;
-    for (const file of this.files) if (isSettled(file)) this.shelf.put(file);
-    this.files = this.files.filter((file) => !isSettled(file));
+    if (!this.files.some(isCold)) return;
+    for (const file of this.files) if (isCold(file)) this.cold.put(file);
+    this.files = this.files.filter((file) => !isCold(file));
   }
 
-  unshelve(upTo: number): void {
-    if (this.shelf.since <= upTo) this.files = this.shelf.takeUpTo(upTo).concat(this.files);
+  /** Brings back the cold files that hold a row from `upTo` or before. */
+  restoreCold(upTo: number): void {
+    if (this.cold.since <= upTo) this.files = this.cold.takeUpTo(upTo).concat(this.files);
   }
 
   /** The outputs take the place of the inputs in their level, which keeps the list close to key order. */
@@ -187,7 +189,7 @@ export class Store {
     const outputs: Output[] = [];
     for (const [from, to] of windowsOf(inputs, spec.windowSeconds)) {
       const merged = mergeContents(inputs, Math.max(from, since), to, purge, this.#bins);
-      for (const output of merged ? cutByKey(merged, rule, this.#population) : []) {
+      for (const output of merged ? cutByKey(merged, rule, this.#distribution) : []) {
         const byTime = this.#layout === "windows" && spec.maxFileBytes;
         for (const part of byTime ? cutByTime(output, byTime, this.#bins) : [output])
           if (part.bytes >= 0.5) outputs.push(part);

@@ -2,11 +2,11 @@ import { refused } from "../../model/errors.ts";
 import type { Settings } from "../../model/settings.ts";
 import { type Span, union } from "../../model/span.ts";
 import { axisOf, keysOf, type SstFile, type Tree } from "../../model/tree.ts";
-import { type Cut, Level, reachOf } from "./level.ts";
+import { type Cut, Level, spanOfCuts } from "./level.ts";
 import { ingestsBehind, MOST_LEVELS, NUM_LEVELS } from "./options.ts";
 
-/** A tree, level by level. */
-export interface Shape {
+/** A tree sorted into its levels, with the settings: what every picker in this folder works on. */
+export interface LevelView {
   readonly tree: Tree;
   readonly settings: Settings;
   readonly levels: readonly Level[];
@@ -15,8 +15,8 @@ export interface Shape {
   /** The deepest level, down to `last`, that holds a file. 0 if none does. */
   readonly deepest: number;
   spanOf(file: SstFile): Span;
-  /** The file's size plus the bytes that its tombstones are expected to free further down. */
-  weightOf(file: SstFile): number;
+  /** RocksDB's compensated size: the file's size plus the bytes that its tombstones are expected to free further down. */
+  compensatedBytes(file: SstFile): number;
 }
 
 const EVERYWHERE: Span = { min: "", max: "" };
@@ -24,7 +24,10 @@ const DELETION_WEIGHT = 2;
 
 /** Stored bytes per value, over the files that record their raw sizes. */
 function averageValueBytes(files: readonly SstFile[]): number {
-  let [values, valueBytes, rawBytes, storedBytes] = [0, 0, 0, 0];
+  let values = 0;
+  let valueBytes = 0;
+  let rawBytes = 0;
+  let storedBytes = 0;
   for (const { rows = 0, tombstones = 0, bytes, levelFacts } of files) {
     values += rows - tombstones;
     valueBytes += levelFacts?.rawValueBytes ?? bytes;
@@ -34,8 +37,8 @@ function averageValueBytes(files: readonly SstFile[]): number {
   return values > 0 && rawBytes > 0 ? Math.floor((Math.floor(valueBytes / values) * storedBytes) / rawBytes) : 0;
 }
 
-/** RocksDB's compensated size. */
-function weigher(files: readonly SstFile[]): (file: SstFile) => number {
+/** Only tombstones beyond half of a file's entries add to its size, each as two average values. */
+function compensator(files: readonly SstFile[]): (file: SstFile) => number {
   let valueBytes: number | undefined;
   return ({ bytes, rows, tombstones, levelFacts }: SstFile): number => {
     if (!tombstones || rows === undefined) return bytes;
@@ -56,7 +59,7 @@ function axisFor(tree: Tree): (file: SstFile) => Span {
   return axisOf(tree) ?? (unordered ? (): Span => EVERYWHERE : keysOf);
 }
 
-export function shapeOf(tree: Tree, settings: Settings): Shape {
+export function levelViewOf(tree: Tree, settings: Settings): LevelView {
   const byLevel: SstFile[][] = [];
   for (let level = settings.get(NUM_LEVELS); level > 0; level--) byLevel.push([]);
   for (const file of tree.files) {
@@ -69,15 +72,23 @@ export function shapeOf(tree: Tree, settings: Settings): Shape {
   const levels = byLevel.map((files, level) => new Level(level, files, spanOf));
   const last = Math.max(0, levels.length - (ingestsBehind(settings) ? 2 : 1));
   const deepest = levels.findLastIndex((level) => level.count > 0 && level.number <= last);
-  return { tree, settings, levels, last, deepest: Math.max(0, deepest), spanOf, weightOf: weigher(tree.files) };
+  return {
+    tree,
+    settings,
+    levels,
+    last,
+    deepest: Math.max(0, deepest),
+    spanOf,
+    compensatedBytes: compensator(tree.files),
+  };
 }
 
 /** Every cut that holds keys of the range, and every deeper one that those overlap: safe to merge to the bottom. */
-export function downwardsFrom(shape: Shape, range: Span): Cut[] {
+export function downwardsFrom(view: LevelView, range: Span): Cut[] {
   let reach = range;
-  return shape.levels.slice(0, shape.last + 1).flatMap((level) => {
+  return view.levels.slice(0, view.last + 1).flatMap((level) => {
     const cuts = level.overlapping(reach);
-    if (cuts.length > 0) reach = union(reach, reachOf(cuts));
+    if (cuts.length > 0) reach = union(reach, spanOfCuts(cuts));
     return cuts;
   });
 }

@@ -40,7 +40,7 @@ function skewedDistinct(keys: number, skew: number): (writes: number) => number 
  * What a number of writes leaves behind once they are merged, as expected values. Popular keys are taken to be
  * scattered over the key space, so a range holds its share of these figures.
  */
-export class Population {
+export class KeyDistribution {
   /** The keys that this many writes touch. */
   readonly distinct: (writes: number) => number;
   readonly #workload: Workload;
@@ -56,8 +56,12 @@ export class Population {
   /** The writes that touch this many keys. Counts close to all keys are capped. */
   writesFor(distinct: number): number {
     const wanted = Math.min(distinct, 0.999 * this.#workload.keys);
-    let [low, high] = [wanted, wanted];
-    while (this.distinct(high) < wanted) [low, high] = [high, high * 2];
+    let low = wanted;
+    let high = wanted;
+    while (this.distinct(high) < wanted) {
+      low = high;
+      high *= 2;
+    }
     while (high - low > low * 1e-6) {
       const middle = (low + high) / 2;
       if (this.distinct(middle) < wanted) low = middle;

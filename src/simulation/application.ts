@@ -1,7 +1,7 @@
 import { MinHeap } from "../model/heap.ts";
 import { type Content, KEY_SPACE, widthOf } from "./content.ts";
 import type { SimulatedFile } from "./files.ts";
-import type { Population } from "./population.ts";
+import type { KeyDistribution } from "./key-distribution.ts";
 import type { Start } from "./start.ts";
 import { evenlyOver } from "./timeline.ts";
 import type { Workload } from "./workload.ts";
@@ -24,9 +24,9 @@ function isConsultedBefore(a: SimulatedFile, b: SimulatedFile): boolean {
 }
 
 /** The application: it fills memtables and reads. Every strategy gets the same writes from the same seed. */
-export class Source {
+export class Application {
   readonly #workload: Workload;
-  readonly #population: Population;
+  readonly #distribution: KeyDistribution;
   readonly #random: () => number;
   readonly #readRandom: () => number;
   readonly #keysPerFlush: number;
@@ -36,9 +36,9 @@ export class Source {
   readonly #batches = new MinHeap<{ time: number; writes: number }>((a, b) => a.time - b.time);
   #liveWrites = 0;
 
-  constructor(workload: Workload, population: Population, start: Start) {
+  constructor(workload: Workload, distribution: KeyDistribution, start: Start) {
     this.#workload = workload;
-    this.#population = population;
+    this.#distribution = distribution;
     this.#random = seededRandom(workload.seed);
     this.#readRandom = seededRandom(~workload.seed);
     this.#nextKey = start.keysEnd;
@@ -83,7 +83,7 @@ export class Source {
   liveBytes(now: number): number {
     const batches = this.#batches;
     while (batches.size > 1 && batches.peek().time < now - this.#workload.ttl) this.#liveWrites -= batches.pop().writes;
-    return Math.max(1, this.#population.bytes(this.#liveWrites, 0));
+    return Math.max(1, this.#distribution.bytes(this.#liveWrites, 0));
   }
 
   /** Charges one flush's reads as LevelDB does: to the first file searched, when the key is in a later one. */
@@ -94,7 +94,7 @@ export class Source {
       const searched = files.filter(({ content }) => content.from <= key && key < content.to);
       if (searched.length < 2) continue;
       const first = searched.reduce((a, b) => (isConsultedBefore(b, a) ? b : a));
-      const missed = 1 - this.#population.distinct(first.content.writes) / keys;
+      const missed = 1 - this.#distribution.distinct(first.content.writes) / keys;
       first.levelFacts.seekMisses = (first.levelFacts.seekMisses ?? 0) + (missed * reads) / READ_PROBES;
     }
   }
