@@ -4,7 +4,10 @@ import { numbers, regionMetadata, STRING, timestampType } from "../../test/parqu
 import { START } from "./metrics.js";
 import { batchOf, randomStream, strings, writeRegion } from "./region.js";
 
-const [FILES, PODS, LINES, PODS_PER_BATCH] = [8, 200, 5120, 20];
+const FILES = 8;
+const PODS = 200;
+const LINES = 5120;
+const PODS_PER_BATCH = 20;
 const TAGS = ["app", "pod"];
 const PATHS = ["orders", "users", "cart/items", "search", "payments/refunds", "inventory", "sessions"];
 const AGENTS = ["Mozilla/5.0 (X11; Linux x86_64)", "curl/8.5.0", "okhttp/4.12.0", "Go-http-client/2.0"];

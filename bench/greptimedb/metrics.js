@@ -41,7 +41,8 @@ function fieldColumn(shape, field, firstSeries, seriesCount, parts, length) {
   const data = new Float64Array(length);
   const nullBitmap = new Uint8Array(Math.ceil(length / 8));
   const scale = field < 3 ? 100 : 1;
-  let [at, nullCount] = [0, 0];
+  let at = 0;
+  let nullCount = 0;
   for (let series = firstSeries; series < firstSeries + seriesCount; series++) {
     for (const [file, steps] of parts) {
       const random = randomStream((series * shape.files + file) * FIELDS.length + field + 2 ** 20 * file);

@@ -4,8 +4,10 @@ import { parquetMetadata } from "hyparquet";
 import { deserializeTCompactProtocol } from "hyparquet/src/thrift.js";
 import zstd from "zstd-napi/binding.js";
 
-const [compressor, decompressor] = [new zstd.CCtx(), new zstd.DCtx()];
-const [raw, packed] = [Buffer.allocUnsafe(1 << 26), Buffer.allocUnsafe(1 << 26)];
+const compressor = new zstd.CCtx();
+const decompressor = new zstd.DCtx();
+const raw = Buffer.allocUnsafe(1 << 26);
+const packed = Buffer.allocUnsafe(1 << 26);
 
 for (const path of process.argv.slice(2)) {
   const file = readFileSync(path);

@@ -37,7 +37,10 @@ const FRAME_MAGIC = 0xfd2fb528;
 export const GREATEST_RATIO = 32768;
 
 /** Numbers of zstd.h's `ZSTD_cParameter`. */
-const [LEVEL, HASH_LOG, TARGET_LENGTH, LITERAL_MODE] = [100, 102, 106, 1002];
+const LEVEL = 100;
+const HASH_LOG = 102;
+const TARGET_LENGTH = 106;
+const LITERAL_MODE = 1002;
 /** A table of matches that fits the first-level cache. */
 const SMALL_TABLE = { [LEVEL]: 1, [HASH_LOG]: 12 };
 /** Looks for a match at fewer places. That alone would also turn off the Huffman coding of literals. */
@@ -70,7 +73,7 @@ type ZlibCall = (bytes: Uint8Array, options: object) => Uint8Array;
 /** Node has zstd from 22.15, and takes a dictionary only in later releases. */
 function nodeBackend(): Backend | undefined {
   const calls = zlib as unknown as Record<string, ZlibCall | undefined>;
-  const [compress, decompress] = ["zstdCompressSync", "zstdDecompressSync"].map((name) => calls[name]);
+  const { zstdCompressSync: compress, zstdDecompressSync: decompress } = calls;
   if (!compress || !decompress) return undefined;
   const sample = Uint8Array.from({ length: 200 }, (_, at) => at);
   if (compress(sample, { dictionary: sample }).length >= sample.length) return undefined;
@@ -94,7 +97,8 @@ async function nativeBackend(): Promise<Backend | undefined> {
     () => undefined,
   );
   if (!binding) return undefined;
-  const [compressor, decompressor] = [new binding.CCtx(), new binding.DCtx()];
+  const compressor = new binding.CCtx();
+  const decompressor = new binding.DCtx();
   const parsed = new WeakMap<Uint8Array, InstanceType<typeof binding.DDict>>();
   const compressorWith = (parameters: Record<number, number>): CompressInto => {
     const context = new binding.CCtx();
@@ -135,7 +139,7 @@ async function wasmBackend(): Promise<Backend> {
   };
 }
 
-function over(backend: Backend): Zstd {
+function checkedZstd(backend: Backend): Zstd {
   function decompressInto(frame: Uint8Array, into: Uint8Array, dictionary?: Uint8Array): void {
     try {
       const size = backend.decompress(frame, into, dictionary);
@@ -169,6 +173,7 @@ let loaded: Promise<Zstd> | undefined;
 
 /** The optional native module, which reuses its contexts and our buffers; else Node's own zstd; else WebAssembly. */
 export function loadZstd(): Promise<Zstd> {
-  loaded ??= (async (): Promise<Zstd> => over((await nativeBackend()) ?? nodeBackend() ?? (await wasmBackend())))();
+  loaded ??= (async (): Promise<Zstd> =>
+    checkedZstd((await nativeBackend()) ?? nodeBackend() ?? (await wasmBackend())))();
   return loaded;
 }

@@ -14,7 +14,8 @@ import { DOUBLE, numbers, STRING } from "./write-sst.js";
 function mixedColumns(rows: number) {
   const random = seeded(rows);
   const values = <T>(make: (at: number) => T) => {
-    let [last, style] = [make(0), 0];
+    let last = make(0);
+    let style = 0;
     return Array.from({ length: rows }, (_, at) => {
       if (random() < 0.03) style = Math.floor(random() * 4);
       if (style > 0) last = make(at);

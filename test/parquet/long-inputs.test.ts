@@ -133,7 +133,8 @@ describe("a dictionary", () => {
 
 describe("a large page that several batches share", () => {
   it("is decompressed once, and gives each its own rows", async () => {
-    const [rows, pageRows] = [24_000, 3000];
+    const rows = 24_000;
+    const pageRows = 3000;
     const inputs = [0, 1].map((file) =>
       tableSst(strings(Array.from({ length: rows }, (_, at) => `${file} ${at} `.padEnd(120, "x"))), {
         times: Array.from({ length: rows }, (_, at) => BigInt(2 * at + file)),
@@ -186,7 +187,8 @@ describe("a byte that is not UTF-8", () => {
       const { outputs } = await merge([input], STRINGS);
       expect(await differences(`FROM ${filesIn(outputs)}`, `FROM ${filesIn([input])}`)).toEqual([]);
 
-      const [bytes, victim] = [readFileSync(input.path), values[place % values.length]];
+      const bytes = readFileSync(input.path);
+      const victim = values[place % values.length];
       bytes[bytes.indexOf(victim) + (place % victim.length)] ^= 0x80;
       writeFileSync(input.path, bytes);
       await expect(merge([input], STRINGS)).rejects.toThrow("column v: a string is not valid UTF-8");

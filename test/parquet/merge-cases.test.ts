@@ -57,7 +57,8 @@ describe("outputs", () => {
 
   it("may be more than can be open at once, with each input read once", async () => {
     const rows = ["a", "b", "c"].flatMap((host) => Array.from({ length: 100 }, (_, ts) => put(host, ts, 1, { a: ts })));
-    const [input, context] = [sst(rows), testContext(9000)];
+    const input = sst(rows);
+    const context = testContext(9000);
     const { outputs } = await merge([input], { window: 2n, rowGroupRows: 4 }, context);
     expect(outputs.map(({ path }) => readSst(path))).toEqual(
       Array.from({ length: 50 }, (_, window) => rows.filter(({ ts }) => ts >> 1 === window)),
@@ -84,7 +85,8 @@ describe("outputs", () => {
 
 describe("the digest", () => {
   it("changes with any value, time, key or repeat", async () => {
-    const [x, y] = [put("a", 1, 1, { a: 1, b: "x" }), put("b", 2, 1, { a: 2, b: "y" })];
+    const x = put("a", 1, 1, { a: 1, b: "x" });
+    const y = put("b", 2, 1, { a: 2, b: "y" });
     const changes = [
       {},
       { a: null },

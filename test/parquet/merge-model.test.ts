@@ -28,7 +28,8 @@ function model(all: Row[], mode: MergeMode, { only, deletesOnly, keepDeletesIn =
     return winner;
   });
   const rows = winners.filter((row) => row.op === "put" || keepDeletesIn.some((span) => within(row.ts, span)));
-  const [superseded, deleted] = [read.length - winners.length, winners.length - rows.length];
+  const superseded = read.length - winners.length;
+  const deleted = winners.length - rows.length;
   return { rows, counts: { rowsIn: read.length, rowsOut: rows.length, superseded, deleted } };
 }
 
@@ -83,7 +84,8 @@ describe.each(["last_row", "last_non_null", "append"] as const)("%s", (mode) => 
       expect(counts).toEqual(expected.counts);
       expect(context.scratchFiles().sort()).toEqual(outputs.map((output) => output.path).sort());
       outputs.forEach((output, at) => {
-        const [rows, times] = [parts[at], parts[at].map((row) => row.ts)];
+        const rows = parts[at];
+        const times = parts[at].map((row) => row.ts);
         expect(rows).toEqual(rows.toSorted(inFileOrder));
         expect(output).toMatchObject({
           bytes: statSync(output.path).size,

@@ -24,7 +24,8 @@ function compressAll(pages: Buffer[], columnPages = 100) {
   return pages.map((raw) => {
     const into = Buffer.alloc(compressBound(raw.length));
     const frame = into.subarray(0, compressor.asSuits(raw, 1, into));
-    const [restored, usual] = [Buffer.alloc(raw.length), zstd.compress(raw, 1)];
+    const restored = Buffer.alloc(raw.length);
+    const usual = zstd.compress(raw, 1);
     native.decompress(restored, frame);
     expect(restored.equals(raw)).toBe(true);
     return { isUsual: frame.equals(usual), growth: frame.length / usual.length };

@@ -105,7 +105,8 @@ describe("an added field", () => {
     [{ nullable: false }, /column w, which has no default/],
     [{ default: { Value: { Int64: 1 } } }, /column w, whose default is not of the column's type/],
   ])("with %j is refused, and verify finds no damage", async (extra, message) => {
-    const [inputs, columns] = [[old()], [{ id: 2, name: "w", type: timestampType(), ...extra }]];
+    const inputs = [old()];
+    const columns = [{ id: 2, name: "w", type: timestampType(), ...extra }];
     await expect(adapted(inputs, columns)).rejects.toThrow(message);
     const verdict = await verifyRows({ inputs, metadataJson: metadataOf(columns), mode: "last_row" }, testContext());
     expect(verdict).toEqual({ problems: [], notes: [expect.stringMatching(message)] });
@@ -113,7 +114,8 @@ describe("an added field", () => {
 });
 
 describe("an added tag", () => {
-  const [host, site] = [tag(1, "host"), tag(3, "site", { default: { Value: { String: "head-office" } } })];
+  const host = tag(1, "host");
+  const site = tag(3, "site", { default: { Value: { String: "head-office" } } });
 
   it("joins old rows to the series that has its default", async () => {
     const old = tableSst([host, column(2, "v", "Int32", [1, 2])], { keys: [hex("a"), hex("b")], times: [0n, 0n] });

@@ -28,7 +28,8 @@ describe.each(["as installed", "without the native module"])("zstd %s", (setting
   });
 
   it("rejects a frame that is cut short, of another size, or over the limit", async () => {
-    const [zstd, frame] = [await load(), nativeFrame(TEXT)];
+    const zstd = await load();
+    const frame = nativeFrame(TEXT);
     expect(() => zstd.decompress(frame.subarray(0, 100))).toThrow(/damaged/);
     expect(() => zstd.decompress(frame, { rawSize: TEXT.length - 1 })).toThrow(/damaged/);
     expect(() => zstd.decompress(frame, { rawSize: TEXT.length + 1 })).toThrow(/damaged/);

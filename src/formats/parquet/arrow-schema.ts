@@ -7,6 +7,20 @@ type Member = readonly [kind: "byte" | "short" | "int" | "long" | "offset", valu
 
 const METADATA_V5 = 4;
 const SCHEMA_MESSAGE = 1;
+const DAYS = 0;
+/** The members of the union `Type` in Arrow's Schema.fbs. */
+const ARROW_TYPE = {
+  int: 2,
+  floatingPoint: 3,
+  bool: 6,
+  decimal: 7,
+  date: 8,
+  time: 9,
+  timestamp: 10,
+  duration: 18,
+  binary: { plain: 4, large: 19, view: 23 },
+  string: { plain: 5, large: 20, view: 24 },
+} as const;
 
 /** Members in the order of their slots. */
 function table(builder: Builder, members: readonly Member[]): number {
@@ -37,25 +51,24 @@ const flag = (value: boolean): Member => ["byte", Number(value)];
 function describe(type: ValueType): [number, ...Member[]] {
   switch (type.kind) {
     case "integer":
-      return [2, int(type.bits), flag(type.signed)];
+      return [ARROW_TYPE.int, int(type.bits), flag(type.signed)];
     case "float":
-      return [3, short(type.bits / 32)];
+      return [ARROW_TYPE.floatingPoint, short(type.bits / 32)];
     case "binary":
-      return [{ plain: 4, large: 19, view: 23 }[type.layout ?? "plain"]];
     case "string":
-      return [{ plain: 5, large: 20, view: 24 }[type.layout ?? "plain"]];
+      return [ARROW_TYPE[type.kind][type.layout ?? "plain"]];
     case "boolean":
-      return [6];
+      return [ARROW_TYPE.bool];
     case "decimal":
-      return [7, int(type.precision), int(type.scale), int(128)];
+      return [ARROW_TYPE.decimal, int(type.precision), int(type.scale), int(128)];
     case "date":
-      return [8, short(0)];
+      return [ARROW_TYPE.date, short(DAYS)];
     case "time":
-      return [9, short(type.unit), int(type.unit <= 1 ? 32 : 64)];
+      return [ARROW_TYPE.time, short(type.unit), int(type.unit <= 1 ? 32 : 64)];
     case "timestamp":
-      return [10, short(type.unit)];
+      return [ARROW_TYPE.timestamp, short(type.unit)];
     case "duration":
-      return [18, short(type.unit)];
+      return [ARROW_TYPE.duration, short(type.unit)];
   }
 }
 
@@ -64,21 +77,20 @@ function buildField(builder: Builder, field: Field, index: number): number {
   const nested = (...members: Member[]): Member => ["offset", table(builder, members)];
   const [typeNumber, ...typeMembers] = describe(field.type);
   const pairs = Object.entries(field.metadata ?? {}).map((pair) => table(builder, pair.map(text)));
-  return table(builder, [
-    text(field.name),
-    flag(field.nullable),
-    ["byte", typeNumber],
-    nested(...typeMembers),
-    field.readAsDictionary ? nested(["long", index], nested(int(32), flag(false))) : undefined,
-    list(builder, []),
-    pairs.length > 0 ? list(builder, pairs) : undefined,
-  ]);
+  const name = text(field.name);
+  const type = nested(...typeMembers);
+  // DictionaryEncoding: its id, and the type of its codes.
+  const dictionary = field.readAsDictionary ? nested(["long", index], nested(int(32), flag(false))) : undefined;
+  const children = list(builder, []);
+  const metadata = pairs.length > 0 ? list(builder, pairs) : undefined;
+  return table(builder, [name, flag(field.nullable), ["byte", typeNumber], type, dictionary, children, metadata]);
 }
 
 export function arrowSchemaOf(fields: readonly Field[]): string {
   const builder = new Builder();
   const built = fields.map((field, index) => buildField(builder, field, index));
-  const schema = table(builder, [undefined, list(builder, built)]);
+  const endianness = undefined;
+  const schema = table(builder, [endianness, list(builder, built)]);
   builder.finish(table(builder, [short(METADATA_V5), ["byte", SCHEMA_MESSAGE], ["offset", schema]]));
   const message = builder.asUint8Array();
   const bytes = Buffer.alloc(8 + Math.ceil(message.length / 8) * 8);

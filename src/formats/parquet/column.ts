@@ -1,10 +1,13 @@
-import { type Address, bytesAt, kernel, longsAt, NONE, Scratch, storeInts } from "./kernel.ts";
+import { CELL_LENGTH_SHIFT, NONE } from "../../kernels/parquet/shared.ts";
+import { type Address, bytesAt, kernel, longsAt, Scratch, storeInts } from "./kernel.ts";
 import type { Cell } from "./types.ts";
+
+const LENGTH_SHIFT = BigInt(CELL_LENGTH_SHIFT);
 
 /** The cell at `address`, copied out of the kernel. */
 export function loadCell(address: Address, holdsBytes: boolean): Cell {
   const cell = BigInt.asUintN(64, longsAt(address, 1)[0]);
-  return holdsBytes ? bytesAt(Number(cell & 0xffffffffn), Number(cell >> 32n)).slice() : cell;
+  return holdsBytes ? bytesAt(Number(cell & 0xffffffffn), Number(cell >> LENGTH_SHIFT)).slice() : cell;
 }
 
 /** Rows of one column in the kernel's memory: a pool of values, and for each row an id into it, or NONE. */
@@ -15,7 +18,7 @@ export class Column {
   rows = 0;
   /** Whether equal values have equal ids, so that a dictionary can be built without looking at them. */
   interned = true;
-  /** For the decoder. */
+  /** Buffers that the decoder reuses from page to page. */
   readonly scratch = { page: new Scratch(), ids: new Scratch(), levels: new Scratch(), codes: new Scratch() };
 
   constructor(holdsBytes: boolean, capacity: number) {
@@ -35,7 +38,7 @@ export class Column {
     if (typeof cell === "bigint") return kernel.intern(this.pool, cell);
     const address = kernel.allocate(cell.length);
     bytesAt(address, cell.length).set(cell);
-    return kernel.intern(this.pool, (BigInt(cell.length) << 32n) | BigInt(address));
+    return kernel.intern(this.pool, (BigInt(cell.length) << LENGTH_SHIFT) | BigInt(address));
   }
 
   appendConstant(cell: Cell | null, count: number): void {
@@ -53,7 +56,7 @@ export class Column {
     this.rows += source.rows;
   }
 
-  /** Among the last `count` rows. */
+  /** How many of the last `count` rows are null. */
   countNulls(count: number): number {
     return kernel.countOf(this.end - 4 * count, count, NONE);
   }

@@ -12,9 +12,9 @@ import { Codec, Encoding, holdsBytes, PageType, Physical } from "./types.ts";
 
 /** Up to this size a dictionary is interned even if its values hardly repeat. */
 const SMALL_DICTIONARY = 4096;
-/** At this size the server gives up on a dictionary and writes the rest of the chunk as it is. */
+/** At this size GreptimeDB gives up on a dictionary and writes the rest of the chunk as it is. */
 const FULL_DICTIONARY = MIB;
-/** The table that leaves levels as they are. Allocated before any job, so it is never released. */
+/** The lookup table that leaves definition levels as they are. Allocated before any job, so it is never released. */
 const ZERO_AND_ONE = storeInts([0, 1]);
 
 export interface Chunk {
@@ -22,12 +22,12 @@ export interface Chunk {
   readonly place: ChunkPlace;
   readonly leaf: Leaf;
   readonly rows: number;
-  /** For the pages that are read in part. */
+  /** Passes a page that is read in part, decompressed, to the reader of its other rows. */
   readonly slot?: PageSlot;
 }
 
 function isCoded({ encoding }: Page): boolean {
-  return encoding === Encoding.dictionary || encoding === Encoding.plainDictionary;
+  return encoding === Encoding.rleDictionary || encoding === Encoding.plainDictionary;
 }
 
 class ChunkDecoder {
@@ -71,6 +71,7 @@ class ChunkDecoder {
     return this.#isAscii;
   }
 
+  /** Decodes a whole page, and keeps `taken` rows after the first `skipped`. */
   #decodePart(page: Page, start: Address, skipped: number, taken: number): void {
     const { slot } = this.#chunk;
     if (!(slot && skipped > 0 && takePage(slot, page.offset, bytesAt(start, page.rawSize)))) this.#inflate(page, start);
@@ -80,7 +81,7 @@ class ChunkDecoder {
     const first = kernel.poolSize(pool);
     this.#decodePage(page, start, ids);
     const addedOnePerRow =
-      !isCoded(page) && page.encoding !== Encoding.runs && kernel.poolSize(pool) - first === page.count;
+      !isCoded(page) && page.encoding !== Encoding.rle && kernel.poolSize(pool) - first === page.count;
     if (addedOnePerRow) kernel.keepOnly(pool, first, skipped, taken, end);
     else kernel.copy(end, ids + 4 * skipped, 4 * taken);
   }
@@ -90,7 +91,7 @@ class ChunkDecoder {
     return holdsValues && this.#column.holdsBytes ? kernel.allocate(rawSize) : this.#column.scratch.page.of(rawSize);
   }
 
-  /** Returns `from`, where it has put the page. */
+  /** Decompresses a page to `from`, and returns that address. */
   #inflate(page: Page, from: Address): Address {
     const { levelBytes, rawSize } = page;
     const body = this.#pages.body(page);
@@ -114,7 +115,7 @@ class ChunkDecoder {
     const repeats = page.count <= this.#chunk.rows / 2 && page.rawSize < FULL_DICTIONARY;
     column.interned &&= page.count <= SMALL_DICTIONARY || repeats;
     this.#dictionary = column.scratch.codes.of(4 * page.count);
-    kernel.admit(column.pool, page.count, column.interned, this.#dictionary);
+    kernel.assignIds(column.pool, page.count, column.interned, this.#dictionary);
   }
 
   #readPlain(from: Address, end: Address, count: number, cells: Address): void {
@@ -148,7 +149,7 @@ class ChunkDecoder {
     const column = this.#column;
     const { physical, width } = this.#chunk.leaf;
     this.#isAscii &&= encoding === Encoding.plain;
-    if (encoding === Encoding.runs && physical === Physical.boolean) {
+    if (encoding === Encoding.rle && physical === Physical.boolean) {
       const table = storeInts([column.idOf(0n), column.idOf(1n)]);
       kernel.readHybrid(from + 4, kernel.afterPrefixed(from, end), 1, count, table, 2, ids);
       return;
@@ -156,13 +157,16 @@ class ChunkDecoder {
     const cells = kernel.reserve(column.pool, count);
     if (encoding === Encoding.plain) {
       this.#readPlain(from, end, count, cells);
-    } else if (encoding === Encoding.deltas && (physical === Physical.int32 || physical === Physical.int64)) {
+    } else if (
+      encoding === Encoding.deltaBinaryPacked &&
+      (physical === Physical.int32 || physical === Physical.int64)
+    ) {
       kernel.readDeltas(from, end, width, count, cells);
-    } else if (encoding === Encoding.deltaLengths && physical === Physical.bytes) {
+    } else if (encoding === Encoding.deltaLengthByteArray && physical === Physical.bytes) {
       kernel.readDeltaLengths(from, end, count, cells);
-    } else if (encoding === Encoding.deltaStrings && column.holdsBytes) {
+    } else if (encoding === Encoding.deltaByteArray && column.holdsBytes) {
       kernel.readDeltaStrings(from, end, count, cells);
-    } else if (encoding === Encoding.streamSplit) {
+    } else if (encoding === Encoding.byteStreamSplit) {
       const joined = kernel.allocate(end - from);
       kernel.joinStreams(from, end, width, count, joined);
       this.#readPlain(joined, joined + end - from, count, cells);
@@ -174,7 +178,7 @@ class ChunkDecoder {
       return;
     }
     column.interned = false;
-    kernel.admit(column.pool, count, false, ids);
+    kernel.assignIds(column.pool, count, false, ids);
   }
 }
 
@@ -188,7 +192,7 @@ export function appendChunk(column: Column, chunk: Chunk, from: number, to: numb
 
 const BLOCK_ROWS = 1 << 20;
 
-/** Returns what counts the rows of a file's chunks that hold the number `wanted`. */
+/** Loads the codecs, and returns a function that counts the rows of the chunks that hold the number `wanted`. */
 export async function countMatches(
   chunks: readonly Omit<Chunk, "file">[],
   wanted: bigint,

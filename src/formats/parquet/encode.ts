@@ -1,10 +1,11 @@
 // Encodes the rows of a Column as column chunks, each with its statistics and, where it pays, a dictionary.
 
+import { NONE } from "../../kernels/parquet/shared.ts";
 import { MIB } from "../../model/units.ts";
 import type { Zstd } from "../zstd.ts";
 import { type Column, loadCell } from "./column.ts";
 import type { Statistics } from "./footer.ts";
-import { type Address, bytesAt, kernel, NONE, scoped } from "./kernel.ts";
+import { type Address, bytesAt, kernel, scoped } from "./kernel.ts";
 import { PageCompressor, type Pages, PageWriter } from "./page-writer.ts";
 import {
   type Cell,
@@ -63,7 +64,8 @@ export class Bounds {
 /** A dictionary that holds more than this share of the values saves nothing. */
 const USEFUL_DICTIONARY = 7 / 8;
 /** How many distinct values are hashed before giving up: at first, and after a chunk that had no use for it. */
-const [LONG_TRIAL, SHORT_TRIAL] = [4096, 256];
+const LONG_TRIAL = 4096;
+const SHORT_TRIAL = 256;
 
 export interface Dictionary {
   readonly size: number;
@@ -76,6 +78,7 @@ export class DictionaryBuilder {
   readonly #column: Column;
   readonly #field: Field;
   readonly #pages: PageWriter;
+  /** The code of each id, with a slot before the first for NONE. */
   readonly #memo: Address;
   #trial = LONG_TRIAL;
   #wholePool?: Dictionary;
@@ -117,7 +120,8 @@ export class DictionaryBuilder {
 
   #write(values: Address): Dictionary {
     const { holdsBytes } = this.#column;
-    const [cells, size] = [kernel.poolCells(values), kernel.poolSize(values)];
+    const cells = kernel.poolCells(values);
+    const size = kernel.poolSize(values);
     const bounds = new Bounds(this.#field.type);
     bounds.widen(cells, size);
     const start = kernel.allocate(kernel.plainSize(cells, size, holdsBytes));
@@ -128,20 +132,20 @@ export class DictionaryBuilder {
 }
 
 const PAGE_ROWS = 51_200;
-/** The server's limit. */
+/** GreptimeDB's limit. */
 const PAGE_BYTES = MIB;
 
 /** A column chunk, ready to be placed in a file. */
 export interface EncodedChunk extends Pages, Statistics {
   readonly nulls: number;
-  /** Of the data pages. */
+  /** The encoding of the data pages. */
   readonly encoding: number;
   /** The bytes and the values of the dictionary page, which comes first; 0 without one. */
   readonly dictionaryBytes: number;
   readonly dictionarySize: number;
 }
 
-/** One code or id a row, or NONE. */
+/** Rows to be written. `entries` holds a dictionary code or a value id for each, or NONE. */
 interface Rows {
   readonly entries: Address;
   readonly count: number;
@@ -171,7 +175,7 @@ export class ColumnEncoder {
     this.#dictionaries = new DictionaryBuilder(column, field, this.#pages);
   }
 
-  /** The chunk of the next `count` rows of a run reader. */
+  /** Encodes the next `count` rows of a row list as one chunk. */
   encode(reader: Address, count: number): EncodedChunk {
     const { encoding, type, nullable } = this.#field;
     return scoped(() => {
@@ -187,7 +191,7 @@ export class ColumnEncoder {
   }
 
   #asCodes({ entries, count, nulls }: Rows, { size, page, statistics }: Dictionary): EncodedChunk {
-    const encoding = Encoding.dictionary;
+    const encoding = Encoding.rleDictionary;
     const width = Math.max(1, 32 - Math.clz32(size - 1));
     for (let at = 0; at < count; at += PAGE_ROWS) {
       const first = entries + 4 * at;
@@ -207,7 +211,8 @@ export class ColumnEncoder {
     const bounds = new Bounds(this.#field.type);
     const cells = kernel.allocate(8 * Math.min(PAGE_ROWS, count));
     for (let at = 0; at < count; ) {
-      const [first, most] = [entries + 4 * at, Math.min(PAGE_ROWS, count - at)];
+      const first = entries + 4 * at;
+      const most = Math.min(PAGE_ROWS, count - at);
       const length = holdsBytes ? kernel.rowsWithin(pool, first, most, PAGE_BYTES) : most;
       const written = this.#addPage({ entries: first, count: length, nulls }, encoding, (present) => {
         kernel.pickCells(pool, first, present, cells);
@@ -225,16 +230,18 @@ export class ColumnEncoder {
    * then takes three times as long for a worse result. Where lengths vary, it finds them with the matches for free.
    */
   #valueEncoding({ entries, count }: Rows): number {
-    if (this.#field.encoding) return Encoding.deltas;
+    if (this.#field.encoding) return Encoding.deltaBinaryPacked;
     const isString = this.#storage.physical === Physical.bytes && !this.#field.readAsDictionary;
-    return isString && kernel.haveOneLength(this.#column.pool, entries, count) ? Encoding.deltaLengths : Encoding.plain;
+    return isString && kernel.haveOneLength(this.#column.pool, entries, count)
+      ? Encoding.deltaLengthByteArray
+      : Encoding.plain;
   }
 
   #valuesOf(cells: Address, count: number, encoding: number): Values {
     const { holdsBytes } = this.#column;
     const write = (out: Address): Address => {
-      if (encoding === Encoding.deltas) return kernel.writeDeltas(cells, count, out);
-      if (encoding === Encoding.deltaLengths) return kernel.writeDeltaLengths(cells, count, out);
+      if (encoding === Encoding.deltaBinaryPacked) return kernel.writeDeltas(cells, count, out);
+      if (encoding === Encoding.deltaLengthByteArray) return kernel.writeDeltaLengths(cells, count, out);
       return kernel.writePlain(cells, count, this.#storage.width, holdsBytes, out);
     };
     return { room: kernel.plainSize(cells, count, holdsBytes) + count, write };

@@ -1,9 +1,33 @@
 import { sumOf } from "../../model/collections.ts";
 import { arrowSchemaOf } from "./arrow-schema.ts";
 import type { EncodedChunk } from "./encode.ts";
+import {
+  COLUMN_CHUNK,
+  COLUMN_METADATA,
+  COLUMN_ORDER,
+  DECIMAL_TYPE,
+  FILE_METADATA,
+  INT_TYPE,
+  KEY_VALUE,
+  LOGICAL_TYPE,
+  ROW_GROUP,
+  SCHEMA_ELEMENT,
+  STATISTICS,
+  TIME_TYPE,
+  TIME_UNIT,
+} from "./field-ids.ts";
 import { MAGIC } from "./footer.ts";
 import { ThriftWriter } from "./thrift.ts";
-import { Codec, Encoding, type Field, Physical, storageOf, type ValueType } from "./types.ts";
+import {
+  Codec,
+  ConvertedType,
+  Encoding,
+  type Field,
+  Physical,
+  Repetition,
+  storageOf,
+  type ValueType,
+} from "./types.ts";
 
 /** About what a chunk takes in the footer. */
 const CHUNK_ENTRY_BYTES = 112;
@@ -13,45 +37,85 @@ export interface RowGroup {
   readonly chunks: readonly EncodedChunk[];
 }
 
-/** The older of Parquet's two annotations. It has neither for seconds or durations. */
+/** The older of Parquet's two annotations. It has none for seconds, nanoseconds or durations. */
 function convertedType(type: ValueType): number | undefined {
-  if (type.kind === "integer")
-    return type.signed && type.bits >= 32 ? undefined : (type.signed ? 12 : 8) + Math.log2(type.bits);
-  if (type.kind === "time") return [undefined, 7, 8][type.unit];
-  if (type.kind === "timestamp") return [undefined, 9, 10][type.unit];
-  return ({ string: 0, decimal: 5, date: 6 } as Record<string, number>)[type.kind];
+  switch (type.kind) {
+    case "string":
+      return ConvertedType.utf8;
+    case "decimal":
+      return ConvertedType.decimal;
+    case "date":
+      return ConvertedType.date;
+    case "time":
+      return [undefined, ConvertedType.timeMillis, ConvertedType.timeMicros][type.unit];
+    case "timestamp":
+      return [undefined, ConvertedType.timestampMillis, ConvertedType.timestampMicros][type.unit];
+    case "integer":
+      if (type.signed && type.bits >= 32) return undefined;
+      // Those of 16, 32 and 64 bits follow that of 8.
+      return (type.signed ? ConvertedType.int8 : ConvertedType.uint8) + Math.log2(type.bits / 8);
+    default:
+      return undefined;
+  }
 }
 
 function writeLogicalType(out: ThriftWriter, type: ValueType): void {
-  const begin = (kind: number): ThriftWriter => out.begin(10).begin(kind);
-  if (type.kind === "string") begin(1);
-  else if (type.kind === "decimal") begin(5).int(1, type.scale).int(2, type.precision);
-  else if (type.kind === "date") begin(6);
-  else if (type.kind === "integer" && convertedType(type)) begin(10).byte(1, type.bits).flag(2, type.signed);
-  else if ((type.kind === "time" || type.kind === "timestamp") && type.unit > 0) {
-    begin(type.kind === "time" ? 7 : 8).flag(1, false);
-    out.begin(2).begin(type.unit).end().end();
+  const begin = (kind: number): ThriftWriter => out.begin(SCHEMA_ELEMENT.logicalType).begin(kind);
+  if (type.kind === "string" || type.kind === "date") {
+    begin(LOGICAL_TYPE[type.kind]);
+  } else if (type.kind === "decimal") {
+    begin(LOGICAL_TYPE.decimal).int(DECIMAL_TYPE.scale, type.scale).int(DECIMAL_TYPE.precision, type.precision);
+  } else if (type.kind === "integer" && convertedType(type)) {
+    begin(LOGICAL_TYPE.integer).byte(INT_TYPE.bitWidth, type.bits).flag(INT_TYPE.isSigned, type.signed);
+  } else if ((type.kind === "time" || type.kind === "timestamp") && type.unit >= TIME_UNIT.millis) {
+    begin(LOGICAL_TYPE[type.kind]).flag(TIME_TYPE.isAdjustedToUtc, false);
+    out.begin(TIME_TYPE.unit).begin(type.unit).end().end();
   } else return;
   out.end().end();
 }
 
 function writeSchemaElement(out: ThriftWriter, { name, id, type, nullable }: Field): void {
   const { physical, width } = storageOf(type);
-  out.int(1, physical).int(2, physical === Physical.fixed ? width : undefined);
-  out.int(3, Number(nullable)).binary(4, name).int(6, convertedType(type));
-  if (type.kind === "decimal") out.int(7, type.scale).int(8, type.precision);
-  writeLogicalType(out.int(9, id), type);
+  out
+    .int(SCHEMA_ELEMENT.type, physical)
+    .int(SCHEMA_ELEMENT.typeLength, physical === Physical.fixed ? width : undefined)
+    .int(SCHEMA_ELEMENT.repetitionType, nullable ? Repetition.optional : Repetition.required)
+    .binary(SCHEMA_ELEMENT.name, name)
+    .int(SCHEMA_ELEMENT.convertedType, convertedType(type));
+  if (type.kind === "decimal") out.int(SCHEMA_ELEMENT.scale, type.scale).int(SCHEMA_ELEMENT.precision, type.precision);
+  out.int(SCHEMA_ELEMENT.fieldId, id);
+  writeLogicalType(out, type);
+}
+
+function writeStatistics(out: ThriftWriter, { nulls, min, max }: EncodedChunk): void {
+  out.begin(COLUMN_METADATA.statistics).long(STATISTICS.nullCount, nulls);
+  if (min) {
+    out.binary(STATISTICS.maxValue, max).binary(STATISTICS.minValue, min);
+    out.flag(STATISTICS.isMaxValueExact, true).flag(STATISTICS.isMinValueExact, true);
+  }
+  out.end();
 }
 
 function writeColumnChunk(out: ThriftWriter, field: Field, chunk: EncodedChunk, rows: number, offset: number): void {
-  const { dictionaryBytes, encoding, min, max } = chunk;
-  out.long(2, 0).begin(3).int(1, storageOf(field.type).physical);
-  out.ints(2, dictionaryBytes > 0 ? [Encoding.plain, Encoding.runs, encoding] : [Encoding.runs, encoding]);
-  out.strings(3, [field.name]).int(4, Codec.zstd).long(5, rows).long(6, chunk.rawSize).long(7, chunk.bytes.length);
-  out.long(9, offset + dictionaryBytes).long(11, dictionaryBytes > 0 ? offset : undefined);
-  out.begin(12).long(3, chunk.nulls);
-  if (min) out.binary(5, max).binary(6, min).flag(7, true).flag(8, true);
-  out.end().end();
+  const { dictionaryBytes, encoding } = chunk;
+  const hasDictionary = dictionaryBytes > 0;
+  out
+    .long(COLUMN_CHUNK.fileOffset, 0)
+    .begin(COLUMN_CHUNK.metaData)
+    .int(COLUMN_METADATA.type, storageOf(field.type).physical)
+    .ints(
+      COLUMN_METADATA.encodings,
+      hasDictionary ? [Encoding.plain, Encoding.rle, encoding] : [Encoding.rle, encoding],
+    )
+    .strings(COLUMN_METADATA.pathInSchema, [field.name])
+    .int(COLUMN_METADATA.codec, Codec.zstd)
+    .long(COLUMN_METADATA.numValues, rows)
+    .long(COLUMN_METADATA.totalUncompressedSize, chunk.rawSize)
+    .long(COLUMN_METADATA.totalCompressedSize, chunk.bytes.length)
+    .long(COLUMN_METADATA.dataPageOffset, offset + dictionaryBytes)
+    .long(COLUMN_METADATA.dictionaryPageOffset, hasDictionary ? offset : undefined);
+  writeStatistics(out, chunk);
+  out.end();
 }
 
 /** Lays out a Parquet file from chunks that are already encoded. It needs at least one row group. */
@@ -72,13 +136,13 @@ export class FileWriter {
     const start = this.#offset + parts[0].length;
     this.#offset = start;
     const out = new ThriftWriter(CHUNK_ENTRY_BYTES * chunks.length);
-    out.structs(1, chunks, (chunk, at) => {
+    out.structs(ROW_GROUP.columns, chunks, (chunk, at) => {
       writeColumnChunk(out, this.#fields[at], chunk, rows, this.#offset);
       this.#offset += chunk.bytes.length;
     });
     const rawSize = sumOf(chunks, (chunk) => chunk.rawSize);
-    out.long(2, rawSize).long(3, rows).long(5, start);
-    this.#groups.push(out.long(6, this.#offset - start).end().bytes);
+    out.long(ROW_GROUP.totalByteSize, rawSize).long(ROW_GROUP.numRows, rows).long(ROW_GROUP.fileOffset, start);
+    this.#groups.push(out.long(ROW_GROUP.totalCompressedSize, this.#offset - start).end().bytes);
     this.#rows += rows;
     this.#write(parts);
   }
@@ -86,15 +150,23 @@ export class FileWriter {
   /** Returns the size of the file. */
   finish(keyValues: Readonly<Record<string, string>>): number {
     const fields = this.#fields;
-    const out = new ThriftWriter().int(1, 1);
-    out.structs(2, [undefined, ...fields], (field) =>
-      field ? writeSchemaElement(out, field) : out.binary(4, "arrow_schema").int(5, fields.length),
+    const out = new ThriftWriter().int(FILE_METADATA.version, 1);
+    // The first element is the root, whose children are the columns.
+    out.structs(FILE_METADATA.schema, [undefined, ...fields], (field) =>
+      field
+        ? writeSchemaElement(out, field)
+        : out.binary(SCHEMA_ELEMENT.name, "arrow_schema").int(SCHEMA_ELEMENT.numChildren, fields.length),
     );
-    out.long(3, this.#rows).finishedStructs(4, this.#groups);
+    out.long(FILE_METADATA.numRows, this.#rows).finishedStructs(FILE_METADATA.rowGroups, this.#groups);
     const pairs = Object.entries({ ...keyValues, "ARROW:schema": arrowSchemaOf(fields) });
-    out.structs(5, pairs, ([key, value]) => out.binary(1, key).binary(2, value)).binary(6, "lsmctl");
+    out.structs(FILE_METADATA.keyValueMetadata, pairs, ([key, value]) =>
+      out.binary(KEY_VALUE.key, key).binary(KEY_VALUE.value, value),
+    );
+    out.binary(FILE_METADATA.createdBy, "lsmctl");
     // Each column's statistics are in the order of its type.
-    const footer = out.structs(7, fields, () => out.begin(1).end()).end().bytes;
+    const footer = out
+      .structs(FILE_METADATA.columnOrders, fields, () => out.begin(COLUMN_ORDER.typeOrder).end())
+      .end().bytes;
     const tail = Buffer.from(`....${MAGIC}`);
     tail.writeUInt32LE(footer.length);
     this.#write([footer, tail]);

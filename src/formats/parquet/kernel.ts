@@ -1,3 +1,14 @@
+import {
+  FAULT_BAD_CODE,
+  FAULT_BAD_HEADER,
+  FAULT_BAD_OP,
+  FAULT_CUT_SHORT,
+  FAULT_DISORDER,
+  FAULT_NOT_TEXT,
+  FAULT_REPEAT,
+  FAULT_TOO_LARGE,
+  MergeState,
+} from "../../kernels/parquet/shared.ts";
 import { loadKernel } from "../../runtime/built.ts";
 import { copyShared } from "./shared-memory.ts";
 
@@ -5,11 +16,8 @@ import { copyShared } from "./shared-memory.ts";
 export type Address = number;
 type Flag = boolean | number;
 
-/** The id of a null row. */
-export const NONE = -1;
-
 /** The exports of src/kernels/parquet, where each is described. */
-export interface Kernel {
+interface Kernel {
   readonly memory: WebAssembly.Memory;
   allocate(bytes: number): Address;
   mark(): Address;
@@ -25,7 +33,7 @@ export interface Kernel {
   checkText(pool: Address, first: number): void;
   holdsOneNumber(pool: Address, count: number): Flag;
   keepOnly(pool: Address, first: number, skipped: number, count: number, ids: Address): void;
-  admit(pool: Address, count: number, interning: Flag, ids: Address): void;
+  assignIds(pool: Address, count: number, interning: Flag, ids: Address): void;
 
   allOnes(from: Address, end: Address, count: number): Flag;
   readHybrid(from: Address, end: Address, width: number, n: number, table: Address, size: number, out: Address): void;
@@ -50,8 +58,8 @@ export interface Kernel {
   spreadNulls(ids: Address, levels: Address, count: number, present: number): void;
   squeezeNulls(ids: Address, levels: Address, count: number): number;
   pick(table: Address, indexes: Address, count: number, out: Address): void;
-  packRuns(rows: Address, count: number): number;
-  newRunReader(list: Address): Address;
+  encodeRowList(rows: Address, count: number): number;
+  newRowListReader(list: Address): Address;
   gather(ids: Address, reader: Address, count: number, out: Address): void;
   pickCells(pool: Address, ids: Address, count: number, out: Address): void;
   fillNulls(ids: Address, pairs: Address, count: number): void;
@@ -64,7 +72,7 @@ export interface Kernel {
   hashColumn(pool: Address, ids: Address, count: number, hashes: Address): void;
   sumHashes(hashes: Address, count: number): bigint;
 
-  newCursor(input: number, mayRepeat: Flag, columns: Address, capacity: number): Address;
+  newCursor(input: number, mayRepeat: Flag, keys: Address, times: Address, sequences: Address, ops: Address): Address;
   startBlock(cursor: Address, pool: Address, ids: Address, length: number, cost: number, out: Address): void;
   keyBytes(pool: Address, ids: Address, length: number): number;
   rowsConsumed(cursor: Address): number;
@@ -81,25 +89,25 @@ export interface Kernel {
   ): Address;
 }
 
-const FAULTS = {
-  tooLarge: "its values need more than 2 GiB of memory",
-  cutShort: "a page ends before its values do",
-  badCode: "a page holds a code that is not in its dictionary",
-  badHeader: "a page has impossible lengths or widths",
-  disorder: "its rows are out of order",
-  repeat: "it holds several rows for one series and time",
-  badOp: "a row is neither a put nor a delete",
-  notText: "a string is not valid UTF-8",
+const FAULT_MESSAGES: Record<number, string> = {
+  [FAULT_TOO_LARGE]: "its values need more than 2 GiB of memory",
+  [FAULT_CUT_SHORT]: "a page ends before its values do",
+  [FAULT_BAD_CODE]: "a page holds a code that is not in its dictionary",
+  [FAULT_BAD_HEADER]: "a page has impossible lengths or widths",
+  [FAULT_DISORDER]: "its rows are out of order",
+  [FAULT_REPEAT]: "it holds several rows for one series and time",
+  [FAULT_BAD_OP]: "a row is neither a put nor a delete",
+  [FAULT_NOT_TEXT]: "a string is not valid UTF-8",
 };
 
 export class KernelFault extends Error {
-  readonly fault: keyof typeof FAULTS;
+  readonly code: number;
   /** The cursor at fault, during a merge. */
   readonly input: number;
 
   constructor(code: number, input: number) {
-    super(Object.values(FAULTS)[code]);
-    this.fault = (Object.keys(FAULTS) as (keyof typeof FAULTS)[])[code];
+    super(FAULT_MESSAGES[code]);
+    this.code = code;
     this.input = input;
   }
 }
@@ -127,7 +135,7 @@ export function scoped<T>(work: () => T): T {
   }
 }
 
-/** Like the other views, it is valid until the next allocation, which may move the memory. */
+/** A view of the kernel's memory. Like the other views, it is valid until the next allocation, which may move the memory. */
 export function bytesAt(address: Address, count: number): Uint8Array {
   return new Uint8Array(kernel.memory.buffer, address, count);
 }
@@ -150,6 +158,19 @@ export function storeLongs(values: ArrayLike<bigint>): Address {
   const address = kernel.allocate(8 * values.length);
   longsAt(address, values.length).set(values);
   return address;
+}
+
+const MERGE_FIELDS = Object.keys(new MergeState()) as (keyof MergeState<unknown>)[];
+
+export function storeMergeState(state: MergeState<number | bigint>): Address {
+  return storeLongs(MERGE_FIELDS.map((field) => BigInt(state[field])));
+}
+
+export function loadMergeState(address: Address): MergeState<number> {
+  const state = new MergeState<number>();
+  const words = longsAt(address, MERGE_FIELDS.length);
+  for (const [at, field] of MERGE_FIELDS.entries()) state[field] = Number(words[at]);
+  return state;
 }
 
 /** Memory that is used again and again, and forgets its content when it grows. */

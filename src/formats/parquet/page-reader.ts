@@ -7,6 +7,7 @@ import { KIB, MIB } from "../../model/units.ts";
 import type { ByteSource } from "../../storage/files.ts";
 import { crc32 } from "../crc32.ts";
 import { GREATEST_RATIO, loadZstd, type Zstd } from "../zstd.ts";
+import { DATA_PAGE, DATA_PAGE_V2, DICTIONARY_PAGE, PAGE_HEADER } from "./field-ids.ts";
 import type { ChunkPlace } from "./footer.ts";
 import { asSize, asStruct, type Struct, ThriftReader } from "./thrift.ts";
 import { Codec, Encoding, PageType } from "./types.ts";
@@ -19,7 +20,7 @@ const READ_AHEAD = 128 * KIB;
 
 export interface Page {
   readonly type: number;
-  /** Of the body, in the file. */
+  /** Where the body starts in the file. */
   readonly offset: number;
   readonly size: number;
   readonly rawSize: number;
@@ -32,25 +33,53 @@ export interface Page {
   readonly compressed: boolean;
 }
 
+type PageContent = Pick<Page, "count" | "encoding" | "levelBytes" | "compressed">;
+
+const UNKNOWN_LEVELS = "a page has levels of an unknown kind";
+
+/** Reads the part of a PageHeader that depends on the type of the page. */
+function describeContent(header: Struct, type: number, hasLevels: boolean): PageContent {
+  if (type === PageType.dataV2) {
+    const own = asStruct(header[PAGE_HEADER.dataPageHeaderV2], "a page's header");
+    if (own[DATA_PAGE_V2.repetitionLevelsByteLength] !== 0) throw new Error(UNKNOWN_LEVELS);
+    return {
+      count: asSize(own[DATA_PAGE_V2.numValues], "a page's length"),
+      encoding: asSize(own[DATA_PAGE_V2.encoding], "a page's encoding"),
+      levelBytes: asSize(own[DATA_PAGE_V2.definitionLevelsByteLength], "the size of a page's levels"),
+      compressed: own[DATA_PAGE_V2.isCompressed] !== false,
+    };
+  }
+  const isData = type === PageType.data;
+  if (!isData && type !== PageType.dictionary) throw new Error("a page has an unknown type");
+  const own = asStruct(
+    header[isData ? PAGE_HEADER.dataPageHeader : PAGE_HEADER.dictionaryPageHeader],
+    "a page's header",
+  );
+  if (isData && hasLevels && own[DATA_PAGE.definitionLevelEncoding] !== Encoding.rle) throw new Error(UNKNOWN_LEVELS);
+  const ids = isData ? DATA_PAGE : DICTIONARY_PAGE;
+  return {
+    count: asSize(own[ids.numValues], "a page's length"),
+    encoding: asSize(own[ids.encoding], "a page's encoding"),
+    levelBytes: 0,
+    compressed: true,
+  };
+}
+
 function describePage(header: Struct, offset: number, chunk: ChunkPlace, hasLevels: boolean): Page {
-  const type = asSize(header[1], "a page's type");
-  const isV2 = type === PageType.dataV2;
-  if (type !== PageType.data && type !== PageType.dictionary && !isV2) throw new Error("a page has an unknown type");
-  const own = asStruct(header[5 + type], "a page's header");
+  const type = asSize(header[PAGE_HEADER.type], "a page's type");
+  const { count, encoding, levelBytes, compressed } = describeContent(header, type, hasLevels);
+  const crc = header[PAGE_HEADER.crc];
   const page = {
     type,
     offset,
-    size: asSize(header[3], "a page's size"),
-    rawSize: asSize(header[2], "a page's size"),
-    crc: typeof header[4] === "number" ? header[4] >>> 0 : undefined,
-    count: asSize(own[1], "a page's length"),
-    encoding: asSize(isV2 ? own[4] : own[2], "a page's encoding"),
-    levelBytes: isV2 ? asSize(own[5], "the size of a page's levels") : 0,
-    compressed: !isV2 || own[7] !== false,
+    size: asSize(header[PAGE_HEADER.compressedPageSize], "a page's size"),
+    rawSize: asSize(header[PAGE_HEADER.uncompressedPageSize], "a page's size"),
+    crc: typeof crc === "number" ? crc >>> 0 : undefined,
+    count,
+    encoding,
+    levelBytes,
+    compressed,
   };
-  if (isV2 ? own[6] !== 0 : type === PageType.data && hasLevels && own[3] !== Encoding.runs) {
-    throw new Error("a page has levels of an unknown kind");
-  }
   const fits = offset + page.size <= chunk.offset + chunk.size && page.levelBytes <= Math.min(page.size, page.rawSize);
   if (!fits || page.rawSize > Math.min(page.size * GREATEST_RATIO, LARGEST_PAGE) || page.count > MOST_PAGE_VALUES) {
     throw new Error(`a page at byte ${offset} claims ${page.count} values in ${page.size} bytes, ${page.rawSize} raw`);
@@ -141,7 +170,7 @@ function snappySize(bytes: Uint8Array): number {
   return size;
 }
 
-/** The server writes only zstd, so Snappy is loaded on request. */
+/** GreptimeDB writes only zstd, so Snappy is loaded on request. */
 export async function loadCodecs(withSnappy: boolean): Promise<Codecs> {
   const zstd = await loadZstd();
   const snappy = withSnappy ? await import("snappy") : undefined;

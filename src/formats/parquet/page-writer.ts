@@ -3,15 +3,16 @@
 import { KIB } from "../../model/units.ts";
 import { crc32 } from "../crc32.ts";
 import { type CompressInto, compressBound, type Zstd } from "../zstd.ts";
+import { DATA_PAGE, DICTIONARY_PAGE, PAGE_HEADER } from "./field-ids.ts";
 import { ThriftWriter } from "./thrift.ts";
 import { Encoding, PageType } from "./types.ts";
 
-/** The server's level. */
+/** The zstd level that GreptimeDB writes with. */
 const LEVEL = 1;
 const LARGE_PAGE = 256 * KIB;
 /** A trial compresses one page up to four times, which fewer pages would not repay. */
 const FEWEST_PAGES = 32;
-/** What a shortcut may add to the page that it is tried on. */
+/** A shortcut is kept if its trial page is at most this many times the size that LEVEL gives. */
 const GROWTH_ALLOWED = 1.01;
 /** A page whose ratio is this far from that of the trial holds another kind of data. */
 const DRIFT_ALLOWED = 0.1;
@@ -36,7 +37,7 @@ export class PageCompressor {
     return this.#zstd.compressInto(raw, LEVEL, into);
   }
 
-  /** For a data page of this many rows. */
+  /** Compresses a data page of `rows` rows, by a shortcut if one suits. Returns the bytes written. */
   asSuits(raw: Uint8Array, rows: number, into: Uint8Array): number {
     if (raw.length < LARGE_PAGE) return this.atLevel(raw, into);
     if (this.#mayTry && this.#columnRows >= FEWEST_PAGES * rows) return this.#tryShortcuts(raw, into);
@@ -85,19 +86,32 @@ export class PageWriter {
 
   addDictionary(raw: Uint8Array, count: number): void {
     const header = this.#open(PageType.dictionary, raw, this.#compressor.atLevel(raw, this.#roomFor(raw)));
-    this.#close(header.begin(7).int(1, count).int(2, Encoding.plain).end());
+    header
+      .begin(PAGE_HEADER.dictionaryPageHeader)
+      .int(DICTIONARY_PAGE.numValues, count)
+      .int(DICTIONARY_PAGE.encoding, Encoding.plain)
+      .end();
+    this.#close(header);
   }
 
   addData(raw: Uint8Array, count: number, encoding: number): void {
     const header = this.#open(PageType.data, raw, this.#compressor.asSuits(raw, count, this.#roomFor(raw)));
-    this.#close(header.begin(5).int(1, count).int(2, encoding).int(3, Encoding.runs).int(4, Encoding.runs).end());
+    header
+      .begin(PAGE_HEADER.dataPageHeader)
+      .int(DATA_PAGE.numValues, count)
+      .int(DATA_PAGE.encoding, encoding)
+      .int(DATA_PAGE.definitionLevelEncoding, Encoding.rle)
+      .int(DATA_PAGE.repetitionLevelEncoding, Encoding.rle)
+      .end();
+    this.#close(header);
   }
 
   /** The pages added since the last call, behind those of `first`, in a buffer of their own. */
   finish(first: Pages = NO_PAGES): Pages {
     const bytes = Buffer.allocUnsafeSlow(first.bytes.length + this.#headerBytes + this.#used);
     bytes.set(first.bytes);
-    let [at, start] = [first.bytes.length, 0];
+    let at = first.bytes.length;
+    let start = 0;
     for (const page of this.#pages) {
       bytes.set(page.header, at);
       at += page.header.length + bodies.copy(bytes, at + page.header.length, start, page.end);
@@ -124,7 +138,11 @@ export class PageWriter {
     const checksum = crc32(bodies.subarray(this.#used, this.#used + size)) | 0;
     this.#used += size;
     this.#rawBytes += raw.length;
-    return new ThriftWriter().int(1, type).int(2, raw.length).int(3, size).int(4, checksum);
+    return new ThriftWriter()
+      .int(PAGE_HEADER.type, type)
+      .int(PAGE_HEADER.uncompressedPageSize, raw.length)
+      .int(PAGE_HEADER.compressedPageSize, size)
+      .int(PAGE_HEADER.crc, checksum);
   }
 
   #close(header: ThriftWriter): void {

@@ -1,6 +1,6 @@
 // Memory that threads share: a pool of buffers, and slots that pass a decompressed page from one job to the next.
 
-/** To the start of `into`. With shared memory on either side, `set` and `copy` take twice as long as `fill`. */
+/** Copies to the start of `into`. With shared memory on either side, `set` and `copy` take twice as long as `fill`. */
 export function copyShared(from: ArrayBufferView, into: ArrayBufferView): void {
   const bytes = Buffer.from(from.buffer, from.byteOffset, from.byteLength);
   if (bytes.length > 0) Buffer.from(into.buffer, into.byteOffset, into.byteLength).fill(bytes, 0, bytes.length);
@@ -9,7 +9,7 @@ export function copyShared(from: ArrayBufferView, into: ArrayBufferView): void {
 /** Shared memory is freed only once every thread has collected it, so it is used again instead. Smallest first. */
 const spare: SharedArrayBuffer[] = [];
 
-/** At least `bytes`, of any content. */
+/** Returns at least `bytes`, not zeroed. */
 export function borrowShared(bytes: number): SharedArrayBuffer {
   const at = spare.findIndex((memory) => memory.byteLength >= bytes);
   if (at >= 0) return spare.splice(at, 1)[0];
@@ -26,6 +26,7 @@ export function returnShared(memory: SharedArrayBuffer): void {
 
 // slot := lock:i32 padding:i32 offset:f64 bytes        An offset of 0 means empty, since no page starts there.
 
+const SLOT_OFFSET_AT = 8;
 const SLOT_HEADER_BYTES = 16;
 
 /**
@@ -41,7 +42,10 @@ export function emptySlot(memory: SharedArrayBuffer, start: number, size: number
 function withSlot(slot: PageSlot, use: (offset: Float64Array, bytes: Uint8Array) => boolean): boolean {
   const lock = new Int32Array(slot.buffer, slot.byteOffset, 1);
   if (Atomics.compareExchange(lock, 0, 0, 1) !== 0) return false;
-  const result = use(new Float64Array(slot.buffer, slot.byteOffset + 8, 1), slot.subarray(SLOT_HEADER_BYTES));
+  const result = use(
+    new Float64Array(slot.buffer, slot.byteOffset + SLOT_OFFSET_AT, 1),
+    slot.subarray(SLOT_HEADER_BYTES),
+  );
   Atomics.store(lock, 0, 0);
   return result;
 }
@@ -55,7 +59,7 @@ export function takePage(slot: PageSlot, pageOffset: number, raw: Uint8Array): b
   });
 }
 
-/** Unless it is too large, or a later page is there already. */
+/** Puts a page in the slot, unless it is too large or a later page is there already. */
 export function leavePage(slot: PageSlot, pageOffset: number, raw: Uint8Array): void {
   withSlot(slot, (offset, bytes) => {
     if (offset[0] >= pageOffset || raw.length > bytes.length) return false;

@@ -3,13 +3,13 @@
 //   struct := (id step << 4 | type, [zigzag id if the step is 0], value)* 0
 //   list   := min(length, 15) << 4 | type, [varint length], value*
 
-/** A decoded struct: each member at its number in parquet.thrift. Integers are numbers, and strings are bytes. */
+/** A decoded struct: each field at its id (see field-ids.ts). Integers are numbers, and strings are bytes. */
 export type Struct = readonly unknown[];
 
 /** The members of a struct to keep, by number: whole, or those of their own members that are named in turn. */
 export type Wanted = true | { readonly [id: number]: Wanted | undefined };
 
-export const Type = {
+const Type = {
   true: 1,
   false: 2,
   byte: 3,
@@ -24,7 +24,7 @@ export const Type = {
 } as const;
 
 const DEEPEST = 16;
-/** Parquet uses none so high. */
+/** Fields from this id on are skipped: Parquet has none, and a struct is an array by id. */
 const IGNORED_FROM = 64;
 const USUAL_MEMBERS = 13;
 const CUT_SHORT = "its metadata is cut short";
@@ -145,7 +145,7 @@ export function asText(value: unknown, what: string): string {
 }
 
 /**
- * Writes a struct in Thrift's compact protocol. Each call takes a member's number in parquet.thrift, at most 15 above
+ * Writes a struct in Thrift's compact protocol. Each call takes a field's id, at most 15 above
  * the one before, and leaves out a value that is undefined. `end` closes a struct, the outermost too.
  */
 export class ThriftWriter {

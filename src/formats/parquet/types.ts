@@ -1,4 +1,16 @@
 // The types of columns, how Parquet stores each, and single values of them.
+
+import {
+  ORDER_BYTES,
+  ORDER_DOUBLE,
+  ORDER_FLOAT,
+  ORDER_INT32,
+  ORDER_INT64,
+  ORDER_SIGNED_BYTES,
+  ORDER_UNSIGNED,
+  WIDTH_BIT,
+  WIDTH_PREFIXED,
+} from "../../kernels/parquet/shared.ts";
 import { type Failure, refused } from "../../model/errors.ts";
 
 /** Seconds, milliseconds, microseconds, nanoseconds: Arrow's numbering, and the power of 1000 per second. */
@@ -13,17 +25,32 @@ export type ValueType =
   | { readonly kind: "timestamp" | "time" | "duration"; readonly unit: TimeUnit }
   | { readonly kind: "string" | "binary"; readonly layout?: "large" | "view" };
 
+// The enums of parquet.thrift.
 export const Physical = { boolean: 0, int32: 1, int64: 2, float: 4, double: 5, bytes: 6, fixed: 7 } as const;
 
 export const Encoding = {
   plain: 0,
   plainDictionary: 2,
-  runs: 3,
-  deltas: 5,
-  deltaLengths: 6,
-  deltaStrings: 7,
-  dictionary: 8,
-  streamSplit: 9,
+  rle: 3,
+  deltaBinaryPacked: 5,
+  deltaLengthByteArray: 6,
+  deltaByteArray: 7,
+  rleDictionary: 8,
+  byteStreamSplit: 9,
+} as const;
+
+export const Repetition = { required: 0, optional: 1, repeated: 2 } as const;
+
+export const ConvertedType = {
+  utf8: 0,
+  decimal: 5,
+  date: 6,
+  timeMillis: 7,
+  timeMicros: 8,
+  timestampMillis: 9,
+  timestampMicros: 10,
+  uint8: 11,
+  int8: 15,
 } as const;
 
 export const PageType = { data: 0, dictionary: 2, dataV2: 3 } as const;
@@ -33,7 +60,7 @@ export const Codec = { none: 0, snappy: 1, gzip: 2, brotli: 4, zstd: 6 } as cons
 /** How a column's values are laid out. */
 export interface Storage {
   readonly physical: number;
-  /** Bytes of a value: 0 for booleans, -1 where each has its own length. */
+  /** Bytes of a value: WIDTH_BIT for booleans, WIDTH_PREFIXED where each has its own length. */
   readonly width: number;
 }
 
@@ -53,15 +80,16 @@ export interface Field {
   readonly encoding?: "sorted-dictionary" | "deltas" | "dictionary-or-deltas";
 }
 
+/** `physical` indexes the widths: boolean, int32, int64, int96, float, double, bytes, fixed. */
 export function storageFor(physical: number, fixedWidth: number = 0): Storage {
-  return { physical, width: [0, 4, 8, 12, 4, 8, -1, fixedWidth][physical] };
+  return { physical, width: [WIDTH_BIT, 4, 8, 12, 4, 8, WIDTH_PREFIXED, fixedWidth][physical] };
 }
 
 export function holdsBytes({ physical }: Storage): boolean {
   return physical >= Physical.bytes;
 }
 
-/** As the Rust writer chooses it. */
+/** The storage that the Rust Parquet writer, and so GreptimeDB, chooses for a type. */
 export function storageOf(type: ValueType): Storage {
   switch (type.kind) {
     case "boolean":
@@ -85,22 +113,20 @@ export function storageOf(type: ValueType): Storage {
   }
 }
 
-/** As in kernels/parquet/bounds.ts. */
-export const Order = { unsigned: 0, int32: 1, int64: 2, float: 3, double: 4, bytes: 5, signedBytes: 6 } as const;
-
+/** How the kernel compares cells of this type. */
 export function orderOf(type: ValueType): number {
-  if (type.kind === "boolean" || (type.kind === "integer" && !type.signed)) return Order.unsigned;
+  if (type.kind === "boolean" || (type.kind === "integer" && !type.signed)) return ORDER_UNSIGNED;
   const { physical } = storageOf(type);
-  if (physical === Physical.fixed) return Order.signedBytes;
-  if (physical === Physical.bytes) return Order.bytes;
-  if (type.kind === "float") return type.bits === 32 ? Order.float : Order.double;
-  return physical === Physical.int32 ? Order.int32 : Order.int64;
+  if (physical === Physical.fixed) return ORDER_SIGNED_BYTES;
+  if (physical === Physical.bytes) return ORDER_BYTES;
+  if (type.kind === "float") return type.bits === 32 ? ORDER_FLOAT : ORDER_DOUBLE;
+  return physical === Physical.int32 ? ORDER_INT32 : ORDER_INT64;
 }
 
 /** A value as stored: the bits of a number, zero-extended, or a byte string. */
 export type Cell = bigint | Uint8Array;
 
-/** What it means: floats are numbers, strings are their bytes, and all else is an integer, booleans too. */
+/** A value as it is meant: floats are numbers, strings are their bytes, and all else is an integer, booleans too. */
 export type Value = bigint | number | Uint8Array;
 
 const scratch = new DataView(new ArrayBuffer(8));

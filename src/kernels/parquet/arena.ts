@@ -1,5 +1,6 @@
 // Memory is a stack: `mark` and `release` free everything allocated in between.
-import { Fault, fail } from "./host";
+import { fail } from "./host";
+import { FAULT_TOO_LARGE } from "./shared";
 
 /** Every allocation may be read or written this far past its end, so that loops move whole words. */
 const SLACK: usize = 64;
@@ -46,12 +47,12 @@ export function release(marked: usize): void {
 /** Not zeroed. The size is a float, so that no product of lengths wraps around on its way here. */
 export function allocate(bytes: f64): usize {
   const start = (max(top, __heap_base) + 15) & ~15;
-  if (!(bytes >= 0 && (start as f64) + bytes < LIMIT)) fail(Fault.TooLarge, 0);
+  if (!(bytes >= 0 && (start as f64) + bytes < LIMIT)) fail(FAULT_TOO_LARGE, 0);
   top = start + (bytes as usize) + SLACK;
   const missing = ((top >> 16) as i32) + 1 - memory.size();
   // Each growth costs a full garbage collection, while pages that are never touched cost nothing.
   const step = memory.size() > 1 ? PAGES_PER_STEP : 128;
-  if (missing > 0 && memory.grow(missing + step) < 0 && memory.grow(missing) < 0) fail(Fault.TooLarge, 0);
+  if (missing > 0 && memory.grow(missing + step) < 0 && memory.grow(missing) < 0) fail(FAULT_TOO_LARGE, 0);
   return start;
 }
 

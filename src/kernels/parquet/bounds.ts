@@ -1,29 +1,19 @@
 import { Slice } from "./arena";
 import { addressOf, compareBytes, lengthOf } from "./cells";
-
-/** As in formats/parquet/types.ts. */
-enum Order {
-  Unsigned,
-  Int32,
-  Int64,
-  Float,
-  Double,
-  Bytes,
-  SignedBytes,
-}
+import { ORDER_BYTES, ORDER_FLOAT, ORDER_INT32, ORDER_INT64, ORDER_SIGNED_BYTES, ORDER_UNSIGNED } from "./shared";
 
 const SIGN: u64 = (1 as u64) << 63;
 
 /** A number whose signed order is that of the cells. NaNs come beyond the infinities. @inline */
-function rank(cell: u64, order: Order): i64 {
-  const bits = (order === Order.Int32 || order === Order.Float ? cell << 32 : cell) as i64;
-  if (order === Order.Unsigned) return bits ^ SIGN;
-  return order >= Order.Float ? bits ^ ((bits >> 63) >>> 1) : bits;
+function rank(cell: u64, order: i32): i64 {
+  const bits = (order === ORDER_INT32 || order === ORDER_FLOAT ? cell << 32 : cell) as i64;
+  if (order === ORDER_UNSIGNED) return bits ^ SIGN;
+  return order >= ORDER_FLOAT ? bits ^ ((bits >> 63) >>> 1) : bits;
 }
 
 /** @inline */
-function compareStrings(a: u64, b: u64, order: Order): i32 {
-  const bySign = order === Order.SignedBytes ? (load<i8>(addressOf(a)) as i32) - (load<i8>(addressOf(b)) as i32) : 0;
+function compareStrings(a: u64, b: u64, order: i32): i32 {
+  const bySign = order === ORDER_SIGNED_BYTES ? (load<i8>(addressOf(a)) as i32) - (load<i8>(addressOf(b)) as i32) : 0;
   return bySign !== 0 ? bySign : compareBytes(a, b);
 }
 
@@ -47,10 +37,10 @@ function skipBetween(cells: Slice<u64>, count: i32, least: u64, greatest: u64): 
 }
 
 /** Widens `bounds`, which holds the least and the greatest cell so far. */
-export function widenBounds(cells: Slice<u64>, count: i32, order: Order, bounds: Slice<u64>): void {
-  if (order >= Order.Bytes) {
+export function widenBounds(cells: Slice<u64>, count: i32, order: i32, bounds: Slice<u64>): void {
+  if (order >= ORDER_BYTES) {
     for (let at = 0; at < count; at++) {
-      if (order === Order.Bytes) at += skipBetween(cells.from(at), count - at - 1, bounds[0], bounds[1]);
+      if (order === ORDER_BYTES) at += skipBetween(cells.from(at), count - at - 1, bounds[0], bounds[1]);
       if (compareStrings(cells[at], bounds[1], order) > 0) bounds[1] = cells[at];
       else if (compareStrings(cells[at], bounds[0], order) < 0) bounds[0] = cells[at];
     }
@@ -59,9 +49,9 @@ export function widenBounds(cells: Slice<u64>, count: i32, order: Order, bounds:
   let least = rank(bounds[0], order);
   let greatest = rank(bounds[1], order);
   for (let at = 0; at < count; at++) {
-    if (order === Order.Int64 && (at & 7) === 0)
+    if (order === ORDER_INT64 && (at & 7) === 0)
       at += skipWithin(cells.from(at), count - at - 1, least, greatest - least);
-    const value = order === Order.Int64 ? (cells[at] as i64) : rank(cells[at], order);
+    const value = order === ORDER_INT64 ? (cells[at] as i64) : rank(cells[at], order);
     if (value < least) {
       least = value;
       bounds[0] = cells[at];
@@ -73,8 +63,8 @@ export function widenBounds(cells: Slice<u64>, count: i32, order: Order, bounds:
 }
 
 /** @inline */
-function asDouble(cell: u64, order: Order): f64 {
-  return order === Order.Float ? (reinterpret<f32>(cell as u32) as f64) : reinterpret<f64>(cell);
+function asDouble(cell: u64, order: i32): f64 {
+  return order === ORDER_FLOAT ? (reinterpret<f32>(cell as u32) as f64) : reinterpret<f64>(cell);
 }
 
 /** Skips eight cells at a time while none is more than `spread` above `least`. */
@@ -95,8 +85,8 @@ function skipWithin(cells: Slice<u64>, count: i32, least: u64, spread: u64): i32
 }
 
 /** The position of the first number outside the bounds, or -1. NaN is never outside, and the two zeros are equal. */
-export function findOutside(cells: Slice<u64>, count: i32, order: Order, least: u64, greatest: u64): i32 {
-  if (order >= Order.Float) {
+export function findOutside(cells: Slice<u64>, count: i32, order: i32, least: u64, greatest: u64): i32 {
+  if (order >= ORDER_FLOAT) {
     const low = asDouble(least, order);
     const high = asDouble(greatest, order);
     for (let at = 0; at < count; at++)
@@ -105,7 +95,7 @@ export function findOutside(cells: Slice<u64>, count: i32, order: Order, least: 
   }
   if (count > 0 && rank(least, order) > rank(greatest, order)) return 0;
   // Differences wrap around, so one comparison serves both ends, with or without a sign.
-  const shift = order === Order.Int32 ? 32 : 0;
+  const shift = order === ORDER_INT32 ? 32 : 0;
   const spread = (greatest - least) << shift;
   const from = shift === 0 ? skipWithin(cells, count, least, spread) : 0;
   for (let at = from; at < count; at++) if ((cells[at] - least) << shift > spread) return at;

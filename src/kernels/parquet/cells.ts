@@ -1,9 +1,10 @@
 // A cell holds one value in 64 bits: the bits of a number, zero-extended, or `length << 32 | address` of a byte string.
 import { copy64 } from "./lanes";
+import { CELL_LENGTH_SHIFT } from "./shared";
 
 /** @inline */
 export function bytesCell(address: usize, length: u32): u64 {
-  return ((length as u64) << 32) | (address as u64);
+  return ((length as u64) << CELL_LENGTH_SHIFT) | (address as u64);
 }
 
 /** @inline */
@@ -13,7 +14,7 @@ export function addressOf(cell: u64): usize {
 
 /** @inline */
 export function lengthOf(cell: u64): u32 {
-  return (cell >> 32) as u32;
+  return (cell >> CELL_LENGTH_SHIFT) as u32;
 }
 
 /** Unsigned byte order. @inline */

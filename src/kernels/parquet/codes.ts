@@ -1,7 +1,8 @@
 // Builds the dictionary of a chunk. Each function takes the ids of the chunk's rows, and gives their codes.
 import { allocateSlice, mark, release, Slice } from "./arena";
 import { eightEqual, lookUpFour } from "./lanes";
-import { NONE, Pool } from "./pool";
+import { ValuePool } from "./pool";
+import { NONE } from "./shared";
 
 /** Past the last id, `used` holds ones, so that it can be read in vectors. */
 function allUsed(used: Slice<u8>, size: i32): bool {
@@ -10,7 +11,7 @@ function allUsed(used: Slice<u8>, size: i32): bool {
 }
 
 /** Whether the rows hold every value of the pool, so that it can be their dictionary as it is. */
-export function usesWholePool(pool: Pool, ids: Slice<i32>, count: i32): bool {
+export function usesWholePool(pool: ValuePool, ids: Slice<i32>, count: i32): bool {
   const size = pool.count;
   if (size > count) return false;
   const marked = mark();
@@ -55,11 +56,11 @@ function codeKnown(ids: Slice<i32>, from: i32, count: i32, memo: Slice<i32>, cod
  * `memo` maps ids to codes; it is NONE throughout, index -1 included, before and after.
  */
 export function codeById(
-  pool: Pool,
+  pool: ValuePool,
   ids: Slice<i32>,
   count: i32,
   memo: Slice<i32>,
-  dictionary: Pool,
+  dictionary: ValuePool,
   codes: Slice<i32>,
 ): void {
   const cells = dictionary.reserve(count);
@@ -88,11 +89,11 @@ export function codeById(
 
 /** By hashing. Gives up and returns false if, after `trial` distinct values, they still hardly repeat. */
 export function codeByValue(
-  pool: Pool,
+  pool: ValuePool,
   ids: Slice<i32>,
   count: i32,
   trial: i32,
-  dictionary: Pool,
+  dictionary: ValuePool,
   codes: Slice<i32>,
 ): bool {
   const cells = pool.cells;
@@ -115,7 +116,13 @@ export function codeByValue(
 }
 
 /** For rows in ascending order, none of them null. */
-export function codeSorted(pool: Pool, ids: Slice<i32>, count: i32, dictionary: Pool, codes: Slice<i32>): void {
+export function codeSorted(
+  pool: ValuePool,
+  ids: Slice<i32>,
+  count: i32,
+  dictionary: ValuePool,
+  codes: Slice<i32>,
+): void {
   const cells = pool.cells;
   for (let at = 0, code = NONE; at < count; at++) {
     const cell = cells[ids[at]];

@@ -3,7 +3,8 @@
 //   block  := zigzag(least delta) width:u8[miniblocks] (deltas less the least, packed from the low bit)[miniblocks]
 import { allocate, allocateSlice, mark, release, Slice } from "./arena";
 import { addressOf, bytesCell, copyBytes, lengthOf, lowBits } from "./cells";
-import { Fault, fail } from "./host";
+import { fail } from "./host";
+import { FAULT_BAD_HEADER, FAULT_CUT_SHORT } from "./shared";
 import { afterVarint, readVarint, readZigzag, writeVarint, writeZigzag } from "./varint";
 
 const BLOCK = 128;
@@ -31,9 +32,9 @@ export function readDeltas(from: usize, end: usize, valueBytes: i32, count: i32,
   const miniblocks = readVarint(afterVarint, end);
   const stated = readVarint(afterVarint, end);
   if (miniblocks === 0 || miniblocks > blockSize || blockSize > 1 << 20 || stated !== (count as u64)) {
-    fail(Fault.BadHeader, 0);
+    fail(FAULT_BAD_HEADER, 0);
   }
-  if (blockSize % (miniblocks * 8) !== 0) fail(Fault.BadHeader, 0);
+  if (blockSize % (miniblocks * 8) !== 0) fail(FAULT_BAD_HEADER, 0);
   const size = (blockSize / miniblocks) as i32;
   out[0] = readZigzag(afterVarint, end);
   let at = afterVarint;
@@ -41,12 +42,12 @@ export function readDeltas(from: usize, end: usize, valueBytes: i32, count: i32,
     const least = readZigzag(at, end);
     const widths = afterVarint;
     at = widths + (miniblocks as usize);
-    if (at > end) fail(Fault.CutShort, 0);
+    if (at > end) fail(FAULT_CUT_SHORT, 0);
     for (let index = 0; index < (miniblocks as i32) && done < count; index++) {
       const width = load<u8>(widths + index) as i32;
       const length = min(size, count - done);
-      if (width > 64) fail(Fault.BadHeader, 0);
-      if (at + ((length * width + 7) >> 3) > end) fail(Fault.CutShort, 0);
+      if (width > 64) fail(FAULT_BAD_HEADER, 0);
+      if (at + ((length * width + 7) >> 3) > end) fail(FAULT_CUT_SHORT, 0);
       addUp(at, width, least, length, out.from(done));
       at += (size * width) >> 3;
       done += length;
@@ -61,7 +62,7 @@ export function readDeltaLengths(from: usize, end: usize, count: i32, out: Slice
   let at = readDeltas(from, end, 4, count, out);
   for (let index = 0; index < count; index++) {
     const length = out[index];
-    if ((at as u64) + length > (end as u64)) fail(Fault.CutShort, 0);
+    if ((at as u64) + length > (end as u64)) fail(FAULT_CUT_SHORT, 0);
     out[index] = bytesCell(at, length as u32);
     at += length as usize;
   }
@@ -76,7 +77,7 @@ export function readDeltaStrings(from: usize, end: usize, count: i32, out: Slice
   let at = allocate(total);
   let previous: u64 = 0;
   for (let index = 0; index < count; index++) {
-    if (shared[index] > (lengthOf(previous) as u64)) fail(Fault.BadHeader, 0);
+    if (shared[index] > (lengthOf(previous) as u64)) fail(FAULT_BAD_HEADER, 0);
     const start = at;
     at = copyBytes(out[index], copyBytes(bytesCell(addressOf(previous), shared[index] as u32), at));
     out[index] = previous = bytesCell(start, (at - start) as u32);

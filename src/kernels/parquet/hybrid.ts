@@ -2,8 +2,9 @@
 //   stream := (varint(count << 1) value | varint(groups << 1 | 1) groups of 8 values, packed from the low bit)*
 import { fill, Slice } from "./arena";
 import { lowBits } from "./cells";
-import { Fault, fail } from "./host";
+import { fail } from "./host";
 import { eightEqual, lookUpFour } from "./lanes";
+import { FAULT_BAD_CODE, FAULT_BAD_HEADER, FAULT_CUT_SHORT } from "./shared";
 import { afterVarint, readVarint, writeVarint } from "./varint";
 
 /** The most that a one-byte header can announce. */
@@ -12,7 +13,7 @@ const LAST_GROUP = memory.data(32, 16);
 
 /** @inline */
 function lookUp(table: Slice<i32>, size: u32, code: u32): i32 {
-  if (code >= size) fail(Fault.BadCode, 0);
+  if (code >= size) fail(FAULT_BAD_CODE, 0);
   return table[code];
 }
 
@@ -50,7 +51,7 @@ function spreadGroups(from: usize, width: i32, groups: i32, size: u32, out: usiz
 
 function unpack(from: usize, width: i32, count: i32, table: Slice<i32>, size: u32, out: Slice<i32>): void {
   const groups = width <= 16 ? count >> 3 : 0;
-  if (!spreadGroups(from, width, groups, size, out.address(0))) fail(Fault.BadCode, 0);
+  if (!spreadGroups(from, width, groups, size, out.address(0))) fail(FAULT_BAD_CODE, 0);
   for (let eight = out.address(0), end = out.address(8 * groups); eight < end; eight += 32) {
     v128.store(eight, lookUpFour(table, eight));
     v128.store(eight, lookUpFour(table, eight + 16), 16);
@@ -71,15 +72,15 @@ export function readHybrid(
   size: u32,
   out: Slice<i32>,
 ): void {
-  if (width > 32) fail(Fault.BadHeader, 0);
+  if (width > 32) fail(FAULT_BAD_HEADER, 0);
   for (let at = from, done = 0; done < count; ) {
     const header = readVarint(at, end) as u32;
-    const packed = (header & 1) === 1;
-    const length = min(((header >> 1) as u64) << (packed ? 3 : 0), (count - done) as u64) as i32;
+    const isBitPacked = (header & 1) === 1;
+    const length = min(((header >> 1) as u64) << (isBitPacked ? 3 : 0), (count - done) as u64) as i32;
     const body = afterVarint;
-    at = body + (((packed ? length * width : width) + 7) >> 3);
-    if (at > end) fail(Fault.CutShort, 0);
-    if (packed) unpack(body, width, length, table, size, out.from(done));
+    at = body + (((isBitPacked ? length * width : width) + 7) >> 3);
+    if (at > end) fail(FAULT_CUT_SHORT, 0);
+    if (isBitPacked) unpack(body, width, length, table, size, out.from(done));
     else fill(out.from(done), length, lookUp(table, size, (load<u64>(body) & lowBits((width + 7) & ~7)) as u32));
     done += length;
   }

@@ -2,7 +2,8 @@
 import { allocateSlice, Slice } from "./arena";
 import { hashBytes, lengthOf, mix } from "./cells";
 import { copy64, eightConsecutive, eightEqual, fill64, sumOfLanes } from "./lanes";
-import { NONE, Pool } from "./pool";
+import { ValuePool } from "./pool";
+import { NONE } from "./shared";
 
 export function countOf(values: Slice<i32>, count: i32, wanted: i32): i32 {
   const four = i32x4.splat(wanted);
@@ -43,7 +44,7 @@ export function pick(table: Slice<i32>, indexes: Slice<i32>, count: i32, out: Sl
 }
 
 /** No id may be null. */
-export function pickCells(pool: Pool, ids: Slice<i32>, count: i32, out: Slice<u64>): void {
+export function pickCells(pool: ValuePool, ids: Slice<i32>, count: i32, out: Slice<u64>): void {
   const cells = pool.cells;
   let at = 0;
   for (; at + 8 <= count; at += 8) {
@@ -66,7 +67,7 @@ export function fillNulls(ids: Slice<i32>, pairs: Slice<i32>, count: i32): void 
 }
 
 /** How many of the rows, at least one, it takes to pass `bytes` of byte strings. */
-export function rowsWithin(pool: Pool, ids: Slice<i32>, count: i32, bytes: i32): i32 {
+export function rowsWithin(pool: ValuePool, ids: Slice<i32>, count: i32, bytes: i32): i32 {
   const cells = pool.cells;
   let at = 0;
   for (let size: i64 = 0; at < count && size <= bytes; at++) {
@@ -76,7 +77,7 @@ export function rowsWithin(pool: Pool, ids: Slice<i32>, count: i32, bytes: i32):
 }
 
 /** Whether there are byte strings among the rows, and all have one length. */
-export function haveOneLength(pool: Pool, ids: Slice<i32>, count: i32): bool {
+export function haveOneLength(pool: ValuePool, ids: Slice<i32>, count: i32): bool {
   const cells = pool.cells;
   let length: i64 = -1;
   for (let at = 0; at < count; at++) {
@@ -88,7 +89,7 @@ export function haveOneLength(pool: Pool, ids: Slice<i32>, count: i32): bool {
 }
 
 /** Folds one column into the hash of each row. */
-export function hashColumn(pool: Pool, ids: Slice<i32>, count: i32, hashes: Slice<u64>): void {
+export function hashColumn(pool: ValuePool, ids: Slice<i32>, count: i32, hashes: Slice<u64>): void {
   const byId = allocateSlice<u64>(pool.count + 1).from(1);
   byId[NONE] = 0x6e756c6c;
   for (let id = 0; id < pool.count; id++) byId[id] = pool.holdsBytes ? hashBytes(pool.cells[id]) : mix(~pool.cells[id]);

@@ -17,9 +17,9 @@ export {
   squeezeNulls,
   sumHashes,
 } from "./ids";
-export { mergeBatch, renumber, takePlainRows } from "./merge";
+export { mergeBatch, renumber, takeSimpleRows } from "./merge";
 export { afterPrefixed, joinStreams, plainSize, readPlain, writePlain } from "./plain";
-export { admit, holdsOneNumber, intern, keepOnly, newPool, poolCells, poolSize, reserve } from "./pool";
-export { gather, newRunReader, packRuns } from "./runs";
+export { assignIds, holdsOneNumber, intern, keepOnly, newPool, poolCells, poolSize, reserve } from "./pool";
+export { encodeRowList, gather, newRowListReader } from "./row-list";
 export { groupBySpan } from "./spans";
 export { checkText } from "./text";

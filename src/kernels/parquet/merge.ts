@@ -2,59 +2,76 @@
 // Cursors wait in a queue by key; those on the current series compete in a tournament by time.
 import { allocate, Slice } from "./arena";
 import { bytesCell, compareBytes, copyBytes, lengthOf } from "./cells";
-import { Cursor, findPlainEnd, PUT } from "./cursor";
-import { Fault, fail, refill } from "./host";
+import { Cursor, findSimpleEnd } from "./cursor";
+import { fail, refill } from "./host";
 import { KeyQueue, newKeyQueue, newTournament, Tournament } from "./queues";
+import {
+  FAULT_BAD_OP,
+  FAULT_DISORDER,
+  FAULT_REPEAT,
+  MergeState,
+  MODE_APPEND,
+  MODE_LAST_NON_NULL,
+  OP_DELETE,
+  OP_PUT,
+} from "./shared";
 
-/** This many more rows in a row from one input suggest a long run. */
+type Merge = MergeState<i64>;
+
+/** After this many more rows in a row from one input, it pays to look for a whole range that no other input contests. */
 const LONG_STREAK = 2;
 
-enum Mode {
-  LastRow,
-  LastNonNull,
-  Append,
-}
-
-/** Laid out as engines/greptimedb/merge/order-job.ts fills it: every member takes 8 bytes. */
-@unmanaged
-class Merge {
-  mode: i64;
-  deletesOnly: i64;
-  earliest: i64;
-  latest: i64;
-  /** The address of `keptRanges` pairs of first and last time. */
-  kept: i64;
-  keptRanges: i64;
-  /** Past this cost the batch ends at a row group's border, and past the hard limit at the next key and time. */
-  softLimit: i64;
-  hardLimit: i64;
-  border: i64;
-  groupRows: i64;
-  /** Addresses of the results. A row is `input << 32 | position`. `times` may be 0. */
-  rows: i64;
-  times: i64;
-  pairs: i64;
-  rowsIn: i64;
-  rowsOut: i64;
-  superseded: i64;
-  deleted: i64;
-  pairCount: i64;
-}
-
+/** The cursors whose next row belongs to a later series. */
 let waiting = changetype<KeyQueue>(0);
+/** The cursors on the current series. The winner has the earliest time, and among those the highest sequence. */
 let active = changetype<Tournament>(0);
+/** The key of the current series. */
 let series: u64 = 0;
+/** The cost of the rows that this batch has read. */
 let spent: i64 = 0;
 
-function keepsDelete(merge: Merge, time: i64): bool {
-  const ranges = changetype<Slice<i64>>(merge.kept as usize);
+/**
+ * Whether this merge is about the row at all. Skipping one loses nothing: the caller asks for a slice of time, or for
+ * deletes alone, only while other merges or live files hold the remaining rows. @inline
+ */
+function isInScope(merge: Merge, time: i64, op: u64): bool {
+  // OP_PUT is 1 and OP_DELETE is 0, so the mask lets only deletes through.
+  return time >= merge.earliest && time <= merge.latest && (op & merge.deletesOnly) === 0;
+}
+
+/**
+ * Whether a row is an older version of the one decided last, which had `lastTime`. Dropping it is safe:
+ * 1. the tournament yields the versions of one key and time together, highest sequence first;
+ * 2. a batch never ends between them, so the newest has been seen;
+ * 3. a query returns only the newest. Under last_non_null it also takes fields from older puts, which `addFillPair` keeps.
+ * In append mode every row stands for itself. @inline
+ */
+function isSuperseded(deduplicates: bool, time: i64, lastTime: i64): bool {
+  // Without a branch, since inputs interleave at random.
+  return ((deduplicates as i32) & ((time === lastTime) as i32)) as bool;
+}
+
+/**
+ * Whether a winning delete has nothing left to hide, so that dropping it brings no row back:
+ * 1. the older versions in the inputs are dropped with it, as superseded;
+ * 2. any other older version lies in a file outside the merge or, for an ingested input, in the write-ahead log;
+ * 3. the kept ranges cover the times of all those (see `keepDeletesIn` in engines/greptimedb/write/session.ts).
+ */
+function isObsoleteDelete(merge: Merge, time: i64): bool {
+  const ranges = changetype<Slice<i64>>(merge.keptRanges as usize);
+  const count = merge.keptRangeCount as i32;
   let low = 0;
-  for (let high = merge.keptRanges as i32; low < high; ) {
+  for (let high = count; low < high; ) {
     const middle = (low + high) >> 1;
     if (ranges[2 * middle + 1] < time) low = middle + 1;
     else high = middle;
   }
-  return low < (merge.keptRanges as i32) && ranges[2 * low] <= time;
+  return low === count || time < ranges[2 * low];
+}
+
+/** @inline */
+function isBatchFull(merge: Merge): bool {
+  return spent >= merge.softLimit && (spent >= merge.hardLimit || merge.rowsOut === merge.groupEnd);
 }
 
 function nextBlock(cursor: Cursor): bool {
@@ -78,8 +95,8 @@ function advance(cursor: Cursor): void {
   const time = cursor.times[cursor.at];
   const step = endsBlock || key !== cursor.key ? compareBytes(key, series) : 0;
   if (step <= 0 && (step < 0 || time <= cursor.time)) {
-    if (step < 0 || time < cursor.time) fail(Fault.Disorder, cursor.input);
-    if (!cursor.mayRepeat) fail(Fault.Repeat, cursor.input);
+    if (step < 0 || time < cursor.time) fail(FAULT_DISORDER, cursor.input);
+    if (!cursor.mayRepeat) fail(FAULT_REPEAT, cursor.input);
   }
   cursor.key = key;
   cursor.time = time;
@@ -104,20 +121,27 @@ function rowOf(cursor: Cursor): u64 {
 
 /** @inline */
 function emit(merge: Merge, cursor: Cursor): void {
-  if (merge.rowsOut === merge.border) merge.border += merge.groupRows;
+  if (merge.rowsOut === merge.groupEnd) merge.groupEnd += merge.groupRows;
   if (merge.times !== 0) store<i64>((merge.times + 8 * merge.rowsOut) as usize, cursor.time);
   store<u64>((merge.rows + 8 * merge.rowsOut++) as usize, rowOf(cursor));
+}
+
+/** Notes that the cursor's row may fill the nulls of the row emitted last. @inline */
+function addFillPair(merge: Merge, cursor: Cursor): void {
+  const pair = changetype<Slice<u64>>((merge.fillPairs + 16 * merge.pairCount++) as usize);
+  pair[0] = load<u64>((merge.rows + 8 * (merge.rowsOut - 1)) as usize);
+  pair[1] = rowOf(cursor);
 }
 
 /** Takes the puts that follow the one just emitted, for as long as no other input has a row as early. */
 function emitUncontested(merge: Merge, cursor: Cursor): void {
   const rivalTime = active.runnerUpTime();
   if (rivalTime === cursor.time) return;
-  if (!findPlainEnd(cursor)) return;
+  if (!findSimpleEnd(cursor)) return;
   const latest = min(merge.latest, rivalTime - 1);
   const first = cursor.at + 1;
-  const room = min(merge.border - merge.rowsOut, (merge.hardLimit - spent) / cursor.cost);
-  const putsEnd = cursor.plainEnd + ((cursor.ops[cursor.plainEnd] === PUT) as i32);
+  const room = min(merge.groupEnd - merge.rowsOut, (merge.hardLimit - spent) / cursor.cost);
+  const putsEnd = cursor.simpleEnd + ((cursor.ops[cursor.simpleEnd] === OP_PUT) as i32);
   const end = min(putsEnd as i64, room + first) as i32;
   const times = cursor.times;
   const rows = changetype<Slice<u64>>(merge.rows as usize).from((merge.rowsOut as i32) - first);
@@ -136,13 +160,13 @@ function emitUncontested(merge: Merge, cursor: Cursor): void {
   cursor.time = times[at - 1];
 }
 
-/** The loop of `mergePuts`, which also stops at the winner's `plainEnd`. Exported so that it is not inlined. */
-export function takePlainRows(merge: Merge, lastTime: i64): i64 {
-  const keepsAll = (merge.mode === Mode.Append) as i32;
+/** The loop of `mergePuts`, which also stops at the winner's `simpleEnd`. Exported so that it is not inlined. */
+export function takeSimpleRows(merge: Merge, lastTime: i64): i64 {
+  const deduplicates = merge.mode !== MODE_APPEND;
   const rows = changetype<Slice<u64>>(merge.rows as usize);
   const times = changetype<Slice<i64>>(merge.times as usize);
   const tournament = active;
-  const most = min(merge.border - merge.rowsOut, i32.MAX_VALUE) as i32;
+  const most = min(merge.groupEnd - merge.rowsOut, i32.MAX_VALUE) as i32;
   let cursor = tournament.winner;
   let rowsOut = merge.rowsOut as i32;
   let room = merge.hardLimit - spent;
@@ -151,15 +175,16 @@ export function takePlainRows(merge: Merge, lastTime: i64): i64 {
   let taken = 0;
   for (let streak = 0; taken < most; taken++) {
     const at = cursor.at;
-    if (at >= cursor.plainEnd) break;
+    if (at >= cursor.simpleEnd) break;
     if (streak > LONG_STREAK) break;
     if (room <= 0) break;
     if (cursor.time > merge.latest) break;
     rows[rowsOut] = rowOf(cursor);
     if (times) times[rowsOut] = cursor.time;
-    const wins = keepsAll | ((cursor.time !== time) as i32);
-    rowsOut += wins;
-    superseded += 1 - wins;
+    // A superseded row is overwritten by the next.
+    const dropped = isSuperseded(deduplicates, cursor.time, time) as i32;
+    rowsOut += 1 - dropped;
+    superseded += dropped;
     time = cursor.time;
     room -= cursor.cost;
     cursor.at = at + 1;
@@ -182,49 +207,48 @@ export function takePlainRows(merge: Merge, lastTime: i64): i64 {
  */
 function mergePuts(merge: Merge, lastTime: i64): i64 {
   let time = lastTime;
-  while (findPlainEnd(active.winner)) {
-    time = takePlainRows(merge, time);
-    if (active.winner.at < active.winner.plainEnd) break;
+  while (findSimpleEnd(active.winner)) {
+    time = takeSimpleRows(merge, time);
+    if (active.winner.at < active.winner.simpleEnd) break;
   }
   return time;
 }
 
-/** Returns false if the batch ends within the series. */
+/** Decides each row of the current series. Returns false if the batch ends within it. */
 function mergeSeries(merge: Merge): bool {
-  let hasWinner = false;
+  // False for the first row, which has no row before it.
+  let deduplicates = false;
   let winnerTime: i64 = 0;
   let lastEmitter = -1;
   let streak = 0;
+  // Whether older versions may fill the nulls of the winner. A delete among them ends that.
   let filling = false;
   while (active.size > 0) {
     const cursor = active.winner;
     const op = cursor.ops[cursor.at];
-    const wins = !hasWinner || cursor.time !== winnerTime;
-    if (op > PUT) fail(Fault.BadOp, cursor.input);
-    if (wins && spent >= merge.softLimit && (spent >= merge.hardLimit || merge.rowsOut === merge.border)) return false;
+    const wins = !isSuperseded(deduplicates, cursor.time, winnerTime);
+    if (op > (OP_PUT as u64)) fail(FAULT_BAD_OP, cursor.input);
+    if (wins && isBatchFull(merge)) return false;
     spent += cursor.cost;
     let tookPut = false;
-    if (cursor.time >= merge.earliest && cursor.time <= merge.latest && (op & merge.deletesOnly) === 0) {
+    if (isInScope(merge, cursor.time, op)) {
       merge.rowsIn++;
       if (wins) {
-        if (op === PUT || keepsDelete(merge, cursor.time)) emit(merge, cursor);
-        else merge.deleted++;
+        if (op === OP_DELETE && isObsoleteDelete(merge, cursor.time)) merge.deleted++;
+        else emit(merge, cursor);
+        // One more if the same input won last time, else 0.
         streak = (streak + 1) & -((lastEmitter === cursor.input) as i32);
-        tookPut = op === PUT;
+        tookPut = op === OP_PUT;
         if (streak >= LONG_STREAK && tookPut) emitUncontested(merge, cursor);
         lastEmitter = cursor.input;
-        hasWinner = merge.mode !== Mode.Append;
+        deduplicates = merge.mode !== MODE_APPEND;
         winnerTime = cursor.time;
-        filling = op === PUT && merge.mode === Mode.LastNonNull;
+        filling = op === OP_PUT && merge.mode === MODE_LAST_NON_NULL;
       } else {
         merge.superseded++;
         lastEmitter = -1;
-        filling = filling && op === PUT;
-        if (filling) {
-          const pair = (merge.pairs + 16 * merge.pairCount++) as usize;
-          store<u64>(pair, load<u64>((merge.rows + 8 * (merge.rowsOut - 1)) as usize));
-          store<u64>(pair, rowOf(cursor), 8);
-        }
+        filling = filling && op === OP_PUT;
+        if (filling) addFillPair(merge, cursor);
       }
     }
     advance(cursor);
@@ -236,6 +260,7 @@ function mergeSeries(merge: Merge): bool {
   return true;
 }
 
+/** Merges from where the cursors stand until the batch is full or the inputs end. */
 export function mergeBatch(merge: Merge, cursors: Slice<Cursor>, count: i32): void {
   waiting = newKeyQueue(count);
   active = newTournament(count);
@@ -251,7 +276,7 @@ export function mergeBatch(merge: Merge, cursors: Slice<Cursor>, count: i32): vo
   for (let hasRoom = true; hasRoom && waiting.size > 0; hasRoom = mergeSeries(merge)) beginSeries();
 }
 
-/** Numbers rows, in place, as if the stretches read from the inputs lay end to end, each from `starts[input]`. */
+/** Numbers rows, in place, as if the row ranges read from the inputs lay end to end, each from `starts[input]`. */
 export function renumber(rows: Slice<u64>, count: i32, starts: Slice<i32>): void {
   const out = changetype<Slice<i32>>(rows);
   for (let at = 0; at < count; at++) out[at] = starts[(rows[at] >> 32) as i32] + (rows[at] as i32);

@@ -1,19 +1,16 @@
-// PLAIN and BYTE_STREAM_SPLIT. `width` is the bytes of a value, with two special cases.
+// PLAIN and BYTE_STREAM_SPLIT. `width` is the bytes of a value, or WIDTH_BIT or WIDTH_PREFIXED.
 import { Slice } from "./arena";
 import { bytesCell, copyBytes, lengthOf } from "./cells";
-import { Fault, fail } from "./host";
+import { fail } from "./host";
+import { FAULT_CUT_SHORT, WIDTH_BIT, WIDTH_PREFIXED } from "./shared";
 import { countHighBytes } from "./text";
 
-/** One bit a value. */
-const BITS = 0;
-/** length:u32, then the bytes. */
-const PREFIXED = -1;
 /** Fits the first-level cache. */
 const SCAN_BYTES = 8192;
 
 /** Skips length:u32 and that many bytes. @inline */
 export function afterPrefixed(from: usize, end: usize): usize {
-  if ((from as u64) + 4 + load<u32>(from) > (end as u64)) fail(Fault.CutShort, 0);
+  if ((from as u64) + 4 + load<u32>(from) > (end as u64)) fail(FAULT_CUT_SHORT, 0);
   return from + 4 + load<u32>(from);
 }
 
@@ -41,9 +38,9 @@ function readPrefixed(from: usize, end: usize, count: i32, out: Slice<u64>): boo
 
 /** Cells of byte strings point into the page. Returns true only if the values are strings, and all ASCII. */
 export function readPlain(from: usize, end: usize, width: i32, asBytes: bool, count: i32, out: Slice<u64>): bool {
-  const needed = width === BITS ? (((count + 7) >> 3) as i64) : (count as i64) * width;
-  if (needed > ((end - from) as i64)) fail(Fault.CutShort, 0);
-  if (width === PREFIXED) return readPrefixed(from, end, count, out);
+  const needed = width === WIDTH_BIT ? (((count + 7) >> 3) as i64) : (count as i64) * width;
+  if (needed > ((end - from) as i64)) fail(FAULT_CUT_SHORT, 0);
+  if (width === WIDTH_PREFIXED) return readPrefixed(from, end, count, out);
   if (asBytes) for (let at = 0; at < count; at++) out[at] = bytesCell(from + at * width, width);
   else if (width === 8) memory.copy(out.address(0), from, count * 8);
   else if (width === 4) for (let at = 0; at < count; at++) out[at] = load<u32>(from + at * 4);
@@ -53,7 +50,7 @@ export function readPlain(from: usize, end: usize, width: i32, asBytes: bool, co
 
 /** Turns BYTE_STREAM_SPLIT, which holds the first byte of every value, then the second and so on, into PLAIN. */
 export function joinStreams(from: usize, end: usize, width: i32, count: i32, out: usize): void {
-  if (width <= 0 || (count as i64) * width !== ((end - from) as i64)) fail(Fault.CutShort, 0);
+  if (width <= 0 || (count as i64) * width !== ((end - from) as i64)) fail(FAULT_CUT_SHORT, 0);
   for (let byte = 0; byte < width; byte++) {
     for (let at = 0; at < count; at++) store<u8>(out + at * width + byte, load<u8>(from + byte * count + at));
   }
@@ -73,11 +70,11 @@ export function writePlain(cells: Slice<u64>, count: i32, width: i32, asBytes: b
     let end = out;
     for (let at = 0; at < count; at++) {
       store<u32>(end, lengthOf(cells[at]));
-      end = copyBytes(cells[at], width === PREFIXED ? end + 4 : end);
+      end = copyBytes(cells[at], width === WIDTH_PREFIXED ? end + 4 : end);
     }
     return end;
   }
-  if (width !== BITS) {
+  if (width !== WIDTH_BIT) {
     for (let at = 0; at < count; at++) store<u64>(out + at * width, cells[at]);
     return out + count * width;
   }

@@ -1,13 +1,12 @@
 import { allocateSlice, create, fill, Slice } from "./arena";
 import { compareBytes, hashBytes, lengthOf, scramble } from "./cells";
+import { NONE } from "./shared";
 
-/** The id of a null row, and the mark of an empty slot. */
-export const NONE = -1;
 const FIRST_SLOTS = 256;
 
 /** Values by id. Those that were interned are distinct from each other; appended ones may repeat anything. */
 @unmanaged
-export class Pool {
+export class ValuePool {
   cells: Slice<u64>;
   count: i32;
   capacity: i32;
@@ -78,32 +77,32 @@ export class Pool {
   }
 }
 
-export function newPool(holdsBytes: bool, capacity: i32): Pool {
-  const pool = create<Pool>();
+export function newPool(holdsBytes: bool, capacity: i32): ValuePool {
+  const pool = create<ValuePool>();
   pool.holdsBytes = holdsBytes;
   pool.reserve(capacity);
   pool.rehash(FIRST_SLOTS);
   return pool;
 }
 
-export function poolSize(pool: Pool): i32 {
+export function poolSize(pool: ValuePool): i32 {
   return pool.count;
 }
 
-export function poolCells(pool: Pool): Slice<u64> {
+export function poolCells(pool: ValuePool): Slice<u64> {
   return pool.cells;
 }
 
-export function intern(pool: Pool, cell: u64): i32 {
+export function intern(pool: ValuePool, cell: u64): i32 {
   return pool.intern(cell);
 }
 
-export function reserve(pool: Pool, count: i32): Slice<u64> {
+export function reserve(pool: ValuePool, count: i32): Slice<u64> {
   return pool.reserve(count);
 }
 
 /** Takes in the `count` cells that were written where `reserve` said, and gives the id of each. */
-export function admit(pool: Pool, count: i32, interning: bool, ids: Slice<i32>): void {
+export function assignIds(pool: ValuePool, count: i32, interning: bool, ids: Slice<i32>): void {
   const first = pool.count;
   if (interning) {
     for (let at = 0; at < count; at++) ids[at] = pool.intern(pool.cells[first + at]);
@@ -120,7 +119,7 @@ export function admit(pool: Pool, count: i32, interning: bool, ids: Slice<i32>):
 }
 
 /** Whether the `count` cells that were written where `reserve` said are all one number. */
-export function holdsOneNumber(pool: Pool, count: i32): bool {
+export function holdsOneNumber(pool: ValuePool, count: i32): bool {
   const cells = pool.cells.from(pool.count);
   const first = v128.load64_splat(cells.address(0));
   let at = 0;
@@ -129,8 +128,8 @@ export function holdsOneNumber(pool: Pool, count: i32): bool {
 }
 
 /** Of the values appended from `first` on, keeps `count` after the first `skipped`, and gives their new ids. */
-export function keepOnly(pool: Pool, first: i32, skipped: i32, count: i32, ids: Slice<i32>): void {
+export function keepOnly(pool: ValuePool, first: i32, skipped: i32, count: i32, ids: Slice<i32>): void {
   memory.copy(pool.cells.address(first), pool.cells.address(first + skipped), 8 * count);
   pool.count = first;
-  admit(pool, count, false, ids);
+  assignIds(pool, count, false, ids);
 }

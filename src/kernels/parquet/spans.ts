@@ -1,6 +1,6 @@
 // Sorts rows into spans of time, which end at each multiple of a window and at each of a list of cuts.
 import { allocateSlice, fill, Slice } from "./arena";
-import { Pool } from "./pool";
+import { ValuePool } from "./pool";
 
 let first: i64 = 0;
 let last: i64 = 0;
@@ -45,7 +45,7 @@ export function groupBySpan(
   window: i64,
   cuts: Slice<i64>,
   cutCount: i32,
-  spans: Pool,
+  spans: ValuePool,
 ): Slice<i32> {
   // Rows come in runs of one span. Each time is read once, so its place can hold the span and end of a run.
   const runs = changetype<Slice<i32>>(times);

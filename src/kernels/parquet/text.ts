@@ -1,7 +1,8 @@
 import { addressOf, lengthOf } from "./cells";
-import { Fault, fail } from "./host";
+import { fail } from "./host";
 import { sumOfLanes } from "./lanes";
-import { Pool } from "./pool";
+import { ValuePool } from "./pool";
+import { FAULT_NOT_TEXT } from "./shared";
 
 /** The length of the UTF-8 sequence at `at`, whose first byte is not ASCII, or 0 if it is not one. */
 function sequenceLength(at: usize, end: usize): i32 {
@@ -48,7 +49,7 @@ function looksAscii(cell: u64): bool {
 }
 
 /** Fails unless the pool's values from `first` on are all UTF-8. A reader rejects a whole page for one that is not. */
-export function checkText(pool: Pool, first: i32): void {
+export function checkText(pool: ValuePool, first: i32): void {
   for (let id = first; id < pool.count; id++) {
     if (looksAscii(pool.cells[id])) continue;
     const end = addressOf(pool.cells[id]) + lengthOf(pool.cells[id]);
@@ -61,7 +62,7 @@ export function checkText(pool: Pool, first: i32): void {
       at += ctz(notAscii);
       if (at >= end) break;
       const length = sequenceLength(at, end);
-      if (length === 0) fail(Fault.NotText, 0);
+      if (length === 0) fail(FAULT_NOT_TEXT, 0);
       at += length;
     }
   }

@@ -1,4 +1,5 @@
-import { Fault, fail } from "./host";
+import { fail } from "./host";
+import { FAULT_CUT_SHORT } from "./shared";
 
 /** Where the last varint that was read ends. */
 export let afterVarint: usize = 0;
@@ -11,7 +12,7 @@ export function readVarint(from: usize, end: usize): u64 {
     afterVarint = at;
     if (byte < 128) return value;
   }
-  fail(Fault.CutShort, 0);
+  fail(FAULT_CUT_SHORT, 0);
   return 0;
 }
 

@@ -11,13 +11,14 @@ import { type MergeRules, ORDER_JOB, type Ordering } from "./order.ts";
 import { placeOf, type RowRange, type Source } from "./source.ts";
 import { FROM_END } from "./sst-footer.ts";
 
+/** A smaller page is cheap enough to decompress twice. */
 const SMALLEST_PAGE = 256 * KIB;
 /** Pages vary, and a slot has a header. */
 const HEADROOM = 1.25;
 /** The page after an abandoned dictionary ends at a mebibyte or a little more, however many rows that takes. */
 const FULL_PAGE = 1.125 * MIB;
 
-/** From the first row group. 0 if its pages are not worth keeping. */
+/** The size of a slot for a column's pages, judged by the first row group. 0 if they are not worth keeping. */
 function slotBytes(source: Source, leaf: number): number {
   const { rawSize } = placeOf(source, 0, leaf);
   const pageBytes = rawSize * Math.min(1, PAGE_ROWS / source.groupRows);
@@ -25,7 +26,8 @@ function slotBytes(source: Source, leaf: number): number {
   return pageBytes < SMALLEST_PAGE ? 0 : Math.ceil(largest / KIB) * KIB;
 }
 
-export interface CarryOver {
+/** A batch mostly ends in the middle of a page. Where pages are large, the next batch gets them still decompressed. */
+interface CarryOver {
   /** For each source, by leaf. */
   readonly slots: readonly (readonly (PageSlot | undefined)[])[];
   readonly bytes: number;
@@ -34,7 +36,7 @@ export interface CarryOver {
 }
 
 /** Slots for as many large pages as fit in `budget` bytes. */
-export function carryOver(sources: readonly Source[], budget: number): CarryOver {
+function carryOver(sources: readonly Source[], budget: number): CarryOver {
   let end = 0;
   const places = sources.map((source) =>
     source.layout.leaves.map((_, leaf) => {
@@ -53,12 +55,16 @@ export function carryOver(sources: readonly Source[], budget: number): CarryOver
   };
 }
 
+/** What a source takes in every job, however few of its rows a batch holds. */
 const SOURCE_BYTES = 20 * KIB;
+/** How far over its budget a batch may go to end with a row group. It saves the spill files of a split group. */
+const ALIGNED_OVERRUN = 1.25;
 
 export interface OrderedBatch extends Ordering, Required<Selection> {
   readonly isLast: boolean;
 }
 
+/** One reading of some sources, merged from their first row to their last. */
 export interface Pass {
   readonly sources: readonly Source[];
   readonly target: Target;
@@ -78,9 +84,9 @@ export function awaitedLater<T>(promise: Promise<T>): Promise<T> {
 }
 
 /** Past the soft limit a batch ends with its row group, so the hard one is a group further on, and some to spare. */
-function alignedLimits(budget: number, groupCost: number): [soft: number, hard: number] {
+function alignedLimits(budget: number, groupCost: number): { soft: number; hard: number } {
   const leeway = Math.min(Math.max(1.25 * groupCost, budget / 4), budget / 2);
-  return [Math.ceil(1.25 * budget - leeway), Math.ceil(1.25 * budget)];
+  return { soft: Math.ceil(ALIGNED_OVERRUN * budget - leeway), hard: Math.ceil(ALIGNED_OVERRUN * budget) };
 }
 
 /**
@@ -93,24 +99,27 @@ export async function forEachBatch(
   depth: number,
   use: (batch: OrderedBatch) => Promise<void>,
 ): Promise<void> {
-  // Every source takes some memory in every job, however few of its rows a batch holds.
   const { bytesPerThread } = workspace;
   const budget = batchBudget(Math.max(bytesPerThread / 2, bytesPerThread - SOURCE_BYTES * sources.length));
   const cost = sumOf(sources, totalCost);
   const carried = carryOver(cost > budget ? sources : [], budget / 3);
-  // A batch that can end anywhere always fills its budget, so it has to leave room for the pages.
+  // Without `alignTo` every batch uses its whole limit, so the memory of the carried pages is taken off that.
   const room = budget - carried.bytes;
-  const [soft, hard] = alignTo ? alignedLimits(budget, (alignTo * cost) / (totalRows(sources) || 1)) : [room, room];
+  const { soft, hard } = alignTo
+    ? alignedLimits(budget, (alignTo * cost) / (totalRows(sources) || 1))
+    : { soft: room, hard: room };
   const capacity = Math.min(totalRows(sources), mostRows(sources, hard) + versions + 1);
+  // One buffer for each batch in use, and one for the batch that is being ordered.
   const orders: Int32Array[] = [];
-  let [started, rowsOut] = [0, 0];
+  let started = 0;
+  let rowsOut = 0;
 
   async function order(unread: readonly RowRange[]): Promise<OrderedBatch> {
     const slot = started++ % (depth + 1);
     orders[slot] ??= new Int32Array(borrowShared(2 * 4 * capacity), 0, 2 * capacity);
     // Other threads have nothing to do until the first batch is ordered, so it is a short one.
-    const isRamp = started === 1 && alignTo !== undefined && workspace.threads > 1;
-    const limits = { soft: isRamp ? Math.ceil(soft / 8) : soft, hard, groupRows: alignTo ?? capacity };
+    const isShort = started === 1 && alignTo !== undefined && workspace.threads > 1;
+    const limits = { soft: isShort ? Math.ceil(soft / 8) : soft, hard, groupRows: alignTo ?? capacity };
     const fields = target.fields.slice(FROM_END.time);
     const result = await workspace.run(ORDER_JOB, {
       unread,

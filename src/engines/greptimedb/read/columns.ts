@@ -17,23 +17,26 @@ import {
 } from "../../../formats/parquet/types.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { asFailure, damaged, Failure } from "../../../model/errors.ts";
+import type { Span } from "../../../model/span.ts";
 import type { JobContext } from "../../../runtime/jobs.ts";
 import { withFile } from "../../../storage/files.ts";
 import { type Cast, findCast } from "./casts.ts";
 import { decodeTag } from "./keys.ts";
 import type { ColumnOrigin, Target } from "./layout.ts";
-import { NO_BOUND, placeOf, type RowRange, rowsInGroup, type Source } from "./source.ts";
+import { boundsOf, placeOf, type RowRange, rowCountOf, rowsInGroup, type Source } from "./source.ts";
 
 export function codecsFor(sources: readonly Source[]): Promise<Codecs> {
   return loadCodecs(sources.some((source) => source.usesSnappy));
 }
 
-/** The server's pages have no checksums, so its statistics are the only witness against a damaged number. */
-function checkBounds(column: Column, known: number, { bounds }: Source, chunk: number, type: ValueType): void {
-  const [least, greatest] = [bounds?.[2 * chunk] ?? NO_BOUND, bounds?.[2 * chunk + 1] ?? NO_BOUND];
-  if (least === NO_BOUND && greatest === NO_BOUND) return;
-  const [cells, count] = [kernel.poolCells(column.pool) + 8 * known, kernel.poolSize(column.pool) - known];
-  if (kernel.findOutside(cells, count, orderOf(type), least, greatest) >= 0) {
+/**
+ * Checks the values that follow the first `known` of the column's pool. The server's pages have no checksums,
+ * so its statistics are the only witness against a damaged number.
+ */
+function checkBounds(column: Column, known: number, { min, max }: Span<bigint>, type: ValueType): void {
+  const cells = kernel.poolCells(column.pool) + 8 * known;
+  const count = kernel.poolSize(column.pool) - known;
+  if (kernel.findOutside(cells, count, orderOf(type), min, max) >= 0) {
     throw new Error("it holds a value that its own statistics rule out");
   }
 }
@@ -49,12 +52,14 @@ function appendStored(
   return withFile(source.path, (file) => {
     let isAscii = true;
     for (let group = Math.floor(from / source.groupRows); group * source.groupRows < to; group++) {
-      const [first, rows] = [group * source.groupRows, rowsInGroup(source, group)];
+      const first = group * source.groupRows;
+      const rows = rowsInGroup(source, group);
       const place = placeOf(source, group, leaf);
       const chunk = { file, rows, place, leaf: source.layout.leaves[leaf], slot: slots?.[leaf] };
       const known = kernel.poolSize(column.pool);
       if (!appendChunk(column, chunk, Math.max(0, from - first), Math.min(rows, to - first), codecs)) isAscii = false;
-      if (type) checkBounds(column, known, source, group * source.layout.leaves.length + leaf, type);
+      const bounds = type && boundsOf(source, group, leaf);
+      if (bounds) checkBounds(column, known, bounds, type);
     }
     return isAscii;
   });
@@ -87,7 +92,7 @@ function appendRange(column: Column, range: RowRange, index: number, field: Fiel
   const leaf = leaves[origin.leaf];
   const known = kernel.poolSize(column.pool);
   const stored = origin.how === "stored" ? column : new Column(holdsBytes(leaf), count);
-  // The order job, which counts from the end, leaves the check to the job that reads the same rows after it.
+  // A negative index comes from the order or sample job. Another job reads the same rows later, and checks their bounds.
   const type = stored === column && index >= 0 ? field.type : undefined;
   const isAscii = appendStored(stored, range, origin.leaf, codecs, type) && stored === column;
   if (stored !== column) column.appendConverted(stored, converter(origin, leaf.physical, field));
@@ -99,7 +104,7 @@ function appendRange(column: Column, range: RowRange, index: number, field: Fiel
 
 /** One column of the target, for the ranges laid end to end. A negative `index` counts from the last column. */
 export function loadColumn(ranges: readonly RowRange[], index: number, field: Field, codecs: Codecs): Column {
-  const rows = sumOf(ranges, ({ from, to }) => to - from);
+  const rows = rowCountOf(ranges);
   const column = new Column(holdsBytes(storageOf(field.type)), rows);
   for (const range of ranges) {
     try {
@@ -116,16 +121,17 @@ export function loadColumn(ranges: readonly RowRange[], index: number, field: Fi
 /** Rows of some ranges, in a new order. */
 export interface Selection {
   readonly ranges: readonly RowRange[];
-  /** As the order job lists them. */
+  /** The rows to take, numbered as if the ranges lay end to end. kernels/parquet/row-list.ts has the layout. */
   readonly rowList: Int32Array;
+  /** For last_non_null: pairs of a row to take and an older version that may fill its nulls. */
   readonly fillPairs?: Int32Array;
 }
 
 export interface ColumnChoice {
-  /** In the target. */
+  /** The column's position in the target. */
   readonly index: number;
   readonly field: Field;
-  /** A field, as opposed to a tag or one of the last four. */
+  /** A field in GreptimeDB's sense: not a tag, the time or an internal column. Only fields have their nulls filled. */
   readonly isField: boolean;
   /** Input bytes to report once it is read. */
   readonly bytes: number;
@@ -150,11 +156,6 @@ export function chooseColumns({ schema, fields }: Target, ranges: readonly RowRa
   }));
 }
 
-/** Every row of the ranges as it comes. */
-export function selectAll(ranges: readonly RowRange[]): Selection {
-  return { ranges, rowList: Int32Array.of(0, 1 - sumOf(ranges, ({ from, to }) => to - from)) };
-}
-
 /** Loads the columns one at a time. `use` also gets a reader of the selected rows. */
 export async function mapColumns<T>(
   input: ColumnsInput,
@@ -164,14 +165,15 @@ export async function mapColumns<T>(
   const { ranges, fillPairs = [] } = input;
   const codecs = await codecsFor(ranges.map((range) => range.source));
   return scoped(() => {
-    const [rowList, pairsAt] = [storeInts(input.rowList), storeInts(fillPairs)];
+    const rowList = storeInts(input.rowList);
+    const pairsAt = storeInts(fillPairs);
     const use = prepare();
     return input.columns.map((choice) =>
       scoped(() => {
         const column = loadColumn(ranges, choice.index, choice.field, codecs);
         context.advance(choice.bytes);
         if (choice.isField && choice.field.nullable) kernel.fillNulls(column.ids, pairsAt, fillPairs.length / 2);
-        return use(column, kernel.newRunReader(rowList), choice);
+        return use(column, kernel.newRowListReader(rowList), choice);
       }),
     );
   });

@@ -65,14 +65,15 @@ function decodeValue(key: Uint8Array, from: number, type: ValueType): [Value, nu
     }
     return [Uint8Array.from(bytes), at];
   }
-  const [width, sign] = [numberWidth(type), signBit(type)];
+  const width = numberWidth(type);
+  const sign = signBit(type);
   const sortable = unsignedFromBigEndian(key.subarray(from, from + width));
   if (type.kind !== "float") return [sortable - sign, from + width + (type.kind === "decimal" ? 2 : 0)];
   const bits = sortable >= sign ? sortable - sign : BigInt.asUintN(type.bits, ~sortable);
   return [cellToValue(bits, type, storageOf(type).physical), from + width];
 }
 
-/** The last of the tags with these types that the key begins with. */
+/** Decodes one tag from a key. `types` are those of the key's tags up to and including that one. */
 export function decodeTag(key: Uint8Array, types: readonly ValueType[]): Value | null {
   let value: Value | null = null;
   let at = 0;

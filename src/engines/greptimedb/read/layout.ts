@@ -13,15 +13,17 @@ import { encodeTag, suitsKeys } from "./keys.ts";
 import { defaultOf, fieldsOf, type Schema, type TableColumn } from "./schema.ts";
 import { FROM_END } from "./sst-footer.ts";
 
-/** How one column of the current schema is read from a file. `leaf` is a position in the file. */
+/** Where a column of the current schema comes from in one file. `leaf` is the position of a column in that file. */
 export type ColumnOrigin =
   | { readonly how: "constant"; readonly cell: Cell | null }
   | { readonly how: "stored"; readonly leaf: number }
   | { readonly how: "cast"; readonly leaf: number; readonly from: ValueType }
-  /** The last of the key's first tags, which have these types. */
+  /** Decoded from the series key. `types` are those of the key's tags up to and including this one. */
   | { readonly how: "tag"; readonly leaf: number; readonly types: readonly ValueType[] }
+  /** The stored key, followed by the defaults of tags that were added since. */
   | { readonly how: "longer-key"; readonly leaf: number; readonly suffix: Uint8Array };
 
+/** A file's own columns, and where each column of the target comes from. */
 export interface Layout {
   readonly leaves: readonly Leaf[];
   /** One for each column of the target. */

@@ -8,14 +8,23 @@ import {
   intsAt,
   KernelFault,
   kernel,
+  loadMergeState,
   longsAt,
   scoped,
   storeInts,
   storeLongs,
+  storeMergeState,
 } from "../../../formats/parquet/kernel.ts";
 import type { Codecs } from "../../../formats/parquet/page-reader.ts";
 import { copyShared } from "../../../formats/parquet/shared-memory.ts";
-import { type Field, Order } from "../../../formats/parquet/types.ts";
+import type { Field } from "../../../formats/parquet/types.ts";
+import {
+  FAULT_REPEAT,
+  MODE_APPEND,
+  MODE_LAST_NON_NULL,
+  MODE_LAST_ROW,
+  ORDER_INT64,
+} from "../../../kernels/parquet/shared.ts";
 import { scattered } from "../../../model/collections.ts";
 import { damaged, refused } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
@@ -31,14 +40,16 @@ const BYTES_PER_ROW = 32;
 const LEAST_BLOCK_ROWS = 512;
 
 /** Feeds one of the kernel's cursors with the keys, times, sequences and ops of a source, a block at a time. */
-export class InputCursor {
+class InputCursor {
   readonly address: Address;
   readonly #source: Source;
   readonly #fields: readonly Field[];
   readonly #codecs: Codecs;
   readonly #capacity: number;
-  readonly #columns: Address;
+  /** The cells of the current block, by column. */
+  readonly #block: Record<keyof typeof FROM_END, Address>;
   #next: number;
+  /** The bytes that the cells of the keys point to, and the room there. */
   #keys: Address = 0;
   #keyRoom = 0;
 
@@ -61,13 +72,16 @@ export class InputCursor {
     const blockRows = Math.max(LEAST_BLOCK_ROWS, Math.floor(blockCost / (BYTES_PER_ROW + keyWidth)));
     this.#capacity = Math.min(blockRows, to - from, source.groupRows);
     this.#makeKeyRoom(Math.min(blockCost, this.#capacity * keyWidth));
-    this.#columns = kernel.allocate(BYTES_PER_ROW * this.#capacity);
-    this.address = kernel.newCursor(input, mayRepeat, this.#columns, this.#capacity);
+    const newCells = (): Address => kernel.allocate(8 * this.#capacity);
+    const block = { key: newCells(), time: newCells(), sequence: newCells(), op: newCells() };
+    this.#block = block;
+    this.address = kernel.newCursor(input, mayRepeat, block.key, block.time, block.sequence, block.op);
   }
 
-  /** False at the end of the source. */
+  /** Loads the next block. Returns false at the end of the source. */
   refill(): boolean {
-    const [source, from] = [this.#source, this.#next];
+    const source = this.#source;
+    const from = this.#next;
     if (from === source.rows) return false;
     const group = Math.floor(from / source.groupRows);
     const to = Math.min(from + this.#capacity, (group + 1) * source.groupRows, source.rows);
@@ -82,14 +96,13 @@ export class InputCursor {
     };
     // Room for the keys has to lie below the memory that decoding them takes, so growing it means decoding again.
     for (let needed = scoped(copyKeys); needed > this.#keyRoom; needed = scoped(copyKeys)) this.#makeKeyRoom(needed);
-    [FROM_END.time, FROM_END.sequence, FROM_END.op].forEach((index, slot) => {
+    for (const column of ["time", "sequence", "op"] as const) {
       scoped(() => {
-        const { pool, ids, rows } = load(index);
-        const cells = this.#columns + 8 * (slot + 1) * this.#capacity;
-        kernel.pickCells(pool, ids, rows, cells);
-        if (index === FROM_END.time) this.#checkTimes(cells, rows);
+        const { pool, ids, rows } = load(FROM_END[column]);
+        kernel.pickCells(pool, ids, rows, this.#block[column]);
       });
-    });
+      if (column === "time") this.#checkTimes(this.#block.time, to - from);
+    }
     this.#next = to;
     return true;
   }
@@ -99,19 +112,23 @@ export class InputCursor {
     this.#keys = kernel.allocate(this.#keyRoom);
   }
 
-  /** Tasks are chosen, and deletes are dropped, by the manifest's ranges. */
+  /** Tasks are chosen and deletes are dropped by the manifest's time ranges, so a row outside its file's is damage. */
   #checkTimes(cells: Address, count: number): void {
     const { path, manifestEntry } = this.#source;
     if (!manifestEntry) return;
     const { min, max } = manifestEntry.time;
-    const at = kernel.findOutside(cells, count, Order.int64, min, max);
+    const at = kernel.findOutside(cells, count, ORDER_INT64, min, max);
     if (at < 0) return;
     throw damaged(`${path}: it has a row at time ${longsAt(cells, count)[at]}, but the manifest says ${min} to ${max}`);
   }
 }
 
 export const ALL_TIME: Span<bigint> = { min: -(2n ** 63n), max: 2n ** 63n - 1n };
-const MODES: readonly MergeMode[] = ["last_row", "last_non_null", "append"];
+const MODES: Record<MergeMode, number> = {
+  last_row: MODE_LAST_ROW,
+  last_non_null: MODE_LAST_NON_NULL,
+  append: MODE_APPEND,
+};
 
 /** Which rows survive, and how they are parted into outputs. */
 export interface MergeRules {
@@ -119,6 +136,7 @@ export interface MergeRules {
   /** Whether a live file may hold several rows for one key and time. */
   readonly mayRepeat: boolean;
   readonly keepDeletesIn: readonly Span<bigint>[];
+  /** These and `keepDeletesIn` are described in MergeRequest. */
   readonly only?: Span<bigint>;
   readonly deletesOnly?: boolean;
   readonly window?: bigint;
@@ -128,21 +146,21 @@ export interface MergeRules {
   readonly sampleEvery?: number;
 }
 
-export interface OrderInput {
+interface OrderInput {
   /** What is left of each source. */
   readonly unread: readonly RowRange[];
   /** The target's last four columns. */
   readonly fields: readonly Field[];
   readonly rules: MergeRules;
-  /** Costs, as the kernel's `Merge` describes them. */
+  /** Where the batch ends: see `softLimit`, `hardLimit` and `groupRows` in MergeState. */
   readonly limits: {
     readonly soft: number;
     readonly hard: number;
     readonly groupRows: number;
   };
-  /** Those that survived in earlier batches. */
+  /** The rows that survived in earlier batches. */
   readonly rowsBefore: number;
-  /** Shared memory for the result: the list of surviving rows, then the pairs. A batch has at most half as many rows. */
+  /** Shared memory for the row list, followed by the fill pairs: two numbers for each row that a batch may read. */
   readonly order: Int32Array;
 }
 
@@ -153,7 +171,7 @@ export interface Ordering {
   readonly rowsOut: number;
   readonly superseded: number;
   readonly deleted: number;
-  /** Of the list of surviving rows, in which runs are packed. */
+  /** The length of the row list, which is run-length encoded and so may be less than `rowsOut`. */
   readonly listLength: number;
   /** Pairs of a surviving row and an older one that may fill its nulls, newest first. */
   readonly pairCount: number;
@@ -171,15 +189,16 @@ function endsOf({ min, max, openEnd }: Span<bigint>): bigint[] {
 
 export const CHECK_MODE = "Check the table's merge mode.";
 
+/** Names the file that a fault of the kernel is about. */
 function blame(error: unknown, unread: readonly RowRange[]): unknown {
   if (!(error instanceof KernelFault)) return error;
   const message = `${unread[error.input].source.path}: ${error.message}`;
-  return error.fault === "repeat"
+  return error.code === FAULT_REPEAT
     ? refused(`${message}, as only the files of an append table do`, CHECK_MODE)
     : damaged(message);
 }
 
-/** One of each `every` times, of rows that are numbered from `first`. */
+/** Picks one time from each `every` rows. The rows are numbered from `first`, so batches do not change the choice. */
 export function sampleOf(times: BigInt64Array, every: number, first: number): bigint[] {
   const sample: bigint[] = [];
   for (let step = Math.floor(first / every); step * every < first + times.length; step++) {
@@ -189,6 +208,7 @@ export function sampleOf(times: BigInt64Array, every: number, first: number): bi
   return sample;
 }
 
+/** Sorts the surviving rows, in place, by the output that their time belongs to. */
 function groupBySpan(rows: Address, times: Address, count: number, rules: MergeRules): Ordering["spans"] {
   const { window = 0n, cuts = [] } = rules;
   if (window === 0n && cuts.length === 0) return count > 0 ? [{ start: ALL_TIME.min, rows: count }] : [];
@@ -211,17 +231,31 @@ function orderRows({ unread, fields, rules, limits, rowsBefore, order }: OrderIn
   const rows = kernel.allocate(8 * capacity);
   const times = needsTimes ? kernel.allocate(8 * capacity) : 0;
   const fillPairs = rules.mode === "last_non_null" ? kernel.allocate(16 * capacity) : 0;
-  const border = limits.groupRows - (rowsBefore % limits.groupRows);
-  const settings = [
-    ...[MODES.indexOf(rules.mode), rules.deletesOnly ?? false, ...endsOf(rules.only ?? ALL_TIME)],
-    ...[storeLongs(rules.keepDeletesIn.flatMap(endsOf)), rules.keepDeletesIn.length],
-    ...[limits.soft, limits.hard, border, limits.groupRows, rows, times, fillPairs],
-  ];
-  const merge = storeLongs([...settings, 0, 0, 0, 0, 0].map(BigInt));
+  const [earliest, latest] = endsOf(rules.only ?? ALL_TIME);
+  const merge = storeMergeState({
+    mode: MODES[rules.mode],
+    deletesOnly: rules.deletesOnly ? 1 : 0,
+    earliest,
+    latest,
+    keptRanges: storeLongs(rules.keepDeletesIn.flatMap(endsOf)),
+    keptRangeCount: rules.keepDeletesIn.length,
+    softLimit: limits.soft,
+    hardLimit: limits.hard,
+    groupEnd: limits.groupRows - (rowsBefore % limits.groupRows),
+    groupRows: limits.groupRows,
+    rows,
+    times,
+    fillPairs,
+    rowsIn: 0,
+    rowsOut: 0,
+    superseded: 0,
+    deleted: 0,
+    pairCount: 0,
+  });
   host.refill = (input): boolean => cursors[input].refill();
   kernel.mergeBatch(merge, storeInts(cursors.map((cursor) => cursor.address)), cursors.length);
 
-  const [rowsIn, rowsOut, superseded, deleted, pairCount] = Array.from(longsAt(merge + 8 * settings.length, 5), Number);
+  const { rowsIn, rowsOut, superseded, deleted, pairCount } = loadMergeState(merge);
   const consumed = cursors.map((cursor) => kernel.rowsConsumed(cursor.address));
   const starts = [0];
   for (const count of consumed) starts.push(starts[starts.length - 1] + count);
@@ -229,7 +263,7 @@ function orderRows({ unread, fields, rules, limits, rowsBefore, order }: OrderIn
   kernel.renumber(fillPairs, 2 * pairCount, storeInts(starts));
   const sample = rules.sampleEvery ? sampleOf(longsAt(times, rowsOut), rules.sampleEvery, rowsBefore) : [];
   const spans = groupBySpan(rows, times, rowsOut, rules);
-  const listLength = kernel.packRuns(rows, rowsOut);
+  const listLength = kernel.encodeRowList(rows, rowsOut);
   copyShared(intsAt(rows, listLength), order);
   copyShared(intsAt(fillPairs, 2 * pairCount), order.subarray(listLength));
   return { consumed, rowsIn, rowsOut, superseded, deleted, listLength, pairCount, spans, sample };

@@ -75,7 +75,8 @@ function valueTypeOf(name: string, details: JsonObject): ValueType | undefined {
     case "Duration":
       return unit === -1 ? undefined : { kind: name.toLowerCase() as "timestamp" | "time" | "duration", unit };
     case "Decimal128": {
-      const [precision, scale] = [asCount(details.precision, "a precision"), asCount(details.scale, "a scale")];
+      const precision = asCount(details.precision, "a precision");
+      const scale = asCount(details.scale, "a scale");
       return precision >= 1 && precision <= 38 && scale <= precision
         ? { kind: "decimal", precision, scale }
         : undefined;

@@ -1,6 +1,7 @@
 import type { ChunkPlace, Footer } from "../../../formats/parquet/footer.ts";
 import type { PageSlot } from "../../../formats/parquet/shared-memory.ts";
 import { Codec, holdsBytes } from "../../../formats/parquet/types.ts";
+import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
 import type { InputFile } from "./contract.ts";
@@ -12,15 +13,15 @@ import { FROM_END, readSstFooter, standInSequence } from "./sst-footer.ts";
 export interface Source {
   readonly path: string;
   readonly rows: number;
-  /** Of every row group but the last. */
+  /** The rows of every row group but the last. */
   readonly groupRows: number;
   readonly layout: Layout;
-  /** Offset, size, raw size and codec of each chunk, group by group. */
+  /** A PLACE for each chunk, row group by row group. */
   readonly places: Float64Array;
   /** The least and the greatest number that each chunk claims to hold. Two times NO_BOUND where it does not say. */
   readonly bounds?: BigInt64Array;
   readonly usesSnappy: boolean;
-  /** What the manifest says of a live file. Absent for a temporary file, whose rows may repeat. */
+  /** What the manifest says of a live file. Absent for a spill file or an intermediate SST, whose rows may repeat. */
   readonly manifestEntry?: { readonly bytes: number; readonly time: Span<bigint> };
 }
 
@@ -29,33 +30,31 @@ export interface RowRange {
   readonly source: Source;
   readonly from: number;
   readonly to: number;
-  /** By leaf: where the ranges before and after this one meet it within a page. */
+  /** For each column of the file, a slot for the page that this range shares with the one before or after it. */
   readonly slots?: readonly (PageSlot | undefined)[];
 }
 
-/** A chunk that holds only this number goes unchecked. */
-export const NO_BOUND = 0x7ff8_0000_0000_0001n;
+/** Stands for a missing bound. A chunk that really holds only this number goes unchecked. */
+const NO_BOUND = 0x7ff8_0000_0000_0001n;
+
+/** The positions of a ChunkPlace's members among its numbers in `Source.places`. */
+const PLACE = { offset: 0, size: 1, rawSize: 2, codec: 3 } as const;
+const PLACE_LENGTH = Object.keys(PLACE).length;
 
 /** The tables of a large file are shared, since every job of every batch would get a copy. */
 function tableMemory(numbers: number): ArrayBufferLike {
   return numbers < 1024 ? new ArrayBuffer(8 * numbers) : new SharedArrayBuffer(8 * numbers);
 }
 
-function boundsOf({ groups, leaves }: Footer): BigInt64Array {
+function boundsTable({ groups, leaves }: Footer): BigInt64Array {
   const bounds = new BigInt64Array(tableMemory(2 * groups.length * leaves.length)).fill(NO_BOUND);
   const bytes = new Uint8Array(bounds.buffer);
   groups
     .flatMap((group) => group.chunks)
     .forEach(({ min, max }, at) => {
       const leaf = leaves[at % leaves.length];
-      if (
-        holdsBytes(leaf) ||
-        leaf.width === 0 ||
-        leaf.width > 8 ||
-        min?.length !== leaf.width ||
-        max?.length !== leaf.width
-      )
-        return;
+      const isNumber = !holdsBytes(leaf) && leaf.width > 0 && leaf.width <= 8;
+      if (!isNumber || min?.length !== leaf.width || max?.length !== leaf.width) return;
       bytes.fill(0, 16 * at, 16 * at + 16).set(min, 16 * at);
       bytes.set(max, 16 * at + 8);
     });
@@ -63,8 +62,24 @@ function boundsOf({ groups, leaves }: Footer): BigInt64Array {
 }
 
 export function placeOf({ places, layout }: Source, group: number, leaf: number): ChunkPlace {
-  const at = 4 * (group * layout.leaves.length + leaf);
-  return { offset: places[at], size: places[at + 1], rawSize: places[at + 2], codec: places[at + 3] };
+  const at = PLACE_LENGTH * (group * layout.leaves.length + leaf);
+  return {
+    offset: places[at + PLACE.offset],
+    size: places[at + PLACE.size],
+    rawSize: places[at + PLACE.rawSize],
+    codec: places[at + PLACE.codec],
+  };
+}
+
+/** The least and the greatest number of a chunk, if its statistics state them. */
+export function boundsOf({ bounds, layout }: Source, group: number, leaf: number): Span<bigint> | undefined {
+  if (!bounds) return undefined;
+  const at = 2 * (group * layout.leaves.length + leaf);
+  return bounds[at] === NO_BOUND && bounds[at + 1] === NO_BOUND ? undefined : { min: bounds[at], max: bounds[at + 1] };
+}
+
+export function rowCountOf(ranges: readonly RowRange[]): number {
+  return sumOf(ranges, ({ from, to }) => to - from);
 }
 
 export function rowsInGroup({ rows, groupRows }: Source, group: number): number {
@@ -77,17 +92,17 @@ export function newSource(
   groups: readonly { readonly rows: number; readonly chunks: readonly ChunkPlace[] }[],
 ): Source {
   const chunks = groups.flatMap((group) => group.chunks);
-  const places = new Float64Array(tableMemory(4 * chunks.length));
+  const places = new Float64Array(tableMemory(PLACE_LENGTH * chunks.length));
   chunks.forEach(({ offset, size, rawSize, codec }, at) => {
-    places[4 * at] = offset;
-    places[4 * at + 1] = size;
-    places[4 * at + 2] = rawSize;
-    places[4 * at + 3] = codec;
+    places[PLACE_LENGTH * at + PLACE.offset] = offset;
+    places[PLACE_LENGTH * at + PLACE.size] = size;
+    places[PLACE_LENGTH * at + PLACE.rawSize] = rawSize;
+    places[PLACE_LENGTH * at + PLACE.codec] = codec;
   });
   return {
     path,
     layout,
-    rows: groups.reduce((rows, group) => rows + group.rows, 0),
+    rows: sumOf(groups, (group) => group.rows),
     groupRows: groups[0]?.rows ?? 0,
     places,
     usesSnappy: chunks.some((chunk) => chunk.codec === Codec.snappy),
@@ -104,7 +119,7 @@ export function ownMetadata(footer: Footer): string {
   return json;
 }
 
-/** Returns what opens files as the target. Those with one schema share one layout. */
+/** Returns a function that reads a file's footer and adapts it to the target. Files of one schema share a layout. */
 export function sourceOpener(target: Target): (input: InputFile) => Source {
   const layouts = new Map<string, Layout>();
   return (input) =>
@@ -115,6 +130,6 @@ export function sourceOpener(target: Target): (input: InputFile) => Source {
       const layout = layouts.get(signature) ?? adapt(footer, parseSchema(json), target);
       layouts.set(signature, layout);
       const source = newSource(input.path, withSequence(layout, standInSequence(footer, input)), footer.groups);
-      return { ...source, bounds: boundsOf(footer), manifestEntry: { bytes: input.bytes, time: input.time } };
+      return { ...source, bounds: boundsTable(footer), manifestEntry: { bytes: input.bytes, time: input.time } };
     });
 }

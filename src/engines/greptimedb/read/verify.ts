@@ -28,7 +28,8 @@ export const DIGEST_JOB: Job<DigestInput, bigint> = {
   async run(input: DigestInput, context: JobContext): Promise<bigint> {
     const { count } = input;
     const sums = await mapColumns(input, context, () => {
-      const [hashes, ids] = [kernel.allocate(8 * count), kernel.allocate(4 * count)];
+      const hashes = kernel.allocate(8 * count);
+      const ids = kernel.allocate(4 * count);
       kernel.fill(hashes, 2 * count, 0);
       return (column, reader, choice) => {
         if (input.hashed.includes(choice.index)) {
@@ -68,7 +69,8 @@ async function digestSets(
   // In append mode the server returns even the deletes from before the table was altered.
   const rules = { mode, mayRepeat: mode === "append", keepDeletesIn: mode === "append" ? [ALL_TIME] : [] };
   const hashed = [...target.fields.keys()].slice(FROM_END.time - target.schema.fields.length, FROM_END.sequence);
-  let [liveRows, sum] = [0, 0n];
+  let liveRows = 0;
+  let sum = 0n;
   for (const inputs of sets) {
     const pass = { sources: inputs.map(open), target, rules, versions: inputs.length };
     await forEachBatch(pass, workspace, workspace.threads, async ({ ranges, rowList, fillPairs, rowsOut }) => {

@@ -11,7 +11,7 @@ import { sampleOf } from "../read/order.ts";
 import type { Source } from "../read/source.ts";
 import { FROM_END } from "../read/sst-footer.ts";
 
-export interface SampleInput {
+interface SampleInput {
   readonly source: Source;
   /** The time column. */
   readonly field: Field;
@@ -22,7 +22,7 @@ export interface SampleInput {
 
 /**
  * Samples the times of a source, whether or not their rows survive.
- * It reads no other column, and longer row groups than the server's in parts.
+ * It reads only the time column, at most one of the server's row groups at a time.
  */
 export const SAMPLE_JOB: Job<SampleInput, bigint[]> = {
   engine: "greptimedb",
@@ -46,7 +46,7 @@ export const SAMPLE_JOB: Job<SampleInput, bigint[]> = {
 };
 
 const SAMPLE_ROWS = 65_536;
-/** How many more outputs it is worth to save a pass. */
+/** Up to this many times the outputs are accepted, to save a pass over all keys. */
 const MORE_OUTPUTS_ALLOWED = 1.1;
 
 function windowOf(time: bigint, window?: bigint): bigint {
@@ -70,8 +70,9 @@ function cutSample(times: BigInt64Array, most: number, window?: bigint): bigint[
 
 interface Survivors {
   readonly times: BigInt64Array;
-  /** Of the rows that were read. */
+  /** The share of the rows read that survived. */
   readonly share: number;
+  /** Whether every row was read. */
   readonly areAll: boolean;
 }
 
@@ -81,7 +82,8 @@ function sorted(samples: readonly (readonly bigint[])[]): BigInt64Array {
 
 async function sampleSurvivors(pass: Pass, sampleEvery: number, workspace: Workspace): Promise<Survivors> {
   const samples: (readonly bigint[])[] = [];
-  let [read, survived] = [0, 0];
+  let read = 0;
+  let survived = 0;
   await forEachBatch({ ...pass, rules: { ...pass.rules, sampleEvery } }, workspace, 1, async (batch) => {
     samples.push(batch.sample);
     read += sumOf(batch.consumed, Number);
@@ -103,8 +105,9 @@ async function sampleInputs({ sources, target }: Pass, every: number, workspace:
 
 /**
  * The times at which to start new outputs so that each stays near `maxBytes`, of which its footer takes `footerBytes`.
- * Each row is taken to be as large as an input row. Finding those that survive takes a pass on one thread, so it goes
- * by all the inputs' rows, which errs towards smaller outputs, unless the first batch says that this makes more of them.
+ * Each row is taken to be as large as an input row. Sampling only the rows that survive takes a whole pass on one thread,
+ * so all the inputs' rows are sampled instead, which errs towards smaller outputs. The pass is made only if the first
+ * batch drops so many rows that the estimate would give too many outputs.
  */
 export async function findCuts(
   pass: Pass,
@@ -112,7 +115,8 @@ export async function findCuts(
   footerBytes: number,
   workspace: Workspace,
 ): Promise<bigint[]> {
-  const [bytes, rows] = [sumOf(pass.sources, dataBytes), totalRows(pass.sources)];
+  const bytes = sumOf(pass.sources, dataBytes);
+  const rows = totalRows(pass.sources);
   const room = Math.max(maxBytes - footerBytes, maxBytes / 2);
   if (bytes <= room) return [];
   const every = Math.ceil(rows / SAMPLE_ROWS);

@@ -1,12 +1,20 @@
 // Encodes selected rows as row groups, with the columns spread over several jobs.
 import { ColumnEncoder, type EncodedChunk } from "../../../formats/parquet/encode.ts";
+import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
 import { loadZstd } from "../../../formats/zstd.ts";
 import { sumOf } from "../../../model/collections.ts";
-import type { Job, JobContext } from "../../../runtime/jobs.ts";
-import { type ColumnsInput, mapColumns } from "../read/columns.ts";
-import { placeOf, type RowRange, rowsInGroup } from "../read/source.ts";
+import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
+import { type ColumnsInput, chooseColumns, mapColumns, type Selection } from "../read/columns.ts";
+import type { Target } from "../read/layout.ts";
+import { placeOf, type RowRange, rowCountOf, rowsInGroup } from "../read/source.ts";
 
-export interface EncodeInput extends ColumnsInput {
+const JOBS_PER_THREAD = 3;
+/** A batch with less work than this many rows is one job. */
+const SMALL_BATCH_ROWS = 50_000;
+/** Opening a row range is as much work as this many rows. */
+const ROWS_PER_OPENING = 1000;
+
+interface EncodeInput extends ColumnsInput {
   /** The selected rows are cut into chunks of these lengths. */
   readonly lengths: readonly number[];
 }
@@ -26,17 +34,18 @@ export const ENCODE_JOB: Job<EncodeInput, EncodedChunk[][]> = {
     columns.flat().map(({ bytes }) => bytes.buffer as ArrayBuffer),
 };
 
-/** The time that rewriting one column takes, in that of a raw byte. Each range is judged by its first row group. */
-export function columnWork(ranges: readonly RowRange[], index: number): number {
+/** The work of rewriting one column, counted in raw bytes. Each range is judged by its first row group. */
+function columnWork(ranges: readonly RowRange[], index: number): number {
   return sumOf(ranges, ({ source, from, to }) => {
-    const [origin, group] = [source.layout.origins[index], Math.floor(from / source.groupRows)];
+    const origin = source.layout.origins[index];
+    const group = Math.floor(from / source.groupRows);
     const rawSize = origin.how === "constant" ? 0 : placeOf(source, group, origin.leaf).rawSize;
     return (to - from) * (1 + rawSize / rowsInGroup(source, group));
   });
 }
 
 /** At most `count` shares of about equal cost, none empty. The costliest comes first, so that none is left running alone. */
-export function balanceByCost<T>(items: readonly T[], costOf: (item: T) => number, count: number): T[][] {
+function balanceByCost<T>(items: readonly T[], costOf: (item: T) => number, count: number): T[][] {
   const shares = Array.from({ length: Math.min(count, items.length) }, () => ({ items: [] as T[], cost: 0 }));
   for (const { item, cost } of items.map((item) => ({ item, cost: costOf(item) })).sort((a, b) => b.cost - a.cost)) {
     const lightest = shares.reduce((least, share) => (share.cost < least.cost ? share : least));
@@ -47,4 +56,26 @@ export function balanceByCost<T>(items: readonly T[], costOf: (item: T) => numbe
     .sort((a, b) => b.cost - a.cost)
     .map((share) => share.items)
     .filter((share) => share.length > 0);
+}
+
+/** Encodes the selected rows as row groups of these lengths. */
+export async function encodeRowGroups(
+  { ranges, rowList, fillPairs }: Selection,
+  lengths: readonly number[],
+  target: Target,
+  workspace: Workspace,
+): Promise<RowGroup[]> {
+  const { threads } = workspace;
+  const work = rowCountOf(ranges) + ROWS_PER_OPENING * ranges.length;
+  const jobs = threads === 1 || work < SMALL_BATCH_ROWS ? 1 : JOBS_PER_THREAD * threads;
+  const all = chooseColumns(target, ranges);
+  const shares = balanceByCost(all, ({ index }) => columnWork(ranges, index), jobs);
+  const columns: EncodedChunk[][] = [];
+  await Promise.all(
+    shares.map(async (share) => {
+      const results = await workspace.run(ENCODE_JOB, { ranges, rowList, fillPairs, columns: share, lengths });
+      for (const [at, { index }] of share.entries()) columns[index] = results[at];
+    }),
+  );
+  return lengths.map((length, part) => ({ rows: length, chunks: columns.map((chunks) => chunks[part]) }));
 }

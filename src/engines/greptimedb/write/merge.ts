@@ -1,5 +1,5 @@
 // Merges SSTs in batches that fit in memory. An order job reads keys, times, sequences and ops, and says which rows
-// survive; write jobs then move the other columns through that order, one at a time, while the next batch is ordered.
+// survive; encode jobs then move the other columns through that order, one at a time, while the next batch is ordered.
 
 import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
@@ -40,6 +40,7 @@ function discardTemporary(sources: readonly Source[], context: TaskContext): voi
 }
 
 /**
+ * Merges in several passes, as an external sort does.
  * Too many sources would have each batch decode a page of every one for a few rows. Those are first sorted together
  * in subsets, every version kept, so that the last pass still decides everything.
  */
@@ -61,18 +62,19 @@ async function reduceFanIn(task: Rewrite, context: TaskContext): Promise<readonl
   return sources;
 }
 
+/** Writes the outputs to the scratch folder. The session publishes and commits them. */
 export async function mergeFiles(request: MergeRequest, context: TaskContext): Promise<MergeResult> {
   const { inputs, metadataJson, mode, keepDeletesIn, only, deletesOnly, window, maxFileBytes } = request;
   if (inputs.length === 0) return { outputs: [], counts: { rowsIn: 0, rowsOut: 0, superseded: 0, deleted: 0 } };
-  const like = inputs[0].path;
-  const target = decoding(like, () => targetOf(parseSchema(metadataJson), request.format));
+  const modelFile = inputs[0].path;
+  const target = decoding(modelFile, () => targetOf(parseSchema(metadataJson), request.format));
   const whole: Rewrite = {
     sources: inputs.map(sourceOpener(target)).filter((source) => source.rows > 0),
     target,
     rules: { mode, mayRepeat: mode === "append", keepDeletesIn, only, deletesOnly, window },
     versions: inputs.length,
     metadataJson,
-    like,
+    modelFile,
     groupRows: request.rowGroupRows || SERVER_GROUP_ROWS,
   };
   const task = { ...whole, sources: await reduceFanIn(whole, context) };

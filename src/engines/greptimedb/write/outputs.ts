@@ -25,13 +25,13 @@ export interface OutputFile {
 /** Longer bounds would swell the footer. Those of keys are always whole, since the server decodes them. */
 const LONGEST_BOUND = 1024;
 
-/** The four last chunks always have bounds. */
+/** The chunks of the time, key, sequence and op, which always have bounds. */
 type BoundedChunk = Required<EncodedChunk>;
 
 const asLong = (bound: Uint8Array): bigint => Buffer.from(bound).readBigInt64LE();
 
 /** Writes one SST, and measures what the manifest has to say of it. */
-export class SstWriter {
+class SstWriter {
   readonly #file: WritableFile;
   readonly #writer: FileWriter;
   readonly #path: string;
@@ -85,26 +85,26 @@ export class SstWriter {
   }
 }
 
-/** Further outputs wait on the spills until the end, so that any number of windows fits a small `ulimit -n`. */
+/** Further outputs wait in spill files until the end, so that any number of windows fits a small `ulimit -n`. */
 const MOST_OPEN_FILES = 32;
 
-export interface OutputPlace {
+interface OutputSetup {
   readonly context: TaskContext;
   readonly fields: readonly Field[];
   readonly metadataJson: string;
   /** The file whose owner and mode new ones take. */
-  readonly like: string;
+  readonly modelFile: string;
 }
 
 /** The files that a pass is writing, each named by the first instant that it may hold. */
 export class Outputs {
-  readonly #place: OutputPlace;
+  readonly #setup: OutputSetup;
   readonly #spills: SpillFiles;
   readonly #open = new Map<bigint, SstWriter>();
   readonly #waiting = new Map<bigint, SpillFile[]>();
 
-  constructor(place: OutputPlace, spills: SpillFiles) {
-    this.#place = place;
+  constructor(setup: OutputSetup, spills: SpillFiles) {
+    this.#setup = setup;
     this.#spills = spills;
   }
 
@@ -120,7 +120,7 @@ export class Outputs {
     const writer = this.#writer(start);
     for (const spilled of this.#waiting.get(start) ?? []) writer.add(this.#spills.take(spilled));
     for (const group of lastGroups) writer.add(group);
-    const file = writer.finish(this.#place.metadataJson);
+    const file = writer.finish(this.#setup.metadataJson);
     this.#open.delete(start);
     return file;
   }
@@ -139,9 +139,9 @@ export class Outputs {
   #writer(start: bigint): SstWriter {
     const known = this.#open.get(start);
     if (known) return known;
-    const { context, fields, like } = this.#place;
+    const { context, fields, modelFile } = this.#setup;
     const path = context.scratchPath();
-    const writer = new SstWriter(path, context.disk.create(path, like), fields);
+    const writer = new SstWriter(path, context.disk.create(path, modelFile), fields);
     this.#open.set(start, writer);
     return writer;
   }

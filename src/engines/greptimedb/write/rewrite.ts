@@ -1,23 +1,20 @@
 import { setImmediate } from "node:timers/promises";
-import type { EncodedChunk } from "../../../formats/parquet/encode.ts";
 import { freeGroups, type RowGroup } from "../../../formats/parquet/file-writer.ts";
 import { groupBy, sumOf } from "../../../model/collections.ts";
 import type { Ledger } from "../../../model/ledger.ts";
 import { compare } from "../../../model/span.ts";
 import type { TaskContext } from "../../session.ts";
 import { awaitedLater, forEachBatch, type OrderedBatch, type Pass } from "../read/batches.ts";
-import { chooseColumns, type Selection, selectAll } from "../read/columns.ts";
+import type { Selection } from "../read/columns.ts";
 import { batchBudget, totalCost, totalRows } from "../read/costs.ts";
 import { ownLayout } from "../read/layout.ts";
-import { balanceByCost, columnWork, ENCODE_JOB } from "./encode.ts";
+import { type RowRange, rowCountOf } from "../read/source.ts";
+import { encodeRowGroups } from "./encode.ts";
 import { type OutputFile, Outputs } from "./outputs.ts";
 import { type SpillFile, SpillFiles } from "./spill.ts";
 
 /** One batch is encoded while the one before it is written out. */
 const BATCHES_AT_ONCE = 2;
-const JOBS_PER_THREAD = 3;
-/** Below this many rows, where opening a range counts as a thousand, a batch is one job. */
-const SMALL_BATCH_ROWS = 50_000;
 
 export interface MergeResult {
   readonly outputs: readonly OutputFile[];
@@ -27,13 +24,16 @@ export interface MergeResult {
 
 export interface Rewrite extends Omit<Pass, "alignTo" | "firstOnly"> {
   readonly metadataJson: string;
-  readonly like: string;
+  /** The file whose owner and mode new ones take. */
+  readonly modelFile: string;
+  /** `rowGroupRows` and `rowGroupStep` of MergeRequest. */
   readonly groupRows: number;
   readonly groupStep?: number;
 }
 
 /** Rows of a batch that go into one row group of one output. */
 interface Part {
+  /** The first instant that the output may hold, which names it. */
   readonly output: bigint;
   readonly rows: number;
   /** `continues` a group that an earlier batch began, is a `whole` one, or `begins` one. */
@@ -41,8 +41,8 @@ interface Part {
 }
 
 /**
- * One pass over some sources. Row groups have to be even, so a group that a batch cannot complete waits on the spills
- * in pieces, which are joined when the last arrives. With one output, batches mostly end where a group does.
+ * One pass over some sources. Row groups have to be even, so a group that a batch cannot complete waits in spill
+ * files in pieces, which are joined when the last arrives. With one output, batches mostly end where a group does.
  */
 class Rewriter {
   readonly #task: Rewrite;
@@ -50,19 +50,20 @@ class Rewriter {
   readonly #groupRows: number;
   readonly #spills: SpillFiles;
   readonly #outputs: Outputs;
+  /** By output: the rows assigned to it so far, and the pieces of its unfinished row group. */
   readonly #rowsGiven = new Map<bigint, number>();
   readonly #pieces = new Map<bigint, SpillFile[]>();
   readonly #files: OutputFile[] = [];
 
   constructor(task: Rewrite, context: TaskContext) {
-    const { sources, target, like, metadataJson, groupStep = 1 } = task;
+    const { sources, target, modelFile, metadataJson, groupStep = 1 } = task;
     const rowsInBudget = (batchBudget(context.bytesPerThread) * totalRows(sources)) / sumOf(sources, totalCost);
     this.#task = task;
     this.#context = context;
     this.#groupRows =
       Math.floor(Math.min(task.groupRows, Math.ceil(rowsInBudget)) / groupStep) * groupStep || groupStep;
-    this.#spills = new SpillFiles(context, ownLayout(target), like);
-    this.#outputs = new Outputs({ context, fields: target.fields, metadataJson, like }, this.#spills);
+    this.#spills = new SpillFiles(context, ownLayout(target), modelFile);
+    this.#outputs = new Outputs({ context, fields: target.fields, metadataJson, modelFile }, this.#spills);
   }
 
   async run(): Promise<MergeResult> {
@@ -73,9 +74,9 @@ class Rewriter {
     try {
       await forEachBatch(pass, this.#context, BATCHES_AT_ONCE, (batch) => {
         for (const name of ["rowsIn", "superseded", "deleted"] as const) counts[name] += batch[name];
-        const parts = this.#cut(batch);
+        const parts = this.#partsOf(batch);
         const lengths = parts.map((part) => part.rows);
-        const encoded = awaitedLater(this.#encode(batch, lengths));
+        const encoded = awaitedLater(encodeRowGroups(batch, lengths, this.#task.target, this.#context));
         stored = stored.then(async () => {
           await this.#store(parts, await encoded, batch.isLast);
           freeGroups(await encoded);
@@ -88,7 +89,8 @@ class Rewriter {
     return { outputs: this.#files, counts: { ...counts, rowsOut: sumOf(this.#files, (file) => file.rows) } };
   }
 
-  #cut({ spans, isLast }: OrderedBatch): Part[] {
+  /** Divides a batch's rows at the ends of their outputs' row groups. */
+  #partsOf({ spans, isLast }: OrderedBatch): Part[] {
     const parts: Part[] = [];
     for (const { start: output, rows: count } of spans) {
       const given = this.#rowsGiven.get(output) ?? 0;
@@ -107,23 +109,7 @@ class Rewriter {
     return parts;
   }
 
-  /** Deals the columns out to several jobs. */
-  async #encode({ ranges, rowList, fillPairs }: Selection, lengths: readonly number[]): Promise<RowGroup[]> {
-    const { threads } = this.#context;
-    const work = sumOf(ranges, ({ from, to }) => to - from + 1000);
-    const jobs = threads === 1 || work < SMALL_BATCH_ROWS ? 1 : JOBS_PER_THREAD * threads;
-    const all = chooseColumns(this.#task.target, ranges);
-    const shares = balanceByCost(all, ({ index }) => columnWork(ranges, index), jobs);
-    const columns: EncodedChunk[][] = [];
-    await Promise.all(
-      shares.map(async (share) => {
-        const results = await this.#context.run(ENCODE_JOB, { ranges, rowList, fillPairs, columns: share, lengths });
-        for (const [at, { index }] of share.entries()) columns[index] = results[at];
-      }),
-    );
-    return lengths.map((length, part) => ({ rows: length, chunks: columns.map((chunks) => chunks[part]) }));
-  }
-
+  /** Sends each encoded part to its output or to a spill file. The last batch also completes the outputs. */
   async #store(parts: readonly Part[], groups: readonly RowGroup[], isLast: boolean): Promise<void> {
     const placed = parts.map((part, at) => ({ ...part, group: groups[at] }));
     const byRole = groupBy(placed, (part) => part.role);
@@ -135,7 +121,7 @@ class Rewriter {
     if (!isLast) {
       for (const { output, group } of whole) {
         this.#outputs.add(output, group);
-        // This thread also hands out the jobs.
+        // This thread also hands out the jobs, so it must not write for long without a break.
         await setImmediate();
       }
       return;
@@ -147,6 +133,7 @@ class Rewriter {
     }
   }
 
+  /** Encodes again, each as one row group, the pieces that now add up to one. */
   async #joinPieces(evenIfShort: boolean): Promise<void> {
     const rowsOf = (pieces: readonly SpillFile[]): number => sumOf(pieces, ({ group }) => group.rows);
     const ready = [...this.#pieces].filter(([, pieces]) => evenIfShort || rowsOf(pieces) === this.#groupRows);
@@ -155,7 +142,7 @@ class Rewriter {
       const spilled = subset.flatMap(([, pieces]) => pieces);
       const ranges = spilled.map(({ source }) => ({ source, from: 0, to: source.rows }));
       const lengths = subset.map(([, pieces]) => rowsOf(pieces));
-      const groups = await this.#encode(selectAll(ranges), lengths);
+      const groups = await encodeRowGroups(selectAll(ranges), lengths, this.#task.target, this.#context);
       for (const piece of spilled) this.#spills.discard(piece);
       subset.forEach(([output], at) => {
         this.#pieces.delete(output);
@@ -166,7 +153,7 @@ class Rewriter {
   }
 }
 
-/** The outputs come in order of time. */
+/** Merges the sources into new SSTs, which come in order of time. */
 export function rewrite(task: Rewrite, context: TaskContext): Promise<MergeResult> {
   return new Rewriter(task, context).run();
 }
@@ -181,11 +168,17 @@ export function chunkByCost<T>(
   const subsets: T[][] = [];
   let spent = 0;
   for (const item of items) {
-    const [subset, cost] = [subsets.at(-1), costOf(item)];
+    const subset = subsets.at(-1);
+    const cost = costOf(item);
     const fits = subset !== undefined && (subset.length < least || spent + cost <= budget);
     if (fits) subset.push(item);
     else subsets.push([item]);
     spent = fits ? spent + cost : cost;
   }
   return subsets;
+}
+
+/** Every row of the ranges as it comes. */
+function selectAll(ranges: readonly RowRange[]): Selection {
+  return { ranges, rowList: Int32Array.of(0, 1 - rowCountOf(ranges)) };
 }

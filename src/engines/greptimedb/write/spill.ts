@@ -6,30 +6,30 @@ import type { TaskContext } from "../../session.ts";
 import type { Layout } from "../read/layout.ts";
 import { newSource, placeOf, type Source } from "../read/source.ts";
 
-/** Encoded rows that wait in a temporary file: its chunks, end to end. */
+/** A temporary file with the chunks of one row group end to end, and no footer. */
 export interface SpillFile {
   readonly source: Source;
-  /** With its chunks' bytes left out. */
+  /** The group's rows and statistics, without the bytes of its chunks. */
   readonly group: RowGroup;
 }
 
 const NO_BYTES = new Uint8Array();
 
-/** Keeps rows that cannot go into their output yet out of memory. */
+/** Holds encoded rows on disk until they can go into their output. */
 export class SpillFiles {
   readonly #context: TaskContext;
   readonly #layout: Layout;
-  readonly #like: string;
+  readonly #modelFile: string;
 
-  constructor(context: TaskContext, layout: Layout, like: string) {
+  constructor(context: TaskContext, layout: Layout, modelFile: string) {
     this.#context = context;
     this.#layout = layout;
-    this.#like = like;
+    this.#modelFile = modelFile;
   }
 
   put({ rows, chunks }: RowGroup): SpillFile {
     const path = this.#context.scratchPath();
-    const file = this.#context.disk.create(path, this.#like);
+    const file = this.#context.disk.create(path, this.#modelFile);
     try {
       writeTogether(
         file,
@@ -49,6 +49,7 @@ export class SpillFiles {
     };
   }
 
+  /** Reads a group back, and deletes its file. */
   take(spilled: SpillFile): RowGroup {
     const { source, group } = spilled;
     const chunks = withFile(source.path, (file) =>

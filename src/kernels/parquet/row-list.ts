@@ -1,4 +1,4 @@
-// The rows to take from a column, in their new order.
+// A row list names the rows to take from a column, in their new order. It is run-length encoded.
 //   list := (row:i32 [-n:i32])*      where -n stands for the n rows that follow that one
 import { create, Slice } from "./arena";
 import { copy64, lookUpFour } from "./lanes";
@@ -7,7 +7,7 @@ import { copy64, lookUpFour } from "./lanes";
 const SHORTEST_RUN = 8;
 
 /** Turns row numbers into a list, in place. Returns its length. */
-export function packRuns(rows: Slice<i32>, count: i32): i32 {
+export function encodeRowList(rows: Slice<i32>, count: i32): i32 {
   let length = 0;
   for (let at = 0; at < count; ) {
     const first = rows[at];
@@ -22,23 +22,23 @@ export function packRuns(rows: Slice<i32>, count: i32): i32 {
   return length;
 }
 
-/** A place in a list. */
+/** A position in a list. */
 @unmanaged
-class RunReader {
+class RowListReader {
   next: Slice<i32>;
   /** The row taken last, and how many of those after it are left of its run. */
   row: i32;
   left: i32;
 }
 
-export function newRunReader(list: Slice<i32>): RunReader {
-  const reader = create<RunReader>();
+export function newRowListReader(list: Slice<i32>): RowListReader {
+  const reader = create<RowListReader>();
   reader.next = list;
   return reader;
 }
 
 /** Gives the ids of the reader's next `count` rows. */
-export function gather(ids: Slice<i32>, reader: RunReader, count: i32, out: Slice<i32>): void {
+export function gather(ids: Slice<i32>, reader: RowListReader, count: i32, out: Slice<i32>): void {
   let next = reader.next;
   let row = reader.row;
   let left = reader.left;
