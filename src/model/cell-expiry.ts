@@ -1,4 +1,4 @@
-// When a ScyllaDB or Cassandra file may be deleted unread. The strategies propose by this rule, and the engine checks by it.
+// When a ScyllaDB or Cassandra file may be deleted unread. Strategies propose by this rule, and `admit` checks by it.
 import { firstWhere } from "./collections.ts";
 import type { DropTime } from "./facts.ts";
 import { BOOLEAN, choice, DURATION, option } from "./options.ts";

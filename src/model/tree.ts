@@ -30,7 +30,8 @@ export interface SstFile {
 
 /**
  * How an engine arranges its files. `windows`: along the time axis. `levels`: along the key axis, newer data in
- * shallower levels. `tiers`: along the token axis, any file may hold the newest data. `versions`: one chain of versions.
+ * shallower levels. `tiers`: along the token axis, any file may hold the newest data. `versions`: one chain of
+ * versions.
  */
 export type Layout = "windows" | "levels" | "tiers" | "versions";
 

@@ -162,7 +162,9 @@ function strategiesFor(
   return chosen;
 }
 
-/** ScyllaDB's own dialect predicts a node that has just started, so a long trial follows its published guide instead. */
+/**
+ * ScyllaDB's own dialect predicts a node that has just started, so a long trial follows its published guide instead.
+ */
 function engineFor(strategy: Strategy, native?: Tree): string {
   return native && pickerOf(native) !== "scylladb" ? pickerOf(native) : ENGINES[strategy.layout];
 }

@@ -1,4 +1,6 @@
-/** How rows spread over time: shares of equal bins from `start` up to `end`, in seconds since 1970. They add up to 1. */
+/**
+ * How rows spread over time: shares of equal bins from `start` up to `end`, in seconds since 1970. They add up to 1.
+ */
 export interface Timeline {
   readonly start: number;
   readonly end: number;

@@ -30,7 +30,7 @@ export class SimulatedTree {
   /** What the strategy sees. */
   files: SimulatedFile[];
   readonly cold = new ColdFiles();
-  /** Over hot and cold files, with a bundle counted as the files that it stands for. */
+  /** Over `files` and `cold`, with a bundle counted as the files that it stands for. */
   readonly totals = { files: 0, bytes: 0 };
   /** Outputs are written as bundles. */
   bundles = false;

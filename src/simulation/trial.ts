@@ -59,7 +59,9 @@ class Simulator {
   readonly #waiting: { rows: Content[]; seconds: number }[] = [];
   #flushEndsAt = NEVER;
   #running?: Work;
-  /** A task on bundles stands for many short ones. It takes effect at once, and its time is spent between other tasks. */
+  /**
+   * A task on bundles stands for many short ones. It takes effect at once, and its time is spent between other tasks.
+   */
   #secondsOwed = 0;
   #proposal: Proposal = { tasks: [] };
   /** The next task of the proposal. */

@@ -103,7 +103,10 @@ function dropExpired(view: LevelView, { limit, countsBlobs, tableBytes, blobByte
   return drop(expired, "ttl", `The data is at least ${age} old and the TTL is ${showDuration(ttl)}`);
 }
 
-/** From the deepest level in use, which another style has left. Its files have no order of age, so the lowest keys go. */
+/**
+ * Drops the oldest files until the rest fit the limit. If another style has left files below level 0, the deepest level
+ * goes first, and from its lowest keys, since its files have no order of age.
+ */
 function dropOverLimit({ levels }: LevelView, { limit, countsBlobs, tableBytes, blobBytes }: Budget): Task | undefined {
   const total = tableBytes + blobBytes;
   const level = levels.findLast(({ count }) => count > 0);

@@ -15,7 +15,9 @@ export interface LevelView {
   /** The deepest level, down to `last`, that holds a file. 0 if none does. */
   readonly deepest: number;
   spanOf(file: SstFile): Span;
-  /** RocksDB's compensated size: the file's size plus the bytes that its tombstones are expected to free further down. */
+  /**
+   * RocksDB's compensated size: the file's size plus the bytes that its tombstones are expected to free further down.
+   */
   compensatedBytes(file: SstFile): number;
 }
 

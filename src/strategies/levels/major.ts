@@ -54,8 +54,8 @@ function droppable(files: readonly SstFile[], { settings }: LevelView): number {
 }
 
 /**
- * Splits the files along the key axis into the inputs of separate merges. A merge ends at a full-sized clean file of the
- * last level, which stays, and at the size limit, so that space comes back before the whole tree is rewritten.
+ * Splits the files along the key axis into the inputs of separate merges. A merge ends at a full-sized clean file of
+ * the last level, which stays, and at the size limit, so that space comes back before the whole tree is rewritten.
  */
 function splitIntoMerges(
   files: readonly SstFile[],

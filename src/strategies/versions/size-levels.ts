@@ -30,7 +30,10 @@ export interface LevelRules {
 
 const LARGEST_LEVEL_BONUS = 8;
 
-/** Only a task from version 0 applies a delete, so the levels before one join up, while they are light, to get there. */
+/**
+ * A delete is applied only by a task that starts at version 0. So the level before a delete is joined with earlier
+ * ones, as long as each is the first level or too light for a task of its own.
+ */
 function joinTowardsBase(levels: SizeLevel[], rowsets: readonly Rowset[], needed: number): void {
   while (levels.length > 1) {
     const [earlier, later] = levels.slice(-2);

@@ -42,7 +42,9 @@ export function expiryOf(tree: Tree, settings: Settings): TtlExpiry {
   };
 }
 
-/** Cutting a partly expired file can make wholly expired ones, which the next round drops. The task's reason says so. */
+/**
+ * Cutting a partly expired file can make wholly expired ones, which the next round drops. The task's reason says so.
+ */
 function withLaterExpiry(task: Task, cutoff: bigint | undefined): Task {
   const { windowSeconds, maxFileBytes = Number.POSITIVE_INFINITY, releaseEarly } = task.output;
   const cuts = windowSeconds || releaseEarly || totalBytes(task.inputs) > maxFileBytes;

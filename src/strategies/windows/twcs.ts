@@ -16,7 +16,10 @@ interface Limits {
   readonly maxFileBytes: number;
 }
 
-/** Two files that overlap have to meet in a merge, so merging each cluster, and nothing else, is the cheapest way to one run. */
+/**
+ * Two files that overlap have to meet in a merge, so merging each cluster, and nothing else, is the cheapest way to one
+ * run.
+ */
 function overlapMerges(clusters: readonly SstFile[][], { maxFileBytes }: Limits): Task[] {
   return clusters.map((inputs) => ({
     kind: "merge",
@@ -27,7 +30,9 @@ function overlapMerges(clusters: readonly SstFile[][], { maxFileBytes }: Limits)
   }));
 }
 
-/** The `count` neighbours with the fewest bytes. The latest win a tie, since older files have been merged more often. */
+/**
+ * The `count` neighbours with the fewest bytes. The latest win a tie, since older files have been merged more often.
+ */
 function cheapestNeighbours(run: readonly SstFile[], count: number): SstFile[] {
   let bytes = totalBytes(run.slice(0, count));
   let best = { start: 0, bytes };

@@ -25,7 +25,9 @@ const ENTRIES: ReadonlyMap<string, Set<string>> = new Map([
   ],
 ]);
 
-/** These are known at some values only: a strategy of the user's own, or Accord's transactions, have their own rules. */
+/**
+ * These are known at some values only: a strategy of the user's own, or Accord's transactions, have their own rules.
+ */
 const VALUES: ReadonlyMap<string, RegExp> = new Map([
   [
     "compaction.class",

@@ -26,7 +26,9 @@ function engineShownBy({ kind, own }: DeletionLog): EngineName | undefined {
   return own ? undefined : "scylladb";
 }
 
-/** The engine that owns the directory, if anything shows it. Files without a Scylla.db do not: both engines load those. */
+/**
+ * The engine that owns the directory, if anything shows it. Files without a Scylla.db do not: both engines load those.
+ */
 function evidentEngine({ names, logs }: Directory, sstables: readonly Sstable[]): EngineName | undefined {
   const signs = [
     ...sstables.map(({ format, scylla }) => format.only ?? (scylla && "scylladb")),

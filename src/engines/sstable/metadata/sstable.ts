@@ -100,8 +100,8 @@ export function hasOverflowed({ statistics: { deletions, dropTimes } }: Sstable)
 }
 
 /**
- * When the SSTable's last cell expires: its maximum local deletion time. Undefined if a cell never does, or if the figure
- * is in doubt. Before Cassandra 4 no checksum covers it, so the drop-time histogram has to bear it out.
+ * When the SSTable's last cell expires: its maximum local deletion time. Undefined if a cell never does, or if the
+ * figure is in doubt. Before Cassandra 4 no checksum covers it, so the drop-time histogram has to bear it out.
  */
 function expiryOf(sstable: Sstable, ownedByCassandra: boolean): number | undefined {
   const { deletions, dropTimes, cellsAtMost } = sstable.statistics;

@@ -14,7 +14,9 @@ export interface Table extends TableName {
   readonly engineKnown: boolean;
   readonly sstables: ReadonlyMap<string, Sstable>;
   readonly sharding: Sharding;
-  /** The directories that the table may have, one on each of the node's disks. The list can grow until discovery ends. */
+  /**
+   * The directories that the table may have, one on each of the node's disks. The list can grow until discovery ends.
+   */
   readonly locations: () => readonly string[];
   /** Where the options are from, if not from flags alone. */
   readonly schema?: FoundSchema;

@@ -46,7 +46,7 @@ function assertActsAsOwner(directory: string): void {
   );
 }
 
-/** Repeats the check of `admit` under the locks, by the real clock if --now is later: a plan may look ahead, a deletion not. */
+/** Repeats the check of `admit` under the locks. A --now in the future is ignored, so it cannot delete live rows. */
 function assertDroppable(tree: SstableTree, task: Task, { flags, now }: Settings): void {
   const clock = Date.now() / 1000;
   const whyKept = dropChecker(tree, new Settings(flags, Math.min(now, clock), tree.options));
@@ -75,6 +75,7 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
     return this.#trees.find((tree) => tree.name === name) ?? { ...this.#trees[0], name, files: [] };
   }
 
+  /** Writes the deletion log to the scratch folder, and lists what goes once it is committed. */
   async *prepare(planned: SstableTree, task: Task, context: TaskContext): AsyncIterable<Draft<ExpiryEdit>> {
     const tree = await this.tree(planned);
     assertDroppable(tree, task, context.settings);
@@ -84,6 +85,7 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
     const logKind = logKindFor(table, sstables);
     const log = PROTOCOLS[logKind].prepareLog(context.disk, path, sstables);
     const record = { from: context.scratchPath(), key: log.path };
+    // The log takes the owner and mode of a data file.
     writeSynced(context.disk, record.from, sstables[0].data.path, Buffer.from(log.text));
     const removed = sstables.map((sstable) => PROTOCOLS[logKind].filesOf(path, sstable));
     const spent = logFiles(path, log.path);
@@ -105,7 +107,9 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
     }
   }
 
-  /** Once the log is in place the SSTables are dead. The executor then deletes `removed` and `spent`, stage by stage. */
+  /**
+   * Once the log is in place the SSTables are dead. The executor then deletes `removed` and `spent`, stage by stage.
+   */
   async commit({ record, logKind, sstables, checkedDirectory }: ExpiryEdit): Promise<void> {
     const { path } = checkedDirectory;
     if (fingerprint(readDirectory(path)) !== fingerprint(checkedDirectory))
@@ -115,7 +119,10 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
     PROTOCOLS[logKind].markForDeletion?.(this.#context.disk, path, sstables);
   }
 
-  /** No file counts as an orphan: the engine sweeps up its unfinished files itself, and has to find them as it left them. */
+  /**
+   * No file counts as an orphan: the engine sweeps up its unfinished files itself, and has to find them as it left
+   * them.
+   */
   isReferenced(): boolean {
     return true;
   }
