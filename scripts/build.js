@@ -1,19 +1,23 @@
-// Builds dist/: the bundles with their bytecode, the report's page, and each WebAssembly kernel.
+// Builds dist/: the bundles, the library's declarations, the report's page, and each WebAssembly kernel.
 import { execFileSync } from "node:child_process";
-import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { setFlagsFromString } from "node:v8";
-import { Script } from "node:vm";
 import { build } from "esbuild";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const KERNELS = "src/kernels";
-const BUNDLES = { lsmctl: "src/start.ts", jobs: "src/job-thread.ts" };
+const BUNDLES = {
+  lsmctl: "src/main.ts",
+  library: "src/index.ts",
+  jobs: "src/job-thread.ts",
+  trials: "src/trial-thread.ts",
+};
 const modifiedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
 function compileKernel(name) {
-  const [folder, output] = [join(KERNELS, name), `dist/${name}.wasm`];
+  const folder = join(KERNELS, name);
+  const output = `dist/${name}.wasm`;
   if (readdirSync(folder).every((file) => modifiedAt(join(folder, file)) < modifiedAt(output))) return;
   const compiler = fileURLToPath(import.meta.resolve("assemblyscript/bin/asc.js"));
   const flags = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd", "--use", "abort="];
@@ -21,7 +25,7 @@ function compileKernel(name) {
   execFileSync(process.execPath, [compiler, join(folder, "index.ts"), "-o", output, ...flags], { stdio: "inherit" });
 }
 
-/** Each is one function expression. A module behind `import()` is still evaluated, and its packages loaded, only when asked for. */
+/** As CommonJS, in which a module behind `import()` is evaluated, and its packages loaded, only when asked for. */
 async function bundle() {
   const { dependencies, optionalDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
   const { metafile } = await build({
@@ -34,8 +38,8 @@ async function bundle() {
     external: Object.keys({ ...dependencies, ...optionalDependencies }),
     supported: { "dynamic-import": false },
     define: { "import.meta.url": "bundleUrl" },
-    banner: { js: '(function (require, bundleUrl) { "use strict";' },
-    footer: { js: "})" },
+    banner: { js: '"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;' },
+    outExtension: { ".js": ".cjs" },
     minifyWhitespace: true,
     lineLimit: 200,
     legalComments: "none",
@@ -54,23 +58,27 @@ function writeLicences(inputs) {
   writeFileSync("dist/BUNDLED-LICENSES.txt", notices.join("\n\n"));
 }
 
-/** V8 would save only the functions that have run, so it is told to compile them all. */
-function writeBytecode(name) {
-  // ASCII loads without decoding. esbuild escapes everything else, except in regular expressions.
-  const escaped = (letter) => `\\u${letter.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  const source = readFileSync(`dist/${name}.js`, "utf8").replace(/[\u0080-\uffff]/g, escaped);
-  writeFileSync(`dist/${name}.js`, source);
-  setFlagsFromString("--no-lazy");
-  const script = new Script(source);
-  setFlagsFromString("--lazy");
-  writeFileSync(`dist/${name}.bytecode`, script.createCachedData());
+/** Ships the declarations of src/index.ts and of what they import, and no others. */
+function writeDeclarations() {
+  const emitted = ".cache/declarations";
+  const compiler = join(dirname(fileURLToPath(import.meta.resolve("typescript/package.json"))), "bin/tsc");
+  execFileSync(process.execPath, [compiler, "-p", "tsconfig.declarations.json", "--outDir", emitted], {
+    stdio: "inherit",
+  });
+  const files = new Set(["index.d.ts"]);
+  for (const file of files) {
+    const text = readFileSync(join(emitted, file), "utf8");
+    for (const [, path] of text.matchAll(/"(\.[^"]*)\.ts"/g)) files.add(join(dirname(file), `${path}.d.ts`));
+    mkdirSync(join("dist/types", dirname(file)), { recursive: true });
+    writeFileSync(join("dist/types", file), text.replace(/"(\.[^"]*)\.ts"/g, '"$1.js"'));
+  }
 }
 
 mkdirSync("dist", { recursive: true });
-for (const file of readdirSync("dist")) if (!file.endsWith(".wasm")) rmSync(join("dist", file));
+for (const file of readdirSync("dist")) if (!file.endsWith(".wasm")) rmSync(join("dist", file), { recursive: true });
 writeLicences(await bundle());
-for (const name of Object.keys(BUNDLES)) writeBytecode(name);
-copyFileSync("scripts/start.cjs", "dist/start.cjs");
+writeFileSync("dist/index.js", 'export * from "./library.cjs";\n');
+writeDeclarations();
 await build({
   entryPoints: ["main.ts", "style.css"].map((file) => ({ in: `src/cli/report/page/${file}`, out: "report-page" })),
   outdir: "dist",

@@ -18,7 +18,7 @@ process.on("uncaughtException", (error) => {
 });
 
 // Node 20 has nothing between its simplest compiler and its slowest, and starts the slowest on code that a short merge
-// hardly runs again. This waits for a thread's first answer, since V8 takes no bytecode saved under other flags.
+// hardly runs again. This waits for a thread's first answer, since Node's own cached code needs the usual flags.
 if (process.versions.v8.startsWith("11.")) {
   const optimiseLater = async (): Promise<void> =>
     (await import("node:v8")).setFlagsFromString("--interrupt-budget=1000000");

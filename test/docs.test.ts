@@ -4,7 +4,7 @@ import { delimiter, dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { COMMANDS } from "../src/cli/commands/index.ts";
 import { flagsOf } from "../src/cli/flags.ts";
-import { MEASURES } from "../src/cli/measures.ts";
+import { MEASURES } from "../src/operations/measures.ts";
 import { savedAs } from "./cli/harness.ts";
 import { BIN } from "./support/cli.ts";
 import { copyOf, fixture } from "./support/files.ts";

@@ -1,6 +1,6 @@
 import type { OptionSpec } from "../model/options.ts";
-import type { Settings } from "../model/settings.ts";
-import type { Diagnostics } from "./diagnostics.ts";
+import type { Call } from "../operations/operation.ts";
+import type { PrintedDiagnostics } from "./diagnostics.ts";
 import type { Block } from "./terminal/blocks.ts";
 import type { Host } from "./terminal/streams.ts";
 
@@ -15,21 +15,12 @@ export interface Command {
   /** Its help spells out the strategies and their options. */
   readonly explainsStrategies?: boolean;
   readonly examples: readonly (readonly [command: string, purpose: string])[];
-  run(call: Call): Promise<Outcome>;
+  run(call: CommandCall): Promise<Outcome>;
 }
 
-/** One use of a command. Every flag in it is valid. */
-export interface Call {
-  /** As typed: empty when none was given. */
-  readonly paths: readonly string[];
-  /** The flags and the clock. Read a flag with `settings.get(SPEC)`. */
-  readonly settings: Settings;
-  /** Each value of a flag that may be repeated. */
-  every<T>(spec: OptionSpec<T>): NonNullable<T>[];
-  /** `--all`: list everything instead of summarising. */
-  readonly all: boolean;
-  /** Warnings, and failures of single trees. They are printed after the result and count towards the exit code. */
-  readonly diagnostics: Diagnostics;
+/** An operation's call, made from a terminal. */
+export interface CommandCall extends Call {
+  readonly diagnostics: PrintedDiagnostics;
   readonly host: Host;
 }
 
@@ -40,4 +31,11 @@ export interface Outcome {
   /** A string is printed as it is, for formats that programs read. */
   view(): Block[] | string;
   readonly exitCode?: number;
+}
+
+/** A command's line in `lsmctl --help`. Its module is loaded only when it is run. */
+export interface CommandEntry {
+  readonly name: string;
+  readonly summary: string;
+  load(): Promise<{ readonly command: Command }>;
 }

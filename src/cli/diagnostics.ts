@@ -1,12 +1,9 @@
-import { type Failure, failureOf } from "../model/errors.ts";
 import { printable } from "../model/text.ts";
+import { Diagnostics } from "../operations/diagnostics.ts";
 import { exitCodeOf } from "./exit-codes.ts";
 import { styled } from "./terminal/blocks.ts";
 import { type Host, print } from "./terminal/streams.ts";
-import { type Remark, viewRemarks } from "./views/remarks.ts";
-import { identityOf, type TreeIdentity } from "./views/trees.ts";
-
-interface Fault extends Remark, Pick<Failure, "kind" | "cause"> {}
+import { viewRemarks } from "./views/remarks.ts";
 
 /** What to print for an exception that nothing expected: one line, unless LSMCTL_DEBUG asks for the stack. */
 export function describeBug(error: unknown, env: Host["env"]): string {
@@ -15,59 +12,20 @@ export function describeBug(error: unknown, env: Host["env"]): string {
   return `error: ${lines.map(printable).join("\n")}\n`;
 }
 
-/** Gathers warnings and failures, so that one tree does not stop the others and a repeated remark is made once. */
-export class Diagnostics {
-  readonly #warnings: Remark[] = [];
-  readonly #errors: Fault[] = [];
-  #printed = { warnings: 0, errors: 0 };
-
-  warn(message: string, tree?: TreeIdentity): void {
-    this.#warnings.push({ tree, message });
-  }
-
-  /** Takes back the warnings that only repeat one of these findings. */
-  retract(findings: readonly string[]): void {
-    const said = new Set(findings.flatMap((finding) => [finding, `${finding}.`]));
-    const pending = this.#warnings.splice(this.#printed.warnings);
-    for (const warning of pending) if (!said.has(warning.message)) this.#warnings.push(warning);
-  }
-
-  fail({ kind, message, nextStep, cause }: Failure, tree?: TreeIdentity): void {
-    this.#errors.push({ tree, kind, message, nextStep, cause });
-  }
-
-  /** The results for the trees on which `work` succeeds. Wrong usage still ends the command. */
-  async eachTree<T extends TreeIdentity, R>(trees: readonly T[], work: (tree: T) => R | Promise<R>): Promise<R[]> {
-    const results: R[] = [];
-    for (const tree of trees) {
-      try {
-        results.push(await work(tree));
-      } catch (error) {
-        const failure = failureOf(error, tree.path);
-        if (failure.kind === "usage") throw error;
-        this.fail(failure, tree);
-      }
-    }
-    return results;
-  }
+/** Diagnostics that go to stderr and count towards the exit code. */
+export class PrintedDiagnostics extends Diagnostics {
+  readonly #printed = new Set<object>();
 
   /** One for each failure. */
   exitCodes(): number[] {
-    return this.#errors.map(({ kind }) => exitCodeOf(kind));
+    return this.errors.map(({ kind }) => exitCodeOf(kind));
   }
 
-  json(): object {
-    const about = ({ tree, message }: Remark): object => ({ ...(tree && identityOf(tree)), message });
-    return {
-      errors: this.#errors.map((error) => ({ ...about(error), kind: error.kind, nextStep: error.nextStep })),
-      warnings: this.#warnings.map(about),
-    };
-  }
-
-  /** Prints to stderr what has not been printed yet. */
+  /** Prints what has not been printed yet. */
   async flush(host: Host, all: boolean): Promise<void> {
-    const [warnings, errors] = [this.#warnings.slice(this.#printed.warnings), this.#errors.slice(this.#printed.errors)];
-    this.#printed = { warnings: this.#warnings.length, errors: this.#errors.length };
+    const warnings = this.warnings.filter((warning) => !this.#printed.has(warning));
+    const errors = this.errors.filter((error) => !this.#printed.has(error));
+    for (const remark of [...warnings, ...errors]) this.#printed.add(remark);
     for (const { kind, cause } of errors) {
       if (kind === "bug" && host.env.LSMCTL_DEBUG) host.stderr.write(describeBug(cause, host.env));
     }

@@ -1,95 +1,10 @@
-import { ENGINES, findEngine } from "../engines/registry.ts";
-import { groupBy } from "../model/collections.ts";
-import { usage } from "../model/errors.ts";
-import { parseInstant } from "../model/instants.ts";
-import { type OptionSpec, option, SWITCH, TEXT } from "../model/options.ts";
-import { type Flags, Settings } from "../model/settings.ts";
-import { NANOS_PER, secondsToNanos, showInstant } from "../model/time.ts";
-import { findStrategy, STRATEGIES } from "../strategies/registry.ts";
+import { option, SWITCH } from "../model/options.ts";
+import { type Flag, flagsFrom, treeFlags, withShort } from "../operations/flags.ts";
 import type { Command } from "./command.ts";
-
-export function withShort<T>(short: string, spec: OptionSpec<T>): OptionSpec<T> {
-  return { ...spec, short };
-}
-
-/** Text that is not empty, shown in help as `<placeholder>`. */
-export function named(placeholder: string): Pick<OptionSpec<string>, "placeholder" | "expects" | "parse" | "show"> {
-  return {
-    ...TEXT,
-    placeholder,
-    expects: `a ${placeholder}`,
-    parse: (text: string): string | undefined => text || undefined,
-  };
-}
 
 export const JSON_OUTPUT = option("json", "print one JSON object, with nothing left out", SWITCH, false);
 export const ALL = withShort("a", option("all", "list everything instead of summarising long lists", SWITCH, false));
-export const TREE = option("tree", "only the trees whose name matches; may be repeated", named("glob"), undefined);
-export const ENGINE = option("engine", "the engine, instead of detecting it", named("name"), undefined);
-export const STRATEGY = withShort(
-  "s",
-  option(
-    "strategy",
-    "the strategy, instead of the one that the directory is configured with",
-    named("name"),
-    undefined,
-  ),
-);
-export const NOW = option(
-  "now",
-  "fix the clock: a date, or seconds since 1970",
-  {
-    placeholder: "time",
-    expects: "a date such as 2025-01-31T12:00:00Z, or seconds since 1970",
-    parse(text: string): number | undefined {
-      const nanos = parseInstant(text, "s");
-      const seconds = nanos === undefined ? undefined : Number(nanos / NANOS_PER.ms) / 1000;
-      return Number.isFinite(seconds) ? seconds : undefined;
-    },
-    show: (seconds: number): string => showInstant(secondsToNanos(seconds)),
-  },
-  undefined,
-);
 
-/** One flag. Several strategies and engines may each have a spec of its name. */
-export interface Flag {
-  readonly name: string;
-  readonly short?: string;
-  readonly placeholder?: string;
-  readonly specs: readonly OptionSpec[];
-  /** The strategies and engines that read it. None: the command itself does. */
-  readonly readers: readonly string[];
-}
-
-export function flagsOf(command: Command): Flag[] {
-  const strategy = command.options.some(({ name }) => name === STRATEGY.name) ? [] : [STRATEGY];
-  const own = command.argument
-    ? command.options
-    : [...strategy, ...command.options, TREE, ENGINE, NOW, ALL, JSON_OUTPUT];
-  const declared = [
-    { name: undefined, options: own },
-    ...(command.argument ? [] : [...STRATEGIES, ...ENGINES]),
-  ].flatMap(({ name, options }) => options.map((spec) => ({ spec, reader: name })));
-  const shorts = new Set<string>(["h"]);
-  return [...groupBy(declared, ({ spec }) => spec.name)].map(([name, uses]) => {
-    const specs = [...new Set(uses.map(({ spec }) => spec))];
-    const short = specs.map((spec) => spec.short).find((letter) => letter && !shorts.has(letter));
-    if (short) shorts.add(short);
-    const readers = uses[0].reader === undefined ? [] : [...new Set(uses.flatMap(({ reader }) => reader ?? []))];
-    return { name, short, placeholder: specs.find((spec) => spec.placeholder)?.placeholder, specs, readers };
-  });
-}
-
-/** Throws unless some reader of the flag takes the text. */
-export function validate({ name, specs }: Flag, text: string): void {
-  if (specs.every((spec) => spec.parse(text.trim()) === undefined)) {
-    const expected = new Set(specs.map((spec) => spec.expects));
-    throw usage(`--${name} cannot be "${text}"`, `Give ${[...expected].join(", or ")}.`);
-  }
-  if (specs[0] === ENGINE) findEngine(text);
-  if (specs[0] === STRATEGY) findStrategy(text, "windows");
-}
-
-export function settingsOf(flags: Flags): Settings {
-  return new Settings(flags, new Settings(flags, 0).get(NOW) ?? Date.now() / 1000);
+export function flagsOf({ argument, options }: Command): Flag[] {
+  return argument ? flagsFrom(options) : treeFlags(options, [ALL, JSON_OUTPUT]);
 }

@@ -2,10 +2,11 @@ import { ENGINES } from "../engines/registry.ts";
 import { groupBy } from "../model/collections.ts";
 import { type Failure, usage } from "../model/errors.ts";
 import type { OptionSpec } from "../model/options.ts";
+import { ENGINE, type Flag } from "../operations/flags.ts";
 import { STRATEGIES, STRATEGY_NAMES } from "../strategies/registry.ts";
 import type { Command } from "./command.ts";
 import { COMMANDS } from "./commands/index.ts";
-import { ENGINE, type Flag, flagsOf } from "./flags.ts";
+import { flagsOf } from "./flags.ts";
 import {
   type Block,
   bold,

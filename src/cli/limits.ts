@@ -5,8 +5,8 @@ import { usage } from "../model/errors.ts";
 import { decimal, integer, type OptionSpec, option, SIZE } from "../model/options.ts";
 import type { Settings, StoredOption, StoredOptions } from "../model/settings.ts";
 import { MIB } from "../model/units.ts";
+import { MEASURES, type Measure } from "../operations/measures.ts";
 import { readText } from "../storage/text.ts";
-import { MEASURES, type Measure } from "./measures.ts";
 
 export interface Limit {
   readonly name: string;

@@ -1,41 +1,40 @@
 import { CommanderError, Option, Command as Parser } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { failureOf, usage } from "../model/errors.ts";
-import type { OptionSpec } from "../model/options.ts";
 import { printable } from "../model/text.ts";
-import type { Call, Command, Outcome } from "./command.ts";
+import { validate } from "../operations/flags.ts";
+import { callOf, type FlagValues, resultText } from "../operations/operation.ts";
+import type { Command, CommandCall, Outcome } from "./command.ts";
 import { COMMANDS } from "./commands/index.ts";
-import { Diagnostics } from "./diagnostics.ts";
+import { PrintedDiagnostics } from "./diagnostics.ts";
 import { EXIT, gravest } from "./exit-codes.ts";
-import { ALL, flagsOf, JSON_OUTPUT, settingsOf, validate } from "./flags.ts";
+import { ALL, flagsOf, JSON_OUTPUT } from "./flags.ts";
 import type { Block } from "./terminal/blocks.ts";
 import { type Host, print } from "./terminal/streams.ts";
 
-const SCHEMA_VERSION = 1;
-
 /** Runs one command line and returns its exit code. It never throws. */
 export async function runProgram(argv: readonly string[], host: Host): Promise<number> {
-  const diagnostics = new Diagnostics();
-  let [exitCode, all]: [number, boolean] = [EXIT.done, false];
+  const diagnostics = new PrintedDiagnostics();
+  let exitCode: number = EXIT.done;
+  let all = false;
   try {
     const request = await parse(argv);
     if ("command" in request) {
-      const call = callOf(request, diagnostics, host);
-      all = call.all;
+      all = request.values.has(ALL.name);
+      const call = { ...callOf(request.paths, request.values), all, diagnostics, host };
       const outcome = await request.command.run(call);
       await show(outcome, call);
       exitCode = outcome.exitCode ?? EXIT.done;
     } else await print(request, host.stdout, host);
   } catch (error) {
     diagnostics.fail(failureOf(error, argv[0]));
-    if (asksForJson(argv))
-      host.stdout.write(toJson({ schemaVersion: SCHEMA_VERSION, trees: [], ...diagnostics.json() }));
+    if (asksForJson(argv)) host.stdout.write(printableJson(resultText({ trees: [] }, diagnostics)));
   }
   await diagnostics.flush(host, all);
   return gravest([exitCode, ...diagnostics.exitCodes()]);
 }
 
-/** From the words alone, since they may not have parsed. */
+/** Looks at the raw arguments, so that a command line that does not parse still gets its error as JSON. */
 function asksForJson(argv: readonly string[]): boolean {
   const end = argv.indexOf("--");
   return argv.slice(0, end < 0 ? undefined : end).includes(`--${JSON_OUTPUT.name}`);
@@ -44,7 +43,7 @@ function asksForJson(argv: readonly string[]): boolean {
 interface Request {
   readonly command: Command;
   readonly paths: readonly string[];
-  readonly values: ReadonlyMap<string, readonly string[]>;
+  readonly values: FlagValues;
 }
 
 /** The command to run, or the help to print. Only the command that is named gets loaded. */
@@ -76,7 +75,7 @@ function parseArguments(name: string, command: Command, args: readonly string[])
     const names = flag.short ? `-${flag.short}, --${flag.name}` : `--${flag.name}`;
     parser.addOption(new Option(flag.placeholder ? `${names} <value>` : names));
     parser.on(`option:${flag.name}`, (text: string = "true") => {
-      validate(flag, text);
+      validate(flag, text, `--${flag.name}`);
       values.set(flag.name, [...(values.get(flag.name) ?? []), text]);
     });
   }
@@ -90,29 +89,14 @@ function parseArguments(name: string, command: Command, args: readonly string[])
   }
 }
 
-function callOf({ paths, values }: Request, diagnostics: Diagnostics, host: Host): Call {
-  const settings = settingsOf(Object.fromEntries([...values].map(([name, texts]) => [name, texts[texts.length - 1]])));
-  const every = <T>(spec: OptionSpec<T>): NonNullable<T>[] =>
-    (values.get(spec.name) ?? []).map((text) => spec.parse(text.trim()) as NonNullable<T>);
-  return { paths, settings, every, all: settings.get(ALL), diagnostics, host };
-}
-
-async function show(outcome: Outcome, { settings, diagnostics, host }: Call): Promise<void> {
-  const result = settings.get(JSON_OUTPUT)
-    ? toJson({ schemaVersion: SCHEMA_VERSION, ...outcome.json(), ...diagnostics.json() })
-    : outcome.view();
+async function show(outcome: Outcome, { settings, diagnostics, host }: CommandCall): Promise<void> {
+  const result = settings.get(JSON_OUTPUT) ? printableJson(resultText(outcome.json(), diagnostics)) : outcome.view();
   if (typeof result === "string") host.stdout.write(result);
   else await print(result, host.stdout, host);
 }
 
-function plain(value: unknown): unknown {
-  if (typeof value === "bigint") return String(value);
-  return value instanceof Map ? Object.fromEntries(value) : value;
-}
-
 /** JSON itself leaves some control characters raw, and those could act on a terminal. */
-function toJson(value: object): string {
-  const text = JSON.stringify(value, (_key, field) => plain(field), 2);
+function printableJson(text: string): string {
   const escaped = text.replace(/[^\n -~]/g, (character) =>
     printable(character) === character ? character : `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );

@@ -2,17 +2,13 @@ import type { Writable } from "node:stream";
 import type { Ora } from "ora";
 import { printable } from "../model/text.ts";
 import { showCount, showDuration, showSize } from "../model/units.ts";
+import type { Watch } from "../operations/operation.ts";
 import type { Progress } from "../runtime/progress.ts";
 import { type Host, screenOf } from "./terminal/streams.ts";
 
-export interface Watch {
-  readonly signal: AbortSignal;
-  onProgress(progress: Progress): void;
-}
-
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 const SECONDS_BETWEEN_LOG_LINES = 5;
-/** The spinner itself, and the `^C` that the terminal echoes. */
+/** Columns kept free for the spinner itself, and for the `^C` that the terminal echoes. */
 const SPINNER_MARGIN = 6;
 const STOPPING = "Stopping; what is finished is kept. Interrupt again to quit at once.";
 
@@ -49,7 +45,7 @@ function logLines(host: Host): Display {
   };
 }
 
-/** Loaded at the first report, so that quick work shows nothing. */
+/** For a terminal. It starts at the first report, so that quick work shows nothing. */
 function spinner(host: Host): Display {
   let started: Promise<Ora> | undefined;
   const start = async (): Promise<Ora> => {
@@ -90,7 +86,7 @@ export async function watching<T>(verb: string, host: Host, work: (watch: Watch)
   };
   for (const signal of SIGNALS) host.on(signal, interrupt);
   try {
-    return await work({ signal: controller.signal, onProgress });
+    return await work({ signal: controller.signal, onProgress, ownsProcess: true });
   } finally {
     stopListening();
     await display.close();

@@ -14,6 +14,8 @@ export interface PoolRequest {
   readonly signal?: AbortSignal;
   /** Called a few times a second, and at the end. */
   onProgress?(progress: Progress): void;
+  /** The process is lsmctl's own, so its allocator may be tuned. */
+  readonly ownsProcess?: boolean;
   /** What this thread writes through, for tests of faults. */
   readonly disk?: Disk;
   /** The caller's own threads, which then get every job, however small. */
@@ -29,6 +31,7 @@ export class Pool {
   readonly #budget: MemoryBudget;
   readonly #rate: number;
   readonly #spentUntil = sharedCounters(1);
+  readonly #ownsProcess: boolean;
   readonly #signal?: AbortSignal;
   readonly #meters = new Map<Meter, number>();
   readonly #borrowed: PoolRequest["workers"];
@@ -38,10 +41,11 @@ export class Pool {
     for (const meter of this.#meters.keys()) cancel(meter);
   };
 
-  constructor({ settings, signal, disk = realDisk, workers }: PoolRequest) {
+  constructor({ settings, signal, disk = realDisk, workers, ownsProcess = false }: PoolRequest) {
     this.#budget = new MemoryBudget(settings);
     this.#rate = settings.get(RATE_LIMIT);
     this.#signal = signal;
+    this.#ownsProcess = ownsProcess;
     this.disk = disk;
     this.#borrowed = workers;
     signal?.addEventListener("abort", this.#cancelAll);
@@ -123,7 +127,7 @@ export class Pool {
     if (this.#borrowed) return this.#borrowed;
     if (this.#workers) return this.#workers;
     this.#workers = new Threads(this.threads, "jobs");
-    keepFreedMemory(Math.floor(this.#budget.bytesPerThread / 2));
+    if (this.#ownsProcess) keepFreedMemory(Math.floor(this.#budget.bytesPerThread / 2));
     return this.#workers;
   }
 }

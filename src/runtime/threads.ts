@@ -8,10 +8,11 @@ export class Threads<Message, Reply> {
   readonly #bundle: string;
   readonly #idle: Worker[];
   readonly #waiting: ((worker: Worker) => void)[] = [];
+  /** Threads to end as soon as they are idle. */
   #surplus = 0;
 
-  /** The threads run this bundle of the build: `jobs` for the engines' jobs, `lsmctl` for the simulator. */
-  constructor(count: number, bundle: "jobs" | "lsmctl") {
+  /** The threads run this bundle of the build: `jobs` for the engines' jobs, `trials` for the simulator. */
+  constructor(count: number, bundle: "jobs" | "trials") {
     this.#bundle = bundle;
     this.#all = new Set();
     this.#idle = Array.from({ length: count }, () => this.#start());
@@ -51,7 +52,8 @@ export class Threads<Message, Reply> {
 
   /** A thread that dies, say for lack of memory, fails the message that it has and is replaced for the next. */
   #start(): Worker {
-    const worker = new Worker(builtFile("start.cjs"), { workerData: this.#bundle });
+    // Threads would inherit the options of Node's own command line, and some, such as --input-type, stop them starting.
+    const worker = new Worker(builtFile(`${this.#bundle}.cjs`), { execArgv: [] });
     worker.on("error", () => this.#all.delete(worker));
     this.#all.add(worker);
     return worker;

@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { describe, expect, it } from "vitest";
 import { COMMANDS } from "../../src/cli/commands/index.ts";
-import { Diagnostics, describeBug } from "../../src/cli/diagnostics.ts";
+import { describeBug, PrintedDiagnostics } from "../../src/cli/diagnostics.ts";
 import { flagsOf } from "../../src/cli/flags.ts";
 import { ENGINES } from "../../src/engines/registry.ts";
 import { STRATEGIES } from "../../src/strategies/registry.ts";
@@ -216,7 +216,7 @@ describe("a bug", () => {
   });
 
   it("on one tree does not stop the others", async () => {
-    const diagnostics = new Diagnostics();
+    const diagnostics = new PrintedDiagnostics();
     const trees = ["a", "b"].map((name) => ({ engine: "listing", name, path: `/${name}` }));
     expect(await diagnostics.eachTree(trees, (tree) => (tree.name === "a" ? tree.absent.field : tree.name))).toEqual([
       "b",

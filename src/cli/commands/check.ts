@@ -1,11 +1,12 @@
 import type { TreeStats } from "../../compaction/stats.ts";
 import { usage } from "../../model/errors.ts";
 import { option } from "../../model/options.ts";
-import type { Call, Command, Outcome } from "../command.ts";
+import { named } from "../../operations/flags.ts";
+import type { Call } from "../../operations/operation.ts";
+import { loadStats } from "../../operations/stats.ts";
+import type { Command, Outcome } from "../command.ts";
 import { EXIT } from "../exit-codes.ts";
-import { named } from "../flags.ts";
 import { LIMITS, type Limit, limitsOf, readLimits } from "../limits.ts";
-import { loadStats } from "../planning.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { type Checked, checkJson, viewCheck } from "../views/check.ts";
 

@@ -2,9 +2,10 @@ import { findEngine } from "../../engines/registry.ts";
 import { sumOf } from "../../model/collections.ts";
 import { refused } from "../../model/errors.ts";
 import { type HistoryEvent, type Tree, totalBytes } from "../../model/tree.ts";
-import type { Call, Command, Outcome } from "../command.ts";
-import { loadTrees } from "../load.ts";
-import { warnOfIdleRange } from "../planning.ts";
+import { loadTrees } from "../../operations/load.ts";
+import type { Call } from "../../operations/operation.ts";
+import { warnOfIdleRange } from "../../operations/planning.ts";
+import type { Command, Outcome } from "../command.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { historyJson, type TreeHistory, viewHistory } from "../views/history.ts";
 

@@ -1,10 +1,4 @@
-import type { Command } from "../command.ts";
-
-export interface CommandEntry {
-  readonly name: string;
-  readonly summary: string;
-  load(): Promise<{ readonly command: Command }>;
-}
+import type { CommandEntry } from "../command.ts";
 
 function entry(name: string, summary: string, load: CommandEntry["load"]): CommandEntry {
   return { name, summary, load };
@@ -22,5 +16,7 @@ export const COMMANDS: readonly CommandEntry[] = [
   entry("check", "Fail when a tree is over a limit, for CI and monitoring", () => import("./check.ts")),
   entry("simulate", "Compare strategies on a workload, or from a directory onwards", () => import("./simulate.ts")),
   entry("report", "One offline HTML page of files, plans, history and simulations", () => import("./report.ts")),
-  entry("completion", "Print a completion script for bash, zsh or fish", () => import("./completion.ts")),
+  entry("completion", "Print a completion script for bash, zsh or fish", async () => ({
+    command: (await import("./completion.ts")).completionOf(COMMANDS),
+  })),
 ];

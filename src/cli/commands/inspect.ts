@@ -1,14 +1,14 @@
-import { rangeFilter } from "../../strategies/range.ts";
-import type { Call, Command, Outcome } from "../command.ts";
-import { loadTrees } from "../load.ts";
+import { INSPECT } from "../../operations/inspect.ts";
+import type { Call } from "../../operations/operation.ts";
+import type { Command, Outcome } from "../command.ts";
 import type { Block } from "../terminal/blocks.ts";
-import { inspectJson, viewInspect } from "../views/inspect.ts";
+import { viewInspect } from "../views/inspect.ts";
 
 export const command: Command = {
   description:
     "Shows the engine, its options and where each came from, every live file, and files that are missing or that " +
     "nothing refers to. It reads metadata only and never writes.",
-  options: [],
+  options: INSPECT.options,
   examples: [
     ["lsmctl inspect /data", "Every tree below a folder"],
     ["lsmctl inspect /data --tree '*cpu*' --all", "Every file of the trees whose name has cpu in it"],
@@ -16,13 +16,7 @@ export const command: Command = {
     ["lsmctl inspect /data --json | jq '.trees[].files[].bytes'", "File sizes, for a script"],
   ],
   async run(call: Call): Promise<Outcome> {
-    const trees = (await loadTrees(call)).map((tree) => ({
-      ...tree,
-      files: tree.files.filter(rangeFilter(tree, call.settings)),
-    }));
-    return {
-      json: (): object => ({ trees: trees.map(inspectJson) }),
-      view: (): Block[] => viewInspect(trees, call.all),
-    };
+    const trees = await INSPECT.run(call);
+    return { json: (): object => INSPECT.json(trees), view: (): Block[] => viewInspect(trees, call.all) };
   },
 };

@@ -1,10 +1,11 @@
 import { type Picture, pictureOf, strategyFor } from "../../compaction/planner.ts";
 import { shapeOf } from "../../model/shape.ts";
 import type { SstFile } from "../../model/tree.ts";
+import { STRATEGY } from "../../operations/flags.ts";
+import { loadTrees } from "../../operations/load.ts";
+import type { Call } from "../../operations/operation.ts";
 import { rangeFilter } from "../../strategies/range.ts";
-import type { Call, Command, Outcome } from "../command.ts";
-import { STRATEGY } from "../flags.ts";
-import { loadTrees } from "../load.ts";
+import type { Command, Outcome } from "../command.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { runsJson, type TreeRuns, viewRuns } from "../views/runs.ts";
 

@@ -1,12 +1,12 @@
 import { usage } from "../../model/errors.ts";
 import { choice, option } from "../../model/options.ts";
-import { notesOn } from "../../model/tree.ts";
-import type { Call, Command, Outcome } from "../command.ts";
+import type { Call } from "../../operations/operation.ts";
+import { STATS } from "../../operations/stats.ts";
+import type { Command, Outcome } from "../command.ts";
 import { JSON_OUTPUT } from "../flags.ts";
-import { loadStats } from "../planning.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { toCsv, toPrometheus } from "../views/metrics.ts";
-import { statsJson, viewStats } from "../views/stats.ts";
+import { viewStats } from "../views/stats.ts";
 
 const FORMAT = option("format", "how to print the figures", choice("table", "csv", "prometheus"), "table");
 
@@ -14,7 +14,7 @@ export const command: Command = {
   description:
     "Ranks the trees, worst first, by their backlog, with files, tombstones, sorted runs, read and space " +
     "amplification, reclaimable bytes and the distance to a write stall. It never writes.",
-  options: [FORMAT],
+  options: [FORMAT, ...STATS.options],
   examples: [
     ["lsmctl stats /data", "Which trees need compaction most?"],
     ["lsmctl stats /data --format csv > trees.csv", "For a spreadsheet"],
@@ -25,15 +25,12 @@ export const command: Command = {
     if (format !== "table" && call.settings.get(JSON_OUTPUT)) {
       throw usage(`--json and --format ${format} cannot both be given`, "Leave one out.");
     }
-    const trees = await loadStats(call);
-    for (const { tree, pendingTasks } of trees) {
-      for (const note of notesOn(tree, pendingTasks === 0)) call.diagnostics.warn(note, tree);
-    }
+    const trees = await STATS.run(call);
     return {
-      json: (): object => ({ trees: trees.map(statsJson) }),
+      json: (): object => STATS.json(trees),
       view(): Block[] | string {
         if (format === "table") return viewStats(trees, call.all);
-        return format === "csv" ? toCsv(trees) : toPrometheus(trees, call.diagnostics.exitCodes().length);
+        return format === "csv" ? toCsv(trees) : toPrometheus(trees, call.diagnostics.errors.length);
       },
     };
   },

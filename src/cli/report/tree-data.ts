@@ -6,11 +6,12 @@ import { printable } from "../../model/text.ts";
 import { secondsToNanos } from "../../model/time.ts";
 import type { HistoryEvent } from "../../model/tree.ts";
 import { counted, showSize } from "../../model/units.ts";
-import { fullnessOf, MEASURES } from "../measures.ts";
+import { fullnessOf, MEASURES } from "../../operations/measures.ts";
+import { labelOf } from "../../operations/names.ts";
 import { SHOW_BY_UNIT, showRatio } from "../views/bars.ts";
 import { showSecond } from "../views/files.ts";
 import type { TreeHistory } from "../views/history.ts";
-import { labelOf, showFiles, showPath } from "../views/trees.ts";
+import { showFiles, showPath } from "../views/trees.ts";
 import type { EventData, Fact, Figure, GaugeData, TaskData, TreeData } from "./data.ts";
 import { Drawing } from "./drawing.ts";
 

@@ -1,7 +1,7 @@
 import type { Gauge } from "../../model/plan.ts";
 import { compare, hull, type Key, type Span } from "../../model/span.ts";
 import { showCount, showDuration, showSize } from "../../model/units.ts";
-import { fullnessOf } from "../measures.ts";
+import { fullnessOf } from "../../operations/measures.ts";
 import { type ColumnOf, type Drawing, dim, type Style, styled, type Text } from "../terminal/blocks.ts";
 import { cut, spaces, spansOf, widthOf } from "../terminal/spans.ts";
 

@@ -1,10 +1,10 @@
 import type { Tree } from "../../model/tree.ts";
 import { counted } from "../../model/units.ts";
+import { identityOf, labelOf } from "../../operations/names.ts";
 import type { Limit } from "../limits.ts";
 import { type Block, bold, line, styled, verbatim } from "../terminal/blocks.ts";
 import { SHOW_BY_UNIT } from "./bars.ts";
 import { firstOf } from "./lists.ts";
-import { identityOf, labelOf } from "./trees.ts";
 
 interface Breach extends Limit {
   readonly value: number;

@@ -14,26 +14,10 @@ import {
   styled,
   verbatim,
 } from "../terminal/blocks.ts";
-import { heldBackJson, refusalJson, taskJson } from "./forecast.ts";
 import { shortTable } from "./lists.ts";
 import { labelsOf, viewRemarks } from "./remarks.ts";
 import { viewHandOver } from "./tasks.ts";
-import { identityOf, numberColumn, optional, showChange, showFiles, textColumn, treeColumn } from "./trees.ts";
-
-export function compactJson(result: TreeResult): object {
-  const { tree, after, strategy, ledger, rounds, tasksDone, advice, orphansRemoved, verdict } = result;
-  const sizeOf = ({ files }: TreeResult["tree"]): object => ({ files: files.length, bytes: totalBytes(files) });
-  return {
-    ...identityOf(tree),
-    ok: !result.failure && result.refusals.length === 0,
-    ...{ strategy, ...ledger, rounds, tasksDone, before: sizeOf(tree), after: sizeOf(after), advice, orphansRemoved },
-    ...{ liveRows: verdict?.liveRows, digest: verdict?.digest },
-    notRun: result.notRun.map(taskJson),
-    overBudget: result.overBudget.map(taskJson),
-    refusals: result.refusals.map(refusalJson),
-    heldBack: result.heldBack.map(heldBackJson),
-  };
-}
+import { numberColumn, optional, showChange, showFiles, textColumn, treeColumn } from "./trees.ts";
 
 function describeRows({ rowsIn, rowsOut, superseded, deleted, expired }: Ledger): string {
   const gone = Object.entries({ superseded, tombstones: deleted, expired }).filter(([, count]) => count > 0);

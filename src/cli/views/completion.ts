@@ -1,5 +1,5 @@
 import { shellWord } from "../../model/text.ts";
-import type { Flag } from "../flags.ts";
+import type { Flag } from "../../operations/flags.ts";
 
 interface CompletableFlag extends Flag {
   /** The values that it takes, where they can be listed. */

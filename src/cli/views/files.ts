@@ -1,13 +1,9 @@
 import type { Key, Span } from "../../model/span.ts";
-import { showBytes } from "../../model/text.ts";
-import { NANOS_PER, showInstant } from "../../model/time.ts";
+import { showInstant } from "../../model/time.ts";
 import type { Layout, SstFile, StrayFile, Tree } from "../../model/tree.ts";
+import { rawKey } from "../../operations/inspect.ts";
 import type { ColumnOf } from "../terminal/blocks.ts";
 import { numberColumn, optional, showPath, sizeColumn, textColumn } from "./trees.ts";
-
-function rawKey(key: Key): string {
-  return typeof key === "string" ? showBytes(key) : String(key);
-}
 
 export function showKey(tree: Tree, key: Key): string {
   return tree.showKey?.(key) ?? rawKey(key);
@@ -66,35 +62,4 @@ export function fileColumns(tree: Tree): ColumnOf<SstFile>[] {
 
 export function strayColumns(title: string): ColumnOf<StrayFile>[] {
   return [textColumn(title, (file) => showPath(file.path), "cut"), sizeColumn("SIZE", (file) => file.bytes)];
-}
-
-/** In the terms of a listing, so that the output loads as one: times count the tree's `timeUnit`, and keys are raw. */
-export function fileJson(tree: Tree, file: SstFile): object {
-  const { time, keys, sequences } = file;
-  const unit = NANOS_PER[tree.timeUnit ?? "ns"];
-  return {
-    id: file.id,
-    level: file.level,
-    bytes: file.bytes,
-    rows: file.rows ?? null,
-    tombstones: file.tombstones,
-    minTime: time && time.min / unit,
-    maxTime: time && time.max / unit,
-    minKey: keys && rawKey(keys.min),
-    maxKey: keys && rawKey(keys.max),
-    openEnd: keys?.openEnd,
-    minKeyText: keys && tree.showKey?.(keys.min),
-    maxKeyText: keys && tree.showKey?.(keys.max),
-    minSequence: sequences?.min,
-    maxSequence: sequences?.max,
-    createdAt: file.createdAt,
-    runId: file.runId,
-    levelFacts: file.levelFacts,
-    cellFacts: file.cellFacts,
-    versionFacts: file.versionFacts,
-  };
-}
-
-export function idsOf(files: readonly SstFile[]): string[] {
-  return files.map((file) => file.id);
 }

@@ -2,14 +2,14 @@ import { sumOf } from "../../model/collections.ts";
 import { secondsToNanos } from "../../model/time.ts";
 import { type HistoryEvent, type SstFile, type Tree, totalBytes } from "../../model/tree.ts";
 import { counted, showSize } from "../../model/units.ts";
+import { identityOf, idsOf } from "../../operations/names.ts";
 import { BLANK, type Block, bold, type ColumnOf, dim, indented, line, sections, table } from "../terminal/blocks.ts";
 import { showRatio } from "./bars.ts";
-import { idsOf, showSecond } from "./files.ts";
+import { showSecond } from "./files.ts";
 import { firstOf, shortTable } from "./lists.ts";
 import {
   fitsInSections,
   heading,
-  identityOf,
   NARROW_DOWN,
   numberColumn,
   optional,

@@ -2,14 +2,14 @@ import { sumOf } from "../../model/collections.ts";
 import { hull } from "../../model/span.ts";
 import { type Tree, totalBytes } from "../../model/tree.ts";
 import { counted } from "../../model/units.ts";
+import { namesOf } from "../../operations/names.ts";
 import { type Block, dim, facts, indented, labelled, line, sections, styled } from "../terminal/blocks.ts";
-import { fileColumns, fileJson, showTimeSpan, strayColumns } from "./files.ts";
-import { namesOf, shortTable } from "./lists.ts";
+import { fileColumns, showTimeSpan, strayColumns } from "./files.ts";
+import { shortTable } from "./lists.ts";
 import { optionFacts, readableOptions } from "./options.ts";
 import {
   fitsInSections,
   heading,
-  identityOf,
   NARROW_DOWN,
   numberColumn,
   optional,
@@ -19,19 +19,6 @@ import {
   textColumn,
   treeColumn,
 } from "./trees.ts";
-
-export function inspectJson(tree: Tree): object {
-  const { layout, strategy, timeUnit = "ns", details = {}, options, missing = [], unreferenced = [] } = tree;
-  const files = tree.files.map((file) => fileJson(tree, file));
-  const { appendOnly, levelFacts, cellFacts, versionFacts } = tree;
-  const key = tree.files.find((file) => file.keys)?.keys?.min;
-  const keyType = key === undefined ? undefined : typeof key === "string" ? "text" : "number";
-  return {
-    ...identityOf(tree),
-    ...{ layout, strategy, timeUnit, keyType, appendOnly, details, options, levelFacts, cellFacts, versionFacts },
-    ...{ files, missing, unreferenced },
-  };
-}
 
 function rowsOf({ files }: Tree): number | undefined {
   return files.every((file) => file.rows !== undefined) ? sumOf(files, (file) => file.rows ?? 0) : undefined;

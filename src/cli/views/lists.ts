@@ -1,15 +1,11 @@
-import { counted, showCount } from "../../model/units.ts";
+import { counted } from "../../model/units.ts";
+import { lengthShown } from "../../operations/names.ts";
 import { type Block, type ColumnOf, dim, line, table } from "../terminal/blocks.ts";
 
 export interface Excerpt<T> {
   readonly shown: readonly T[];
   /** A line that says how many were left out and how to see them, if any were. */
   readonly rest: readonly Block[];
-}
-
-/** One item more than the limit takes no more room than the line that would stand for it. */
-function lengthShown(length: number, limit: number, all: boolean): number {
-  return all || length <= limit + 1 ? length : limit;
 }
 
 export function firstOf<T>(items: readonly T[], limit: number, all: boolean, noun: string): Excerpt<T> {
@@ -29,10 +25,4 @@ export function shortTable<Row>(
 ): Block[] {
   const { shown, rest } = firstOf(rows, MOST_ROWS, all, noun);
   return rows.length === 0 ? [] : [table(shown, columns), ...rest];
-}
-
-/** `a, b, c and 9 more`. */
-export function namesOf(names: readonly string[], all: boolean, limit: number = 3): string {
-  const shown = names.slice(0, lengthShown(names.length, limit, all));
-  return shown.join(", ") + (shown.length < names.length ? ` and ${showCount(names.length - shown.length)} more` : "");
 }

@@ -1,6 +1,6 @@
 import type { TreeStats } from "../../compaction/stats.ts";
 import { printable } from "../../model/text.ts";
-import { MEASURES } from "../measures.ts";
+import { MEASURES } from "../../operations/measures.ts";
 
 /** A spreadsheet runs a cell that starts like a formula, so that gets an apostrophe in front. */
 function csvText(text: string): string {

@@ -2,6 +2,8 @@ import { sumOf } from "../../model/collections.ts";
 import type { Shape } from "../../model/shape.ts";
 import { shellWord } from "../../model/text.ts";
 import { counted, showCount, showSize } from "../../model/units.ts";
+import { type Cost, costOf, type Forecast, hasWork } from "../../operations/forecast.ts";
+import type { Plans } from "../../operations/plan.ts";
 import {
   type Block,
   bold,
@@ -16,7 +18,6 @@ import {
 } from "../terminal/blocks.ts";
 import { gaugeColumns } from "./bars.ts";
 import { strayColumns } from "./files.ts";
-import { type Cost, costOf, type Forecast, hasWork, type Schedule } from "./forecast.ts";
 import { shortTable } from "./lists.ts";
 import { optionFacts } from "./options.ts";
 import { labelsOf, viewRemarks } from "./remarks.ts";
@@ -131,7 +132,7 @@ function viewTotal(forecasts: readonly Forecast[], savedAs?: string): Block[] {
   ];
 }
 
-export function viewPlans(forecasts: readonly Forecast[], schedule: Schedule, all: boolean, savedAs?: string): Block[] {
+export function viewPlans({ forecasts, schedule, savedAs }: Plans, all: boolean): Block[] {
   if (forecasts.length === 0) return [];
   const notable = (forecast: Forecast): boolean =>
     fitsInSections(forecasts, all) || hasWork(forecast) || Boolean(forecast.plan.heldBack?.length);

@@ -1,14 +1,10 @@
 import { groupBy } from "../../model/collections.ts";
 import { counted, showCount } from "../../model/units.ts";
+import type { Remark } from "../../operations/diagnostics.ts";
+import { labelOf, namesOf, type TreeIdentity } from "../../operations/names.ts";
 import { type Block, dim, labelled, type Styled } from "../terminal/blocks.ts";
-import { firstOf, namesOf } from "./lists.ts";
-import { labelOf, showPath, type TreeIdentity } from "./trees.ts";
-
-export interface Remark {
-  readonly tree?: TreeIdentity;
-  readonly message: string;
-  readonly nextStep?: string;
-}
+import { firstOf } from "./lists.ts";
+import { showPath } from "./trees.ts";
 
 const MOST_SPELLED_OUT = 5;
 const LONGEST_LIST = 42;

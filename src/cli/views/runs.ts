@@ -4,6 +4,7 @@ import type { Group } from "../../model/plan.ts";
 import { hull, type Key } from "../../model/span.ts";
 import { axisOf, type SstFile, timeOf, totalBytes } from "../../model/tree.ts";
 import { counted } from "../../model/units.ts";
+import { identityOf, idsOf, namesOf } from "../../operations/names.ts";
 import {
   type Block,
   type ColumnOf,
@@ -15,10 +16,10 @@ import {
   type Text,
 } from "../terminal/blocks.ts";
 import { axisOver, barOf, ruler } from "./bars.ts";
-import { idsOf, shortIdsOf, showEnds, showKey } from "./files.ts";
-import { firstOf, namesOf, shortTable } from "./lists.ts";
+import { shortIdsOf, showEnds, showKey } from "./files.ts";
+import { firstOf, shortTable } from "./lists.ts";
 import { labelsOf } from "./remarks.ts";
-import { heading, identityOf, numberColumn, optional, showFiles, sizeColumn, textColumn } from "./trees.ts";
+import { heading, numberColumn, optional, showFiles, sizeColumn, textColumn } from "./trees.ts";
 
 export interface TreeRuns extends Picture {
   readonly strategy: string;

@@ -1,7 +1,7 @@
 import type { TreeStats } from "../../compaction/stats.ts";
 import { sumOf } from "../../model/collections.ts";
 import { counted, showSize } from "../../model/units.ts";
-import { MEASURES, stallRatioOf } from "../measures.ts";
+import { stallRatioOf } from "../../operations/measures.ts";
 import {
   type Block,
   type ColumnOf,
@@ -15,13 +15,7 @@ import {
 } from "../terminal/blocks.ts";
 import { alarmOf, gaugeColumns, showRatio } from "./bars.ts";
 import { firstOf, MOST_ROWS } from "./lists.ts";
-import { heading, identityOf, numberColumn, optional, sizeColumn, treeColumn } from "./trees.ts";
-
-export function statsJson(stats: TreeStats): object {
-  const figures = Object.fromEntries(MEASURES.map((measure) => [measure.name, measure.of(stats) ?? null]));
-  const { tree, strategy, triggers, stalls } = stats;
-  return { ...identityOf(tree), strategy, ...figures, triggers, stalls };
-}
+import { heading, numberColumn, optional, sizeColumn, treeColumn } from "./trees.ts";
 
 function showStall(fullness: number): Text {
   return styled(alarmOf(fullness), `${Math.round(100 * fullness)}%`);

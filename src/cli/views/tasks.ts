@@ -4,6 +4,8 @@ import type { HeldBack, Refusal } from "../../model/plan.ts";
 import type { SstFile, Tree } from "../../model/tree.ts";
 import { totalBytes } from "../../model/tree.ts";
 import { counted, showDuration } from "../../model/units.ts";
+import type { Schedule } from "../../operations/forecast.ts";
+import { namesOf } from "../../operations/names.ts";
 import {
   BLANK,
   type Block,
@@ -17,8 +19,7 @@ import {
   verbatim,
 } from "../terminal/blocks.ts";
 import { shortIdsOf } from "./files.ts";
-import type { Schedule } from "./forecast.ts";
-import { firstOf, namesOf } from "./lists.ts";
+import { firstOf } from "./lists.ts";
 import { numberColumn, showFiles, showPath, sizeColumn, textColumn } from "./trees.ts";
 
 const MOST_TASKS = 10;

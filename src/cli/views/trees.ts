@@ -1,22 +1,8 @@
 import { sep } from "node:path";
-
-import { type Tree, totalBytes } from "../../model/tree.ts";
+import { totalBytes } from "../../model/tree.ts";
 import { counted, showCount, showSize } from "../../model/units.ts";
+import { labelOf, type TreeIdentity } from "../../operations/names.ts";
 import { type Block, bold, type ColumnOf, dim, line, type Text } from "../terminal/blocks.ts";
-
-export interface TreeIdentity extends Pick<Tree, "engine" | "name" | "path"> {
-  /** `folder:name`, where the name alone would not tell it from a tree in another folder. */
-  readonly label?: string;
-}
-
-/** The fields that start every tree in JSON. */
-export function identityOf({ engine, name, path }: TreeIdentity): TreeIdentity {
-  return { engine, name, path };
-}
-
-export function labelOf(tree: TreeIdentity): string {
-  return tree.label ?? tree.name;
-}
 
 /** Above this many trees, a command gives a row to each instead of a section. */
 const MOST_SECTIONS = 8;

@@ -1,21 +1,12 @@
-import type { TreeVerdict } from "../../compaction/verify.ts";
-
 import { counted, showCount } from "../../model/units.ts";
+import { labelOf } from "../../operations/names.ts";
+import type { Finding } from "../../operations/verify.ts";
 import { type Block, type ColumnOf, dim, indented, line, sections, styled } from "../terminal/blocks.ts";
 import { firstOf, shortTable } from "./lists.ts";
 import { viewRemarks } from "./remarks.ts";
-import { identityOf, labelOf, numberColumn, showPath, type TreeIdentity, textColumn, treeColumn } from "./trees.ts";
-
-/** A verdict, also on a tree too damaged to open. */
-export interface Finding extends Omit<TreeVerdict, "tree"> {
-  readonly tree: TreeIdentity;
-}
+import { numberColumn, showPath, textColumn, treeColumn } from "./trees.ts";
 
 const MOST_REMARKS = 10;
-
-export function verifyJson({ tree, ok, liveRows, digest, problems, notes = [] }: Finding): object {
-  return { ...identityOf(tree), ok, liveRows: liveRows ?? null, digest: digest ?? null, problems, notes };
-}
 
 function viewDamage(damaged: readonly Finding[], all: boolean): Block[] {
   const trees = firstOf(damaged, MOST_REMARKS, all, "damaged tree");

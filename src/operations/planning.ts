@@ -1,5 +1,4 @@
-import { planTree, strategyFor, withTombstones } from "../compaction/planner.ts";
-import { statsOf, type TreeStats, worstFirst } from "../compaction/stats.ts";
+import { strategyFor } from "../compaction/planner.ts";
 import { ENGINES } from "../engines/registry.ts";
 import { type Failure, refused, usage } from "../model/errors.ts";
 import type { OptionSpec } from "../model/options.ts";
@@ -9,9 +8,8 @@ import { FORCE } from "../strategies/levels/options.ts";
 import { RANGE_FLAGS } from "../strategies/range.ts";
 import { STRATEGIES } from "../strategies/registry.ts";
 import type { Strategy } from "../strategies/strategy.ts";
-import type { Call } from "./command.ts";
 import { STRATEGY } from "./flags.ts";
-import { loadTrees } from "./load.ts";
+import type { Call } from "./operation.ts";
 
 /** Flags that only `major` reads, as in `tikv-ctl compact` and `ldb compact`, which have no other strategy. */
 const MANUAL_FLAGS = ["from", "to", "bottommost"];
@@ -67,18 +65,4 @@ export function needOfForce(tree: Tree, { settings }: Call): Failure | undefined
   const forced = new Settings({ ...settings.flags, [FORCE.name]: "true" }, settings.now, tree.options);
   if (tasks.length > 0 || strategy.propose(tree, forced).tasks.length === 0) return undefined;
   return refused(`${strategy.name} needs --force here`, notes.join(" "));
-}
-
-/** The figures of each chosen tree, worst first. One whose metadata shows damage has them too, and counts as failed. */
-export async function loadStats(call: Call): Promise<TreeStats[]> {
-  const { settings, diagnostics } = call;
-  const trees = await loadTrees(call);
-  warnOfIdleFlags(trees, call);
-  const stats = await diagnostics.eachTree(trees, async (loaded) => {
-    const tree = loaded.missing?.length ? loaded : await withTombstones(loaded);
-    const figures = statsOf(await planTree(tree, settings, settings.get(STRATEGY)));
-    if (figures.damage) diagnostics.fail(figures.damage, tree);
-    return figures;
-  });
-  return stats.sort((a, b) => worstFirst(a, b) || b.readAmplification - a.readAmplification);
 }

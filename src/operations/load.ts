@@ -3,11 +3,9 @@ import { type Discovery, discoverTrees, type Reach } from "../engines/discover.t
 import { refused } from "../model/errors.ts";
 import type { Tree } from "../model/tree.ts";
 import { exists } from "../storage/files.ts";
-import type { Call } from "./command.ts";
 import { ENGINE, TREE } from "./flags.ts";
-import { labelNamesakes } from "./labels.ts";
-import { namesOf } from "./views/lists.ts";
-import { labelOf, type TreeIdentity } from "./views/trees.ts";
+import { labelNamesakes, labelOf, namesOf, type TreeIdentity } from "./names.ts";
+import type { Call } from "./operation.ts";
 
 /** A path that exists is itself, whatever characters it has. */
 async function expand(path: string): Promise<string[]> {

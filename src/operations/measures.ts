@@ -1,10 +1,11 @@
 import type { TreeStats } from "../compaction/stats.ts";
 import type { Gauge } from "../model/plan.ts";
+import type { Figures } from "./results.ts";
 
 /** A figure of one tree. `stats` exports each in every format, and `check` can set a limit on it. */
 export interface Measure {
   /** The field in JSON and the column in CSV. */
-  readonly name: string;
+  readonly name: keyof Figures;
   readonly meaning: string;
   readonly unit: Exclude<Gauge["unit"], "seconds">;
   /** The flag of `check` that limits it. */
@@ -22,11 +23,12 @@ export function stallRatioOf({ stalls }: TreeStats): number | undefined {
   return stalls.length > 0 ? Math.max(...stalls.map(fullnessOf)) : undefined;
 }
 
-type Figure = {
-  [Name in keyof TreeStats]-?: TreeStats[Name] extends number | undefined ? Name : never;
-}[keyof TreeStats];
-
-function figure(name: Figure, meaning: string, unit: Measure["unit"], limit?: string): Measure {
+function figure(
+  name: keyof Figures & keyof TreeStats,
+  meaning: string,
+  unit: Measure["unit"],
+  limit?: string,
+): Measure {
   return { name, meaning, unit, limit, of: (stats: TreeStats): number | undefined => stats[name] };
 }
 

@@ -2,7 +2,7 @@ import { counted, showCount, showDuration, showSize } from "../../model/units.ts
 import { stalledShare } from "../../simulation/recommendation.ts";
 import type { Outcome, Parameter, Simulation } from "../../simulation/result.ts";
 import { type Block, bold, type ColumnOf, dim, indented, labelled, line, sections, table } from "../terminal/blocks.ts";
-import { firstOf } from "../views/lists.ts";
+import { firstOf } from "./lists.ts";
 
 const MOST_TRACED = 60;
 

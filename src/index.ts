@@ -1,0 +1,102 @@
+// The library. Whatever is exported here is a promise: it is only ever added to.
+import { resolve } from "node:path";
+import { usage } from "./model/errors.ts";
+import { COMPACT } from "./operations/compact.ts";
+import { perform, type Request } from "./operations/from-code.ts";
+import { INSPECT } from "./operations/inspect.ts";
+import type {
+  CompactOptions,
+  OpenOptions,
+  PlanOptions,
+  SimulateOptions,
+  StatsOptions,
+  VerifyOptions,
+} from "./operations/options.ts";
+import { PLAN } from "./operations/plan.ts";
+import type {
+  CompactResult,
+  PlanResult,
+  SimulateResult,
+  StatsResult,
+  Trees,
+  VerifyResult,
+} from "./operations/results.ts";
+import { SIMULATE } from "./operations/simulate.ts";
+import { STATS } from "./operations/stats.ts";
+import { VERIFY } from "./operations/verify.ts";
+
+export { Failure } from "./model/errors.ts";
+export type { Progress } from "./runtime/progress.ts";
+export type {
+  CompactOptions,
+  CompactResult,
+  OpenOptions,
+  PlanOptions,
+  PlanResult,
+  SimulateOptions,
+  SimulateResult,
+  StatsOptions,
+  StatsResult,
+  Trees,
+  VerifyOptions,
+  VerifyResult,
+};
+
+/** What each `open` was asked for. Later calls start from that and read the directory again, so none sees stale state. */
+const opened = new WeakMap<object, Request>();
+
+function requestOf(trees: Trees): Request {
+  const request = opened.get(trees);
+  if (request) return request;
+  throw usage("the first argument is not what `open` returned", "Give the result of `await open(path)`, not a copy.");
+}
+
+/** Finds the trees at or below the paths, as `lsmctl inspect` does. Its options also apply to later calls on them. */
+export async function open(path: string | readonly string[], options: OpenOptions = {}): Promise<Trees> {
+  const paths = [path].flat();
+  if (paths.length === 0 || paths.some((each) => typeof each !== "string" || each === ""))
+    throw usage("open needs a path", "Give a data directory, a listing file, a folder above them, or a list of those.");
+  const { result, request } = await perform(
+    INSPECT,
+    { paths: paths.map((each) => resolve(each)), values: new Map() },
+    options,
+  );
+  opened.set(result, request);
+  // Taking a tree out of the list would not keep `compact` from it, so that must not seem to work.
+  Object.freeze(result.trees);
+  return Object.freeze(result);
+}
+
+/** The next round of compaction for each tree. It never changes the directory. */
+export async function plan(trees: Trees, options: PlanOptions = {}): Promise<PlanResult> {
+  return (await perform(PLAN, requestOf(trees), options)).result;
+}
+
+/** Merges and drops files in place. If it is aborted, the finished tasks stay and the other trees are in `errors`. */
+export function compact(trees: Trees, options?: CompactOptions & { dryRun?: false }): Promise<CompactResult>;
+export function compact(trees: Trees, options: CompactOptions & { dryRun: true }): Promise<PlanResult>;
+export function compact(trees: Trees, options?: CompactOptions): Promise<CompactResult | PlanResult>;
+export async function compact(trees: Trees, options: CompactOptions = {}): Promise<CompactResult | PlanResult> {
+  return (await perform(COMPACT, requestOf(trees), options)).result;
+}
+
+/** Amplification and backlog of each tree. */
+export async function stats(trees: Trees, options: StatsOptions = {}): Promise<StatsResult> {
+  return (await perform(STATS, requestOf(trees), options)).result;
+}
+
+/** Reads every live file, checks it, and gives a digest of the live rows. */
+export async function verify(trees: Trees, options: VerifyOptions = {}): Promise<VerifyResult> {
+  return (await perform(VERIFY, requestOf(trees), options)).result;
+}
+
+/** Compares strategies on a workload, from an empty tree or from the largest of the trees. */
+export function simulate(options?: SimulateOptions): Promise<SimulateResult>;
+export function simulate(trees: Trees | undefined, options?: SimulateOptions): Promise<SimulateResult>;
+export async function simulate(first?: Trees | SimulateOptions, second?: SimulateOptions): Promise<SimulateResult> {
+  if (first && (second || opened.has(first)))
+    return (await perform(SIMULATE, requestOf(first as Trees), second ?? {})).result;
+  return (
+    await perform(SIMULATE, { paths: [], values: new Map() }, second ?? (first as SimulateOptions | undefined) ?? {})
+  ).result;
+}

@@ -1,0 +1,101 @@
+import { COMPACT_OPTIONS } from "../compaction/options.ts";
+import { admitProposal, strategyFor } from "../compaction/planner.ts";
+import type { SavedPlan, SavedTree } from "../compaction/saved-plan.ts";
+import type { TreeResult } from "../compaction/tree-compaction.ts";
+import { usage } from "../model/errors.ts";
+import { option, SWITCH } from "../model/options.ts";
+import { type Tree, totalBytes } from "../model/tree.ts";
+import { readText } from "../storage/text.ts";
+import { named, STRATEGY } from "./flags.ts";
+import { heldBackJson, refusalJson, taskJson } from "./forecast.ts";
+import { loadTrees } from "./load.ts";
+import { identityOf } from "./names.ts";
+import type { Call, Fields, Operation, Watcher } from "./operation.ts";
+import { PLAN, type Plans, planTrees } from "./plan.ts";
+import { needOfForce, warnOfIdleFlags, withImpliedStrategy } from "./planning.ts";
+import type { CompactedTree, CompactResult, PlanResult } from "./results.ts";
+
+interface Compacted {
+  readonly results: readonly TreeResult[];
+  readonly seconds: number;
+}
+
+const SAVED_PLAN = option(
+  "plan",
+  "run the tasks that `plan --out` saved, unless the files have changed",
+  named("file"),
+  undefined,
+);
+const DRY_RUN = option("dry-run", "show the plan and change nothing", SWITCH, false);
+
+async function readSavedPlan({ settings }: Call): Promise<SavedPlan | undefined> {
+  const path = settings.get(SAVED_PLAN);
+  if (path === undefined) return undefined;
+  if (settings.get(STRATEGY))
+    throw usage("--plan and --strategy cannot both be given", "A saved plan has its strategy: leave out --strategy.");
+  return (await import("../compaction/saved-plan.ts")).parseSavedPlan(path, readText(path));
+}
+
+async function dryRun(trees: readonly Tree[], saved: SavedPlan | undefined, call: Call): Promise<Plans> {
+  if (!saved) return planTrees(trees, call);
+  const { matchSaved, restoreProposal } = await import("../compaction/saved-plan.ts");
+  const matches = matchSaved(trees, saved);
+  return planTrees([...matches.keys()], call, (tree) => {
+    const entry = matches.get(tree) as SavedTree;
+    const settings = call.settings.over(tree.options);
+    return admitProposal(tree, strategyFor(tree, entry.strategy), restoreProposal(entry, tree), settings);
+  });
+}
+
+function treeJson(result: TreeResult): CompactedTree {
+  const sizeOf = ({ files }: Tree): CompactedTree["after"] => ({ files: files.length, bytes: totalBytes(files) });
+  return {
+    ...identityOf(result.tree),
+    ok: !result.failure && result.refusals.length === 0,
+    strategy: result.strategy,
+    ...result.ledger,
+    rounds: result.rounds,
+    tasksDone: result.tasksDone,
+    before: sizeOf(result.tree),
+    after: sizeOf(result.after),
+    advice: result.advice,
+    orphansRemoved: result.orphansRemoved,
+    liveRows: result.verdict?.liveRows,
+    digest: result.verdict?.digest,
+    notRun: result.notRun.map(taskJson),
+    overBudget: result.overBudget.map(taskJson),
+    refusals: result.refusals.map(refusalJson),
+    heldBack: result.heldBack.map(heldBackJson),
+  };
+}
+
+/** With `--dry-run`, its result is that of `plan`. */
+export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Fields<PlanResult>> = {
+  options: [SAVED_PLAN, DRY_RUN, ...COMPACT_OPTIONS],
+  async run(given: Call, watcher: Watcher): Promise<Compacted | Plans> {
+    const saved = await readSavedPlan(given);
+    const paths = saved && given.paths.length === 0 ? [...new Set(saved.trees.map((tree) => tree.path))] : given.paths;
+    const trees = await loadTrees({ ...given, paths }, "outermost");
+    const call = saved ? given : withImpliedStrategy(trees, given);
+    const { settings, diagnostics } = call;
+    if (!saved) warnOfIdleFlags(trees, call);
+    if (settings.get(DRY_RUN)) return dryRun(trees, saved, call);
+
+    const { compactTrees } = await import("../compaction/compact.ts");
+    const startedAt = performance.now();
+    const results = await watcher((watch) =>
+      compactTrees(trees, { settings, strategy: settings.get(STRATEGY), saved, ...watch }),
+    );
+    const seconds = (performance.now() - startedAt) / 1000;
+    for (const result of results) {
+      if (!saved && result.tasksDone === 0) result.failure ??= needOfForce(result.tree, call);
+      for (const refusal of result.refusals) diagnostics.fail(refusal.failure, result.tree);
+      if (result.failure) diagnostics.fail(result.failure, result.tree);
+    }
+    return { results, seconds };
+  },
+  json(done: Compacted | Plans): Fields<CompactResult> | Fields<PlanResult> {
+    if ("forecasts" in done) return PLAN.json(done);
+    return { trees: done.results.map(treeJson), seconds: Number(done.seconds.toFixed(3)) };
+  },
+};

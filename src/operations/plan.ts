@@ -1,0 +1,73 @@
+import { REMOVE_ORPHANS } from "../compaction/options.ts";
+import { pictureAfter, pictureOf, planTree, type TreePlan } from "../compaction/planner.ts";
+import { urgencyOf, worstFirst } from "../compaction/stats.ts";
+import { findEngine } from "../engines/registry.ts";
+import { groupBy } from "../model/collections.ts";
+import { option } from "../model/options.ts";
+import type { Tree } from "../model/tree.ts";
+import { named, STRATEGY, withShort } from "./flags.ts";
+import { type Forecast, forecastJson, type Schedule } from "./forecast.ts";
+import { loadTrees } from "./load.ts";
+import type { Call, Fields, Operation } from "./operation.ts";
+import { warnOfIdleFlags, withImpliedStrategy } from "./planning.ts";
+import type { PlanResult } from "./results.ts";
+import { saveOutput } from "./save.ts";
+
+export interface Plans {
+  /** Worst first. */
+  readonly forecasts: readonly Forecast[];
+  readonly schedule: Schedule;
+  /** The file that `--out` names. */
+  readonly savedAs?: string;
+}
+
+const OUT = withShort("o", option("out", "save the plan for `compact --plan`", named("file"), undefined));
+const LIST_ORPHANS = { ...REMOVE_ORPHANS, description: "also list data files that no manifest references" };
+
+function forecastOf(plan: TreePlan, { settings }: Call): Forecast {
+  const before = pictureOf(plan.tree, plan.strategy, settings).shape;
+  const after = plan.tasks.length > 0 ? pictureAfter(plan).shape : before;
+  const planOnly = findEngine(plan.tree.engine).openSession === undefined;
+  return { plan, before, after, planOnly, orphans: settings.get(REMOVE_ORPHANS) ? (plan.tree.unreferenced ?? []) : [] };
+}
+
+/** The engines' own commands in batches, for engines that limit how many tasks may run at once. */
+function scheduleOf(forecasts: readonly Forecast[], { settings }: Call): Schedule {
+  const pending = forecasts.flatMap(({ plan: { tree, score = 0, tasks } }) =>
+    tasks.flatMap(({ ownCommand }) => (ownCommand ? [{ tree, score, command: ownCommand }] : [])),
+  );
+  return [...groupBy(pending, ({ tree }) => tree.engine)].flatMap(
+    ([engine, requests]) => findEngine(engine).schedule?.(requests, settings) ?? [],
+  );
+}
+
+/** Plans one round for each tree, with `planOf` if the tasks do not come from the strategy. */
+export async function planTrees(
+  trees: readonly Tree[],
+  call: Call,
+  planOf: (tree: Tree) => Promise<TreePlan> = (tree: Tree): Promise<TreePlan> =>
+    planTree(tree, call.settings, call.settings.get(STRATEGY)),
+): Promise<Plans> {
+  const forecasts = await call.diagnostics.eachTree(trees, async (tree) => forecastOf(await planOf(tree), call));
+  const savedAs = call.settings.get(OUT);
+  if (savedAs !== undefined && forecasts.length > 0) {
+    const { savePlans } = await import("../compaction/saved-plan.ts");
+    saveOutput(savedAs, savePlans(forecasts.map(({ plan }) => plan)), trees);
+  }
+  forecasts.sort((a, b) => worstFirst(urgencyOf(a.plan), urgencyOf(b.plan)));
+  return { forecasts, schedule: scheduleOf(forecasts, call), savedAs };
+}
+
+export const PLAN = {
+  options: [OUT, LIST_ORPHANS],
+  async run(given: Call): Promise<Plans> {
+    const trees = await loadTrees(given, "outermost");
+    const call = withImpliedStrategy(trees, given);
+    warnOfIdleFlags(trees, call);
+    return planTrees(trees, call);
+  },
+  json: ({ forecasts, schedule }: Plans): Fields<PlanResult> => ({
+    trees: forecasts.map(forecastJson),
+    schedule: schedule.map((batch) => batch.map(({ tree, command }) => ({ tree: tree.name, command }))),
+  }),
+} satisfies Operation<Plans, Fields<PlanResult>>;

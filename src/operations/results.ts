@@ -1,0 +1,244 @@
+// What `--json` prints and the library returns. Fields are only ever added.
+import type { FailureKind } from "../model/errors.ts";
+import type { Ledger } from "../model/ledger.ts";
+import type { Simulation } from "../simulation/result.ts";
+
+interface NamedTree {
+  readonly engine: string;
+  readonly name: string;
+  /** Its directory or listing file, as an absolute path. Trees may share one. */
+  readonly path: string;
+}
+
+/** It has `engine`, `name` and `path` if it is about one tree. */
+export interface Warning extends Partial<NamedTree> {
+  readonly message: string;
+}
+
+interface TreeError extends Warning {
+  readonly kind: FailureKind;
+  readonly nextStep: string;
+}
+
+export interface Result {
+  readonly schemaVersion: 1;
+  /** Failures of single trees, which do not stop the others. */
+  readonly errors: readonly TreeError[];
+  readonly warnings: readonly Warning[];
+}
+
+/** By flag name. The source is `flag`, `default`, or a place in the directory. */
+type OptionsInForce = Readonly<Record<string, { readonly value: string; readonly source: string }>>;
+
+interface UnreferencedFile {
+  readonly path: string;
+  readonly bytes: number;
+}
+
+/** What only some engines record, in the terms of a listing. */
+interface EngineFacts {
+  readonly levelFacts?: object;
+  readonly cellFacts?: object;
+  readonly versionFacts?: object;
+}
+
+export interface InspectedFile extends EngineFacts {
+  readonly id: string;
+  readonly level: number;
+  readonly bytes: number;
+  readonly rows: number | null;
+  readonly tombstones?: number;
+  /** Times and sequences are decimal strings, since they may exceed 2^53. Times count the tree's `timeUnit`. */
+  readonly minTime?: string;
+  readonly maxTime?: string;
+  readonly minSequence?: string;
+  readonly maxSequence?: string;
+  readonly minKey?: string;
+  readonly maxKey?: string;
+  /** `maxKey` itself is outside the range. */
+  readonly openEnd?: boolean;
+  /** The keys as a person reads them. */
+  readonly minKeyText?: string;
+  readonly maxKeyText?: string;
+  /** Seconds since 1970. */
+  readonly createdAt?: number;
+  readonly runId?: string;
+}
+
+export interface InspectedTree extends NamedTree, EngineFacts {
+  readonly layout: "windows" | "levels" | "tiers" | "versions";
+  readonly strategy: string;
+  readonly timeUnit: "s" | "ms" | "us" | "ns";
+  readonly keyType?: "text" | "number";
+  readonly appendOnly?: boolean;
+  readonly details: Readonly<Record<string, string>>;
+  readonly options: OptionsInForce;
+  readonly files: readonly InspectedFile[];
+  /** Ids of live files that are not on disk. */
+  readonly missing: readonly string[];
+  readonly unreferenced: readonly UnreferencedFile[];
+}
+
+/** The trees as `open` found them. The other functions read the directory again. */
+export interface Trees extends Result {
+  readonly trees: readonly InspectedTree[];
+}
+
+interface Cost {
+  readonly bytesRead: number;
+  /** At most. */
+  readonly bytesWritten: number;
+  /** At least. */
+  readonly bytesFreed: number;
+  /** The scratch space needed. */
+  readonly peakBytes: number;
+}
+
+interface ProposedTask {
+  readonly kind: "merge" | "move" | "drop";
+  /** File ids. */
+  readonly inputs: readonly string[];
+  readonly reason: string;
+}
+
+export interface TaskSummary extends ProposedTask, Cost {
+  readonly rule: string;
+  /** The window, level or tier that it works in. */
+  readonly group?: string;
+  readonly output: {
+    readonly level: number;
+    readonly maxFileBytes?: number;
+    readonly windowSeconds?: number;
+    readonly releaseEarly?: boolean;
+  };
+  /** Estimates. */
+  readonly outputs: readonly { readonly level: number; readonly bytes: number }[];
+  readonly details?: Readonly<Record<string, string | number | boolean>>;
+  /** Why only the engine can run it. */
+  readonly cannotExecute?: string;
+  /** The engine's own command for it. */
+  readonly command?: string;
+}
+
+interface Refusal {
+  readonly message: string;
+  readonly nextStep: string;
+}
+
+export interface RefusedTask extends ProposedTask, Refusal {}
+
+/** An expired file that has to stay, because dropping it could bring back rows in its blockers. */
+export interface HeldBackFile {
+  readonly id: string;
+  readonly bytes: number;
+  readonly blockers: readonly string[];
+}
+
+/** A measure against the limit at which something happens. */
+interface Gauge {
+  readonly label: string;
+  readonly value: number;
+  readonly limit: number;
+  readonly unit: "count" | "bytes" | "ratio" | "seconds";
+}
+
+type Size = {
+  readonly files: number;
+  readonly bytes: number;
+};
+
+type Shape = Size & {
+  readonly runs: number;
+  readonly readAmplification: number;
+  readonly overlappedBytes: number;
+  readonly spaceAmplification: number;
+};
+
+export interface PlannedTree extends NamedTree, Cost {
+  readonly strategy: string;
+  readonly tasks: readonly TaskSummary[];
+  readonly before: Shape;
+  readonly after: Shape;
+  readonly options: OptionsInForce;
+  readonly windowSeconds?: number;
+  readonly score?: number;
+  readonly triggers: readonly Gauge[];
+  readonly stalls: readonly Gauge[];
+  readonly notes: readonly string[];
+  readonly orphans: readonly UnreferencedFile[];
+  readonly heldBack: readonly HeldBackFile[];
+  readonly refusals: readonly RefusedTask[];
+  /** Why `compact` would refuse the whole tree. */
+  readonly cannotCompact?: Refusal;
+}
+
+export interface PlanResult extends Result {
+  /** Worst first. */
+  readonly trees: readonly PlannedTree[];
+  /** Batches of the engine's own commands. Those of one batch may run at the same time. */
+  readonly schedule: readonly (readonly { readonly tree: string; readonly command: string }[])[];
+}
+
+export interface CompactedTree extends NamedTree, Ledger {
+  readonly ok: boolean;
+  readonly strategy: string;
+  readonly rounds: number;
+  readonly tasksDone: number;
+  readonly before: Size;
+  readonly after: Size;
+  readonly advice: readonly string[];
+  readonly orphansRemoved: readonly UnreferencedFile[];
+  /** These two come with `verify`. */
+  readonly liveRows?: number;
+  readonly digest?: string;
+  /** Tasks that only the engine can run. */
+  readonly notRun: readonly TaskSummary[];
+  /** Tasks that `maxBytes` did not cover. */
+  readonly overBudget: readonly TaskSummary[];
+  readonly refusals: readonly RefusedTask[];
+  readonly heldBack: readonly HeldBackFile[];
+}
+
+export interface CompactResult extends Result {
+  readonly trees: readonly CompactedTree[];
+  readonly seconds: number;
+}
+
+/** Null where the engine does not record it. */
+export type Figures = Shape & {
+  readonly rows: number | null;
+  readonly tombstones: number | null;
+  readonly tombstoneRatio: number | null;
+  readonly reclaimableBytes: number;
+  readonly pendingTasks: number;
+  readonly pendingBytes: number;
+  readonly score: number | null;
+  readonly stallRatio: number | null;
+};
+
+export interface MeasuredTree extends NamedTree, Figures {
+  readonly strategy: string;
+  readonly triggers: readonly Gauge[];
+  readonly stalls: readonly Gauge[];
+}
+
+export interface StatsResult extends Result {
+  /** Worst first. */
+  readonly trees: readonly MeasuredTree[];
+}
+
+export interface VerifiedTree extends NamedTree {
+  readonly ok: boolean;
+  readonly liveRows: number | null;
+  /** A hash of the live rows, which no merge changes. */
+  readonly digest: string | null;
+  /** The damage found. A tree that could not be checked has none, and is in `errors`. */
+  readonly problems: readonly string[];
+  readonly notes: readonly string[];
+}
+
+export interface VerifyResult extends Result {
+  readonly trees: readonly VerifiedTree[];
+}
+
+export interface SimulateResult extends Result, Simulation {}

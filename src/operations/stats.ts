@@ -1,0 +1,42 @@
+import { planTree, withTombstones } from "../compaction/planner.ts";
+import { statsOf, type TreeStats, worstFirst } from "../compaction/stats.ts";
+import { notesOn } from "../model/tree.ts";
+import { STRATEGY } from "./flags.ts";
+import { loadTrees } from "./load.ts";
+import { MEASURES } from "./measures.ts";
+import { identityOf } from "./names.ts";
+import type { Call, Fields, Operation } from "./operation.ts";
+import { warnOfIdleFlags } from "./planning.ts";
+import type { Figures, MeasuredTree, StatsResult } from "./results.ts";
+
+/** The figures of each chosen tree, worst first. One whose metadata shows damage has them too, and counts as failed. */
+export async function loadStats(call: Call): Promise<TreeStats[]> {
+  const { settings, diagnostics } = call;
+  const trees = await loadTrees(call);
+  warnOfIdleFlags(trees, call);
+  const stats = await diagnostics.eachTree(trees, async (loaded) => {
+    const tree = loaded.missing?.length ? loaded : await withTombstones(loaded);
+    const figures = statsOf(await planTree(tree, settings, settings.get(STRATEGY)));
+    if (figures.damage) diagnostics.fail(figures.damage, tree);
+    return figures;
+  });
+  return stats.sort((a, b) => worstFirst(a, b) || b.readAmplification - a.readAmplification);
+}
+
+function treeJson(stats: TreeStats): MeasuredTree {
+  const figures = Object.fromEntries(MEASURES.map((measure) => [measure.name, measure.of(stats) ?? null])) as Figures;
+  const { tree, strategy, triggers, stalls } = stats;
+  return { ...identityOf(tree), strategy, ...figures, triggers, stalls };
+}
+
+export const STATS = {
+  options: [],
+  async run(call: Call): Promise<TreeStats[]> {
+    const trees = await loadStats(call);
+    for (const { tree, pendingTasks } of trees) {
+      for (const note of notesOn(tree, pendingTasks === 0)) call.diagnostics.warn(note, tree);
+    }
+    return trees;
+  },
+  json: (trees: TreeStats[]): Fields<StatsResult> => ({ trees: trees.map(treeJson) }),
+} satisfies Operation<TreeStats[], Fields<StatsResult>>;
