@@ -1,5 +1,5 @@
 /** Who holds a lock, as far as Linux's /proc tells. It hides other containers' processes, and other users' descriptors. */
-import { readdirSync, readFileSync, readlinkSync, statSync } from "node:fs";
+import { fstatSync, readdirSync, readFileSync, readlinkSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { realPath } from "./files.ts";
 
@@ -64,5 +64,14 @@ export function holderOfDeleted(path: string): string | undefined {
     const target = `${join(realPath(dirname(path)), basename(path))} (deleted)`;
     const pids = new Set(locksOfOthers().map(({ pid }) => pid));
     return describe([...pids].find((pid) => hasOpen(pid, target)));
+  });
+}
+
+/** Whether this process has the file open, as it does when a program that uses the library also runs the engine. */
+export function isOpenHere(path: string): boolean {
+  const { dev, ino } = statSync(path, { bigint: true });
+  return (ifTold(() => readdirSync("/dev/fd")) ?? []).some((name) => {
+    const open = ifTold(() => fstatSync(Number(name), { bigint: true }));
+    return open?.dev === dev && open.ino === ino;
   });
 }

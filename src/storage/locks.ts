@@ -4,7 +4,7 @@ import { constants } from "node:os";
 import { Failure, refused } from "../model/errors.ts";
 import { realDisk } from "./disk.ts";
 import { exists } from "./files.ts";
-import { holderOf, holderOfDeleted } from "./lock-holders.ts";
+import { holderOf, holderOfDeleted, isOpenHere } from "./lock-holders.ts";
 
 type LockKind = "flock" | "fcntl";
 type Outcome = "taken" | "busy" | "unsupported";
@@ -102,7 +102,10 @@ export async function takeLock(request: LockRequest): Promise<() => void> {
     realDisk.create(path, createLike).close();
   }
   locker ??= libcLocker().catch(() => childLocker);
-  const held = lockFile(request, await locker);
+  const lock = await locker;
+  // An `fcntl` lock never shuts out its own process, and closing our descriptor would release the holder's.
+  if (request.kind !== "flock" && isOpenHere(path)) throw inUse(`${path} is open`, "this process");
+  const held = lockFile(request, lock);
   if (typeof held === "number") return () => closeSync(held);
   if (held === "busy") throw inUse(`${path} is locked`, holderOf(path));
   throw refused(

@@ -1,7 +1,6 @@
 import { VERIFY } from "../../operations/verify.ts";
 import type { Command, CommandCall, Outcome } from "../command.ts";
 
-
 import { EXIT } from "../exit-codes.ts";
 import { watching } from "../progress.ts";
 import type { Block } from "../terminal/blocks.ts";
