@@ -10,8 +10,13 @@ const BLOCK_BYTES = 32768;
 const BYTES_PER_READ = 32 * BLOCK_BYTES;
 const HEADER_BYTES = 7;
 const RECYCLED_HEADER_BYTES = 11;
+const SIZE_AT = 4;
 const TYPE_AT = 6;
-const [WHOLE, FIRST, MIDDLE, LAST] = [1, 2, 3, 4];
+/** The types of fragment: a whole record, or a part of one. */
+const WHOLE = 1;
+const FIRST = 2;
+const MIDDLE = 3;
+const LAST = 4;
 const SET_COMPRESSION = 9;
 const PREDECESSOR_TYPES = [130, 131];
 const RECYCLED_TYPES = new Set([5, 6, 7, 8, 11, 131]);
@@ -49,7 +54,8 @@ function checksumMatches(block: Buffer, at: number, end: number): boolean {
 /** Tells a damaged size from a torn write: only the former is followed by a sound fragment, or is one itself. */
 function holdsWholeFragment(tail: Buffer): boolean {
   for (let at = 1; at + HEADER_BYTES <= tail.length; at++) {
-    const [type, end] = [tail[at + TYPE_AT], at + HEADER_BYTES + tail.readUInt16LE(at + 4)];
+    const type = tail[at + TYPE_AT];
+    const end = at + HEADER_BYTES + tail.readUInt16LE(at + SIZE_AT);
     if (type >= WHOLE && type <= LAST && end <= tail.length && checksumMatches(tail, at, end)) return true;
   }
   return checksumMatches(tail, 0, tail.length);
@@ -82,7 +88,7 @@ function* fragmentsOf(source: ByteSource, logNumber?: number): Generator<Fragmen
       const type = block[at + TYPE_AT];
       const numbered = logNumber !== undefined && RECYCLED_TYPES.has(type);
       const start = at + (numbered ? RECYCLED_HEADER_BYTES : HEADER_BYTES);
-      const end = start + block.readUInt16LE(at + 4);
+      const end = start + block.readUInt16LE(at + SIZE_AT);
       const sound = end <= block.length && checksumMatches(block, at, end);
       // A recycled file goes on with whatever it held before.
       if (sound && numbered ? block.readUInt32LE(at + HEADER_BYTES) !== logNumber : recycled) return { kind: "clean" };
@@ -117,7 +123,8 @@ export function readLog(source: ByteSource, visit: (record: LogRecord) => void, 
     parts.push(payload);
     if (type === FIRST || type === MIDDLE) continue;
     visit({ bytes: parts.length === 1 ? payload : Buffer.concat(parts), end });
-    [parts, recordAt] = [[], end];
+    parts = [];
+    recordAt = end;
   }
 }
 
@@ -142,7 +149,8 @@ export function appendRecords(log: Uint8Array, records: readonly Uint8Array[]): 
   const parts = [log];
   let room = BLOCK_BYTES - (log.length % BLOCK_BYTES);
   for (const record of records) {
-    for (let [at, first] = [0, true]; first || at < record.length; first = false) {
+    let at = 0;
+    for (let first = true; first || at < record.length; first = false) {
       if (room < HEADER_BYTES) {
         parts.push(Buffer.alloc(room));
         room = BLOCK_BYTES;
@@ -159,7 +167,7 @@ export function appendRecords(log: Uint8Array, records: readonly Uint8Array[]): 
 
 function encodeFragment(type: number, payload: Uint8Array): Buffer {
   const fragment = Buffer.concat([Buffer.alloc(HEADER_BYTES), payload]);
-  fragment.writeUInt16LE(payload.length, 4);
+  fragment.writeUInt16LE(payload.length, SIZE_AT);
   fragment[TYPE_AT] = type;
   fragment.writeUInt32LE(checksumOf(MASKED_CRC32C, fragment, TYPE_AT, fragment.length, 0));
   return fragment;

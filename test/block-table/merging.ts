@@ -1,6 +1,9 @@
 import { join } from "node:path";
-import type { InputTable, MergeRequest } from "../../src/engines/rocksdb/read/contract.ts";
-import { mergeTables, verifyTables } from "../../src/engines/rocksdb/read/index.ts";
+import { verdictOf } from "../../src/compaction/verify.ts";
+import type { InputTable } from "../../src/engines/rocksdb/read/table-set.ts";
+import { TableSetReader } from "../../src/engines/rocksdb/read/table-set-reader.ts";
+import { mergeTables } from "../../src/engines/rocksdb/write/merge.ts";
+import type { MergeRequest } from "../../src/engines/rocksdb/write/merge-request.ts";
 import type { Workspace } from "../../src/runtime/jobs.ts";
 import { realDisk } from "../../src/storage/disk.ts";
 import { temporaryDirectory } from "../support/files.ts";
@@ -51,5 +54,5 @@ export async function mergeAndRead(inputs: readonly InputTable[], options?: Opti
   return { ...result, tables, rows: tables.flatMap(({ rows }) => rows) };
 }
 
-export const verify = (inputs: readonly InputTable[], request = {}) =>
-  verifyTables({ inputs, dialect: "rocksdb", order: "bytewise", ...request }, workspaceOf());
+export const verify = async (inputs: readonly InputTable[], request = {}) =>
+  verdictOf(await TableSetReader.open({ inputs, dialect: "rocksdb", order: "bytewise", ...request }, workspaceOf()));

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { scanTables } from "../../src/engines/rocksdb/read/index.ts";
+import { scanTables } from "../../src/engines/rocksdb/read/scan.ts";
 import { mergeAndRead, tableOf, verify } from "./merging.ts";
 import { boundsOf, byKey, DELETE, MERGE, RANGE_DELETE, type Row, row, SINGLE_DELETE, VALUE } from "./plain-tables.ts";
 

@@ -3,7 +3,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { crc32c } from "@node-rs/crc32";
 import { compressSync, uncompressSync } from "snappy";
-import type { InputTable } from "../../src/engines/rocksdb/read/contract.ts";
+import type { InputTable } from "../../src/engines/rocksdb/read/table-set.ts";
 
 export const [DELETE, VALUE, MERGE, SINGLE_DELETE, RANGE_DELETE, BLOB, ENTITY] = [0, 1, 2, 7, 15, 0x11, 0x16];
 export const OPEN_END = 2n ** 56n - 1n;

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { scanTables } from "../../src/engines/rocksdb/read/index.ts";
+import { scanTables } from "../../src/engines/rocksdb/read/scan.ts";
 import { merge, mergeAndRead, tableOf, verify } from "./merging.ts";
 import {
   BLOB,

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { keysWithin } from "../../src/engines/rocksdb/read/index.ts";
+import { keysWithin } from "../../src/engines/rocksdb/write/key-list.ts";
 import { rowKey, snapshotAt, timestampAt, transact, valueKeyOf, versionKey } from "../rocksdb/tikv-shape.ts";
 import { merge, mergeAndRead, tableOf } from "./merging.ts";
 import { DELETE, type Row, row, VALUE } from "./plain-tables.ts";

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { encodeFields, Tag } from "../../src/engines/rocksdb/metadata/manifest/fields.ts";
-import { readManifest } from "../../src/engines/rocksdb/metadata/manifest/read.ts";
+import { readManifest } from "../../src/engines/rocksdb/metadata/manifest/manifest.ts";
 import { appendRecords } from "../../src/formats/record-log.ts";
 
 export const manifestPath = (directory: string) => join(directory, readManifest(directory).name);

@@ -11,7 +11,7 @@ import {
 import { basename, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { encodeFields, Tag } from "../../src/engines/rocksdb/metadata/manifest/fields.ts";
-import { readManifest } from "../../src/engines/rocksdb/metadata/manifest/read.ts";
+import { readManifest } from "../../src/engines/rocksdb/metadata/manifest/manifest.ts";
 import { realDisk } from "../../src/storage/disk.ts";
 import { contentsOf, copyOf, fixture } from "../support/files.ts";
 import { compact, load, tryCompact, verify } from "../support/run.ts";

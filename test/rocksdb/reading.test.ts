@@ -3,7 +3,7 @@ import { extname, join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { findEngine } from "../../src/engines/registry.ts";
-import { axisFor } from "../../src/engines/rocksdb/metadata/key-order.ts";
+import { axisFor } from "../../src/engines/rocksdb/metadata/comparator.ts";
 import { findStrategy } from "../../src/strategies/registry.ts";
 import { copyOf, fixture, temporaryDirectory } from "../support/files.ts";
 import { compact, load, plan, settingsOf } from "../support/run.ts";

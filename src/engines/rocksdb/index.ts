@@ -56,8 +56,8 @@ function engineOf(
     detect,
     load: async (place: Place, settings: Settings, forced: boolean): Promise<(FamilyTree | BrokenTree)[]> =>
       (await import("./metadata/load.ts")).loadTrees(place, settings, name, forced),
-    admit: async (tree: FamilyTree, { tasks }: Request, settings: Settings): Promise<Admission> =>
-      (await import("./safety/refusal.ts")).admit(tree, tasks, settings),
+    admit: async (tree: FamilyTree, request: Request, settings: Settings): Promise<Admission> =>
+      (await import("./safety/admit.ts")).admit(tree, request, settings),
     // The engine's own tool would spoil a backup too.
     ownCommand: (tree: FamilyTree, task: Task): string | undefined =>
       tree.database.backup ? undefined : ownCommandFor(tree, task),
@@ -66,10 +66,8 @@ function engineOf(
     locks,
     openSession: async (tree: FamilyTree, context: SessionContext): Promise<Session<FamilyTree>> =>
       (await import("./write/session.ts")).openSession(tree, context),
-    async openReader(tree: FamilyTree, _settings: Settings, workspace: Workspace): Promise<Reader> {
-      const { verifyFamily } = await import("./read/reader.ts");
-      return { check: () => verifyFamily(tree, workspace) };
-    },
+    openReader: async (tree: FamilyTree, _settings: Settings, workspace: Workspace): Promise<Reader> =>
+      (await import("./read/reader.ts")).openReader(tree, workspace),
     history: async (tree: FamilyTree): Promise<HistoryEvent[]> =>
       (await import("./metadata/history.ts")).historyOf(tree),
   };

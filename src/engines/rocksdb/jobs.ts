@@ -1,5 +1,6 @@
 import type { AnyJob } from "../../runtime/jobs.ts";
-import { DECODE_JOB, DIGEST_JOB } from "./read/verify.ts";
+import { DIGEST_JOB } from "./read/scan.ts";
+import { DECODE_JOB } from "./read/table-set-reader.ts";
 import { MERGE_JOB } from "./write/merge-job.ts";
 
 export const JOBS: readonly AnyJob[] = [MERGE_JOB, DIGEST_JOB, DECODE_JOB];

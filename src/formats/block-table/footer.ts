@@ -23,6 +23,17 @@ const OTHER_FORMATS = new Map([
 const CONTEXT_MARK = 0x007a003e;
 const LEGACY_BYTES = 48;
 const FOOTER_BYTES = 53;
+/** Offsets in a footer of format 1 or later. */
+const At = {
+  checksumKind: 0,
+  handles: 1,
+  mark: 1,
+  checksum: 5,
+  contextBase: 9,
+  metaindexSize: 13,
+  format: 41,
+  magic: 45,
+} as const;
 const NEWEST_FORMAT = 7;
 export const FIRST_CONTEXT_FORMAT = 6;
 
@@ -50,18 +61,20 @@ export function readFooter(source: ByteSource): Footer {
   if (other) throw refused(`it is a ${other} table, and only block-based tables are supported`, USE_THE_ENGINE);
   if (magic !== MAGIC || bytes.length < FOOTER_BYTES) throw new Error("it does not end with a table's footer");
 
-  const [checksum, formatVersion] = [CHECKSUMS[bytes[0]], bytes.readUInt32LE(41)];
-  if (!checksum) throw new Error(`its footer names the unknown checksum kind ${bytes[0]}`);
+  const checksum = CHECKSUMS[bytes[At.checksumKind]];
+  const formatVersion = bytes.readUInt32LE(At.format);
+  if (!checksum) throw new Error(`its footer names the unknown checksum kind ${bytes[At.checksumKind]}`);
   if (formatVersion > NEWEST_FORMAT) {
     throw refused(`its format is ${formatVersion}, and the newest supported is ${NEWEST_FORMAT}`, USE_THE_ENGINE);
   }
   if (formatVersion < FIRST_CONTEXT_FORMAT) {
-    return { formatVersion, checksum, contextBase: 0, ...readHandles(bytes.subarray(1, 41)) };
+    return { formatVersion, checksum, contextBase: 0, ...readHandles(bytes.subarray(At.handles, At.format)) };
   }
-  const rule = { checksum, contextBase: bytes.readUInt32LE(9) };
-  const [stored, size] = [bytes.readUInt32LE(5), bytes.readUInt32LE(13)];
-  bytes.writeUInt32LE(0, 5);
-  if (bytes.readUInt32LE(1) !== CONTEXT_MARK || checksumOf(rule, bytes, 0, FOOTER_BYTES, offset) !== stored) {
+  const rule = { checksum, contextBase: bytes.readUInt32LE(At.contextBase) };
+  const stored = bytes.readUInt32LE(At.checksum);
+  const size = bytes.readUInt32LE(At.metaindexSize);
+  bytes.writeUInt32LE(0, At.checksum);
+  if (bytes.readUInt32LE(At.mark) !== CONTEXT_MARK || checksumOf(rule, bytes, 0, FOOTER_BYTES, offset) !== stored) {
     throw new Error("its footer does not match its checksum");
   }
   return { formatVersion, ...rule, metaindex: { offset: offset - TRAILER_BYTES - size, size } };
@@ -76,16 +89,16 @@ export function encodeFooter(footer: Required<Footer>, offset: number): Buffer {
     bytes.writeBigUInt64LE(LEGACY_MAGIC, LEGACY_BYTES - 8);
     return bytes.subarray(0, LEGACY_BYTES);
   }
-  bytes[0] = CHECKSUMS.indexOf(footer.checksum);
-  bytes.writeUInt32LE(footer.formatVersion, 41);
-  bytes.writeBigUInt64LE(MAGIC, 45);
+  bytes[At.checksumKind] = CHECKSUMS.indexOf(footer.checksum);
+  bytes.writeUInt32LE(footer.formatVersion, At.format);
+  bytes.writeBigUInt64LE(MAGIC, At.magic);
   if (footer.formatVersion < FIRST_CONTEXT_FORMAT) {
-    bytes.set(handles, 1);
+    bytes.set(handles, At.handles);
     return bytes;
   }
-  bytes.writeUInt32LE(CONTEXT_MARK, 1);
-  bytes.writeUInt32LE(footer.contextBase, 9);
-  bytes.writeUInt32LE(footer.metaindex.size, 13);
-  bytes.writeUInt32LE(checksumOf(footer, bytes, 0, FOOTER_BYTES, offset), 5);
+  bytes.writeUInt32LE(CONTEXT_MARK, At.mark);
+  bytes.writeUInt32LE(footer.contextBase, At.contextBase);
+  bytes.writeUInt32LE(footer.metaindex.size, At.metaindexSize);
+  bytes.writeUInt32LE(checksumOf(footer, bytes, 0, FOOTER_BYTES, offset), At.checksum);
   return bytes;
 }

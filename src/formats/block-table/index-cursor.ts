@@ -54,7 +54,8 @@ class IndexBlock implements BlockHandle {
 
   /** Moves to the first entry at or after the key. */
   seek(key: string, compare: CompareKeys): boolean {
-    let [low, high] = [0, this.#cursor.restarts - 1];
+    let low = 0;
+    let high = this.#cursor.restarts - 1;
     while (low < high) {
       const middle = (low + high + 1) >>> 1;
       if (this.#enter(middle) && compare(this.userKey(), key) < 0) low = middle;

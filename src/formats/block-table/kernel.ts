@@ -1,4 +1,5 @@
 /** The typed face of `src/kernels/block-table`. Every `Address` is an offset into the kernel's memory. */
+import type * as settings from "../../kernels/block-table/settings.ts";
 import { loadKernel } from "../../runtime/built.ts";
 
 export type Address = number;
@@ -6,26 +7,15 @@ export interface Extent {
   readonly start: Address;
   readonly size: number;
 }
-/** The address of a growing buffer: start:u32 size:u32. */
+/** Handles for a growing buffer, a sorted run and a decoded entry. Only the kernel knows their layouts. */
 export type KernelBytes = number & { readonly kind: "bytes" };
 export type KernelRun = number & { readonly kind: "run" };
 
-export const FAULTS = [
-  "bad-block",
-  "out-of-order",
-  "out-of-bounds",
-  "sequence-too-high",
-  "unknown-type",
-  "entity-layout",
-  "too-large",
-] as const;
-export const SINKS = ["table", "digest", "caller"] as const;
-export const FILTER_KINDS = ["none", "per-block", "legacy", "fast-local"] as const;
-export const PREFIX_KINDS = ["none", "fixed", "capped", "suffix"] as const;
+type KernelEntry = number & { readonly kind: "entry" };
 
 /** Runs are numbered in the order they were added. An exception passes through the kernel and ends its use. */
 export interface Host {
-  /** Has to throw. `run` is -1 if no input is to blame. */
+  /** Has to throw. `fault` is a `FAULT_` of `abi.ts`, and `run` is -1 if no input is to blame. */
   fail(fault: number, run: number): never;
   /** Decodes the run's next block that has entries. False if there is none. */
   loadBlock(run: number): boolean;
@@ -44,37 +34,31 @@ export interface Host {
   takeEntry(key: Address, keySize: number, tag: bigint, value: Address, valueSize: number): void;
 }
 
-export interface KernelSettings {
-  reversed: boolean;
-  /** An index into `SINKS`, as `filterKind` and `prefixKind` are into their lists. */
-  sink: number;
-  zeroSequences: boolean;
-  collectsGarbage: boolean;
-  safePoint: bigint;
-  blockBytes: number;
-  restartInterval: number;
-  /** The size at which a table is cut anywhere, and at the end of a region. */
-  maxFileBytes: number;
-  guardBytes: number;
-  collectsRanges: boolean;
-  collectsVersions: boolean;
-  filterKind: number;
-  bitsPerKey: number;
-  probes: number;
-  /** Past this, a filter is sized from an estimate, so that a huge table does not hold all of its hashes. */
-  mostHashBytes: number;
-  wholeKeys: boolean;
-  prefixKind: number;
-  prefixLength: number;
-}
+export type KernelSettings = typeof settings;
 
 type MergeFigure = "superseded" | "deleted" | "expired" | "digest" | "liveRows";
 type TableFigure = "dataBytes" | "dataBlocks" | "entries" | "deletions" | "operands" | "userKeyBytes" | "valueBytes";
-type Figure = MergeFigure | TableFigure | "filterKeys" | "firstTag" | "lastTag" | "lowestTag" | "highestTag";
+type VersionFigure =
+  | "minTimestamp"
+  | "maxTimestamp"
+  | "oldestStale"
+  | "newestStale"
+  | "oldestDelete"
+  | "newestDelete"
+  | "rows"
+  | "puts"
+  | "deletes"
+  | "versions"
+  | "mostRowVersions"
+  | "errors";
+type Figure =
+  MergeFigure | TableFigure | VersionFigure | "filterKeys" | "firstTag" | "lastTag" | "lowestTag" | "highestTag";
 
 interface Calls extends Readonly<Record<Figure | keyof KernelSettings, WebAssembly.Global>> {
   readonly memory: WebAssembly.Memory;
   newBytes(): KernelBytes;
+  startOf(bytes: KernelBytes): Address;
+  sizeOf(bytes: KernelBytes): number;
   /** Loses the content. */
   resize(bytes: KernelBytes, size: number): Address;
   crc32c(start: Address, size: number): number;
@@ -89,11 +73,20 @@ interface Calls extends Readonly<Record<Figure | keyof KernelSettings, WebAssemb
   startTable(run: KernelRun, smallest: KernelBytes, largest: KernelBytes, maxSequence: bigint, ingested: boolean): void;
   /** Returns the number of entries. The block has to stay in place until the next one. */
   decodeBlock(run: KernelRun, block: Address, size: number, copyable: boolean, ordered: boolean): number;
-  /** The block's first or last entry: rank:u64 tag:u64 key:u32 keySize:u32. */
-  edgeOfBlock(run: KernelRun, last: boolean): Address;
+  firstOfBlock(run: KernelRun): KernelEntry;
+  lastOfBlock(run: KernelRun): KernelEntry;
+  keyOf(entry: KernelEntry): Address;
+  keySizeOf(entry: KernelEntry): number;
   takenFrom(run: KernelRun): number;
-  /** Zones, range tombstones, ranges beneath, dropped keys and regions. */
-  useSteps(...lists: KernelBytes[]): void;
+  useSteps(
+    zones: KernelBytes,
+    rangeTombstones: KernelBytes,
+    beneath: KernelBytes,
+    droppedKeys: KernelBytes,
+    regions: KernelBytes,
+  ): void;
+  /** Turns TiKV's compaction filter on. */
+  collectGarbage(safePoint: bigint): void;
   startMerge(): void;
   mergeSome(steps: number): number;
 
@@ -103,7 +96,6 @@ interface Calls extends Readonly<Record<Figure | keyof KernelSettings, WebAssemb
   finishFilter(): KernelBytes;
   finishRangeIndex(): KernelBytes;
   finishRowIndex(): KernelBytes;
-  versionFigures(): Address;
   firstKey(): KernelBytes;
   lastKey(): KernelBytes;
   resetTable(): void;
@@ -152,7 +144,7 @@ export class Kernel {
   }
 
   extentOf(bytes: KernelBytes): Extent {
-    return { start: this.memory.readUInt32LE(bytes), size: this.memory.readUInt32LE(bytes + 4) };
+    return { start: this.calls.startOf(bytes), size: this.calls.sizeOf(bytes) };
   }
 
   viewOf(bytes: KernelBytes): Buffer {
@@ -162,6 +154,17 @@ export class Kernel {
 
   text(start: Address, size: number): string {
     return this.memory.toString("latin1", start, start + size);
+  }
+
+  userKeyOf(entry: KernelEntry): string {
+    return this.text(this.calls.keyOf(entry), this.calls.keySizeOf(entry));
+  }
+
+  /** A new buffer with this content. */
+  bytesOf(content: Uint8Array): KernelBytes {
+    const bytes = this.calls.newBytes();
+    this.fill(bytes, content);
+    return bytes;
   }
 
   /** Replaces the buffer's content, and returns where it starts. */

@@ -70,7 +70,9 @@ export class TableWriter {
 
   /** Writes all that follows the data blocks, and returns the file's size. `tombstones` are sorted and disjoint. */
   finish(tombstones: readonly RangeTombstone[], collected: Collected): number {
-    const [kernel, blocks, { formatVersion }] = [this.#kernel, this.blocks, this.#format];
+    const kernel = this.#kernel;
+    const { blocks } = this;
+    const { formatVersion } = this.#format;
     const indexBlock = kernel.calls.finishIndex();
     const filterBlock = kernel.extentOf(kernel.calls.finishFilter());
     const meta = new Map<string, Uint8Array>();
@@ -112,7 +114,8 @@ export class TableWriter {
   }
 
   #numbers(tombstones: readonly RangeTombstone[], indexBytes: number, filterBytes: number): Named<number> {
-    const [kernel, { family, formatVersion, times }] = [this.#kernel, this.#format];
+    const kernel = this.#kernel;
+    const { family, formatVersion, times } = this.#format;
     const entries = kernel.count("entries") + tombstones.length;
     return {
       "column.family.id": family?.id ?? UNKNOWN_FAMILY,

@@ -1,6 +1,6 @@
 // What the kernel asks of its caller. `formats/block-table/kernel.ts` holds the contract of each call.
 
-export declare function fail(fault: Fault, run: i32): void;
+export declare function fail(fault: i32, run: i32): void;
 export declare function loadBlock(run: i32): bool;
 export declare function writeBlock(start: usize, size: usize): u32;
 export declare function copyBlock(run: i32): u32;
@@ -10,17 +10,6 @@ export declare function noteBlob(run: i32, kept: bool, value: usize, valueSize: 
 export declare function noteEntity(run: i32, kept: bool, value: usize, valueSize: usize, keySize: usize): void;
 export declare function noteOrphan(row: usize, rowSize: usize, startTimestamp: u64): void;
 export declare function takeEntry(key: usize, keySize: usize, tag: u64, value: usize, valueSize: usize): void;
-
-/** In the order of `FAULTS` in the caller. */
-export enum Fault {
-  BadBlock,
-  OutOfOrder,
-  OutOfBounds,
-  SequenceTooHigh,
-  UnknownType,
-  EntityLayout,
-  TooLarge,
-}
 
 /** For a fault that belongs to no input. */
 export const NO_RUN = -1;

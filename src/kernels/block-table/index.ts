@@ -1,6 +1,7 @@
 // The per-entry work of merging block-based tables. Files and meta blocks stay with the caller.
 // An instance serves one merge, and nothing in it is freed.
 import { Bytes } from "./bytes";
+import { Entry } from "./entry";
 import { beneath, droppedKeys, rangeTombstones, zones } from "./merge";
 import { regions } from "./output";
 import { Run } from "./run";
@@ -30,12 +31,36 @@ export {
   userKeyBytes,
   valueBytes,
 } from "./table-builder";
-export { finishRangeIndex, finishRowIndex, versionFigures } from "./tikv-properties";
+export { collectGarbage } from "./tikv-gc";
+export {
+  deletes,
+  errors,
+  finishRangeIndex,
+  finishRowIndex,
+  maxTimestamp,
+  minTimestamp,
+  mostRowVersions,
+  newestDelete,
+  newestStale,
+  oldestDelete,
+  oldestStale,
+  puts,
+  rows,
+  versions,
+} from "./tikv-properties";
 export { addRun } from "./tournament";
 export { xxh3 } from "./xxh3";
 
 export function newBytes(): Bytes {
   return new Bytes();
+}
+
+export function startOf(bytes: Bytes): usize {
+  return bytes.start;
+}
+
+export function sizeOf(bytes: Bytes): usize {
+  return bytes.size;
 }
 
 export function resize(bytes: Bytes, size: usize): usize {
@@ -70,7 +95,18 @@ export function takenFrom(run: Run): f64 {
   return f64(run.taken);
 }
 
-/** The address of a decoded entry, whose fields the caller reads. */
-export function edgeOfBlock(run: Run, last: bool): usize {
-  return changetype<usize>(last ? run.last : run.first);
+export function firstOfBlock(run: Run): Entry {
+  return run.first;
+}
+
+export function lastOfBlock(run: Run): Entry {
+  return run.last;
+}
+
+export function keyOf(entry: Entry): usize {
+  return entry.key;
+}
+
+export function keySizeOf(entry: Entry): usize {
+  return entry.keySize;
 }

@@ -1,26 +1,31 @@
 // The merge rules. No snapshot outlives the engine's process, so only the newest state of a key matters.
+import {
+  FAULT_BAD_BLOCK,
+  FAULT_ENTITY_LAYOUT,
+  FAULT_OUT_OF_ORDER,
+  FAULT_UNKNOWN_TYPE,
+  ZONE_BEFORE,
+  ZONE_INSIDE,
+} from "./abi";
 import { compareUserKeys, Entry, EntryType, hasEarlierUserKey, KeptKey, PREFERRED_SEQUENCE_BYTES } from "./entry";
-import { Fault, fail, noteBlob, noteEntity } from "./host";
+import { fail, noteBlob, noteEntity } from "./host";
 import { cutBefore, output, regions } from "./output";
 import { Run } from "./run";
-import { collectsGarbage, zeroSequences } from "./settings";
+import { zeroSequences } from "./settings";
 import { Steps } from "./steps";
 import { addBlock } from "./table-builder";
-import { judgeWrite, Verdict } from "./tikv-gc";
+import { collectsGarbage, judgeWrite, Verdict } from "./tikv-gc";
 import { leadsThrough, play, replay } from "./tournament";
-
-/** A key's place relative to the range being merged. */
-enum Zone {
-  Before,
-  Inside,
-  After,
-}
 
 /** What the newer entries of the current user key amount to. */
 enum State {
+  /** Nothing of it has been written or settled. */
   Unseen,
+  /** Merge operands, which still need the entry that they apply to. */
   Operands,
+  /** A value, which hides all older entries. */
   Valued,
+  /** A tombstone or an expired value, which does so too. */
   Closed,
 }
 
@@ -28,18 +33,21 @@ enum State {
 const PLAIN_ENTITY = 1;
 const ENTITY_WITH_BLOBS = 2;
 
+/** A `ZONE_`: blocks are read whole, so they may hold keys outside the range. */
 export const zones = new Steps();
 /** The sequence of the newest range tombstone over a key. */
 export const rangeTombstones = new Steps();
 /** 1 where an older table outside the merge may hold the key. */
 export const beneath = new Steps();
+/** The TiKV values whose write records an earlier merge of the same commit has removed. */
 export const droppedKeys = new Steps();
 
 const previous = new KeptKey();
 let started = false;
 let winner = changetype<Run>(0);
-let zone = Zone.Before;
+let zone = ZONE_BEFORE;
 let state = State.Unseen;
+/** The sequence of the newest range tombstone over the current user key, or 0. */
 let hiddenBelow: u64 = 0;
 
 export let superseded: u64 = 0;
@@ -50,7 +58,7 @@ export let expired: u64 = 0;
 function startsUserKey(entry: Entry, run: Run): bool {
   if (entry.rank > previous.rank || !started) return true;
   const order = compareUserKeys(entry.key, entry.keySize, previous.user.start, previous.user.size);
-  if (order < 0 || (order === 0 && entry.tag >= previous.tag)) fail(Fault.OutOfOrder, run.index);
+  if (order < 0 || (order === 0 && entry.tag >= previous.tag)) fail(FAULT_OUT_OF_ORDER, run.index);
   return order > 0;
 }
 
@@ -58,12 +66,12 @@ function checkType(entry: Entry, run: Run): void {
   const type = entry.type;
   if (type <= EntryType.Merge || type === EntryType.SingleDelete || type === EntryType.BlobIndex) return;
   if (type === EntryType.TimedValue) {
-    if (entry.valueSize < PREFERRED_SEQUENCE_BYTES) fail(Fault.BadBlock, run.index);
+    if (entry.valueSize < PREFERRED_SEQUENCE_BYTES) fail(FAULT_BAD_BLOCK, run.index);
     return;
   }
-  if (type !== EntryType.Entity) fail(Fault.UnknownType, run.index);
+  if (type !== EntryType.Entity) fail(FAULT_UNKNOWN_TYPE, run.index);
   const layout = entry.valueSize === 0 ? 0 : i32(load<u8>(entry.value));
-  if (layout !== PLAIN_ENTITY && layout !== ENTITY_WITH_BLOBS) fail(Fault.EntityLayout, run.index);
+  if (layout !== PLAIN_ENTITY && layout !== ENTITY_WITH_BLOBS) fail(FAULT_ENTITY_LAYOUT, run.index);
 }
 
 function noteReferences(entry: Entry, run: Run, kept: bool): void {
@@ -73,47 +81,82 @@ function noteReferences(entry: Entry, run: Run, kept: bool): void {
 }
 
 /**
- * A single delete under a newer value still has work to do: the next single delete cancels only that value,
- * and would bring back the one beneath.
+ * Whether no table that is older than the inputs can hold the key. If so, a tombstone for it may be dropped:
+ * 1. the older entries among the inputs come next in this merge, and are dropped as hidden;
+ * 2. there is no older entry anywhere else;
+ * 3. the tables outside the merge that do hold the key are newer, so the tombstone never applied to them.
+ * @inline
  */
-function isStillNeeded(hidden: Entry): bool {
+function isBaseLevelForKey(entry: Entry): bool {
+  return beneath.valueAt(entry) === 0;
+}
+
+/**
+ * A read stops at a key's newest value or tombstone, and no snapshot is open, so none reaches this entry. Dropping it
+ * uncovers nothing: that value or tombstone is written, unless nothing lies beneath it or it has expired.
+ * @inline
+ */
+function isHiddenByNewerEntry(): bool {
+  return state >= State.Valued;
+}
+
+/**
+ * A range tombstone deletes every entry of a lower sequence. Dropping this one uncovers nothing: the caller writes
+ * the tombstone wherever an older table overlaps it.
+ * @inline
+ */
+function isHiddenByRangeTombstone(entry: Entry): bool {
+  return entry.sequence < hiddenBelow;
+}
+
+/**
+ * The one hidden entry that has to stay. A single delete under a newer value still has work to do: the next single
+ * delete cancels only that value, and would bring back the one in an older table.
+ */
+function isPendingSingleDelete(hidden: Entry): bool {
   return (
     hidden.type === EntryType.SingleDelete &&
     state === State.Valued &&
-    hidden.sequence >= hiddenBelow &&
-    beneath.valueAt(hidden) !== 0
+    !isHiddenByRangeTombstone(hidden) &&
+    !isBaseLevelForKey(hidden)
   );
 }
 
-/** May turn the entry into a tombstone instead. @inline */
+/**
+ * Whether TiKV's garbage collection drops a key's newest value. No read from the safe point on reaches a listed value,
+ * whose write record is gone, or a record under a newer put or delete of its row. A lock or rollback record with no
+ * such cover may hide an older entry of its key, so above the base level it is turned into a tombstone instead.
+ * @inline
+ */
 function expires(entry: Entry): bool {
   if (droppedKeys.lists(entry)) return true;
   if (!collectsGarbage || entry.type !== EntryType.Value) return false;
   const verdict = judgeWrite(entry);
-  if (verdict !== Verdict.Delete || beneath.valueAt(entry) === 0) return verdict !== Verdict.Keep;
+  if (verdict !== Verdict.Delete || isBaseLevelForKey(entry)) return verdict !== Verdict.Keep;
   entry.tag &= ~0xff;
   entry.valueSize = 0;
   return false;
 }
 
-/** Moves `state` on, and counts the entry unless it is to be written. @inline */
+/** Whether the entry is to be written. It moves `state` on, and counts an entry that is not. @inline */
 function survives(entry: Entry): bool {
   const type = entry.type;
-  if (state >= State.Valued || entry.sequence < hiddenBelow) {
-    const needed = isStillNeeded(entry);
+  if (isHiddenByNewerEntry() || isHiddenByRangeTombstone(entry)) {
+    const needed = isPendingSingleDelete(entry);
     if (needed) state = State.Closed;
     else superseded++;
     return needed;
   }
+  // Only the application can combine operands, so all of them stay, and so does the value under them.
   if (type === EntryType.Merge) {
     state = State.Operands;
     return true;
   }
   if (type === EntryType.Delete || type === EntryType.SingleDelete) {
     state = State.Closed;
-    const needed = beneath.valueAt(entry) !== 0;
-    deleted += u64(!needed);
-    return needed;
+    const obsolete = isBaseLevelForKey(entry);
+    deleted += u64(obsolete);
+    return !obsolete;
   }
   if (state === State.Unseen && expires(entry)) {
     state = State.Closed;
@@ -126,7 +169,7 @@ function survives(entry: Entry): bool {
   return true;
 }
 
-/** @inline */
+/** Judges one entry, and passes it on if it survives. @inline */
 function resolve(entry: Entry, run: Run): void {
   run.taken++;
   if (entry.type > EntryType.Merge) checkType(entry, run);
@@ -143,7 +186,7 @@ function passesUnchanged(run: Run): bool {
   regions.valueAt(run.first);
   if (zones.changesBy(last) || rangeTombstones.changesBy(last)) return false;
   if (droppedKeys.changesBy(last) || regions.changesBy(last)) return false;
-  const keepsDeletes = beneath.valueAt(run.first) !== 0 && !beneath.changesBy(last);
+  const keepsDeletes = !isBaseLevelForKey(run.first) && !beneath.changesBy(last);
   for (let entry = run.first; entry !== last.following; entry = entry.following) {
     if (entry.type !== EntryType.Value && !(keepsDeletes && entry.type === EntryType.Delete)) return false;
     if (entry !== last && !hasEarlierUserKey(entry, entry.following)) return false;
@@ -172,7 +215,7 @@ function take(run: Run): bool {
     hiddenBelow = rangeTombstones.valueAt(entry);
     state = State.Unseen;
   }
-  if (zone !== Zone.Inside) return zone === Zone.Before;
+  if (zone !== ZONE_INSIDE) return zone === ZONE_BEFORE;
   if (entry === run.first && run.copyable && isNewKey && passesUnchanged(run)) copyWholeBlock(run);
   else resolve(entry, run);
   return true;

@@ -1,7 +1,8 @@
 // Where the entries that survive a merge go: into tables, into a digest, or to the caller.
+import { SINK_DIGEST, SINK_TABLE } from "./abi";
 import { Entry, EntryType, PREFERRED_SEQUENCE_BYTES } from "./entry";
 import { cutTable, takeEntry } from "./host";
-import { guardBytes, maxFileBytes, Sink, sink } from "./settings";
+import { guardBytes, maxFileBytes, sink } from "./settings";
 import { Steps } from "./steps";
 import { addEntry, dataBytes } from "./table-builder";
 import { avalanche, previewHash } from "./xxh3";
@@ -33,7 +34,7 @@ function addToDigest(entry: Entry, startsRow: bool): void {
 
 /** @inline */
 export function output(entry: Entry, startsRow: bool): void {
-  if (sink === Sink.Table) {
+  if (sink === SINK_TABLE) {
     if (startsRow) cutBefore(entry);
     addEntry(entry);
     return;
@@ -43,6 +44,6 @@ export function output(entry: Entry, startsRow: bool): void {
     entry.tag = (entry.tag & ~0xff) | EntryType.Value;
     entry.valueSize -= PREFERRED_SEQUENCE_BYTES;
   }
-  if (sink === Sink.Digest) addToDigest(entry, startsRow);
+  if (sink === SINK_DIGEST) addToDigest(entry, startsRow);
   else takeEntry(entry.key, entry.keySize, entry.tag, entry.value, entry.valueSize);
 }

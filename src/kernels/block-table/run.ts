@@ -1,6 +1,7 @@
+import { FAULT_BAD_BLOCK, FAULT_OUT_OF_BOUNDS, FAULT_SEQUENCE_TOO_HIGH } from "./abi";
 import { afterVarint, Bytes, copy, loadVarint } from "./bytes";
 import { compareUserKeys, ENTRY_BYTES, Entry, rankOf } from "./entry";
-import { Fault, fail, loadBlock } from "./host";
+import { fail, loadBlock } from "./host";
 
 const TAG_BYTES: usize = 8;
 const HASH_INDEX: u32 = 1 << 31;
@@ -67,7 +68,7 @@ export class Run {
       compareUserKeys(first.key, first.keySize, this.smallest.start, this.smallest.size) < 0 ||
       compareUserKeys(this.last.key, this.last.keySize, this.largest.start, this.largest.size) > 0
     ) {
-      fail(Fault.OutOfBounds, this.index);
+      fail(FAULT_OUT_OF_BOUNDS, this.index);
     }
   }
 
@@ -153,7 +154,7 @@ export class Run {
 
     const keySize = size - TAG_BYTES;
     let tag = load<u64>(unshared >= TAG_BYTES ? rest + unshared - TAG_BYTES : key + keySize);
-    if (tag >> 8 > this.maxSequence) fail(Fault.SequenceTooHigh, this.index);
+    if (tag >> 8 > this.maxSequence) fail(FAULT_SEQUENCE_TOO_HIGH, this.index);
     if (this.ingested) tag = (this.maxSequence << 8) | (tag & 0xff);
 
     const entry = changetype<Entry>(this.entries.room(ENTRY_BYTES));
@@ -175,6 +176,6 @@ export class Run {
 
   @inline
   private require(condition: bool): void {
-    if (!condition) fail(Fault.BadBlock, this.index);
+    if (!condition) fail(FAULT_BAD_BLOCK, this.index);
   }
 }

@@ -1,43 +1,31 @@
-// Set by the caller before a merge. `formats/block-table/kernel.ts` holds the meaning of each.
+// Set by the caller before a merge. Its type for them is taken from this file, which therefore uses only what
+// TypeScript and AssemblyScript both know: in the kernel `number` is an f64, and a bare whole number an i32.
 // biome-ignore-all lint/style/useConst: the caller assigns them
 
-export enum Sink {
-  Table,
-  Digest,
-  Caller,
-}
+/** Keys are in reverse bytewise order. */
+export let reversed: boolean = false;
+/** A `SINK_` of `abi.ts`. */
+export let sink = 0;
+/** Values are written with sequence 0. Only for a merge with no older table beneath it. */
+export let zeroSequences: boolean = false;
 
-export enum FilterKind {
-  None,
-  PerBlock,
-  Legacy,
-  FastLocal,
-}
+export let blockBytes = 4096;
+export let restartInterval = 16;
+/** The size from which a table is cut before any user key. */
+export let maxFileBytes: number = Infinity;
+/** The size from which it is cut at the end of a TiKV region. */
+export let guardBytes: number = 0;
+/** Which of TiKV's table properties are collected. */
+export let collectsRanges: boolean = false;
+export let collectsVersions: boolean = false;
 
-export enum PrefixKind {
-  None,
-  Fixed,
-  Capped,
-  Suffix,
-}
-
-export let reversed: bool = false;
-export let sink: Sink = Sink.Table;
-export let zeroSequences: bool = false;
-export let collectsGarbage: bool = false;
-export let safePoint: u64 = 0;
-
-export let blockBytes: usize = 4096;
-export let restartInterval: u32 = 16;
-export let maxFileBytes: f64 = Infinity;
-export let guardBytes: f64 = 0;
-export let collectsRanges: bool = false;
-export let collectsVersions: bool = false;
-
-export let filterKind: FilterKind = FilterKind.None;
-export let bitsPerKey: f64 = 10;
-export let probes: u32 = 6;
-export let mostHashBytes: usize = 0;
-export let wholeKeys: bool = true;
-export let prefixKind: PrefixKind = PrefixKind.None;
-export let prefixLength: usize = 0;
+/** A `FILTER_` of `abi.ts`. */
+export let filterKind = 0;
+export let bitsPerKey: number = 10;
+export let probes = 6;
+/** Past this, a filter is sized from an estimate, so that a huge table does not hold all of its hashes. */
+export let mostHashBytes = 0;
+export let wholeKeys: boolean = true;
+/** A `PREFIX_` of `abi.ts`. */
+export let prefixKind = 0;
+export let prefixLength = 0;

@@ -1,13 +1,8 @@
+import { STEP_HEADER_BYTES, STEP_JUST_AFTER_AT, STEP_LIST_HEADER_BYTES, STEP_VALUE_AT } from "./abi";
 import { Bytes } from "./bytes";
 import { compareUserKeys, Entry, rankOf } from "./entry";
 
-const HEADER_BYTES: usize = 13;
-
-/**
- * A function of the user key that changes only at listed keys, asked in key order.
- * list := firstValue:u64 step*
- * step := keySize:u32 value:u64 justAfterKey:u8 key
- */
+/** A cursor on a step function of the user key, laid out as in `abi.ts`. It is asked in key order. */
 @unmanaged
 export class Steps {
   value: u64 = 0;
@@ -19,7 +14,7 @@ export class Steps {
   use(list: Bytes): void {
     this.list = list;
     this.value = load<u64>(list.start);
-    this.moveTo(list.start + 8);
+    this.moveTo(list.start + STEP_LIST_HEADER_BYTES);
   }
 
   @inline
@@ -41,21 +36,23 @@ export class Steps {
   }
 
   private reachesNext(entry: Entry): bool {
-    return this.next < this.list.end && this.compareTo(this.next, entry) >= i32(load<u8>(this.next, 12));
+    return (
+      this.next < this.list.end && this.compareTo(this.next, entry) >= i32(load<u8>(this.next, STEP_JUST_AFTER_AT))
+    );
   }
 
   private compareTo(step: usize, entry: Entry): i32 {
-    return compareUserKeys(entry.key, entry.keySize, step + HEADER_BYTES, load<u32>(step));
+    return compareUserKeys(entry.key, entry.keySize, step + STEP_HEADER_BYTES, load<u32>(step));
   }
 
   private take(): void {
     this.taken = this.next;
-    this.value = load<u64>(this.taken, 4);
-    this.moveTo(this.taken + HEADER_BYTES + load<u32>(this.taken));
+    this.value = load<u64>(this.taken, STEP_VALUE_AT);
+    this.moveTo(this.taken + STEP_HEADER_BYTES + load<u32>(this.taken));
   }
 
   private moveTo(step: usize): void {
     this.next = step;
-    this.nextRank = step < this.list.end ? rankOf(step + HEADER_BYTES, load<u32>(step)) : u64.MAX_VALUE;
+    this.nextRank = step < this.list.end ? rankOf(step + STEP_HEADER_BYTES, load<u32>(step)) : u64.MAX_VALUE;
   }
 }

@@ -104,7 +104,7 @@ export function addEntry(entry: Entry): void {
   if (data.bytes.size === 0) startBlock(entry);
   account(entry);
   data.add(entry.key, entry.keySize, entry.tag, entry.value, entry.valueSize, restartInterval);
-  if (data.size >= blockBytes) flush();
+  if (data.size >= usize(blockBytes)) flush();
 }
 
 /** Adds the run's whole block as it is stored. */

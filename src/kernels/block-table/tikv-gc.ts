@@ -2,7 +2,6 @@
 import { afterVarint, Bytes, loadVarint } from "./bytes";
 import { Entry } from "./entry";
 import { noteOrphan } from "./host";
-import { safePoint } from "./settings";
 import { entersRow, isVersioned, rowSize, timestampOf, WriteKind, writeKindOf } from "./tikv-keys";
 
 const INLINE_VALUE = 0x76;
@@ -16,7 +15,15 @@ export enum Verdict {
 }
 
 const row = new Bytes();
+/** The row's newest put or delete at the safe point has been seen. */
 let settled = false;
+let safePoint: u64 = 0;
+export let collectsGarbage = false;
+
+export function collectGarbage(upTo: u64): void {
+  collectsGarbage = true;
+  safePoint = upTo;
+}
 
 /** For the newest entry of each key, in key order. What cannot be parsed is kept, and hides nothing. */
 export function judgeWrite(entry: Entry): Verdict {

@@ -24,32 +24,29 @@ class Ranges {
   keysAtPoint: u64 = 0;
 }
 
-/** The caller reads the fields down to `errors`, in this order. */
-@unmanaged
-class Versions {
-  minTimestamp: u64 = u64.MAX_VALUE;
-  maxTimestamp: u64 = 0;
-  oldestStale: u64 = u64.MAX_VALUE;
-  newestStale: u64 = 0;
-  oldestDelete: u64 = u64.MAX_VALUE;
-  newestDelete: u64 = 0;
-  rows: u64 = 0;
-  puts: u64 = 0;
-  deletes: u64 = 0;
-  versions: u64 = 0;
-  mostRowVersions: u64 = 0;
-  errors: u64 = 0;
-  rowVersions: u64 = 0;
-  indexedRows: u64 = 0;
-  rowsAtPoint: u64 = 0;
-}
+// The current table's version properties, which the caller reads.
+export let minTimestamp: u64 = u64.MAX_VALUE;
+export let maxTimestamp: u64 = 0;
+export let oldestStale: u64 = u64.MAX_VALUE;
+export let newestStale: u64 = 0;
+export let oldestDelete: u64 = u64.MAX_VALUE;
+export let newestDelete: u64 = 0;
+export let rows: u64 = 0;
+export let puts: u64 = 0;
+export let deletes: u64 = 0;
+export let versions: u64 = 0;
+export let mostRowVersions: u64 = 0;
+export let errors: u64 = 0;
+
+let rowVersions: u64 = 0;
+let indexedRows: u64 = 0;
+let rowsAtPoint: u64 = 0;
 
 const rangePoints = new Bytes();
 const rowPoints = new Bytes();
 const lastKey = new Bytes();
 const lastRow = new Bytes();
 let ranges = new Ranges();
-let seen = new Versions();
 
 function addRangePoint(): void {
   addPoint(rangePoints, lastKey, ranges.bytes, ranges.keys);
@@ -58,8 +55,8 @@ function addRangePoint(): void {
 }
 
 function addRowPoint(): void {
-  addPoint(rowPoints, lastRow, seen.indexedRows - seen.rowsAtPoint, seen.indexedRows);
-  seen.rowsAtPoint = seen.indexedRows;
+  addPoint(rowPoints, lastRow, indexedRows - rowsAtPoint, indexedRows);
+  rowsAtPoint = indexedRows;
 }
 
 export function collectRange(entry: Entry): void {
@@ -73,42 +70,42 @@ export function collectRange(entry: Entry): void {
 }
 
 function countVersion(entry: Entry, timestamp: u64): void {
-  seen.versions++;
+  versions++;
   if (entersRow(lastRow, entry)) {
-    seen.rows++;
-    seen.rowVersions = 0;
+    rows++;
+    rowVersions = 0;
   } else {
-    seen.oldestStale = min(seen.oldestStale, timestamp);
-    seen.newestStale = max(seen.newestStale, timestamp);
+    oldestStale = min(oldestStale, timestamp);
+    newestStale = max(newestStale, timestamp);
   }
-  seen.mostRowVersions = max(seen.mostRowVersions, ++seen.rowVersions);
+  mostRowVersions = max(mostRowVersions, ++rowVersions);
 }
 
 function countWrite(kind: WriteKind, timestamp: u64): void {
-  if (kind === WriteKind.Put) seen.puts++;
+  if (kind === WriteKind.Put) puts++;
   if (kind === WriteKind.Delete) {
-    seen.deletes++;
-    seen.oldestDelete = min(seen.oldestDelete, timestamp);
-    seen.newestDelete = max(seen.newestDelete, timestamp);
+    deletes++;
+    oldestDelete = min(oldestDelete, timestamp);
+    newestDelete = max(newestDelete, timestamp);
   }
-  if (seen.rowVersions > 1) return;
-  if (++seen.indexedRows === 1 || seen.indexedRows - seen.rowsAtPoint >= ROWS_PER_POINT) addRowPoint();
+  if (rowVersions > 1) return;
+  if (++indexedRows === 1 || indexedRows - rowsAtPoint >= ROWS_PER_POINT) addRowPoint();
 }
 
 /** A tombstone widens the time range too: a scan that skipped this table would see the record that it deletes. */
 export function collectVersion(entry: Entry): void {
   if (entry.type !== EntryType.Value && entry.type !== EntryType.Delete) return;
   if (!isVersioned(entry)) {
-    seen.errors++;
+    errors++;
     return;
   }
   const timestamp = timestampOf(entry);
-  seen.minTimestamp = min(seen.minTimestamp, timestamp);
-  seen.maxTimestamp = max(seen.maxTimestamp, timestamp);
+  minTimestamp = min(minTimestamp, timestamp);
+  maxTimestamp = max(maxTimestamp, timestamp);
   if (entry.type === EntryType.Delete) return;
   countVersion(entry, timestamp);
   const kind = writeKindOf(entry);
-  if (kind === WriteKind.Malformed) seen.errors++;
+  if (kind === WriteKind.Malformed) errors++;
   else countWrite(kind, timestamp);
 }
 
@@ -118,16 +115,15 @@ export function finishRangeIndex(): Bytes {
 }
 
 export function finishRowIndex(): Bytes {
-  if (seen.indexedRows > seen.rowsAtPoint) addRowPoint();
+  if (indexedRows > rowsAtPoint) addRowPoint();
   return rowPoints;
-}
-
-export function versionFigures(): usize {
-  return changetype<usize>(seen);
 }
 
 export function resetCollectors(): void {
   rangePoints.size = rowPoints.size = lastRow.size = 0;
   ranges = new Ranges();
-  seen = new Versions();
+  minTimestamp = oldestStale = oldestDelete = u64.MAX_VALUE;
+  maxTimestamp = newestStale = newestDelete = 0;
+  rows = puts = deletes = versions = mostRowVersions = errors = 0;
+  rowVersions = indexedRows = rowsAtPoint = 0;
 }

@@ -3,6 +3,7 @@
  * backups in `shared/` or `shared_checksum/`. `meta/<id>` is written last, and lists all of its files:
  * meta := ["schema_version" version] time sequence (name value)* count (path (name value)*)* ["// FOOTER" ...]
  */
+
 import { basename, dirname, join } from "node:path";
 import { damaged, decoding, refused } from "../../../model/errors.ts";
 import { MIB } from "../../../model/units.ts";

@@ -1,53 +1,51 @@
-/**
- * A family's comparator is named in three places: the MANIFEST, OPTIONS and each table's properties. Any of them may
- * be silent. With `reuse_manifest_on_open`, for one, the MANIFEST never names the default family's.
- */
-import { type Failure, refused } from "../../../model/errors.ts";
-import { showBytes } from "../../../model/text.ts";
-import { type Database, inspectTable } from "./database.ts";
-import type { FamilyFiles } from "./family-tree.ts";
-import { padded } from "./file-names.ts";
-import { orderOf } from "./key-order.ts";
-import type { Family } from "./manifest/state.ts";
-import { pluginIn } from "./stored-options.ts";
+import { COMPARATORS, type InternalKey, type KeyOrder, MAX_SEQUENCE } from "../../../formats/block-table/format.ts";
+import { comparatorOf, compareInternal } from "../../../formats/block-table/keys.ts";
+import type { Span } from "../../../model/span.ts";
+import type { TableEntry } from "./manifest/table-entry.ts";
 
-/** Stands for a comparator that nothing names, or that has several names. Its order is unknown. */
-const UNSETTLED = "unknown";
+const TIMESTAMP_SUFFIX = ".u64ts";
+const TIMESTAMP_BYTES = 8;
 
-/** Each name that is given, with the first place that gives it. */
-function namesGiven(database: Database, family: Family): Map<string, string> {
-  const names = new Map<string, string>();
-  const add = (name: string | undefined, place: string): void => {
-    if (name !== undefined && !names.has(name)) names.set(name, place);
-  };
-  const { manifest, options } = database;
-  add(family.listedComparator, manifest.name);
-  if (options) add(pluginIn(options.families.get(family.name) ?? {}, "comparator"), options.name);
-  for (const table of family.tables.values()) {
-    add(inspectTable(database, table).properties?.text("comparator"), `table ${padded(table.number)}`);
-  }
-  return names;
+/** Maps a comparator's keys onto the model's axis, which is in byte order. */
+interface KeyAxis {
+  positionOf(key: string): string;
+  keyAt(position: string): string;
 }
 
-/** Gives each family that the MANIFEST is silent about the comparator that the other places agree on. */
-export function settleComparators(database: Database): Database {
-  for (const family of database.manifest.state.families.values()) {
-    if (family.listedComparator !== undefined) continue;
-    const names = [...namesGiven(database, family).keys()];
-    if (names.length === 1) family.comparator = names[0];
-    else if (family.tables.size > 0) family.comparator = UNSETTLED;
-  }
-  return database;
+const inverted = (key: string): string => key.replace(/./gs, (byte) => String.fromCharCode(0xff ^ byte.charCodeAt(0)));
+
+const BYTEWISE: KeyAxis = { positionOf: String, keyAt: String };
+
+/** Bytes are inverted and `ff ff` ends the key, so that it comes after its extensions. A true `ff` becomes `ff 00`. */
+const REVERSE: KeyAxis = {
+  positionOf: (key: string): string => `${inverted(key).replaceAll("\xff", "\xff\0")}\xff\xff`,
+  keyAt: (position: string): string => inverted(position.replace(/\xff\xff$/, "").replaceAll("\xff\0", "\xff")),
+};
+
+export function orderOf(comparator: string): KeyOrder {
+  return comparator === COMPARATORS.bytewise ? "bytewise" : comparator === COMPARATORS.reverse ? "reverse" : "unknown";
 }
 
-export function comparatorInDoubt({ database, family }: FamilyFiles): Failure | undefined {
-  // A comparator of the application's own is refused under its name.
-  if (family.comparator !== UNSETTLED && orderOf(family.comparator) === "unknown") return undefined;
-  const names = [...namesGiven(database, family)].map(([name, place]) => `${showBytes(name)} in ${place}`);
-  if (names.length === 1 || family.tables.size === 0) return undefined;
-  const cause = names.length > 0 ? `the comparator is ${names.join(", but ")}` : "no file names the comparator";
-  return refused(
-    `${database.path}: ${cause}, so the order of the keys is unknown`,
-    "Compact it from inside the application. The commands that only read still work.",
-  );
+export function hasTimestamps(comparator: string): boolean {
+  return comparator.endsWith(TIMESTAMP_SUFFIX);
+}
+
+/** Undefined where the comparator is the application's own code. */
+export function axisFor(comparator: string): KeyAxis | undefined {
+  const order = orderOf(hasTimestamps(comparator) ? comparator.slice(0, -TIMESTAMP_SUFFIX.length) : comparator);
+  return { bytewise: BYTEWISE, reverse: REVERSE, unknown: undefined }[order];
+}
+
+export function keySpanOf({ smallest, largest, stripped }: TableEntry, comparator: string): Span<string> | undefined {
+  const axis = axisFor(comparator);
+  if (!axis) return undefined;
+  const end = hasTimestamps(comparator) && !stripped ? -TIMESTAMP_BYTES : undefined;
+  const min = axis.positionOf(smallest.user.slice(0, end));
+  const max = axis.positionOf(largest.user.slice(0, end));
+  return largest.sequence === MAX_SEQUENCE && min < max ? { min, max, openEnd: true } : { min, max };
+}
+
+/** By user key, then newest first. */
+export function compareKeys(a: InternalKey, b: InternalKey, order: KeyOrder): number {
+  return compareInternal(comparatorOf(order), a, b);
 }

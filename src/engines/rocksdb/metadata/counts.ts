@@ -16,7 +16,8 @@ export const BYTES_COUNTED_AT_ONCE = 8 * MIB;
 
 function countEntries(file: ByteSource): Counts {
   const table = new Table(file, "leveldb");
-  let [rows, tombstones] = [0, 0];
+  let rows = 0;
+  let tombstones = 0;
   for (const index = new IndexCursor(table); index.next(); ) {
     for (const block = new BlockCursor(table.readBlock(index.handle)); block.next(); rows++) {
       if (block.keyByte(block.keySize - TAG_BYTES) === EntryType.delete) tombstones++;

@@ -7,12 +7,12 @@ import { totalBytes } from "../../../model/tree.ts";
 import { MIB } from "../../../model/units.ts";
 import { exists, namesIn, statOf, withFile } from "../../../storage/files.ts";
 import { type Backup, readBackup } from "./backup.ts";
-import { settleComparators } from "./comparator.ts";
 import { type NumberedFile, numberedFiles, padded } from "./file-names.ts";
-import { type EditObserver, type Manifest, readManifest } from "./manifest/read.ts";
-import type { State } from "./manifest/state.ts";
+import { type EditObserver, type Manifest, readManifest } from "./manifest/manifest.ts";
 import type { TableEntry } from "./manifest/table-entry.ts";
+import type { Family, VersionSet } from "./manifest/version-set.ts";
 import { type OptionsFile, readOptionsFile } from "./options-file.ts";
+import { pluginIn } from "./stored-options.ts";
 import { DATABASE_FOLDERS, hasTikvFamilies, isEncrypted } from "./tikv-store.ts";
 import { type LogFile, type LogSummary, type RecoveryMode, replayLogs } from "./write-ahead-log.ts";
 
@@ -63,7 +63,12 @@ const BEDROCK_DEFLATE = 4;
 const JAVA_EXCESS_BYTES = 4;
 const LOG_BYTES_READ_AT_ONCE = 8 * MIB;
 
-function liveLogs(directory: string, files: readonly NumberedFile[], state: State, recovery: RecoveryMode): LogFile[] {
+function liveLogs(
+  directory: string,
+  files: readonly NumberedFile[],
+  state: VersionSet,
+  recovery: RecoveryMode,
+): LogFile[] {
   const flushedBelow = [...state.families.values()].reduce(
     (least, { logNumber }) => Math.min(least, logNumber),
     Infinity,
@@ -111,7 +116,7 @@ function tryOptionsFile(path: string): Pick<Database, "options" | "optionsFailur
   }
 }
 
-const familyNames = (state: State): string[] => [...state.families.values()].map((family) => family.name);
+const familyNames = (state: VersionSet): string[] => [...state.families.values()].map((family) => family.name);
 
 function isRaftDatabase(path: string): boolean {
   if (basename(path) !== DATABASE_FOLDERS.raft) return false;
@@ -126,7 +131,7 @@ function isRaftDatabase(path: string): boolean {
 /** The same file names serve all three engines. The MANIFEST's tags tell them apart, once it lists a table. */
 function identify(
   path: string,
-  state: State,
+  state: VersionSet,
   hasOptions: boolean,
   asked?: EngineName,
 ): Pick<Database, "engine" | "role"> {
@@ -151,6 +156,38 @@ function readUnlessEncrypted(path: string, observe?: EditObserver): Manifest {
 /** LevelDB before 1.14 knows only `.sst`. Later releases write `.ldb`, and read both. */
 function extensionAmong(files: readonly NumberedFile[], dialect: Dialect): Database["extension"] {
   return dialect === "leveldb" && files.some(({ name }) => name.endsWith(".ldb")) ? "ldb" : "sst";
+}
+
+/** Stands for a comparator that nothing names, or that has several names. Its order is unknown. */
+export const UNSETTLED_COMPARATOR = "unknown";
+
+/**
+ * Each name given for a family's comparator, with the first place that gives it: the MANIFEST, OPTIONS or a table's
+ * properties. Any of them may be silent. With `reuse_manifest_on_open` the MANIFEST never names the default family's.
+ */
+export function comparatorNames(database: Database, family: Family): Map<string, string> {
+  const names = new Map<string, string>();
+  const add = (name: string | undefined, place: string): void => {
+    if (name !== undefined && !names.has(name)) names.set(name, place);
+  };
+  const { manifest, options } = database;
+  add(family.listedComparator, manifest.name);
+  if (options) add(pluginIn(options.families.get(family.name) ?? {}, "comparator"), options.name);
+  for (const table of family.tables.values()) {
+    add(inspectTable(database, table).properties?.text("comparator"), `table ${padded(table.number)}`);
+  }
+  return names;
+}
+
+/** Gives each family that the MANIFEST is silent about the comparator that the other places agree on. */
+function settleComparators(database: Database): Database {
+  for (const family of database.manifest.state.families.values()) {
+    if (family.listedComparator !== undefined) continue;
+    const names = [...comparatorNames(database, family).keys()];
+    if (names.length === 1) family.comparator = names[0];
+    else if (family.tables.size > 0) family.comparator = UNSETTLED_COMPARATOR;
+  }
+  return database;
 }
 
 /** `asked` is the engine that the user named, or that an earlier reading found. */
@@ -186,7 +223,8 @@ export async function openDatabase(path: string, asked?: EngineName, observe?: E
 
 /** Each engine writes one extension, and also reads the other. */
 export function tablePath({ path, extension, names, backup }: Database, number: number): string {
-  const [own, other] = [extension, extension === "sst" ? "ldb" : "sst"].map((end) => `${padded(number)}.${end}`);
+  const own = `${padded(number)}.${extension}`;
+  const other = `${padded(number)}.${extension === "sst" ? "ldb" : "sst"}`;
   return backup?.files.get(own)?.path ?? join(path, names.has(other) && !names.has(own) ? other : own);
 }
 

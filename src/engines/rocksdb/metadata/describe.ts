@@ -1,13 +1,13 @@
 import { basename, dirname } from "node:path";
 import { sumOf } from "../../../model/collections.ts";
+import type { Failure } from "../../../model/errors.ts";
 import { showBytes } from "../../../model/text.ts";
 import { type Tree, totalBytes } from "../../../model/tree.ts";
 import { counted, showSize } from "../../../model/units.ts";
-import type { Obstacle } from "../safety/obstacles.ts";
 import { BYTES_COUNTED_AT_ONCE } from "./counts.ts";
 import { logFolderIn } from "./database.ts";
-import type { FamilyFiles, TableFile } from "./family-tree.ts";
-import { liveBlobFiles } from "./manifest/state.ts";
+import type { FamilyFiles, TableFile } from "./family-files.ts";
+import { liveBlobFiles } from "./manifest/version-set.ts";
 import { pluginIn } from "./stored-options.ts";
 import { signOfOtherPaths } from "./strays.ts";
 
@@ -89,13 +89,13 @@ export function detailsOf(contents: FamilyFiles): Record<string, string> {
 
 export function warningsOf(
   { database, family, files, allOptions: options }: FamilyFiles,
-  obstacles: readonly Obstacle[],
+  faults: readonly Failure[],
 ): string[] {
   const { manifest, logSummary, dialect, engine, optionsFailure } = database;
   const filter = pluginIn(options, "compaction-filter") ?? pluginIn(options, "compaction-filter-factory");
   const operands = sumOf(files, (file) => file.properties?.number("merge.operands") ?? 0);
   const warnings = [
-    ...obstacles.map(({ failure }) => failure.kind === "damaged" && `${failure.message}.`),
+    ...faults.map((failure) => failure.kind === "damaged" && `${failure.message}.`),
     manifest.torn &&
       `${manifest.name} ends inside an edit, as after a crash. Like the engine, lsmctl ignores that edit.`,
     optionsFailure && `${optionsFailure.message}. The engine opens without that file, unless the application loads it.`,

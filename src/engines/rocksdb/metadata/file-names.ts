@@ -1,7 +1,7 @@
 export const CURRENT = "CURRENT";
 export const LOCK = "LOCK";
 
-export type FileKind = "table" | "blob" | "log" | "manifest" | "options" | "temporary";
+type FileKind = "table" | "blob" | "log" | "manifest" | "options" | "temporary";
 
 /** All kinds draw their numbers from one counter. */
 export interface NumberedFile {

@@ -1,12 +1,13 @@
 import type { HistoryEvent } from "../../../model/tree.ts";
-import { type FamilyTree, listedFile } from "./family-tree.ts";
-import type { Edit } from "./manifest/edit.ts";
-import { readManifest } from "./manifest/read.ts";
+import { listedFile } from "./family-files.ts";
+import type { FamilyTree } from "./family-tree.ts";
+import { readManifest } from "./manifest/manifest.ts";
 import type { TableEntry } from "./manifest/table-entry.ts";
+import type { VersionEdit } from "./manifest/version-edit.ts";
 import { isFifoStyle } from "./stored-options.ts";
 
 /** A flush moves the log number on. An ingested table has one sequence for all its entries. */
-function kindOf({ added, deleted, logNumber }: Edit, fifo: boolean): HistoryEvent["kind"] {
+function kindOf({ added, deleted, logNumber }: VersionEdit, fifo: boolean): HistoryEvent["kind"] {
   if (added.length === 0) return fifo ? "drop" : "compaction";
   if (deleted.length === 0) {
     const uniform = added.every(({ sequences }) => sequences && sequences.min === sequences.max);

@@ -7,9 +7,10 @@ import { DATABASE, FAMILIES, GC_SAFE_POINT } from "../options.ts";
 import { backupsIn } from "./backup.ts";
 import { countIfSmall } from "./counts.ts";
 import { type Database, type EngineName, openDatabase } from "./database.ts";
-import { type FamilyTree, familyName, treeOf } from "./family-tree.ts";
+import { familyName } from "./family-files.ts";
+import { type FamilyTree, treeOf } from "./family-tree.ts";
 import { CURRENT } from "./file-names.ts";
-import type { Family } from "./manifest/state.ts";
+import type { Family } from "./manifest/version-set.ts";
 import { unsupportedEngineOf } from "./relatives.ts";
 import { DATABASE_FOLDERS, looksLikeStore } from "./tikv-store.ts";
 

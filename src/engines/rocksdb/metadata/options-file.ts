@@ -1,4 +1,5 @@
 /** OPTIONS is an INI file: [Version], [DBOptions], then [CFOptions "name"] and [TableOptions/Kind "name"] per family. */
+
 import { basename } from "node:path";
 import { damaged, decoding } from "../../../model/errors.ts";
 import type { StoredOption, StoredOptions } from "../../../model/settings.ts";
@@ -29,7 +30,9 @@ function unescaped(text: string): string {
 export function membersOf(structure: string): Map<string, string> {
   const members = new Map<string, string>();
   const body = `${structure.replace(/^\{(.*)\}$/s, "$1")};`;
-  for (let [at, start, depth] = [0, 0, 0]; at < body.length; at++) {
+  let start = 0;
+  let depth = 0;
+  for (let at = 0; at < body.length; at++) {
     depth += body[at] === "{" ? 1 : body[at] === "}" ? -1 : 0;
     if (depth > 0 || body[at] !== ";") continue;
     const [name, value] = splitAtEquals(body.slice(start, at)) ?? [];

@@ -1,11 +1,12 @@
 /** Engines that use the same file names. */
+
 import { dirname, join } from "node:path";
 import { exists, namesIn } from "../../../storage/files.ts";
 import { peekText } from "../../../storage/text.ts";
 import { type Database, inspectTable } from "./database.ts";
 import { numberedFiles } from "./file-names.ts";
 
-export interface OtherEngine {
+interface OtherEngine {
   readonly name: string;
   readonly title: string;
   readonly nextStep: string;

@@ -5,9 +5,9 @@ import { statOf } from "../../../storage/files.ts";
 import { SCRATCH_FOLDER } from "../../../storage/local-store.ts";
 import { restoredName } from "./backup.ts";
 import { blobPath, type Database, isPresent, tablePath } from "./database.ts";
-import type { FamilyFiles } from "./family-tree.ts";
+import type { FamilyFiles } from "./family-files.ts";
 import { type NumberedFile, numberedFiles, padded, parseFileName } from "./file-names.ts";
-import { type Family, liveBlobFiles } from "./manifest/state.ts";
+import { type Family, liveBlobFiles } from "./manifest/version-set.ts";
 
 /** Only a table, a blob file or a MANIFEST can be one that the engine does not need. */
 function neededTest({ manifest }: Database): (file: NumberedFile) => boolean {

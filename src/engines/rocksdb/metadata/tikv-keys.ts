@@ -26,6 +26,13 @@ export function rowOf(key: string): string {
   return key.slice(0, -8);
 }
 
+/** The place before all versions of the key's row. The key may be a shortened one from an index. */
+export function startOfRow(key: string): string {
+  let end = DATA_PREFIX.length + GROUP + 1;
+  while (key[end - 1] === "\xff") end += GROUP + 1;
+  return key.slice(0, end);
+}
+
 function decodeGroups(encoded: string): { key: string; rest: string } | undefined {
   let key = "";
   for (let at = 0; at + GROUP < encoded.length; at += GROUP + 1) {

@@ -1,4 +1,5 @@
 /** A TiKV store is a folder with `LOCK`, the kv database in `db/`, and Raft logs in `raft/` or `raft-engine/`. */
+
 import { basename, dirname, join } from "node:path";
 import { exists } from "../../../storage/files.ts";
 import type { Place } from "../../engine.ts";

@@ -3,6 +3,7 @@
  * operation := tag:u8 [family:varint] key [value], or a marker of a two-phase transaction
  * The logs are only ever read.
  */
+
 import { basename, dirname, join } from "node:path";
 import { EntryType } from "../../../formats/block-table/format.ts";
 import { Cursor } from "../../../formats/cursor.ts";
@@ -18,7 +19,7 @@ import { showBytes } from "../../../model/text.ts";
 import { MIB } from "../../../model/units.ts";
 import { withFile } from "../../../storage/files.ts";
 import { padded } from "./file-names.ts";
-import type { State } from "./manifest/state.ts";
+import type { VersionSet } from "./manifest/version-set.ts";
 
 /** What the engine does where a log is cut or damaged: RocksDB's `wal_recovery_mode`, or LevelDB's one way. */
 export type RecoveryMode =
@@ -101,10 +102,10 @@ class Replay {
   nextSequence?: bigint;
   #sequence = 0n;
   #applied = 0;
-  readonly #state: State;
+  readonly #state: VersionSet;
   readonly #visit?: (operation: Operation) => void;
 
-  constructor(state: State, visit?: (operation: Operation) => void) {
+  constructor(state: VersionSet, visit?: (operation: Operation) => void) {
     this.#state = state;
     this.#visit = visit;
   }
@@ -120,7 +121,8 @@ class Replay {
       const tag = cursor.u8();
       const type = TYPES.get(tag);
       if (type !== undefined) {
-        const [family, key] = [tag === type ? 0 : cursor.varint(), cursor.prefixed()];
+        const family = tag === type ? 0 : cursor.varint();
+        const key = cursor.prefixed();
         const value = type === EntryType.delete || type === EntryType.singleDelete ? NO_VALUE : cursor.prefixed();
         const timeless = type === TIMED_VALUE && { type: EntryType.value, value: value.subarray(0, -WRITE_TIME_BYTES) };
         const operation = { family, type, key, value, ...timeless };
@@ -199,7 +201,7 @@ async function replayLog(log: LogFile, replay: Replay, afterBreak: boolean): Pro
 }
 
 /** Set if the log names the one before it, and that is missing or has another size. */
-function breakBefore(log: LogFile, previous: LogFile | undefined, state: State): Break | undefined {
+function breakBefore(log: LogFile, previous: LogFile | undefined, state: VersionSet): Break | undefined {
   const recorded = withFile(log.path, (file) => predecessorOf(file, log.number));
   if (!recorded || log.recovery === "kSkipAnyCorruptedRecords") return undefined;
   if (!previous && recorded.number < state.oldestLogToKeep) return undefined;
@@ -217,7 +219,7 @@ function stopsTheEngine({ log, kind }: Break): boolean {
 }
 
 /** Of a point-in-time recovery that ends at a break. A family flushed beyond it would be ahead of the others. */
-function outcomeOfStop({ log, kind, message }: Break, state: State, discarded?: LogFile): Outcome {
+function outcomeOfStop({ log, kind, message }: Break, state: VersionSet, discarded?: LogFile): Outcome {
   const ahead = [...state.families.values()].find((family) => family.logNumber > log.number && family.tables.size > 0);
   if (ahead) {
     const why = `the column family ${showBytes(ahead.name)} holds later writes`;
@@ -228,7 +230,7 @@ function outcomeOfStop({ log, kind, message }: Break, state: State, discarded?: 
   return kind === "damaged" ? { problem: message } : { passedOver: message };
 }
 
-async function recover(logs: readonly LogFile[], state: State, replay: Replay): Promise<Outcome> {
+async function recover(logs: readonly LogFile[], state: VersionSet, replay: Replay): Promise<Outcome> {
   let stop: Break | undefined;
   let passedOver: string | undefined;
   for (const [i, log] of logs.entries()) {
@@ -251,7 +253,7 @@ async function recover(logs: readonly LogFile[], state: State, replay: Replay): 
 /** Visits the operations that the engine would recover, oldest first. `logs` are in order. */
 export async function replayLogs(
   logs: readonly LogFile[],
-  state: State,
+  state: VersionSet,
   visit?: (operation: Operation) => void,
 ): Promise<LogSummary> {
   const replay = new Replay(state, visit);

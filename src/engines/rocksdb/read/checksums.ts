@@ -5,6 +5,7 @@
  * record   := keySize:u64 valueSize:u64 expiry:u64 headerChecksum:u32 checksum:u32 key value
  * footer   := magic:u32 count:u64 expiry:u64[2] checksum:u32
  */
+
 import { setImmediate } from "node:timers/promises";
 import { crc32c } from "@node-rs/crc32";
 import { MIB } from "../../../model/units.ts";

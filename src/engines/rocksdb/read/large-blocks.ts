@@ -1,15 +1,13 @@
 /** A value lies whole in one block, and a block is held whole. So large values set the least memory of a merge. */
+
 import { codecOf, rawSizeOf } from "../../../formats/block-table/codecs.ts";
 import type { BlockHandle, Codec, Dialect } from "../../../formats/block-table/format.ts";
 import { IndexCursor } from "../../../formats/block-table/index-cursor.ts";
-import { comparatorOf } from "../../../formats/block-table/keys.ts";
 import { Table } from "../../../formats/block-table/table.ts";
-import { sumOf } from "../../../model/collections.ts";
 import { asFailure, decoding } from "../../../model/errors.ts";
 import { KIB, MIB } from "../../../model/units.ts";
 import { withFile } from "../../../storage/files.ts";
-import type { InputTable, LargestBlock, TableSet } from "./contract.ts";
-import { chainsOf, largestBlockIn } from "./feeds.ts";
+import type { InputTable, LargestBlock } from "./table-set.ts";
 
 /** Smaller blocks fit in the buffers that every job has anyway. */
 export const LARGE_BLOCK_BYTES = MIB;
@@ -59,21 +57,4 @@ export function withLargestBlock(input: InputTable, dialect: Dialect): InputTabl
     }
   }
   return { ...input, largestBlock: FOUND.get(key) };
-}
-
-/** Node's zlib works outside the kernel: in pieces, joined, and again before the last block's are collected. */
-const ZLIB_COPIES = 4;
-
-/**
- * The bytes that one job holds for large blocks: for each chain of tables a block as stored and as expanded,
- * and for an output a block as built and as stored.
- */
-export function largeBlockBytes({ inputs, dialect, order }: TableSet, writes: boolean): number {
-  const surveyed = inputs.map((input) => withLargestBlock(input, dialect));
-  const largest = largestBlockIn(surveyed);
-  const rawBytes = Math.max(largest.stored, largest.expanded);
-  if (rawBytes === 0) return 0;
-  const held = chainsOf(surveyed, comparatorOf(order)).map(largestBlockIn);
-  const reading = sumOf(held, ({ stored, expanded }) => stored + expanded);
-  return reading + ZLIB_COPIES * largest.copied + (writes ? 2 * rawBytes : 0);
 }

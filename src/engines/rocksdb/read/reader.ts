@@ -1,16 +1,18 @@
 import { join } from "node:path";
-import { asFailure, refused } from "../../../model/errors.ts";
+import { asFailure, damaged, type Failure, refused } from "../../../model/errors.ts";
 import { counted } from "../../../model/units.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
-import { statOf } from "../../../storage/files.ts";
-import type { Verdict } from "../../engine.ts";
+import type { Batch, LiveRows, Reader, Verdict } from "../../engine.ts";
 import { blobPath, isPresent, tablePath } from "../metadata/database.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
 import { parseFileName } from "../metadata/file-names.ts";
-import { currentManifestName } from "../metadata/manifest/read.ts";
-import { liveBlobFiles } from "../metadata/manifest/state.ts";
-import { verifyTables } from "./index.ts";
-import { tableSetOf, unflushedEntries } from "./reading.ts";
+import { hasChanged } from "../metadata/manifest/manifest.ts";
+import { liveBlobFiles } from "../metadata/manifest/version-set.ts";
+import type { LogSummary } from "../metadata/write-ahead-log.ts";
+import { backupFileProblem, blobFileProblem } from "./checksums.ts";
+import { unflushedEntries } from "./memtable.ts";
+import { tableSetOf } from "./table-set.ts";
+import { TableSetReader } from "./table-set-reader.ts";
 
 /** Throws if some of the family's files are beyond reach, which says nothing about their health. */
 function assertReadable(tree: FamilyTree): void {
@@ -36,8 +38,6 @@ function assertReadable(tree: FamilyTree): void {
 /** Of a backup's files, each family answers for its own tables and blob files, and the default family for the rest. */
 async function checksumProblems({ database, family }: FamilyTree, workspace: Workspace): Promise<string[]> {
   const blobs = liveBlobFiles(family);
-  if (blobs.length === 0 && !database.backup) return [];
-  const { backupFileProblem, blobFileProblem } = await import("./checksums.ts");
   const problems: (string | undefined)[] = [];
   for (const { file, bytes } of blobs) {
     problems.push(await blobFileProblem(blobPath(database, file), family.id, bytes, workspace));
@@ -51,50 +51,85 @@ async function checksumProblems({ database, family }: FamilyTree, workspace: Wor
   return problems.filter((problem) => problem !== undefined);
 }
 
-/** The rows are those that the engine would return, so they include the write-ahead logs. */
-async function verdictOn(tree: FamilyTree, workspace: Workspace): Promise<Verdict> {
-  assertReadable(tree);
-  const { database, family, files, obstacles } = tree;
-  const readable = files.filter((file) => file.properties).map((file) => file.entry);
-  const { entries, summary } = await unflushedEntries(database, family);
-  const verdict = await verifyTables({ ...tableSetOf(database, family, readable), unflushed: entries }, workspace);
-  const failures = [...obstacles, ...files].flatMap(({ failure }) => failure ?? []);
-  const missing = files
-    .map((file) => tablePath(database, file.entry.number))
-    .filter((path) => !isPresent(database, path));
-  const ahead = files.find((file) => (file.sequences?.max ?? 0n) > (database.manifest.state.lastSequence ?? 0n));
-  const problems = new Set([
-    ...missing.map((path) => `${path}: it is missing`),
+function missingTables({ database, files }: FamilyTree): Failure[] {
+  const paths = files.map((file) => tablePath(database, file.entry.number));
+  return paths.filter((path) => !isPresent(database, path)).map((path) => damaged(`${path}: it is missing`));
+}
+
+/** All that is wrong with a family, other than inside its tables' blocks. */
+async function problemsAround(tree: FamilyTree, logs: LogSummary, workspace: Workspace): Promise<string[]> {
+  const { manifest } = tree.database;
+  const failures = [...tree.faults, ...tree.files.flatMap(({ failure }) => failure ?? [])];
+  const ahead = tree.files.find((file) => (file.sequences?.max ?? 0n) > (manifest.state.lastSequence ?? 0n));
+  return [
+    ...missingTables(tree).map((failure) => failure.message),
     ...(await checksumProblems(tree, workspace)),
     ...failures.filter((failure) => failure.kind === "damaged").map((failure) => failure.message),
-    ...(ahead ? [`${join(tree.path, database.manifest.name)}: table ${ahead.id} is beyond the last sequence`] : []),
-    ...(summary.problem ? [summary.problem] : []),
-    ...verdict.problems,
-  ]);
+    ...(ahead ? [`${join(tree.path, manifest.name)}: table ${ahead.id} is beyond the last sequence`] : []),
+    ...(logs.problem ? [logs.problem] : []),
+  ];
+}
+
+function notesOn({ family, files }: FamilyTree, logs: LogSummary, unflushedRows: number): string[] {
   const overstated = files.filter((file) => file.storedBytes !== undefined).length;
-  const notes = [
-    ...(verdict.notes ?? []),
-    entries.length > 0 && verdict.digest && `The rows include ${counted(entries.length, "unflushed operation")}.`,
-    summary.passedOver && `${summary.passedOver}, as after a crash. The engine opens without it.`,
+  return [
+    unflushedRows > 0 && `The rows include ${counted(unflushedRows, "unflushed operation")}.`,
+    logs.passedOver && `${logs.passedOver}, as after a crash. The engine opens without it.`,
     liveBlobFiles(family).length > 0 && "The digest covers the references to blobs, not their values.",
     overstated > 0 &&
       `The MANIFEST gives ${counted(overstated, "table")} 4 bytes too many, as Java's LevelDB (org.iq80) does. ` +
         "That engine reads them, and Google's does not.",
   ].filter((note): note is string => typeof note === "string");
-  return problems.size > 0 ? { problems: [...problems], notes } : { ...verdict, notes };
 }
 
 /** A running engine deletes the files that it has replaced, which looks like damage to whoever read the MANIFEST before. */
-function assertUnchanged({ path, database: { manifest } }: FamilyTree): void {
-  if (currentManifestName(path) === manifest.name && statOf(join(path, manifest.name))?.size === manifest.bytes) return;
+function assertUnchanged({ path, database }: FamilyTree): void {
+  if (!hasChanged(path, database.manifest)) return;
   throw refused(`${path} changed while it was being verified`, "Stop the engine, or verify a checkpoint.");
 }
 
-export async function verifyFamily(tree: FamilyTree, workspace: Workspace): Promise<Verdict> {
-  const verdict = await verdictOn(tree, workspace).catch((error: unknown) => {
-    if (asFailure(error)?.kind !== "interrupted") assertUnchanged(tree);
-    throw error;
-  });
-  if (verdict.problems.length > 0) assertUnchanged(tree);
-  return verdict;
+/** The rows are those that the engine would return, so they include the write-ahead logs. */
+async function familyReader(tree: FamilyTree, workspace: Workspace): Promise<Reader> {
+  assertReadable(tree);
+  const { database, family, files } = tree;
+  const readable = files.filter((file) => file.properties).map((file) => file.entry);
+  const { entries: unflushed, summary: logs } = await unflushedEntries(database, family);
+  const tables = await TableSetReader.open({ ...tableSetOf(database, family, readable), unflushed }, workspace);
+
+  async function* scan(): AsyncIterable<Batch> {
+    // Without one of its tables a family would lack rows, and show deleted ones.
+    const lost = missingTables(tree)[0] ?? files.find((file) => file.failure)?.failure;
+    if (lost) throw lost;
+    try {
+      yield* tables.scan?.() ?? [];
+    } catch (error) {
+      rethrow(tree, error);
+    }
+  }
+
+  async function check(scanned: LiveRows | Failure | undefined): Promise<Verdict> {
+    const verdict = await tables.check(scanned);
+    const problems = new Set([...(await problemsAround(tree, logs, workspace)), ...verdict.problems]);
+    const notes = [...(verdict.notes ?? []), ...notesOn(tree, logs, verdict.digest ? unflushed.length : 0)];
+    if (problems.size === 0) return { ...verdict, notes };
+    assertUnchanged(tree);
+    return { problems: [...problems], notes };
+  }
+
+  return {
+    scan: tables.scan && scan,
+    check: (scanned: LiveRows | Failure | undefined): Promise<Verdict> =>
+      check(scanned).catch((error) => rethrow(tree, error)),
+  };
+}
+
+/** Blames a running engine for the error, if there is one. */
+function rethrow(tree: FamilyTree, error: unknown): never {
+  if (asFailure(error)?.kind !== "interrupted") assertUnchanged(tree);
+  throw error;
+}
+
+/** `Engine.openReader`. */
+export function openReader(tree: FamilyTree, workspace: Workspace): Promise<Reader> {
+  return familyReader(tree, workspace).catch((error) => rethrow(tree, error));
 }

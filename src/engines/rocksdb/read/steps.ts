@@ -1,60 +1,69 @@
 /**
- * Functions of the user key, as the kernel takes them.
- * list := firstValue:u64 step*
- * step := keySize:u32 value:u64 justAfterKey:u8 key
+ * What the merge has to know of each user key, such as which range tombstone covers it, as step functions: a first
+ * value, and the keys at which it changes. The kernel follows each with one cursor. `abi.ts` has their layout.
  */
-import type { RangeTombstone } from "../../../formats/block-table/format.ts";
-import { sumOf } from "../../../model/collections.ts";
-import type { KeyRange } from "./contract.ts";
-import type { Slice } from "./tombstones.ts";
 
-export const STEP_HEADER_BYTES = 13;
-const Zone = { before: 0n, inside: 1n, after: 2n } as const;
+import type { RangeTombstone } from "../../../formats/block-table/format.ts";
+import {
+  STEP_HEADER_BYTES,
+  STEP_JUST_AFTER_AT,
+  STEP_LIST_HEADER_BYTES,
+  STEP_VALUE_AT,
+  ZONE_AFTER,
+  ZONE_BEFORE,
+  ZONE_INSIDE,
+} from "../../../kernels/block-table/abi.ts";
+import { sumOf } from "../../../model/collections.ts";
+import type { KeyRange, Slice } from "./table-set.ts";
 
 type Step = readonly [key: string, value: bigint, justAfter?: boolean];
 
-/** Packed steps can be joined end to end. */
-export function packSteps(steps: readonly Step[]): Buffer {
+/** Encoded steps can be joined end to end. */
+export function encodeSteps(steps: readonly Step[]): Buffer {
   const bytes = Buffer.alloc(sumOf(steps, ([key]) => STEP_HEADER_BYTES + key.length));
   let at = 0;
   for (const [key, value, justAfter] of steps) {
     bytes.writeUInt32LE(key.length, at);
-    bytes.writeBigUInt64LE(value, at + 4);
-    bytes[at + 12] = justAfter ? 1 : 0;
+    bytes.writeBigUInt64LE(value, at + STEP_VALUE_AT);
+    bytes[at + STEP_JUST_AFTER_AT] = justAfter ? 1 : 0;
     at += STEP_HEADER_BYTES + bytes.write(key, at + STEP_HEADER_BYTES, "latin1");
   }
   return bytes;
 }
 
-export function stepList(packed: Uint8Array = new Uint8Array(0), firstValue: bigint = 0n): Buffer {
-  const header = Buffer.alloc(8);
+export function stepList(encoded: Uint8Array = new Uint8Array(0), firstValue: bigint = 0n): Buffer {
+  const header = Buffer.alloc(STEP_LIST_HEADER_BYTES);
   header.writeBigUInt64LE(firstValue);
-  return Buffer.concat([header, packed]);
+  return Buffer.concat([header, encoded]);
 }
 
+/** Whether a key is before, inside or after the slice. */
 export function zoneSteps({ from, to }: Slice): Buffer {
   const steps: Step[] = [];
-  if (from !== undefined) steps.push([from, Zone.inside]);
-  if (to !== undefined) steps.push([to, Zone.after]);
-  return stepList(packSteps(steps), from === undefined ? Zone.inside : Zone.before);
+  if (from !== undefined) steps.push([from, BigInt(ZONE_INSIDE)]);
+  if (to !== undefined) steps.push([to, BigInt(ZONE_AFTER)]);
+  return stepList(encodeSteps(steps), from === undefined ? BigInt(ZONE_INSIDE) : BigInt(ZONE_BEFORE));
 }
 
+/** The sequence of the range tombstone over a key, or 0. */
 export function tombstoneSteps(fragments: readonly RangeTombstone[]): Buffer {
   const steps = fragments.flatMap(({ start, end, sequence }): Step[] => [
     [start, sequence],
     [end, 0n],
   ]);
-  return stepList(packSteps(steps));
+  return stepList(encodeSteps(steps));
 }
 
+/** 1 inside the ranges, which are sorted and disjoint, and 0 outside. */
 export function rangeSteps(ranges: readonly KeyRange[]): Buffer {
   const steps = ranges.flatMap(({ first, last }): Step[] => [
     [first, 1n],
     [last, 0n, true],
   ]);
-  return stepList(packSteps(steps));
+  return stepList(encodeSteps(steps));
 }
 
+/** The number of the TiKV region that a key is in. */
 export function regionSteps(boundaries: readonly string[]): Buffer {
-  return stepList(packSteps(boundaries.map((key, at) => [key, BigInt(at + 1)])));
+  return stepList(encodeSteps(boundaries.map((key, at) => [key, BigInt(at + 1)])));
 }

@@ -1,195 +1,66 @@
-import { Failure, refused } from "../../../model/errors.ts";
+import { groupBy } from "../../../model/collections.ts";
+import { damaged, Failure, refused } from "../../../model/errors.ts";
 import type { Refusal, Task } from "../../../model/plan.ts";
 import type { Settings } from "../../../model/settings.ts";
-import { hull } from "../../../model/span.ts";
-import { totalBytes } from "../../../model/tree.ts";
-import { counted, showSize } from "../../../model/units.ts";
-import { dropsOnDefaultLimit, fifo } from "../../../strategies/levels/fifo.ts";
-import type { Admission } from "../../engine.ts";
-import type { FamilyTree, TableFile } from "../metadata/family-tree.ts";
-import { countIn, ingestsBehind, isFifoStyle } from "../metadata/stored-options.ts";
-import { rowOf } from "../metadata/tikv-keys.ts";
-import { GC_SAFE_POINT, isForced } from "../options.ts";
-import { aheadOfTheLog, canMove, exposedBy, mergeClosure } from "./closure.ts";
+import { counted } from "../../../model/units.ts";
+import type { Admission, Request } from "../../engine.ts";
+import type { FamilyTree } from "../metadata/family-tree.ts";
+import { GC_SAFE_POINT, isForced, LOGICAL_BITS } from "../options.ts";
 import { type FileTask, firstCollisions } from "./collisions.ts";
-import { FileIndex, spanOf } from "./file-index.ts";
-import { joinMoves } from "./moves.ts";
-import { unknownFifoOption } from "./unknowns.ts";
-import { assertMergeable } from "./unmergeable.ts";
+import { collectsGarbage, Gate } from "./gate.ts";
+import { obstacleTo } from "./obstacles.ts";
+import { undescribedFamily } from "./unknowns.ts";
 
-const LEVELDB_LEVELS = 7;
-const VERSIONS_EXPIRE = "Versions that no read sees at the safe point expire";
-
-export function collectsGarbage({ database, family }: FamilyTree, settings: Settings): boolean {
-  return database.role === "kv" && family.name === "write" && GC_SAFE_POINT.name in settings.flags;
+/** Why a family must not be written to under these flags. */
+function refusalOf(tree: FamilyTree, settings: Settings): Failure | undefined {
+  const safePoint = settings.flag(GC_SAFE_POINT);
+  if (safePoint !== undefined && tree.engine !== "tikv") {
+    return refused(
+      `${tree.path} is not a TiKV database, so it has no versions to collect`,
+      "Leave out --gc-safe-point.",
+    );
+  }
+  if (safePoint !== undefined && Number(safePoint >> LOGICAL_BITS) > settings.now * 1000) {
+    return refused(
+      `the safe point ${safePoint} is in the future`,
+      "Give the one that `pd-ctl service-gc-safepoint` shows.",
+    );
+  }
+  if (tree.missing?.length) return damaged(`${tree.path}: the live file ${tree.missing[0]} is missing`);
+  const own = obstacleTo(tree, isForced(settings)) ?? undescribedFamily(tree, settings);
+  if (own || !collectsGarbage(tree, settings)) return own;
+  const values = refusalOf(tree.defaultFamily(), settings);
+  if (values?.kind !== "refused") return values;
+  return refused(
+    `${values.message}, and --gc-safe-point has to rewrite the default family`,
+    `Leave out --gc-safe-point, or see to that family first. ${values.nextStep}`,
+  );
 }
 
-/** The default family's tables that hold values of the same rows as these write records. */
-export function valueTablesBeside(values: FamilyTree, records: readonly TableFile[]): TableFile[] {
-  const { min, max } = hull(records.map(spanOf));
-  const firstValue = rowOf(String(min));
-  const lastValue = `${rowOf(String(max))}${"\xff".repeat(8)}`;
-  return values.files.filter(({ entry }) => entry.largest.user >= firstValue && entry.smallest.user <= lastValue);
-}
+/** The moves of a round that keep a task of their own. */
+const MOST_LONE_MOVES = 10;
 
-/** Makes single tasks safe. A method throws the refusal of one that cannot be made so. */
-class Gate {
-  readonly #index: FileIndex;
-  readonly #tree: FamilyTree;
-  readonly #settings: Settings;
-  #values?: FamilyTree;
-  #fifoPick?: readonly Task[];
-
-  constructor(tree: FamilyTree, settings: Settings) {
-    this.#index = new FileIndex(tree);
-    this.#tree = tree;
-    this.#settings = settings;
+/** A move costs nothing but its commit, which writes a whole MANIFEST. So further ones of one rule and route share it. */
+function joinMoves(tasks: readonly FileTask[]): FileTask[] {
+  const further = tasks.filter((task) => task.kind === "move").slice(MOST_LONE_MOVES);
+  const routes = groupBy(further, ({ rule, inputs, output }) => `${rule} ${inputs[0].level} ${output.level}`);
+  const joined = new Map<FileTask, FileTask[]>(further.map((task) => [task, []]));
+  for (const moves of routes.values()) {
+    const first = moves[0];
+    const others = moves.length - 1;
+    const reason = `${first.reason} The same commit makes ${counted(others, "more move")} by this rule.`;
+    joined.set(first, [others > 0 ? { ...first, inputs: moves.flatMap((move) => move.inputs), reason } : first]);
   }
-
-  /** Undefined if nothing is left of it. */
-  admit(task: Task): FileTask | undefined {
-    const files = [...new Set(task.inputs.map(({ id }) => this.#find(id)))];
-    if (files.length === 0) return undefined;
-    this.#assertFifoAllows(task, files);
-    if (task.reason.includes(VERSIONS_EXPIRE) && !collectsGarbage(this.#tree, this.#settings))
-      throw this.#refusal("the plan collects garbage, but holds no safe point", "Give --gc-safe-point again.");
-    if (task.kind === "drop") return this.#drop(task, files);
-    const last = this.#lastLevel();
-    const chosen = ingestsBehind(this.#tree.allOptions) ? files.filter((file) => file.level <= last) : files;
-    const level = chosen.reduce((deepest, file) => Math.max(deepest, file.level), task.output.level);
-    if (level > last) throw this.#tooDeep(level, last);
-    const output = { level, maxFileBytes: level === 0 ? undefined : task.output.maxFileBytes };
-    const movable = task.kind === "move" && !collectsGarbage(this.#tree, this.#settings);
-    const moving = chosen.filter((file) => file.level < level);
-    if (movable && canMove(this.#index, moving, level))
-      return moving.length > 0 ? { ...task, inputs: moving, output } : undefined;
-    return chosen.length > 0 ? this.#merge({ ...task, output }, chosen) : undefined;
-  }
-
-  /** One task that does the work of two that cannot run apart. */
-  fuse(a: FileTask, b: FileTask): FileTask {
-    if (a.kind === "drop" || b.kind === "drop") throw this.#refusal("it collides with another task", "Plan again.");
-    const { output } = a.output.level >= b.output.level ? a : b;
-    return this.#merge({ ...a, output }, [...new Set([...a.inputs, ...b.inputs])]);
-  }
-
-  #merge(task: Task, chosen: readonly TableFile[]): FileTask {
-    const { level, maxFileBytes = countIn(this.#tree.allOptions, "target-file-size-base") } = task.output;
-    const inputs = mergeClosure(this.#index, chosen, level);
-    const ingested = level === 0 && aheadOfTheLog(this.#index, inputs);
-    if (ingested) {
-      throw this.#refusal(
-        `a merge with file ${ingested.id} could hide older writes that are still only in the write-ahead log`,
-        "Start the engine once, which flushes them.",
-      );
-    }
-    assertMergeable(this.#tree, inputs, level);
-    const added = inputs.length - task.inputs.length;
-    const values = collectsGarbage(this.#tree, this.#settings) ? this.#valueBytesBeside(inputs) : undefined;
-    const reason = [
-      task.reason,
-      task.kind === "move" && "It has to be a merge.",
-      added > 0 && `It takes ${counted(added, "more file")}, so that no older version ends up above a newer one.`,
-      values !== undefined &&
-        `${VERSIONS_EXPIRE}, and so do their values in up to ${showSize(values)} of the default family.`,
-    ];
-    const output = task.kind === "move" && level > 0 ? { level, maxFileBytes } : task.output;
-    const peakBytes = values ? values + totalBytes(inputs) : undefined;
-    const sentences = reason.filter((sentence, i) => sentence && (i === 0 || !task.reason.includes(sentence)));
-    return { ...task, kind: "merge", inputs, output, reason: sentences.join(" "), peakBytes };
-  }
-
-  /** The size of the default family's tables that the collection of these write records may rewrite. */
-  #valueBytesBeside(records: readonly TableFile[]): number {
-    this.#values ??= this.#tree.defaultFamily();
-    const tables = valueTablesBeside(this.#values, records);
-    for (const table of tables) assertMergeable(this.#values, [table], table.level);
-    return totalBytes(tables);
-  }
-
-  #drop(task: Task, inputs: readonly TableFile[]): FileTask {
-    const exposed = exposedBy(this.#index, inputs);
-    if (!exposed) return { ...task, inputs };
-    throw this.#refusal(
-      `dropping these files would bring back older rows from ${exposed.id}`,
-      "Drop the oldest files first.",
-    );
-  }
-
-  /** Only FIFO deletes rows, and it does so by the file, so a merge there changes when they go. */
-  #assertFifoAllows(task: Task, files: readonly TableFile[]): void {
-    const { kind } = task;
-    this.#assertLimitIsGiven(task);
-    const isFifo = isFifoStyle(this.#tree.allOptions);
-    if (isForced(this.#settings) || (!isFifo && kind !== "drop")) return;
-    if (!isFifo)
-      throw this.#refusal(
-        "it is not configured for FIFO, so no file's rows may be dropped",
-        "Pass --force to delete them.",
-      );
-    const unknown = kind === "drop" && unknownFifoOption(this.#tree);
-    if (unknown)
-      throw this.#refusal(
-        `${unknown}, which lsmctl does not know and which may change what FIFO drops`,
-        "Leave the drop to the engine, or pass --force.",
-      );
-    this.#fifoPick ??= fifo.propose(this.#tree, this.#settings).tasks;
-    for (const pick of this.#fifoPick) this.#assertLimitIsGiven(pick);
-    const picked = new Set(this.#fifoPick.flatMap((pick) => (pick.kind === kind ? pick.inputs : [])));
-    const other = files.find((file) => !picked.has(file));
-    if (!other) return;
-    throw this.#refusal(
-      `FIFO would not ${kind} file ${other.id}, and that changes when its rows go`,
-      "Give the flags that the plan was made with, or pass --force.",
-    );
-  }
-
-  #assertLimitIsGiven(task: Task): void {
-    if (!dropsOnDefaultLimit(task, this.#settings)) return;
-    throw this.#refusal(
-      "no OPTIONS file gives FIFO's size limit, and rows are not dropped on its default",
-      "Give --max-table-files-size.",
-    );
-  }
-
-  /** The engine does not open a directory with a file beyond its levels. Without options, those in use are certain. */
-  #lastLevel(): number {
-    const { engine, allOptions: options } = this.#tree;
-    const known = engine === "leveldb" ? LEVELDB_LEVELS : countIn(options, "num-levels");
-    const levels = known ?? (Number(this.#settings.flags["num-levels"]) || this.#index.deepest + 1);
-    return levels - (ingestsBehind(options) ? 2 : 1);
-  }
-
-  #tooDeep(level: number, last: number): Failure {
-    return this.#tree.engine === "leveldb" || this.#tree.allOptions["num-levels"]
-      ? this.#refusal(
-          `the engine compacts no deeper than level ${last}, so not into ${level}`,
-          "Plan again without --num-levels.",
-        )
-      : this.#refusal(
-          `no OPTIONS file says that the engine has a level ${level}`,
-          "Give its --num-levels (7 by default).",
-        );
-  }
-
-  #find(id: string): TableFile {
-    const file = this.#index.find(id);
-    if (file) return file;
-    throw this.#refusal(`it has no live file ${id}`, "Plan again.");
-  }
-
-  #refusal(cause: string, nextStep: string): Failure {
-    return refused(`${this.#tree.path}, ${this.#tree.name}: ${cause}`, nextStep);
-  }
+  return tasks.flatMap((task) => joined.get(task) ?? task);
 }
 
 /** The tasks that come out are safe in any order, at the same time, and whichever of them are left out. */
 export function admitTasks(tree: FamilyTree, proposed: readonly Task[], settings: Settings): Admission {
   const gate = new Gate(tree, settings);
   const refusals: Refusal[] = [];
-  const attempt = (task: Task, admit: () => FileTask | undefined): FileTask | undefined => {
+  const attempt = (task: Task, makeSafe: () => FileTask | undefined): FileTask | undefined => {
     try {
-      return admit();
+      return makeSafe();
     } catch (error) {
       if (!(error instanceof Failure) || error.kind === "usage") throw error;
       refusals.push({ task, failure: error });
@@ -205,4 +76,11 @@ export function admitTasks(tree: FamilyTree, proposed: readonly Task[], settings
     });
   }
   return { tasks: joinMoves(tasks), refusals };
+}
+
+/** `Engine.admit`. */
+export function admit(tree: FamilyTree, { tasks }: Request, settings: Settings): Admission {
+  // Garbage collection also rewrites the default family, where two tasks could meet.
+  const serial = collectsGarbage(tree, settings);
+  return { ...admitTasks(tree, tasks, settings), cannotWrite: refusalOf(tree, settings), serial };
 }

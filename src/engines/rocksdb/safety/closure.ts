@@ -2,9 +2,10 @@
  * A read stops at the first file that has its key, trying level 0 newest first and then each level.
  * So a task is safe if it leaves no version of a key in front of a newer one, and no two files of a level overlapping.
  */
+
 import { overlapClusters } from "../../../model/runs.ts";
 import { hull, overlaps, type Span, union } from "../../../model/span.ts";
-import type { TableFile } from "../metadata/family-tree.ts";
+import type { TableFile } from "../metadata/family-files.ts";
 import { type FileIndex, spanOf } from "./file-index.ts";
 
 const reachOf = (files: readonly TableFile[]): Span | undefined =>
@@ -21,7 +22,8 @@ function leavingLevel0(index: FileIndex, inputs: ReadonlySet<TableFile>): TableF
 
 /** One file has to take the place of all the inputs in the engine's order, so they have to be neighbours in it. */
 function withinLevel0(index: FileIndex, inputs: ReadonlySet<TableFile>): TableFile[] {
-  const [files, { recency }] = [index.level(0), index.tree];
+  const files = index.level(0);
+  const { recency } = index.tree;
   // A fresh file number makes LevelDB's output the newest of all.
   let first = recency === "number" ? 0 : files.findIndex((file) => inputs.has(file));
   let last = files.findLastIndex((file) => inputs.has(file));
@@ -51,7 +53,8 @@ function withinLevel0(index: FileIndex, inputs: ReadonlySet<TableFile>): TableFi
 export function aheadOfTheLog({ tree }: FileIndex, inputs: readonly TableFile[]): TableFile | undefined {
   const { recency, database, family } = tree;
   if (recency !== "sequence" || inputs.length < 2) return undefined;
-  const [newest, { logSummary }] = [inputs[0], database];
+  const newest = inputs[0];
+  const { logSummary } = database;
   const { min = 0n, max = 0n } = newest.entry.sequences ?? {};
   const ahead = logSummary ? max >= (logSummary.unflushedFrom.get(family.id) ?? max + 1n) : min === max;
   return ahead ? newest : undefined;

@@ -1,7 +1,7 @@
 import type { Task } from "../../../model/plan.ts";
 import { overlapClusters } from "../../../model/runs.ts";
 import { hull, overlaps, type Span } from "../../../model/span.ts";
-import type { TableFile } from "../metadata/family-tree.ts";
+import type { TableFile } from "../metadata/family-files.ts";
 import { spanOf } from "./file-index.ts";
 
 export interface FileTask extends Task {

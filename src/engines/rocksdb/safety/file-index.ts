@@ -1,7 +1,8 @@
 import { groupBy } from "../../../model/collections.ts";
 import { endsBefore, type Span } from "../../../model/span.ts";
 import type { SstFile } from "../../../model/tree.ts";
-import type { FamilyTree, TableFile } from "../metadata/family-tree.ts";
+import type { TableFile } from "../metadata/family-files.ts";
+import type { FamilyTree } from "../metadata/family-tree.ts";
 
 const EVERYWHERE: Span = { min: "", max: "" };
 
@@ -33,7 +34,7 @@ export class FileIndex {
     return this.#byLevel.get(level) ?? [];
   }
 
-  /** For a level below 0. */
+  /** Not for level 0, whose files are not in key order. */
   overlapping(level: number, span: Span): TableFile[] {
     const files = this.level(level);
     const first = firstWhere(files, (file) => !endsBefore(spanOf(file), span.min));
@@ -45,7 +46,8 @@ export class FileIndex {
 }
 
 function firstWhere<T>(items: readonly T[], holdsFromHere: (item: T) => boolean): number {
-  let [low, high] = [0, items.length];
+  let low = 0;
+  let high = items.length;
   while (low < high) {
     const middle = (low + high) >> 1;
     if (holdsFromHere(items[middle])) high = middle;

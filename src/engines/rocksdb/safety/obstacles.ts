@@ -1,35 +1,30 @@
-import { join } from "node:path";
-import { damaged, type Failure, refused } from "../../../model/errors.ts";
+import { type Failure, refused } from "../../../model/errors.ts";
 import { showBytes } from "../../../model/text.ts";
 import { counted } from "../../../model/units.ts";
-import { comparatorInDoubt } from "../metadata/comparator.ts";
-import { type Database, logFolderIn, tablePath } from "../metadata/database.ts";
-import type { FamilyFiles } from "../metadata/family-tree.ts";
-import { hasTimestamps, orderOf } from "../metadata/key-order.ts";
-import { inconsistencyOf } from "../metadata/manifest/levels.ts";
+import { hasTimestamps, orderOf } from "../metadata/comparator.ts";
+import { comparatorNames, type Database, logFolderIn, tablePath, UNSETTLED_COMPARATOR } from "../metadata/database.ts";
+import type { FamilyFiles, TableFile } from "../metadata/family-files.ts";
+import type { FamilyTree } from "../metadata/family-tree.ts";
 import { isBedrock } from "../metadata/relatives.ts";
 import { isOn, pluginIn } from "../metadata/stored-options.ts";
-import { signOfStaleManifest } from "../metadata/strays.ts";
+import { collectedProperties } from "../metadata/tikv-properties.ts";
 import { isEncrypted } from "../metadata/tikv-store.ts";
-import { holdsTitanReferences, TITAN_TABLE_FACTORY } from "../metadata/titan.ts";
 import type { LogSummary } from "../metadata/write-ahead-log.ts";
-import { collectedProperties } from "../write/collectors.ts";
-import { DIRECTORY_CHECKS } from "./directory.ts";
 import { unknownProperty, unwritableTableParts } from "./unknowns.ts";
 
-/** A reason not to write to a family. */
-export interface Obstacle {
-  readonly failure: Failure;
-  /** No row is at stake that lsmctl knows of, so --force sets it aside. */
-  readonly forcible?: boolean;
-}
-
-type Check = (contents: FamilyFiles) => Failure | undefined;
-
-const USE_THE_ENGINE = "Compact it from inside the application. The commands that only read still work.";
+const USE_THE_APPLICATION = "Compact it from inside the application. The commands that only read still work.";
 
 function unsupported({ path }: Database, cause: string | false | undefined): Failure | undefined {
-  return cause ? refused(`${path}: ${cause}`, USE_THE_ENGINE) : undefined;
+  return cause ? refused(`${path}: ${cause}`, USE_THE_APPLICATION) : undefined;
+}
+
+function comparatorInDoubt({ database, family }: FamilyFiles): Failure | undefined {
+  // A comparator of the application's own is refused under its name.
+  if (family.comparator !== UNSETTLED_COMPARATOR && orderOf(family.comparator) === "unknown") return undefined;
+  const names = [...comparatorNames(database, family)].map(([name, place]) => `${showBytes(name)} in ${place}`);
+  if (names.length === 1 || family.tables.size === 0) return undefined;
+  const cause = names.length > 0 ? `the comparator is ${names.join(", but ")}` : "no file names the comparator";
+  return refused(`${database.path}: ${cause}, so the order of the keys is unknown`, USE_THE_APPLICATION);
 }
 
 function keyOrder({ database, family }: FamilyFiles): Failure | undefined {
@@ -40,13 +35,29 @@ function keyOrder({ database, family }: FamilyFiles): Failure | undefined {
   return unsupported(database, `the comparator ${showBytes(family.comparator)} ${why}`);
 }
 
+/** It wraps the block-based one. */
+const TITAN_TABLE_FACTORY = "TitanTable";
+
+/**
+ * Titan keeps large values in blob files with a MANIFEST of its own, which names no table. Each table that points
+ * into them has a property that says how many bytes of each file it uses. Titan adds those up when it starts and deletes
+ * a file that none uses, so a merged table that lacked the property would lose its values.
+ *
+ * A table without references has no such property, and Titan is not concerned with it. References in the write-ahead
+ * log are flushed, and so counted, before the adding up.
+ */
+function holdsTitanReferences({ properties }: TableFile): boolean {
+  return properties?.raw.get("TitanDB.blob_discardable_size") !== undefined;
+}
+
 function foreignStorage({ database, family, files, allOptions: options }: FamilyFiles): Failure | undefined {
   const { path, names, dialect } = database;
   const elsewhere = files.find((file) => file.entry.pathId !== 0);
   const stacked = files.find(({ entry }) => entry.oldestBlobFile && !family.blobFiles.has(entry.oldestBlobFile));
   const titan = files.find(holdsTitanReferences);
   const inherited = dialect === "rocksdb" && files.find((file) => !file.sequences);
-  const [factory, manager] = [pluginIn(options, "table-factory"), pluginIn(options, "compression-manager")];
+  const factory = pluginIn(options, "table-factory");
+  const manager = pluginIn(options, "compression-manager");
   const causes = [
     titan && `table ${titan.id} refers to values that Titan keeps, with metadata of its own`,
     database.engine === "tikv" && isEncrypted(path) && "the store has a key.dict, so new files have to be encrypted",
@@ -62,17 +73,12 @@ function foreignStorage({ database, family, files, allOptions: options }: Family
   return unsupported(database, causes.find(Boolean));
 }
 
-function inconsistency({ database, family }: FamilyFiles): Failure | undefined {
-  const problem = inconsistencyOf(family, database.dialect);
-  return problem ? damaged(`${join(database.path, database.manifest.name)}: ${problem}`) : undefined;
-}
-
 export function mayHavePreparedTransactions({ dialect, options }: Database): boolean {
   return dialect === "rocksdb" && (!options || isOn(options.database, "allow-2pc"));
 }
 
 /** Under the write-prepared policies tables hold uncommitted versions, and a rollback needs the ones beneath. */
-export function preparedTransactions(database: Database, summary?: LogSummary): Failure | undefined {
+function preparedTransactions(database: Database, summary?: LogSummary): Failure | undefined {
   if (summary?.problem && database.options && mayHavePreparedTransactions(database)) {
     return refused(
       `${summary.problem}, and a prepared transaction may be open`,
@@ -120,22 +126,26 @@ function bedrock({ database }: FamilyFiles): Failure | undefined {
   );
 }
 
-const CHECKS: readonly Check[] = [
-  comparatorInDoubt,
-  keyOrder,
-  foreignStorage,
-  unwritableTableParts,
-  inconsistency,
-  ({ database }): Failure | undefined => signOfStaleManifest(database),
-  ({ files }): Failure | undefined => files.find((file) => file.failure)?.failure,
-  ...DIRECTORY_CHECKS,
-  ({ database }): Failure | undefined => preparedTransactions(database, database.logSummary),
-];
-const FORCIBLE_CHECKS: readonly Check[] = [logsOutOfReach, applicationProperties, unknownProperty, bedrock];
+function backup({ database }: FamilyFiles): Failure | undefined {
+  if (!database.backup) return undefined;
+  return refused(
+    `${database.path} is a backup made by BackupEngine, which could not restore it once changed`,
+    "Restore it to a new directory, and compact that.",
+  );
+}
 
-export function obstaclesOf(contents: FamilyFiles): Obstacle[] {
-  return [...CHECKS, ...FORCIBLE_CHECKS].flatMap((check) => {
-    const failure = check(contents);
-    return failure ? [{ failure, forcible: FORCIBLE_CHECKS.includes(check) }] : [];
-  });
+/** The first reason not to write to a family. `forced` sets aside those where no row is known to be at stake. */
+export function obstacleTo(tree: FamilyTree, forced: boolean): Failure | undefined {
+  const { database } = tree;
+  const binding =
+    comparatorInDoubt(tree) ??
+    keyOrder(tree) ??
+    foreignStorage(tree) ??
+    unwritableTableParts(tree) ??
+    tree.faults[0] ??
+    backup(tree) ??
+    database.optionsFailure ??
+    preparedTransactions(database, database.logSummary);
+  if (binding || forced) return binding;
+  return logsOutOfReach(tree) ?? applicationProperties(tree) ?? unknownProperty(tree) ?? bedrock(tree);
 }

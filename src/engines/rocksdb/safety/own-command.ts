@@ -2,8 +2,8 @@ import type { Task } from "../../../model/plan.ts";
 import { hull } from "../../../model/span.ts";
 import { shellWord } from "../../../model/text.ts";
 import { keysOf } from "../../../model/tree.ts";
+import { axisFor, orderOf } from "../metadata/comparator.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
-import { axisFor, orderOf } from "../metadata/key-order.ts";
 import { storeAround } from "../metadata/tikv-store.ts";
 
 const inHex = (key: string): string => `0x${Buffer.from(key, "latin1").toString("hex").toUpperCase()}`;
@@ -15,7 +15,8 @@ export function ownCommandFor({ database, family, levelFacts }: FamilyTree, task
   const axis = axisFor(family.comparator);
   if (database.dialect === "leveldb" || !axis || orderOf(family.comparator) === "unknown") return undefined;
   const { min, max } = hull(task.inputs.map(keysOf));
-  const [from, to] = [min, max].map((position) => axis.keyAt(String(position)));
+  const from = axis.keyAt(String(min));
+  const to = axis.keyAt(String(max));
   const name = levelFacts?.family ?? family.name;
   const store = database.role && storeAround(database.path);
   const words = store

@@ -1,9 +1,13 @@
-/** What a directory leaves unsaid, or says in words that lsmctl does not know. The names are those of RocksDB 4 to 11. */
+/** What a directory leaves unsaid, or holds in a form that lsmctl does not know. The names are those of RocksDB 4 to 11. */
+
+import { LARGEST_BLOCK, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
 import { type Failure, refused } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import { showBytes } from "../../../model/text.ts";
+import { configuredCompression } from "../metadata/configured-codec.ts";
 import { tablePath } from "../metadata/database.ts";
-import type { FamilyFiles } from "../metadata/family-tree.ts";
+import type { FamilyFiles, TableFile } from "../metadata/family-files.ts";
+import type { FamilyTree } from "../metadata/family-tree.ts";
 import { pluginIn } from "../metadata/stored-options.ts";
 import { isForced } from "../options.ts";
 
@@ -96,4 +100,35 @@ export function undescribedFamily({ database, family, files }: FamilyFiles, sett
     `${database.path}: no OPTIONS file describes the family ${showBytes(family.name)}, so it may use FIFO, ingest behind or track write times`,
     "Start the engine once, which writes that file. If it does none of these, give its --num-levels (7 by default).",
   );
+}
+
+/** From format 7 the property is `manager;ids;`, with two hexadecimal digits for each codec. Custom ones start at 0x80. */
+const UNREADABLE_CODECS: readonly [name: string, property: RegExp][] = [
+  ["bzip2", /^BZip2$|^[^;]*;(\w\w)*03/],
+  ["Xpress", /^Xpress$|^[^;]*;(\w\w)*06/],
+  ["a codec of the application's own", /^[^;]*;(\w\w)*[89A-F]/i],
+];
+const INDEX_TYPES = 4;
+
+function whyUnreadable({ properties, levelFacts }: TableFile): string | undefined {
+  if (!properties) return undefined;
+  const compression = properties.text("compression") ?? "";
+  const [codec] = UNREADABLE_CODECS.find(([, pattern]) => pattern.test(compression)) ?? [];
+  if (codec) return `is compressed with ${codec}, which is not supported`;
+  const index = properties.raw.get("rocksdb.block.based.table.index.type");
+  if (index?.length === 4 && index.readUInt32LE() >= INDEX_TYPES)
+    return `has an index of the unknown type ${index.readUInt32LE()}`;
+  const valueBytes = levelFacts?.rawValueBytes ?? 0;
+  if (valueBytes > LARGEST_BLOCK && valueBytes / (properties.number("num.data.blocks") || Infinity) > LARGEST_BLOCK)
+    return "has a block over the limit of 256 MiB";
+  return undefined;
+}
+
+/** Refuses what a merge would, as far as properties and options tell, so that `plan` refuses it too. */
+export function assertMergeable(tree: FamilyTree, inputs: readonly TableFile[], level: number): void {
+  for (const file of inputs) {
+    const cause = whyUnreadable(file);
+    if (cause) throw refused(`${tree.path}, ${tree.name}: table ${file.id} ${cause}`, USE_THE_ENGINE);
+  }
+  configuredCompression(tree, level);
 }

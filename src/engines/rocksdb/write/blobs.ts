@@ -1,9 +1,10 @@
 /** reference := 1 file:varint offset:varint size:varint codec:u8. Kinds 0 and 2 expire, and no MANIFEST tracks them. */
+
 import { EntryType, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
 import { Cursor } from "../../../formats/cursor.ts";
 import { groupBy, sumOf } from "../../../model/collections.ts";
 import { refused } from "../../../model/errors.ts";
-import type { BlobGarbage } from "../read/contract.ts";
+import type { BlobCount } from "../metadata/manifest/version-edit.ts";
 
 const PLAIN_REFERENCE = 1;
 const LAST_KIND = 2;
@@ -13,14 +14,16 @@ const RECORD_HEADER_BYTES = 32;
 /** Follows the references that a merge keeps and drops. */
 export class BlobTally {
   #oldestKept?: number;
-  readonly #garbage = new Map<number, BlobGarbage>();
+  readonly #garbage = new Map<number, BlobCount>();
 
   note(kept: boolean, reference: Uint8Array, keySize: number): void {
     const cursor = new Cursor(reference);
     const kind = cursor.u8();
     if (kind > LAST_KIND) throw refused(`a blob reference is of the unknown kind ${kind}`, USE_THE_ENGINE);
     if (kind !== PLAIN_REFERENCE) return;
-    const [file, , size] = [cursor.varint(), cursor.varint(), cursor.varint()];
+    const file = cursor.varint();
+    cursor.varint(); // The offset.
+    const size = cursor.varint();
     if (file === 0 || cursor.remaining !== 1) throw refused("a blob reference is not RocksDB's own", USE_THE_ENGINE);
     if (kept) {
       this.#oldestKept = Math.min(file, this.#oldestKept ?? file);
@@ -61,12 +64,12 @@ export class BlobTally {
     return oldest;
   }
 
-  garbage(): BlobGarbage[] {
+  garbage(): BlobCount[] {
     return [...this.#garbage.values()];
   }
 }
 
-export function sumGarbage(garbage: readonly BlobGarbage[]): BlobGarbage[] {
+export function sumGarbage(garbage: readonly BlobCount[]): BlobCount[] {
   return [...groupBy(garbage, ({ file }) => file)]
     .map(([file, parts]) => ({
       file,

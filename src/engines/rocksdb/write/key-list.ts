@@ -1,12 +1,22 @@
-/** A key list is packed as steps of value 1, which the kernel takes as they are. Its order is bytewise. */
+/** The keys that a merge is to drop, encoded as steps of value 1, which the kernel takes as they are. Their order is bytewise. */
+
+import { STEP_HEADER_BYTES } from "../../../kernels/block-table/abi.ts";
 import { sumOf } from "../../../model/collections.ts";
-import type { KeyList, KeyRange } from "../read/contract.ts";
-import { packSteps, STEP_HEADER_BYTES } from "../read/steps.ts";
+import { encodeSteps } from "../read/steps.ts";
+import type { KeyRange } from "../read/table-set.ts";
+
+/** Sorted user keys, in one buffer because there may be millions. */
+export interface KeyList {
+  readonly count: number;
+  /** Absent when there are none. */
+  readonly range?: KeyRange;
+  readonly encoded: Uint8Array;
+}
 
 /** `keys` are sorted, and there is at least one. */
-export function keyListOf(keys: readonly string[]): KeyList {
+function keyListOf(keys: readonly string[]): KeyList {
   const range = { first: keys[0], last: keys[keys.length - 1] };
-  return { count: keys.length, range, packed: packSteps(keys.map((key) => [key, 1n])) };
+  return { count: keys.length, range, encoded: encodeSteps(keys.map((key) => [key, 1n])) };
 }
 
 export function joinKeyLists(lists: readonly KeyList[]): KeyList {
@@ -14,7 +24,7 @@ export function joinKeyLists(lists: readonly KeyList[]): KeyList {
   return {
     count: sumOf(lists, ({ count }) => count),
     range: ranges.length > 0 ? { first: ranges[0].first, last: ranges[ranges.length - 1].last } : undefined,
-    packed: Buffer.concat(lists.map(({ packed }) => packed)),
+    encoded: Buffer.concat(lists.map(({ encoded }) => encoded)),
   };
 }
 
@@ -31,11 +41,12 @@ function offsetsOf(list: KeyList, bytes: Buffer): Uint32Array {
 }
 
 export function keysWithin(list: KeyList, { first, last }: KeyRange): KeyList {
-  const bytes = Buffer.from(list.packed.buffer, list.packed.byteOffset, list.packed.length);
+  const bytes = Buffer.from(list.encoded.buffer, list.encoded.byteOffset, list.encoded.length);
   const offsets = offsetsOf(list, bytes);
   const keyAt = (i: number): string => bytes.toString("latin1", offsets[i] + STEP_HEADER_BYTES, offsets[i + 1]);
   const countWhile = (holds: (key: string) => boolean): number => {
-    let [low, high] = [0, list.count];
+    let low = 0;
+    let high = list.count;
     while (low < high) {
       const middle = (low + high) >>> 1;
       if (holds(keyAt(middle))) low = middle + 1;
@@ -43,12 +54,43 @@ export function keysWithin(list: KeyList, { first, last }: KeyRange): KeyList {
     }
     return low;
   };
-  const [start, end] = [countWhile((key) => key < first), countWhile((key) => key <= last)];
+  const start = countWhile((key) => key < first);
+  const end = countWhile((key) => key <= last);
   const range = start < end ? { first: keyAt(start), last: keyAt(end - 1) } : undefined;
   // A view would be cloned for a worker with all that it is a view of.
   return {
     count: Math.max(0, end - start),
     range,
-    packed: new Uint8Array(bytes.subarray(offsets[start], offsets[end])),
+    encoded: new Uint8Array(bytes.subarray(offsets[start], offsets[end])),
   };
+}
+
+const KEYS_PER_CHUNK = 4096;
+
+/**
+ * Gathers the keys of the TiKV values whose write records a merge removes. A value's key ends in its start timestamp,
+ * and records come in order of commit, so the keys are sorted here, in chunks of whole rows.
+ */
+export class Orphans {
+  readonly #chunks: KeyList[] = [];
+  readonly #timestamp = Buffer.alloc(8);
+  #pending: string[] = [];
+  #row = "";
+
+  add(row: string, startTimestamp: bigint): void {
+    if (row !== this.#row && this.#pending.length >= KEYS_PER_CHUNK) this.#endChunk();
+    this.#row = row;
+    this.#timestamp.writeBigUInt64BE(BigInt.asUintN(64, ~startTimestamp));
+    this.#pending.push(row + this.#timestamp.toString("latin1"));
+  }
+
+  list(): KeyList {
+    if (this.#pending.length > 0) this.#endChunk();
+    return joinKeyLists(this.#chunks);
+  }
+
+  #endChunk(): void {
+    this.#chunks.push(keyListOf(this.#pending.sort()));
+    this.#pending = [];
+  }
 }

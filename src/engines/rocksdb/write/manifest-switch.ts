@@ -4,22 +4,26 @@ import { sumOf } from "../../../model/collections.ts";
 import { decoding, refused } from "../../../model/errors.ts";
 import { MIB } from "../../../model/units.ts";
 import { writeSynced } from "../../../storage/disk.ts";
-import { statOf } from "../../../storage/files.ts";
 import type { Upload } from "../../../storage/store.ts";
 import type { Edit, TaskContext } from "../../session.ts";
 import { blobPath, type Counts, type Database, tablePath } from "../metadata/database.ts";
 import { CURRENT, numberedFiles, padded } from "../metadata/file-names.ts";
-import { decodeEdit } from "../metadata/manifest/edit.ts";
 import { encodeFields, Tag } from "../metadata/manifest/fields.ts";
-import { inconsistencyOf } from "../metadata/manifest/levels.ts";
-import { currentManifestName, type Manifest } from "../metadata/manifest/read.ts";
-import { familyField, snapshotRecords } from "../metadata/manifest/snapshot.ts";
-import { type Family, liveBlobFiles, type State, withEdits } from "../metadata/manifest/state.ts";
+import { familyField, type Manifest, snapshotRecords } from "../metadata/manifest/manifest.ts";
+import { decodeEdit } from "../metadata/manifest/version-edit.ts";
+import {
+  type Family,
+  inconsistencyOf,
+  liveBlobFiles,
+  type VersionSet,
+  withEdits,
+} from "../metadata/manifest/version-set.ts";
+import type { OutputTable } from "./merge-request.ts";
 
 export interface ManifestEdit extends Edit {
-  /** The one that is current after it. */
+  /** The MANIFEST that is current once this is committed. */
   readonly manifest: Manifest;
-  /** Of the new tables, by number. */
+  /** The rows and tombstones of the new tables, by number. */
   readonly counts: ReadonlyMap<number, Counts>;
 }
 
@@ -43,13 +47,7 @@ function pathsReleased(database: Database, before: Family, after: Family): strin
   ];
 }
 
-export function assertCurrent({ path, manifest }: Database): void {
-  const file = join(path, manifest.name);
-  if (currentManifestName(path) === manifest.name && statOf(file)?.size === manifest.bytes) return;
-  throw refused(`${file} changed during the run`, "Stop whatever is writing here, and try again.");
-}
-
-/** Logs often have numbers beyond the MANIFEST's counter. */
+/** The first file number that nothing has. Logs often have numbers beyond the MANIFEST's counter. */
 export function firstFreeNumber({ manifest: { state }, names, logs }: Database): number {
   const families = [...state.families.values()];
   const used = [
@@ -68,6 +66,7 @@ export class ManifestSwitch {
   readonly #database: Database;
   readonly #fields = new Map<Family, Buffer[]>();
   readonly #outputs: Upload[] = [];
+  readonly #counts = new Map<number, Counts>();
   #nextNumber: number;
 
   constructor(database: Database, nextNumber: number) {
@@ -75,19 +74,20 @@ export class ManifestSwitch {
     this.#nextNumber = nextNumber;
   }
 
-  /** Adds encoded fields to the family's edit. */
+  /** Adds encoded fields to the family's version edit. */
   record(family: Family, fields: readonly Buffer[]): void {
     this.#fields.set(family, (this.#fields.get(family) ?? []).concat(fields));
   }
 
   /** Returns the number under which a table in the scratch folder will appear. */
-  adopt(path: string): number {
+  addTable({ path, entries, deletions }: OutputTable): number {
+    this.#counts.set(this.#nextNumber, { rows: entries, tombstones: deletions });
     this.#outputs.push({ from: path, key: tablePath(this.#database, this.#nextNumber) });
     return this.#nextNumber++;
   }
 
   /** Writes the new MANIFEST and CURRENT into the scratch folder. */
-  stage(context: TaskContext): Omit<ManifestEdit, "ledger" | "counts"> {
+  stage(context: TaskContext): Omit<ManifestEdit, "ledger"> {
     const { path, manifest: old } = this.#database;
     const name = `MANIFEST-${padded(this.#nextNumber)}`;
     const counters = encodeFields(Tag.nextFile, this.#nextNumber + 1, Tag.lastSequence, old.state.lastSequence ?? 0);
@@ -95,7 +95,7 @@ export class ManifestSwitch {
       Buffer.concat([counters, ...fields, familyField(family)]),
     );
     const state = decoding(path, () => withEdits(old.state, records.map(decodeEdit)));
-    const obsolete = [...this.#fields.keys()].flatMap(({ id }) => this.#checkedLosses(id, state));
+    const obsolete = [...this.#fields.keys()].flatMap(({ id }) => this.#releasedBy(id, state));
     const log = appendRecords(logToContinue(old), records);
     const oldManifest = join(path, old.name);
     const newManifest = { from: context.scratchPath(), key: join(path, name) };
@@ -108,13 +108,15 @@ export class ManifestSwitch {
       removed: obsolete.map((key) => [{ key }]),
       spent: [{ key: oldManifest }],
       manifest: { name, bytes: log.length, log, torn: false, state },
+      counts: this.#counts,
     };
   }
 
   /** The files that a family no longer needs, once its new state has passed the engine's own checks. */
-  #checkedLosses(id: number, state: State): string[] {
+  #releasedBy(id: number, state: VersionSet): string[] {
     const database = this.#database;
-    const [before, after] = [database.manifest.state, state].map(({ families }) => families.get(id) as Family);
+    const before = database.manifest.state.families.get(id) as Family;
+    const after = state.families.get(id) as Family;
     const problem = inconsistencyOf(after, database.dialect);
     if (problem) {
       throw refused(`${database.path}: the task was not committed, because ${problem}`, "Please report this as a bug.");

@@ -1,15 +1,16 @@
 import { framingOf, prepareZstd } from "../../../formats/block-table/codecs.ts";
 import type { Address, Host } from "../../../formats/block-table/kernel.ts";
 import { decoding } from "../../../model/errors.ts";
+import { MIB } from "../../../model/units.ts";
 import type { Job, JobContext } from "../../../runtime/jobs.ts";
-import type { MergeResult } from "../read/contract.ts";
-import { largestBlockIn } from "../read/feeds.ts";
-import { type MergeSteps, Pass, type PassInput } from "../read/pass.ts";
+import { largestBlockIn } from "../read/level-iterator.ts";
+import { type MergeSteps, MergingIterator, type SliceInput } from "../read/merging-iterator.ts";
 import { BlobTally } from "./blobs.ts";
+import { Orphans } from "./key-list.ts";
+import type { MergeResult } from "./merge-request.ts";
 import { type OutputPlan, Outputs } from "./outputs.ts";
-import { Orphans } from "./tikv-gc.ts";
 
-export interface MergeInput extends PassInput, OutputPlan {
+interface MergeInput extends SliceInput, OutputPlan {
   readonly steps: MergeSteps;
   readonly zeroSequences: boolean;
   readonly copyBlocks: boolean;
@@ -25,6 +26,7 @@ export interface MergeOutput extends Omit<MergeResult, "counts"> {
   readonly taken: ReadonlyMap<string, number>;
 }
 
+const MOST_HASH_BYTES = 64 * MIB;
 /** A filter that is sized early gets this much room beyond the trend so far. */
 const FILTER_HEADROOM = 1.1;
 
@@ -34,24 +36,26 @@ function expectedFilterKeys({ output, mostEntries }: MergeInput, soFar: number, 
   return Math.max(soFar, Math.min(mostEntries * perEntry, byTrend));
 }
 
+/** The kernel merges the runs and builds the data blocks. It calls back here to store each block and to end each table. */
 function mergeSlice(input: MergeInput, { disk, advance }: JobContext): MergeOutput {
   const { output, dialect, gcSafePoint } = input;
-  const [blobs, orphans] = [new BlobTally(), new Orphans()];
+  const blobs = new BlobTally();
+  const orphans = new Orphans();
   let copiedBlocks = 0;
   const host: Partial<Host> = {
     writeBlock: (start: Address, size: number): number => outputs.blocks().write({ start, size }).size,
     copyBlock(run: number): number {
-      const { stored, codec } = pass.tables[run].blocks;
+      const { stored, codec } = iterator.levels[run].blocks;
       copiedBlocks++;
       return outputs.blocks().writeStored(stored, codec).size;
     },
     cutTable: (key: Address, size: number): void => outputs.cut(kernel.text(key, size), blobs.takeOldest()),
     expectedFilterKeys: (soFar: number): number => expectedFilterKeys(input, soFar, kernel.count("dataBytes")),
     noteBlob(run: number, kept: number, value: Address, size: number, keySize: number): void {
-      decoding(pass.tables[run].path, () => blobs.note(kept !== 0, kernel.view(value, size), keySize));
+      decoding(iterator.levels[run].path, () => blobs.note(kept !== 0, kernel.view(value, size), keySize));
     },
     noteEntity(run: number, kept: number, value: Address, size: number, keySize: number): void {
-      decoding(pass.tables[run].path, () => blobs.noteEntity(kept !== 0, kernel.view(value, size), keySize));
+      decoding(iterator.levels[run].path, () => blobs.noteEntity(kept !== 0, kernel.view(value, size), keySize));
     },
     noteOrphan: (row: Address, size: number, started: bigint): void => orphans.add(kernel.text(row, size), started),
   };
@@ -60,28 +64,27 @@ function mergeSlice(input: MergeInput, { disk, advance }: JobContext): MergeOutp
     framing: framingOf(dialect, output.formatVersion),
     blockBytes: output.blockBytes,
   };
-  const pass = new Pass(input, { advance, copy: input.copyBlocks ? copy : undefined }, host);
-  const { kernel } = pass;
+  const iterator = new MergingIterator(input, { advance, copy: input.copyBlocks ? copy : undefined }, host);
+  const { kernel } = iterator;
   const outputs = new Outputs(kernel, input, disk);
   const { stored, expanded } = largestBlockIn(input.inputs);
   if (stored > 0) outputs.reserve(Math.max(stored, expanded) + output.blockBytes);
   kernel.set({
     zeroSequences: input.zeroSequences,
-    collectsGarbage: gcSafePoint !== undefined,
-    safePoint: gcSafePoint ?? 0n,
-    mostHashBytes: Math.min(2 ** 26, input.memoryBytes / 8),
+    mostHashBytes: Math.min(MOST_HASH_BYTES, input.memoryBytes / 8),
   });
+  if (gcSafePoint !== undefined) kernel.calls.collectGarbage(gcSafePoint);
   try {
-    const taken = pass.run(input.steps);
+    const taken = iterator.run(input.steps);
     outputs.cut(undefined, blobs.takeOldest());
-    const [superseded, deleted, expired] = [
-      kernel.count("superseded"),
-      kernel.count("deleted"),
-      kernel.count("expired"),
-    ];
     return {
       outputs: outputs.tables,
-      counts: { rowsOut: outputs.points, superseded, deleted, expired },
+      counts: {
+        rowsOut: outputs.points,
+        superseded: kernel.count("superseded"),
+        deleted: kernel.count("deleted"),
+        expired: kernel.count("expired"),
+      },
       taken,
       blobGarbage: blobs.garbage(),
       orphans: orphans.list(),

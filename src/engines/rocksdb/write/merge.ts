@@ -4,27 +4,20 @@ import { sumOf } from "../../../model/collections.ts";
 import { decoding, refused } from "../../../model/errors.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
-import type { MergeRequest, MergeResult } from "../read/contract.ts";
-import { countPoints, openTable, refuseUnmergeable, type Survey, surveyOf } from "../read/input.ts";
+import { startOfRow } from "../metadata/tikv-keys.ts";
+import { countPoints, openTable, refuseUnmergeable, type Survey, surveyOf } from "../read/input-table.ts";
 import { withLargestBlock } from "../read/large-blocks.ts";
-import { affordableThreads, narrow, prepareCodecs } from "../read/pass.ts";
-import { split } from "../read/split.ts";
+import { prepareCodecs } from "../read/merging-iterator.ts";
+import { clip, countSources, effectiveTombstones, fragment, touching, unionOf } from "../read/range-tombstones.ts";
+import { affordableThreads, inputOfSlice, split } from "../read/slices.ts";
 import { rangeSteps, regionSteps, stepList } from "../read/steps.ts";
-import {
-  clip,
-  countSources,
-  effectiveTombstones,
-  fragment,
-  type Slice,
-  touching,
-  unionOf,
-} from "../read/tombstones.ts";
+import type { Slice } from "../read/table-set.ts";
 import { sumGarbage } from "./blobs.ts";
 import { joinKeyLists } from "./key-list.ts";
 import { MERGE_JOB, type MergeOutput } from "./merge-job.ts";
-import { startOfRow } from "./tikv-gc.ts";
+import type { MergeRequest, MergeResult } from "./merge-request.ts";
 
-export interface MergeContext extends Workspace {
+interface MergeContext extends Workspace {
   scratchPath(): string;
 }
 
@@ -71,6 +64,7 @@ export async function mergeTables(request: MergeRequest, context: MergeContext):
     surveys.flatMap((survey) => effectiveTombstones(survey, order)),
     order,
   );
+  // A range tombstone has done its work in this merge, unless an older table outside it may hold a key that it covers.
   const kept = keepTombstones ? fragments : touching(fragments, beneath, order);
   const sized = inputs.map((input) => withLargestBlock(input, request.dialect));
   const whole = { ...request, inputs: sized, tombstones: fragments, usesZstd, memoryBytes: context.bytesPerThread };
@@ -83,23 +77,22 @@ export async function mergeTables(request: MergeRequest, context: MergeContext):
     mostEntries: sumOf(surveys, ({ entries, input }) => entries ?? input.bytes),
     steps: {
       beneath: keepTombstones ? stepList(undefined, 1n) : rangeSteps(beneath),
-      droppedKeys: stepList(request.dropKeys?.packed),
+      droppedKeys: stepList(request.dropKeys?.encoded),
       regions: regionSteps(output.guard?.boundaries ?? []),
     },
   };
   const parts = await Promise.all(
     slicesOf(request, context).map((slice) => {
       const own = { keptTombstones: clip(kept, slice, order), scratchPath: context.scratchPath() };
-      return context.run(MERGE_JOB, { ...narrow(whole, slice), ...common, ...own });
+      return context.run(MERGE_JOB, { ...inputOfSlice(whole, slice), ...common, ...own });
     }),
   );
 
   const total = (name: keyof MergeOutput["counts"]): number => sumOf(parts, ({ counts }) => counts[name]);
-  const [stored, newest, written] = [
-    sumOf(surveys, (s) => s.tombstones.length),
-    countSources(fragments),
-    countSources(kept),
-  ];
+  // The kernel counts point entries. Of the range tombstones stored, some are the newest over a key, and some of those are written.
+  const stored = sumOf(surveys, (survey) => survey.tombstones.length);
+  const newest = countSources(fragments);
+  const written = countSources(kept);
   return {
     outputs: parts.flatMap(({ outputs }) => outputs),
     counts: {

@@ -2,11 +2,12 @@ import type { BlockWriter } from "../../../formats/block-table/block-writer.ts";
 import { EntryType, type InternalKey, MAX_SEQUENCE, type RangeTombstone } from "../../../formats/block-table/format.ts";
 import type { Kernel } from "../../../formats/block-table/kernel.ts";
 import { type CompareKeys, comparatorOf, compareInternal, withTag } from "../../../formats/block-table/keys.ts";
-import { TableWriter } from "../../../formats/block-table/table-writer.ts";
+import { type Collected, TableWriter } from "../../../formats/block-table/table-writer.ts";
 import type { Disk, WritableFile } from "../../../storage/disk.ts";
-import type { OutputOptions, OutputTable, TableSet } from "../read/contract.ts";
-import { clip } from "../read/tombstones.ts";
-import { collect } from "./tikv-gc.ts";
+import type { Collector } from "../metadata/tikv-properties.ts";
+import { clip } from "../read/range-tombstones.ts";
+import type { TableSet } from "../read/table-set.ts";
+import type { OutputOptions, OutputTable } from "./merge-request.ts";
 
 export interface OutputPlan extends Pick<TableSet, "dialect" | "order"> {
   readonly output: OutputOptions;
@@ -15,6 +16,42 @@ export interface OutputPlan extends Pick<TableSet, "dialect" | "order"> {
   /** Tables are written to this path with a number appended, and take the owner and mode of the file `like`. */
   readonly scratchPath: string;
   readonly like: string;
+}
+
+/** The kernel's figure for each of TiKV's version properties, which are stored as u64be. */
+const VERSION_PROPERTIES = {
+  min_ts: "minTimestamp",
+  max_ts: "maxTimestamp",
+  oldest_stale_version_ts: "oldestStale",
+  newest_stale_version_ts: "newestStale",
+  oldest_delete_ts: "oldestDelete",
+  newest_delete_ts: "newestDelete",
+  num_rows: "rows",
+  num_puts: "puts",
+  num_deletes: "deletes",
+  num_versions: "versions",
+  max_row_versions: "mostRowVersions",
+  num_errors: "errors",
+} as const;
+
+/** TiKV's properties for the kernel's current table. */
+function collect(kernel: Kernel, wanted: readonly Collector[] = []): Collected {
+  const collectors: string[] = [];
+  const properties = new Map<string, Uint8Array>();
+  if (wanted.includes("mvcc")) {
+    collectors.push("tikv.mvcc-properties-collector");
+    properties.set("tikv.rows_index", Buffer.from(kernel.viewOf(kernel.calls.finishRowIndex())));
+    for (const [name, figure] of Object.entries(VERSION_PROPERTIES)) {
+      const value = Buffer.alloc(8);
+      value.writeBigUInt64BE(kernel.figure(figure));
+      properties.set(`tikv.${name}`, value);
+    }
+  }
+  if (wanted.includes("range")) {
+    collectors.push("tikv.range-properties-collector");
+    properties.set("tikv.range_index", Buffer.from(kernel.viewOf(kernel.calls.finishRangeIndex())));
+  }
+  return { collectors, properties };
 }
 
 /** The tables that one slice of a merge writes. A file is created when it first has content. */
@@ -106,7 +143,8 @@ export class Outputs {
   }
 
   #takeTombstones(to: string | undefined): RangeTombstone[] {
-    const [all, first] = [this.#plan.keptTombstones, this.#nextTombstone];
+    const all = this.#plan.keptTombstones;
+    const first = this.#nextTombstone;
     let end = first;
     while (end < all.length && (to === undefined || this.#order(all[end].start, to) < 0)) end++;
     const taken = clip(all.slice(first, end), { from: this.#from, to }, this.#order);
@@ -125,7 +163,8 @@ export class Outputs {
       );
     }
     if (tombstones.length > 0) {
-      const [{ start, sequence }, { end }] = [tombstones[0], tombstones[tombstones.length - 1]];
+      const { start, sequence } = tombstones[0];
+      const { end } = tombstones[tombstones.length - 1];
       const type = EntryType.rangeDelete;
       keys.push({ user: start, sequence, type }, { user: end, sequence: MAX_SEQUENCE, type });
     }

@@ -1,19 +1,25 @@
-import { basename } from "node:path";
+import { basename, join } from "node:path";
+import { sumOf } from "../../../model/collections.ts";
 import { refused } from "../../../model/errors.ts";
+import { EMPTY_LEDGER, type Ledger } from "../../../model/ledger.ts";
 import type { Task } from "../../../model/plan.ts";
 import { overlapClusters } from "../../../model/runs.ts";
+import { totalBytes } from "../../../model/tree.ts";
 import { namesIn } from "../../../storage/files.ts";
 import type { Store } from "../../../storage/store.ts";
 import type { Draft, Session, SessionContext, TaskContext } from "../../session.ts";
 import { countIfSmall, countTables } from "../metadata/counts.ts";
 import { type Database, openDatabase } from "../metadata/database.ts";
 import { type FamilyTree, treeOf } from "../metadata/family-tree.ts";
+import { hasChanged } from "../metadata/manifest/manifest.ts";
 import { referenceTest } from "../metadata/strays.ts";
 import { replayLogs } from "../metadata/write-ahead-log.ts";
+import { GC_SAFE_POINT } from "../options.ts";
 import { FileIndex, spanOf } from "../safety/file-index.ts";
 import { mayHavePreparedTransactions } from "../safety/obstacles.ts";
-import { assertCurrent, firstFreeNumber, type ManifestEdit, ManifestSwitch } from "./manifest-switch.ts";
-import { type Families, TaskRunner } from "./task.ts";
+import { Compactor, type CurrentState } from "./compactor.ts";
+import { firstFreeNumber, type ManifestEdit, ManifestSwitch } from "./manifest-switch.ts";
+import { type Merged, recordTask } from "./version-edits.ts";
 
 /** A database that follows the commits, so that the trees of hundreds of families do not each keep a MANIFEST. */
 interface LiveDatabase extends Database {
@@ -21,23 +27,30 @@ interface LiveDatabase extends Database {
   readonly names: Set<string>;
 }
 
+/** A move books nothing, and a drop books its files' rows as expired. */
+function ledgerWithoutMerge({ kind, inputs }: Task): Ledger {
+  if (kind !== "drop") return EMPTY_LEDGER;
+  const rows = sumOf(inputs, (file) => file.rows ?? 0);
+  return { ...EMPTY_LEDGER, rowsIn: rows, expired: rows, filesIn: inputs.length, bytesIn: totalBytes(inputs) };
+}
+
 /** The directory is read once, and all its column families commit through this. */
-class DatabaseSession implements Session<FamilyTree, ManifestEdit>, Families {
+class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState {
   readonly #store: Store;
-  readonly #tasks: TaskRunner;
+  readonly #compactor = new Compactor(this);
+  /** Tables from this number on are outputs of this session. */
   readonly #firstNumber: number;
-  /** Each tree that was handed out. Admitted tasks do not affect one another, so one index serves a whole round. */
+  /** For each tree that was handed out. Admitted tasks do not affect one another, so one index serves a whole round. */
   readonly #indexes = new WeakMap<FamilyTree, FileIndex>();
   readonly #siblings = new Map<string, FamilyTree>();
   #database: LiveDatabase;
   #nextNumber: number;
-  /** False when files may have gone other than by a commit: in recovery, or as orphans. */
+  /** Whether `names` is up to date. Files may also go without a commit: in recovery, or as orphans. */
   #isListed = true;
   #isReferenced?: (path: string) => boolean;
 
   constructor(database: Database, store: Store) {
     this.#store = store;
-    this.#tasks = new TaskRunner(this);
     this.#database = { ...database, names: new Set(database.names) };
     this.#firstNumber = firstFreeNumber(database);
     this.#nextNumber = this.#firstNumber;
@@ -56,10 +69,6 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, Families {
     return new FileIndex(treeOf(database, family, listsStrays));
   }
 
-  hasWritten(tableNumber: number): boolean {
-    return tableNumber >= this.#firstNumber;
-  }
-
   async tree({ family, unreferenced }: FamilyTree, needsTombstones: boolean): Promise<FamilyTree> {
     if (this.database.dialect === "leveldb") {
       await countIfSmall(this.database);
@@ -76,17 +85,27 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, Families {
 
   async *prepare(tree: FamilyTree, task: Task, context: TaskContext): AsyncIterable<Draft<ManifestEdit>> {
     const index = this.#indexes.get(tree) ?? new FileIndex(tree);
-    const merges = await this.#tasks.merge(index, task, context);
+    const merges = task.kind === "merge" ? await this.#compactor.run(index, task, context) : [];
     for (const { tree: other } of merges.slice(1)) {
       if (!this.#siblings.has(other.name)) this.#siblings.set(other.name, other);
     }
-    yield (): ManifestEdit =>
-      this.#tasks.editOf(new ManifestSwitch(this.database, this.#nextNumber), tree, task, merges, context);
+    yield (): ManifestEdit => {
+      const next = new ManifestSwitch(this.database, this.#nextNumber);
+      recordTask(next, tree, task, merges);
+      const [own, ...siblings] = merges.map((merged) => ({
+        name: merged.tree.name,
+        ledger: this.#ledgerOf(merged, context),
+      }));
+      return { ...next.stage(context), ledger: own?.ledger ?? ledgerWithoutMerge(task), siblings };
+    };
   }
 
   async commit({ added, record, removed, spent, manifest, counts }: ManifestEdit): Promise<void> {
     const database = this.#database;
-    assertCurrent(database);
+    if (hasChanged(database.path, database.manifest)) {
+      const path = join(database.path, database.manifest.name);
+      throw refused(`${path} changed during the run`, "Stop whatever is writing here, and try again.");
+    }
     await this.#store.put([record], { ifAbsent: false });
     database.manifest = manifest;
     for (const { key } of added.flat()) database.names.add(basename(key));
@@ -101,6 +120,25 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, Families {
     this.#isListed = false;
     this.#isReferenced ??= referenceTest(this.#database);
     return this.#isReferenced(path);
+  }
+
+  /**
+   * Garbage collection may rewrite a table many times in one run. Such a table is taken back out of what
+   * was written instead of being counted as read, so that the sums are of the family before and after.
+   */
+  #ledgerOf({ inputs, result: { outputs, counts } }: Merged, { settings }: TaskContext): Ledger {
+    const collects = GC_SAFE_POINT.name in settings.flags;
+    const interim = collects ? inputs.filter((file) => file.entry.number >= this.#firstNumber) : [];
+    const interimRows = sumOf(interim, (file) => file.rows ?? 0);
+    return {
+      ...counts,
+      rowsIn: counts.rowsIn - interimRows,
+      rowsOut: counts.rowsOut - interimRows,
+      filesIn: inputs.length - interim.length,
+      filesOut: outputs.length - interim.length,
+      bytesIn: totalBytes(inputs) - totalBytes(interim),
+      bytesOut: totalBytes(outputs) - totalBytes(interim),
+    };
   }
 
   /** A bottom table that nothing overlaps is worth rewriting only for its tombstones, which LevelDB does not record. */

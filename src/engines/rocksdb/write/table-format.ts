@@ -1,4 +1,5 @@
 /** Outputs follow the directory: its options where it stores them, and otherwise its tables. */
+
 import type { FilterOptions, PrefixRule, TableFormat } from "../../../formats/block-table/format.ts";
 import {
   decodeSequenceTimes,
@@ -7,9 +8,10 @@ import {
 } from "../../../formats/block-table/sequence-times.ts";
 import { refused } from "../../../model/errors.ts";
 import type { StoredOptions } from "../../../model/settings.ts";
-import type { FamilyTree, TableFile } from "../metadata/family-tree.ts";
+import { type Compression, configuredCompression } from "../metadata/configured-codec.ts";
+import type { TableFile } from "../metadata/family-files.ts";
+import type { FamilyTree } from "../metadata/family-tree.ts";
 import { countIn, pluginIn } from "../metadata/stored-options.ts";
-import { type Compression, configuredCompression } from "./configured-codec.ts";
 import { codecUsedBy, isProven } from "./proven-codecs.ts";
 
 const DEFAULT_BLOCK_BYTES = 4096;
@@ -41,7 +43,7 @@ async function compressionFor(
   return { codec };
 }
 
-export function prefixRuleOf(name: string | undefined, engine: string): PrefixRule | undefined {
+function prefixRuleOf(name: string | undefined, engine: string): PrefixRule | undefined {
   if (engine === "tikv" && name === "FixedSuffixSliceTransform")
     return { kind: "suffix", length: TIKV_TIMESTAMP_BYTES, name };
   const match = /^rocksdb\.(Fixed|Capped)Prefix\.(\d{1,6})$/.exec(name ?? "");

@@ -1,73 +1,59 @@
-/** key := 'z' group* ~timestamp:u64be, where a group is 8 bytes and a marker that is 0xff in all but the last. */
-import type { Kernel } from "../../../formats/block-table/kernel.ts";
-import type { Collected } from "../../../formats/block-table/table-writer.ts";
-import type { KeyList, OutputOptions } from "../read/contract.ts";
-import { joinKeyLists, keyListOf } from "./key-list.ts";
+/** A put without an inline value points into the default family. Both go in one commit, so that no value is orphaned. */
 
-const GROUP_BYTES = 9;
-const KEYS_PER_CHUNK = 4096;
-/** In the order of the kernel's `Versions`. */
-const VERSION_FIGURES = [
-  "min_ts",
-  "max_ts",
-  "oldest_stale_version_ts",
-  "newest_stale_version_ts",
-  "oldest_delete_ts",
-  "newest_delete_ts",
-  "num_rows",
-  "num_puts",
-  "num_deletes",
-  "num_versions",
-  "max_row_versions",
-  "num_errors",
-];
+import { EntryType } from "../../../formats/block-table/format.ts";
+import { hull } from "../../../model/span.ts";
+import type { Database } from "../metadata/database.ts";
+import type { TableFile } from "../metadata/family-files.ts";
+import type { FamilyTree } from "../metadata/family-tree.ts";
+import { rowOf, timestampOf } from "../metadata/tikv-keys.ts";
+import { replayLogs } from "../metadata/write-ahead-log.ts";
+import { mergeClosure } from "../safety/closure.ts";
+import { type FileIndex, spanOf } from "../safety/file-index.ts";
+import { type KeyList, keysWithin } from "./key-list.ts";
 
-/** The place before all versions of the key's row. */
-export function startOfRow(key: string): string {
-  let end = 1 + GROUP_BYTES;
-  while (key[end - 1] === "\xff") end += GROUP_BYTES;
-  return key.slice(0, end);
+/** A value that is only in a log cannot be removed. So the safe point stays below the oldest, and its record stays too. */
+export async function reachableSafePoint({ logs, manifest }: Database, safePoint: bigint): Promise<bigint> {
+  let reachable = safePoint;
+  await replayLogs(logs, manifest.state, ({ family, type, key }) => {
+    const isValue = type === EntryType.value || type === EntryType.blobIndex;
+    const started = family === 0 && isValue ? timestampOf(key.toString("latin1")) : undefined;
+    if (started !== undefined && started < reachable) reachable = started;
+  });
+  return reachable;
 }
 
-/** The properties of the kernel's current table. */
-export function collect(kernel: Kernel, wanted: OutputOptions["collectors"] = []): Collected {
-  const collectors: string[] = [];
-  const properties = new Map<string, Uint8Array>();
-  if (wanted.includes("mvcc")) {
-    collectors.push("tikv.mvcc-properties-collector");
-    properties.set("tikv.rows_index", Buffer.from(kernel.viewOf(kernel.calls.finishRowIndex())));
-    for (const [at, name] of VERSION_FIGURES.entries()) {
-      properties.set(`tikv.${name}`, Buffer.from(kernel.view(kernel.calls.versionFigures() + 8 * at, 8)).reverse());
-    }
-  }
-  if (wanted.includes("range")) {
-    collectors.push("tikv.range-properties-collector");
-    properties.set("tikv.range_index", Buffer.from(kernel.viewOf(kernel.calls.finishRangeIndex())));
-  }
-  return { collectors, properties };
+/**
+ * A row that lies across two tasks would keep a version in each. So the later task takes along the table
+ * that the earlier one ended with. Only tables written since `planned` qualify: any other may be a waiting task's.
+ */
+export function withStartOfRow(
+  index: FileIndex,
+  planned: FileIndex,
+  inputs: readonly TableFile[],
+  level: number,
+): TableFile[] {
+  const own = inputs.map((file) => index.find(file.id) as TableFile);
+  const first = String(hull(own.map(spanOf)).min);
+  const before = level > 0 ? index.overlapping(level, { min: rowOf(first), max: first }) : [];
+  const written = before.filter((file) => !planned.find(file.id) && file.entry.largest.user.startsWith(rowOf(first)));
+  const grown = mergeClosure(index, [...own, ...written], level);
+  return grown.every((file) => own.includes(file) || !planned.find(file.id)) ? grown : own;
 }
 
-/** Gathers the keys of orphaned values. Rows come in order, but a row's puts need not have started as they committed. */
-export class Orphans {
-  readonly #chunks: KeyList[] = [];
-  readonly #timestamp = Buffer.alloc(8);
-  #pending: string[] = [];
-  #row = "";
+interface ValueRewrite {
+  readonly inputs: readonly TableFile[];
+  readonly dropKeys: KeyList;
+}
 
-  add(row: string, startTimestamp: bigint): void {
-    if (row !== this.#row && this.#pending.length >= KEYS_PER_CHUNK) this.#pack();
-    this.#row = row;
-    this.#timestamp.writeBigUInt64BE(BigInt.asUintN(64, ~startTimestamp));
-    this.#pending.push(row + this.#timestamp.toString("latin1"));
-  }
-
-  list(): KeyList {
-    if (this.#pending.length > 0) this.#pack();
-    return joinKeyLists(this.#chunks);
-  }
-
-  #pack(): void {
-    this.#chunks.push(keyListOf(this.#pending.sort()));
-    this.#pending = [];
-  }
+/** The tables of the default family that may hold the orphans, in groups that are each rewritten where they lie. */
+export function valueRewrites(index: FileIndex, orphans: KeyList): ValueRewrite[] {
+  const within = (files: FamilyTree["files"]): KeyList =>
+    keysWithin(orphans, { first: files[0].entry.smallest.user, last: files[files.length - 1].entry.largest.user });
+  const taken = new Set<TableFile>();
+  return index.tree.files.flatMap((file) => {
+    if (taken.has(file) || within([file]).count === 0) return [];
+    const inputs = file.level === 0 ? [file] : mergeClosure(index, [file], file.level);
+    for (const input of inputs) taken.add(input);
+    return { inputs, dropKeys: within(inputs) };
+  });
 }

@@ -8,11 +8,13 @@ import { Cursor } from "../../../formats/cursor.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import type { Database } from "../metadata/database.ts";
 import { DATA_PREFIX, REGION_STATE_PREFIX } from "../metadata/tikv-keys.ts";
-import { scanTables } from "../read/index.ts";
-import { tableSetOf, unflushedEntries } from "../read/reading.ts";
+import { unflushedEntries } from "../read/memtable.ts";
+import { scanTables } from "../read/scan.ts";
+import { tableSetOf } from "../read/table-set.ts";
 
 const DESTROYED = 2n;
-const [VARINT, SIZED] = [0, 2];
+const VARINT = 0;
+const SIZED = 2;
 const FIXED_BYTES: Readonly<Record<number, number>> = { 1: 8, 5: 4 };
 
 function fieldsOf(message: Uint8Array): Map<number, bigint | Buffer> {

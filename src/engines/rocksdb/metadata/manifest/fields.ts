@@ -1,5 +1,8 @@
-/** An edit is a series of `tag:varint payload`. LevelDB knows the tags up to 9. */
+/** A version edit is a series of `tag:varint payload`. LevelDB knows the tags up to 9. */
+
+import { encodeVarint, encodeVarint64 } from "../../../../formats/block-table/block.ts";
 import type { InternalKey } from "../../../../formats/block-table/format.ts";
+import { decodeKey } from "../../../../formats/block-table/keys.ts";
 import type { Cursor } from "../../../../formats/cursor.ts";
 import { damaged, type Failure, refused } from "../../../../model/errors.ts";
 
@@ -39,7 +42,6 @@ export const IGNORABLE_TAG = 1 << 13;
 export const REQUIRED_FIELD = 1 << 6;
 
 const MOST_LEVELS = 256;
-const TRAILER_BYTES = 8;
 
 export function tooNew(what: string): Failure {
   return refused(`it has the unknown ${what}`, "A newer or modified engine wrote it: use that engine's own tools.");
@@ -53,30 +55,14 @@ export function readLevel(cursor: Cursor): number {
 
 /** key := size:varint user (sequence << 8 | type):u64 */
 export function readKey(cursor: Cursor): InternalKey {
-  const bytes = cursor.prefixed();
-  const userEnd = bytes.length - TRAILER_BYTES;
-  if (userEnd < 0) throw damaged(`a key of ${bytes.length} bytes is too short`);
-  const sequence = bytes.readBigUInt64LE(userEnd) >> 8n;
-  return { user: bytes.toString("latin1", 0, userEnd), sequence, type: bytes[userEnd] };
-}
-
-export function encodeKey({ user, sequence, type }: InternalKey): Buffer {
-  const bytes = Buffer.alloc(user.length + TRAILER_BYTES);
-  bytes.write(user, "latin1");
-  bytes.writeBigUInt64LE((sequence << 8n) | BigInt(type), user.length);
-  return bytes;
+  return decodeKey(cursor.prefixed());
 }
 
 /** Numbers become varints, and bytes get their length in front. */
 export function encodeFields(...values: readonly (number | bigint | Uint8Array)[]): Buffer {
   return Buffer.concat(
-    values.flatMap((value) => (typeof value === "object" ? [varint(value.length), value] : varint(value))),
+    values.flatMap((value) =>
+      typeof value === "object" ? [encodeVarint(value.length), value] : encodeVarint64(BigInt(value)),
+    ),
   );
-}
-
-function varint(value: number | bigint): Buffer {
-  const bytes: number[] = [];
-  let rest = BigInt(value);
-  for (; rest >= 0x80n; rest >>= 7n) bytes.push(Number(rest & 0x7fn) | 0x80);
-  return Buffer.from([...bytes, Number(rest)]);
 }

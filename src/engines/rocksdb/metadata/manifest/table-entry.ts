@@ -4,10 +4,12 @@
  * table3 := as table2, with a path id after the number
  * table4 := table2 (field:varint size:varint value)* 1
  */
+
 import type { InternalKey } from "../../../../formats/block-table/format.ts";
+import { encodeKey } from "../../../../formats/block-table/keys.ts";
 import { Cursor } from "../../../../formats/cursor.ts";
 import type { Span } from "../../../../model/span.ts";
-import { encodeFields, encodeKey, REQUIRED_FIELD, readKey, readLevel, Tag, tooNew } from "./fields.ts";
+import { encodeFields, REQUIRED_FIELD, readKey, readLevel, Tag, tooNew } from "./fields.ts";
 
 const Field = {
   end: 1,
@@ -64,7 +66,9 @@ export function readTableEntry(cursor: Cursor, tag: number): TableEntry {
   const start = cursor.at;
   const number = cursor.varint();
   const pathId = tag === Tag.table3 ? cursor.varint() : 0;
-  const [bytes, smallest, largest] = [cursor.varint(), readKey(cursor), readKey(cursor)];
+  const bytes = cursor.varint();
+  const smallest = readKey(cursor);
+  const largest = readKey(cursor);
   const sequences = tag === Tag.table1 ? undefined : { min: cursor.varint64(), max: cursor.varint64() };
   const fields = tag === Tag.table4 ? readFields(cursor) : undefined;
   const numberIn = (field: number): number | undefined => {

@@ -3,17 +3,11 @@ import type { CompareKeys } from "../../../formats/block-table/keys.ts";
 import { refused } from "../../../model/errors.ts";
 import { MinHeap } from "../../../model/heap.ts";
 import { compare } from "../../../model/span.ts";
-import type { KeyRange } from "./contract.ts";
-import type { Survey } from "./input.ts";
+import type { Survey } from "./input-table.ts";
+import type { KeyRange, Slice } from "./table-set.ts";
 
-/** From `from` up to but without `to`. An absent end is open. */
-export interface Slice {
-  readonly from?: string;
-  readonly to?: string;
-}
-
-/** A stretch of keys with the newest sequence that deletes it, and the tombstones that it came from. */
-export interface Fragment extends RangeTombstone {
+/** A range of keys with the newest sequence that deletes it, and the tombstones that it came from. */
+interface Fragment extends RangeTombstone {
   readonly sources: readonly RangeTombstone[];
 }
 
@@ -43,7 +37,7 @@ export function effectiveTombstones({ input, tombstones }: Survey, order: Compar
   );
 }
 
-/** Sorted, disjoint stretches. Only the newest tombstone over a key matters, since no snapshot is open. */
+/** Cuts overlapping tombstones into sorted, disjoint fragments. Only the newest tombstone over a key matters, since no snapshot is open. */
 export function fragment(tombstones: readonly RangeTombstone[], order: CompareKeys): Fragment[] {
   const byStart = [...tombstones].sort((a, b) => order(a.start, b.start));
   const edges = [...new Set(tombstones.flatMap(({ start, end }) => [start, end]))].sort(order);
@@ -54,7 +48,9 @@ export function fragment(tombstones: readonly RangeTombstone[], order: CompareKe
     while (byStart[next]?.start === start) open.push(byStart[next++]);
     while (open.size > 0 && order(open.peek().end, start) <= 0) open.pop();
     if (open.size === 0) continue;
-    const [newest, end, last] = [open.peek(), edges[at + 1], fragments.at(-1)];
+    const newest = open.peek();
+    const end = edges[at + 1];
+    const last = fragments.at(-1);
     if (last?.end === start && last.sequence === newest.sequence) {
       last.end = end;
       last.sources.push(newest);
@@ -74,7 +70,7 @@ export function unionOf(ranges: readonly KeyRange[], order: CompareKeys): KeyRan
   return union;
 }
 
-/** Both lists are sorted and disjoint. */
+/** The fragments that overlap one of the ranges. Both lists are sorted and disjoint. */
 export function touching(fragments: readonly Fragment[], ranges: readonly KeyRange[], order: CompareKeys): Fragment[] {
   let at = 0;
   return fragments.filter(({ start, end }) => {

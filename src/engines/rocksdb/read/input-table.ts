@@ -13,7 +13,7 @@ import { sumOf } from "../../../model/collections.ts";
 import { damaged, refused } from "../../../model/errors.ts";
 import { showCount } from "../../../model/units.ts";
 import { type ByteSource, withFile } from "../../../storage/files.ts";
-import type { InputTable } from "./contract.ts";
+import type { InputTable } from "./table-set.ts";
 
 const EXTERNAL_VERSION = "rocksdb.external_sst_file.version";
 const EMBEDDED_BLOBS = "rocksdb.embedded.blob.stats";
@@ -36,7 +36,8 @@ export function openTable({ path, bytes }: InputTable, dialect: Dialect): Table 
 
 /** The sequence of every entry of an ingested table, which stores 0 for each. */
 export function globalSequenceOf(table: Table, { sequences }: InputTable): bigint | undefined {
-  const [version, stored] = [table.properties.get(EXTERNAL_VERSION), table.properties.get(GLOBAL_SEQUENCE)];
+  const version = table.properties.get(EXTERNAL_VERSION);
+  const stored = table.properties.get(GLOBAL_SEQUENCE);
   const hasGlobal = version?.length === 4 && version.readUInt32LE() === 2;
   if (!hasGlobal && !stored && (!version || version.toString("hex") === "01000000")) return undefined;
   if (!hasGlobal || !sequences || (stored && stored.length !== 8))

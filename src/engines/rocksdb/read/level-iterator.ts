@@ -6,20 +6,20 @@ import type { Extent, Kernel, KernelBytes, KernelRun } from "../../../formats/bl
 import { type CompareKeys, comparatorOf } from "../../../formats/block-table/keys.ts";
 import { decoding } from "../../../model/errors.ts";
 import { MinHeap } from "../../../model/heap.ts";
-import type { InputTable, LargestBlock } from "./contract.ts";
-import { globalSequenceOf, openTable } from "./input.ts";
+import { globalSequenceOf, openTable } from "./input-table.ts";
+import type { InputTable, LargestBlock } from "./table-set.ts";
 
-/** The fewest chains of disjoint tables. Each needs one buffer and one place in the merge, however long it is. */
-export function chainsOf(inputs: readonly InputTable[], order: CompareKeys): InputTable[][] {
-  const endOf = (chain: InputTable[]): string => chain[chain.length - 1].largest.user;
+/** Groups tables into the fewest sorted runs, whatever their levels. A run needs one buffer and one place in the merge, however long it is. */
+export function sortedRunsOf(inputs: readonly InputTable[], order: CompareKeys): InputTable[][] {
+  const endOf = (run: InputTable[]): string => run[run.length - 1].largest.user;
   const byEnd = new MinHeap<InputTable[]>((a, b) => order(endOf(a), endOf(b)));
-  const chains: InputTable[][] = [];
+  const runs: InputTable[][] = [];
   for (const input of [...inputs].sort((a, b) => order(a.smallest.user, b.smallest.user))) {
-    const chain = byEnd.size > 0 && order(endOf(byEnd.peek()), input.smallest.user) < 0 ? byEnd.pop() : [];
-    if (chain.push(input) === 1) chains.push(chain);
-    byEnd.push(chain);
+    const run = byEnd.size > 0 && order(endOf(byEnd.peek()), input.smallest.user) < 0 ? byEnd.pop() : [];
+    if (run.push(input) === 1) runs.push(run);
+    byEnd.push(run);
   }
-  return chains;
+  return runs;
 }
 
 export function largestBlockIn(inputs: readonly InputTable[]): LargestBlock {
@@ -28,15 +28,16 @@ export function largestBlockIn(inputs: readonly InputTable[]): LargestBlock {
   return { stored: most("stored"), expanded: most("expanded"), copied: most("copied") };
 }
 
-/** Feeds one of the kernel's runs. */
-export interface Feed {
+/** Hands the kernel the data blocks of one sorted run, each when the merge has used up the one before. */
+export interface BlockSource {
   /** What is being read, for messages. */
   readonly path: string;
+  /** False at the end of the run. */
   loadBlock(): boolean;
 }
 
 /** The stored blocks that an output can take as they are. */
-export interface CopyRule {
+interface CopyRule {
   readonly codec: Codec;
   readonly framing: Framing;
   readonly blockBytes: number;
@@ -54,15 +55,18 @@ export interface ReadOptions {
   advance(bytes: number): void;
 }
 
-export class TableFeed implements Feed {
+/** Walks the data blocks of a sorted run, opening one table at a time. The kernel walks the entries in each. */
+export class LevelIterator implements BlockSource {
   path = "";
   readonly blocks: BlockReader;
   /** Entries decoded so far, whether or not the merge took them. */
   decoded = 0;
   readonly #kernel: Kernel;
   readonly #run: KernelRun;
-  readonly #bounds: readonly [KernelBytes, KernelBytes];
-  readonly #chain: readonly InputTable[];
+  /** The current table's bounds, against which the kernel checks each block. */
+  readonly #smallest: KernelBytes;
+  readonly #largest: KernelBytes;
+  readonly #tables: readonly InputTable[];
   readonly #options: ReadOptions;
   readonly #taken = new Map<string, number>();
   #opened = 0;
@@ -71,14 +75,15 @@ export class TableFeed implements Feed {
   /** The codecs of this table's blocks that may be copied. */
   #copies: Codec[] = [];
 
-  constructor(kernel: Kernel, chain: readonly InputTable[], options: ReadOptions) {
+  constructor(kernel: Kernel, tables: readonly InputTable[], options: ReadOptions) {
     this.blocks = new BlockReader(kernel, options.windowBytes, options.advance);
-    const { stored, expanded } = largestBlockIn(chain);
+    const { stored, expanded } = largestBlockIn(tables);
     if (stored > 0) this.blocks.reserveFor(stored, expanded);
     this.#kernel = kernel;
     this.#run = kernel.calls.addRun();
-    this.#bounds = [kernel.calls.newBytes(), kernel.calls.newBytes()];
-    this.#chain = chain;
+    this.#smallest = kernel.calls.newBytes();
+    this.#largest = kernel.calls.newBytes();
+    this.#tables = tables;
     this.#options = options;
   }
 
@@ -90,7 +95,7 @@ export class TableFeed implements Feed {
       if (entries === 0) continue;
       this.#noteTaken();
       this.#index = undefined;
-      const input = this.#chain.at(this.#opened++);
+      const input = this.#tables.at(this.#opened++);
       if (!input) return false;
       this.path = input.path;
       if (decoding(this.path, () => this.#open(input))) return true;
@@ -107,20 +112,21 @@ export class TableFeed implements Feed {
     if (this.path) this.#taken.set(this.path, this.#kernel.calls.takenFrom(this.#run));
   }
 
-  /** Whether it also loaded a block. */
+  /** Starts on a table. Seeking to `from` lands on a block, so the result is whether entries are loaded already. */
   #open(input: InputTable): boolean {
-    const [kernel, { dialect, order, from, copy }] = [this.#kernel, this.#options];
+    const kernel = this.#kernel;
+    const { dialect, order, from, copy } = this.#options;
     const table = openTable(input, dialect);
     const ingested = globalSequenceOf(table, input) !== undefined;
-    kernel.fill(this.#bounds[0], Buffer.from(input.smallest.user, "latin1"));
-    kernel.fill(this.#bounds[1], Buffer.from(input.largest.user, "latin1"));
-    kernel.calls.startTable(this.#run, ...this.#bounds, input.sequences?.max ?? MAX_SEQUENCE, ingested);
+    kernel.fill(this.#smallest, Buffer.from(input.smallest.user, "latin1"));
+    kernel.fill(this.#largest, Buffer.from(input.largest.user, "latin1"));
+    kernel.calls.startTable(this.#run, this.#smallest, this.#largest, input.sequences?.max ?? MAX_SEQUENCE, ingested);
     this.blocks.start(table);
 
     this.#copies = [];
     if (copy && !ingested) {
       if (copy.framing === table.framing && !this.blocks.dictionary) this.#copies.push(copy.codec);
-      // Such a block has been found incompressible already.
+      // A plain block in a table of the output's codec has been found incompressible already.
       if (declaredCodec(table.text("compression")) === copy.codec) this.#copies.push("none");
     }
     const index = new IndexCursor(table);
@@ -145,38 +151,14 @@ export class TableFeed implements Feed {
   }
 
   #checkIndexKey(index: IndexCursor): void {
-    const [kernel, order, key] = [this.#kernel, comparatorOf(this.#options.order), index.userKey()];
-    const [first, last] = [false, true].map((isLast) => {
-      const entry = kernel.calls.edgeOfBlock(this.#run, isLast);
-      return kernel.text(kernel.memory.readUInt32LE(entry + 16), kernel.memory.readUInt32LE(entry + 20));
-    });
+    const kernel = this.#kernel;
+    const order = comparatorOf(this.#options.order);
+    const key = index.userKey();
+    const first = kernel.userKeyOf(kernel.calls.firstOfBlock(this.#run));
+    const last = kernel.userKeyOf(kernel.calls.lastOfBlock(this.#run));
     if (order(last, key) > 0 || order(this.#lastIndexKey ?? first, first) > 0) {
       throw new Error(`its index misplaces the block at byte ${index.handle.offset}`);
     }
     this.#lastIndexKey = key;
-  }
-}
-
-/** Sorted data blocks that are already in memory. */
-export class MemoryFeed implements Feed {
-  readonly path = "the write-ahead log";
-  readonly #kernel: Kernel;
-  readonly #run: KernelRun;
-  readonly #current: KernelBytes;
-  readonly #blocks: Iterator<Uint8Array>;
-
-  constructor(kernel: Kernel, blocks: readonly Uint8Array[]) {
-    this.#kernel = kernel;
-    this.#run = kernel.calls.addRun();
-    this.#current = kernel.calls.newBytes();
-    this.#blocks = blocks.values();
-    kernel.calls.startTable(this.#run, this.#current, this.#current, MAX_SEQUENCE, false);
-  }
-
-  loadBlock(): boolean {
-    const { done, value } = this.#blocks.next();
-    if (done) return false;
-    this.#kernel.calls.decodeBlock(this.#run, this.#kernel.fill(this.#current, value), value.length, false, false);
-    return true;
   }
 }

@@ -3,9 +3,13 @@ import { comparatorOf } from "../../../formats/block-table/keys.ts";
 import { scattered } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
 import { totalBytes } from "../../../model/tree.ts";
-import type { TableSet } from "./contract.ts";
-import { openTable } from "./input.ts";
-import type { Slice } from "./tombstones.ts";
+import { KIB } from "../../../model/units.ts";
+import type { Workspace } from "../../../runtime/jobs.ts";
+import { openTable } from "./input-table.ts";
+import { sortedRunsOf } from "./level-iterator.ts";
+import type { SliceInput } from "./merging-iterator.ts";
+import { clip } from "./range-tombstones.ts";
+import type { Slice, TableSet } from "./table-set.ts";
 
 const SAMPLES_PER_SLICE = 128;
 
@@ -14,7 +18,8 @@ function sampleKeys({ inputs, dialect, order }: TableSet, count: number): string
   const stride = totalBytes(inputs) / count;
   const placeOf = (sample: number): number => scattered(sample) * stride;
   const keys: string[] = [];
-  let [sample, passed] = [0, 0];
+  let sample = 0;
+  let passed = 0;
   for (const input of inputs) {
     decoding(input.path, () => {
       let index: IndexCursor | undefined;
@@ -46,4 +51,26 @@ export function split(
   });
   const distinct = [...new Set(cuts)].sort(comparatorOf(tables.order));
   return [undefined, ...distinct].map((from, slice) => ({ from, to: distinct[slice] }));
+}
+
+/** What a thread holds for each sorted run with 4 KiB blocks, beyond its read window. */
+const BYTES_PER_RUN = 24 * KIB;
+
+/** Every thread has all overlapping tables open, so with thousands of them fewer threads share the memory. */
+export function affordableThreads({ inputs, order }: TableSet, { threads, bytesPerThread }: Workspace): number {
+  const needed = sortedRunsOf(inputs, comparatorOf(order)).length * BYTES_PER_RUN;
+  return Math.min(threads, Math.floor((threads * bytesPerThread) / needed));
+}
+
+/** What one thread needs of the whole: the tables and range tombstones that reach into its slice. */
+export function inputOfSlice(whole: Omit<SliceInput, "slice">, slice: Slice): SliceInput {
+  const { dialect, order, memtable, usesZstd, memoryBytes } = whole;
+  const { from, to } = slice;
+  const compare = comparatorOf(order);
+  const inputs = whole.inputs.filter(
+    ({ smallest, largest }) =>
+      (from === undefined || compare(largest.user, from) >= 0) && (to === undefined || compare(smallest.user, to) < 0),
+  );
+  const tombstones = clip(whole.tombstones, slice, compare);
+  return { inputs, dialect, order, slice, tombstones, memtable, usesZstd, memoryBytes };
 }

@@ -15,7 +15,7 @@ interface Stored {
 }
 
 /** One record of a MANIFEST. Its deletions come before its additions, so a move is both. */
-export interface Edit {
+export interface VersionEdit {
   family: number;
   addsFamily?: string;
   dropsFamily?: boolean;
@@ -65,7 +65,7 @@ function readTrackedLog(cursor: Cursor): { number: number; syncedBytes: number }
   return log;
 }
 
-const COUNTERS: Readonly<Record<number, keyof Edit>> = {
+const COUNTERS: Readonly<Record<number, keyof VersionEdit>> = {
   [Tag.logNumber]: "logNumber",
   [Tag.nextFile]: "nextFile",
   [Tag.previousLog]: "previousLog",
@@ -76,7 +76,7 @@ const COUNTERS: Readonly<Record<number, keyof Edit>> = {
   [Tag.earlyLogsDeleted]: "logsDeletedBelow",
 };
 
-function readField(cursor: Cursor, edit: Edit): void {
+function readField(cursor: Cursor, edit: VersionEdit): void {
   const start = cursor.at;
   const stored = (): Buffer => cursor.bytes.subarray(start, cursor.at);
   const tag = cursor.varint();
@@ -134,8 +134,8 @@ function readField(cursor: Cursor, edit: Edit): void {
   }
 }
 
-export function decodeEdit(record: Uint8Array): Edit {
-  const edit: Edit = {
+export function decodeEdit(record: Uint8Array): VersionEdit {
+  const edit: VersionEdit = {
     family: 0,
     beyondLevelDB: false,
     cursors: [],

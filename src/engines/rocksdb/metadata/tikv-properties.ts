@@ -1,9 +1,9 @@
-import type { Database } from "../metadata/database.ts";
-import type { FamilyFiles } from "../metadata/family-tree.ts";
-import type { Family } from "../metadata/manifest/state.ts";
-import type { OutputOptions } from "../read/contract.ts";
+import type { Database } from "./database.ts";
+import type { FamilyFiles } from "./family-files.ts";
+import type { Family } from "./manifest/version-set.ts";
 
-type Collector = NonNullable<OutputOptions["collectors"]>[number];
+/** TiKV's table property collectors: of sizes by key range, and of row versions. */
+export type Collector = "range" | "mvcc";
 
 const PROPERTIES: Readonly<Record<Collector, readonly string[]>> = {
   range: ["range_index", "size_index", "total_size"],
@@ -29,7 +29,7 @@ function hasIdleVersionProperties({ database, family, allOptions: options }: Fam
   return database.role === "kv" && family.name === "default" && filter !== undefined && !filter.includes("apiv2");
 }
 
-/** The names of the properties that those compute or take the place of, and of those that nothing reads. */
+/** The properties that a merge may leave behind: it computes them afresh or writes their successors, or nothing reads them. */
 export function collectedProperties(contents: FamilyFiles): Set<string> {
   const collectors = collectorsOf(contents.database, contents.family);
   if (hasIdleVersionProperties(contents)) collectors.push("mvcc");

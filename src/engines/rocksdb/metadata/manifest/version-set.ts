@@ -1,9 +1,13 @@
-import { COMPARATORS, type InternalKey } from "../../../../formats/block-table/format.ts";
+import { COMPARATORS, type Dialect, type InternalKey } from "../../../../formats/block-table/format.ts";
+import { groupBy } from "../../../../model/collections.ts";
 import { damaged } from "../../../../model/errors.ts";
-import type { BlobCount, Edit } from "./edit.ts";
+import { compare } from "../../../../model/span.ts";
+import { compareKeys, orderOf } from "../comparator.ts";
+import { padded } from "../file-names.ts";
 import type { TableEntry } from "./table-entry.ts";
+import type { BlobCount, VersionEdit } from "./version-edit.ts";
 
-export interface BlobFile extends BlobCount {
+interface BlobFile extends BlobCount {
   readonly stored: Buffer;
   readonly garbageCount: number;
   readonly garbageBytes: number;
@@ -28,9 +32,9 @@ export interface Family {
 }
 
 /** What a MANIFEST's edits add up to. A counter that none of them gave is absent. */
-export interface State {
+export interface VersionSet {
   readonly families: Map<number, Family>;
-  readonly trackedLogs: Map<number, Edit["logsAdded"][number]>;
+  readonly trackedLogs: Map<number, VersionEdit["logsAdded"][number]>;
   beyondLevelDB: boolean;
   hasLogNumber: boolean;
   nextFile?: number;
@@ -46,7 +50,7 @@ function newFamily(id: number, name: string): Family {
   return { id, name, comparator: COMPARATORS.bytewise, logNumber: 0, ...maps };
 }
 
-export function emptyState(): State {
+export function emptyVersionSet(): VersionSet {
   return {
     families: new Map([[0, newFamily(0, "default")]]),
     trackedLogs: new Map(),
@@ -58,7 +62,7 @@ export function emptyState(): State {
   };
 }
 
-function applyCounters(state: State, edit: Edit): void {
+function applyCounters(state: VersionSet, edit: VersionEdit): void {
   state.beyondLevelDB ||= edit.beyondLevelDB;
   state.hasLogNumber ||= edit.logNumber !== undefined;
   state.nextFile = edit.nextFile ?? state.nextFile;
@@ -75,7 +79,7 @@ function applyCounters(state: State, edit: Edit): void {
   }
 }
 
-function applyBlobs({ blobFiles }: Family, edit: Edit): void {
+function applyBlobs({ blobFiles }: Family, edit: VersionEdit): void {
   for (const blob of edit.blobFiles) {
     if (blobFiles.has(blob.file)) throw damaged(`blob file ${blob.file} is added twice`);
     blobFiles.set(blob.file, { ...blob, garbageCount: 0, garbageBytes: 0 });
@@ -90,11 +94,11 @@ function applyBlobs({ blobFiles }: Family, edit: Edit): void {
 }
 
 /** goleveldb lists a table that it recovered from its log twice, alike in every byte. RocksDB would refuse that. */
-function isRepeat(edit: Edit, known: TableEntry, table: TableEntry): boolean {
+function isRepeat(edit: VersionEdit, known: TableEntry, table: TableEntry): boolean {
   return !edit.beyondLevelDB && known.level === table.level && known.stored.equals(table.stored);
 }
 
-function applyToFamily(family: Family, edit: Edit): void {
+function applyToFamily(family: Family, edit: VersionEdit): void {
   family.listedComparator = edit.comparator ?? family.listedComparator;
   family.comparator = edit.comparator ?? family.comparator;
   family.logNumber = Math.max(family.logNumber, edit.logNumber ?? 0);
@@ -114,7 +118,7 @@ function applyToFamily(family: Family, edit: Edit): void {
 }
 
 /** Changes `state`. */
-export function applyEdit(state: State, edit: Edit): void {
+export function applyEdit(state: VersionSet, edit: VersionEdit): void {
   applyCounters(state, edit);
   if (edit.addsFamily !== undefined) {
     if (state.families.has(edit.family)) throw damaged(`column family ${edit.family} is added twice`);
@@ -128,7 +132,7 @@ export function applyEdit(state: State, edit: Edit): void {
 }
 
 /** Leaves `state` as it is. */
-export function withEdits(state: State, edits: readonly Edit[]): State {
+export function withEdits(state: VersionSet, edits: readonly VersionEdit[]): VersionSet {
   const next = { ...state, families: new Map(state.families), trackedLogs: new Map(state.trackedLogs) };
   for (const family of state.families.values()) {
     if (!edits.some((edit) => edit.family === family.id)) continue;
@@ -151,4 +155,47 @@ export function liveBlobFiles({ tables, blobFiles }: Family): BlobFile[] {
   const sorted = [...blobFiles.values()].sort((a, b) => a.file - b.file);
   const first = sorted.findIndex((blob) => named.has(blob.file));
   return first < 0 ? [] : sorted.slice(first).filter((blob) => named.has(blob.file) || blob.garbageCount < blob.count);
+}
+
+/** What orders level 0. RocksDB has epochs from 7.10, and uses them only if every table of the family has one. */
+export type Recency = "number" | "sequence" | "epoch";
+
+export function recencyRuleOf(family: Family, dialect: Dialect): Recency {
+  if (dialect === "leveldb") return "number";
+  return [...family.tables.values()].every((table) => table.epoch) ? "epoch" : "sequence";
+}
+
+function newestFirst(a: TableEntry, b: TableEntry, rule: Recency): number {
+  return (
+    (rule === "epoch" ? (b.epoch ?? 0) - (a.epoch ?? 0) : 0) ||
+    compare(b.sequences?.max ?? 0n, a.sequences?.max ?? 0n) ||
+    compare(b.sequences?.min ?? 0n, a.sequences?.min ?? 0n) ||
+    b.number - a.number
+  );
+}
+
+/** In the order that a read tries them: level 0 newest first, then each level by key. */
+export function tablesInOrder(family: Family, dialect: Dialect): TableEntry[] {
+  const rule = recencyRuleOf(family, dialect);
+  const order = orderOf(family.comparator);
+  return [...family.tables.values()].sort(
+    (a, b) =>
+      a.level - b.level || (a.level === 0 ? newestFirst(a, b, rule) : compareKeys(a.smallest, b.smallest, order)),
+  );
+}
+
+/** The first thing about a family's files that the engine would reject. */
+export function inconsistencyOf(family: Family, dialect: Dialect): string | undefined {
+  const order = orderOf(family.comparator);
+  const levels = order === "unknown" ? [] : groupBy(tablesInOrder(family, dialect), (table) => table.level);
+  for (const [level, tables] of levels) {
+    for (const [i, { number, smallest, largest }] of tables.entries()) {
+      if (compareKeys(smallest, largest, order) > 0) return `table ${padded(number)} ends before it starts`;
+      if (level > 0 && i > 0 && compareKeys(tables[i - 1].largest, smallest, order) >= 0) {
+        return `tables ${padded(tables[i - 1].number)} and ${padded(number)} overlap in level ${level}`;
+      }
+    }
+  }
+  const spent = liveBlobFiles(family).find((blob) => blob.garbageCount === blob.count);
+  return spent && `blob file ${padded(spent.file)} is all garbage, but still in use`;
 }

@@ -1,9 +1,9 @@
 /** The codec that a family's options name for a level. Planning asks too, so this loads no codec. */
 import type { Codec, TableFormat } from "../../../formats/block-table/format.ts";
 import { refused } from "../../../model/errors.ts";
-import type { FamilyTree } from "../metadata/family-tree.ts";
-import { membersOf } from "../metadata/options-file.ts";
-import { isOn } from "../metadata/stored-options.ts";
+import type { FamilyTree } from "./family-tree.ts";
+import { membersOf } from "./options-file.ts";
+import { isOn } from "./stored-options.ts";
 
 const CODECS: Readonly<Record<string, Codec>> = {
   kNoCompression: "none",
@@ -42,9 +42,8 @@ export function configuredCompression(tree: FamilyTree, level: number): Compress
       "Compact it with the engine itself.",
     );
   }
-  const [usual, bottom] = ["compression-opts", "bottommost-compression-opts"].map((key) =>
-    membersOf(options[key]?.value ?? ""),
-  );
+  const usual = membersOf(options["compression-opts"]?.value ?? "");
+  const bottom = membersOf(options["bottommost-compression-opts"]?.value ?? "");
   const effort = Number((atBottom && bottom.get("enabled") === "true" ? bottom : usual).get("level"));
   return { codec: CODECS[name], compressionLevel: Math.abs(effort) < CODECS_OWN_LEVEL ? effort : undefined };
 }

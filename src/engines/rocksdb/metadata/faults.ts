@@ -1,12 +1,20 @@
-/** Reasons not to write that concern a whole directory, whichever family is asked for. */
+/** What keeps the engine from opening a directory or reading a family, as far as metadata shows it. */
+
 import { join } from "node:path";
-import { damaged, type Failure, refused } from "../../../model/errors.ts";
+import { damaged, type Failure } from "../../../model/errors.ts";
 import { statOf } from "../../../storage/files.ts";
-import { logFolderIn } from "../metadata/database.ts";
-import type { FamilyFiles } from "../metadata/family-tree.ts";
-import { CURRENT, padded } from "../metadata/file-names.ts";
-import { isBedrock } from "../metadata/relatives.ts";
-import { isOn } from "../metadata/stored-options.ts";
+import { logFolderIn } from "./database.ts";
+import type { FamilyFiles } from "./family-files.ts";
+import { CURRENT, padded } from "./file-names.ts";
+import { inconsistencyOf } from "./manifest/version-set.ts";
+import { isBedrock } from "./relatives.ts";
+import { isOn } from "./stored-options.ts";
+import { signOfStaleManifest } from "./strays.ts";
+
+function inconsistency({ database, family }: FamilyFiles): Failure | undefined {
+  const problem = inconsistencyOf(family, database.dialect);
+  return problem ? damaged(`${join(database.path, database.manifest.name)}: ${problem}`) : undefined;
+}
 
 /** Bedrock's fork alone accepts it. */
 function crlfInCurrent({ database }: FamilyFiles): Failure | undefined {
@@ -37,18 +45,13 @@ function refusedLogs({ database: { logSummary } }: FamilyFiles): Failure | undef
   return logSummary?.fatal && logSummary.problem ? damaged(logSummary.problem) : undefined;
 }
 
-function backup({ database }: FamilyFiles): Failure | undefined {
-  if (!database.backup) return undefined;
-  return refused(
-    `${database.path} is a backup made by BackupEngine, which could not restore it once changed`,
-    "Restore it to a new directory, and compact that.",
-  );
+export function faultsOf(contents: FamilyFiles): Failure[] {
+  return [
+    inconsistency(contents),
+    signOfStaleManifest(contents.database),
+    contents.files.find((file) => file.failure)?.failure,
+    crlfInCurrent(contents),
+    trackedLogs(contents),
+    refusedLogs(contents),
+  ].filter((failure) => failure !== undefined);
 }
-
-export const DIRECTORY_CHECKS: readonly ((contents: FamilyFiles) => Failure | undefined)[] = [
-  crlfInCurrent,
-  trackedLogs,
-  refusedLogs,
-  backup,
-  ({ database }): Failure | undefined => database.optionsFailure,
-];

@@ -1,0 +1,116 @@
+import { prepareZstd } from "../../../formats/block-table/codecs.ts";
+import { type RangeTombstone, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
+import { type Host, Kernel } from "../../../formats/block-table/kernel.ts";
+import { comparatorOf } from "../../../formats/block-table/keys.ts";
+import {
+  FAULT_BAD_BLOCK,
+  FAULT_ENTITY_LAYOUT,
+  FAULT_OUT_OF_BOUNDS,
+  FAULT_OUT_OF_ORDER,
+  FAULT_SEQUENCE_TOO_HIGH,
+  FAULT_TOO_LARGE,
+  FAULT_UNKNOWN_TYPE,
+} from "../../../kernels/block-table/abi.ts";
+import { damaged, type Failure, refused } from "../../../model/errors.ts";
+import { KIB } from "../../../model/units.ts";
+import type { Survey } from "./input-table.ts";
+import { type BlockSource, LevelIterator, type ReadOptions, sortedRunsOf } from "./level-iterator.ts";
+import { MemtableIterator } from "./memtable.ts";
+import { stepList, tombstoneSteps, zoneSteps } from "./steps.ts";
+import type { Slice, TableSet } from "./table-set.ts";
+
+/** Bytes read from a table at once: enough to make the cost of each read vanish, and little enough to stay in the processor's cache. */
+const LARGEST_WINDOW = 256 * KIB;
+const STEPS_PER_CALL = 4096;
+
+/** One slice of a family's tables, with all that a thread needs to read it in order. */
+export interface SliceInput extends TableSet {
+  readonly slice: Slice;
+  /** Sorted and disjoint. */
+  readonly tombstones: readonly RangeTombstone[];
+  /** The blocks of the unflushed operations, which only a scan takes in. */
+  readonly memtable?: readonly Uint8Array[];
+  readonly usesZstd: boolean;
+  readonly memoryBytes: number;
+}
+
+/** Step lists that only a merge into tables has. */
+export interface MergeSteps {
+  readonly beneath?: Uint8Array;
+  readonly droppedKeys?: Uint8Array;
+  readonly regions?: Uint8Array;
+}
+
+/** Loads zstd for this thread if a table may need it, and tells whether one may. */
+export async function prepareCodecs(surveys: readonly Pick<Survey, "codec">[]): Promise<boolean> {
+  const usesZstd = surveys.some(({ codec }) => codec === undefined || codec === "zstd");
+  if (usesZstd) await prepareZstd();
+  return usesZstd;
+}
+
+const FAILURES: Record<number, (path: string) => Failure> = {
+  [FAULT_BAD_BLOCK]: (path: string): Failure => damaged(`${path}: a data block is malformed`),
+  [FAULT_OUT_OF_ORDER]: (path: string): Failure =>
+    damaged(`${path}: a key is out of order, or repeats with one sequence`),
+  [FAULT_OUT_OF_BOUNDS]: (path: string): Failure =>
+    damaged(`${path}: a key lies outside the range that the MANIFEST gives`),
+  [FAULT_SEQUENCE_TOO_HIGH]: (path: string): Failure =>
+    damaged(`${path}: a sequence is higher than the MANIFEST allows`),
+  [FAULT_UNKNOWN_TYPE]: (path: string): Failure =>
+    refused(`${path}: an entry is of an unsupported type`, USE_THE_ENGINE),
+  [FAULT_ENTITY_LAYOUT]: (path: string): Failure =>
+    refused(`${path}: a wide-column entity has an unknown layout`, USE_THE_ENGINE),
+  [FAULT_TOO_LARGE]: (path: string): Failure =>
+    refused(
+      `${path}: merging it with the other tables needs over 2 GiB of buffers`,
+      "Do less at a time with --max-bytes.",
+    ),
+};
+
+/**
+ * Walks the entries of a slice in key order, across all its sorted runs, in a kernel instance of its own. The kernel
+ * applies the merge rules (`kernels/block-table/merge.ts`), and its `sink` setting says where the survivors go.
+ */
+export class MergingIterator {
+  readonly kernel: Kernel;
+  /** By the kernel's run number. */
+  readonly levels: readonly LevelIterator[];
+  readonly #input: SliceInput;
+  readonly #sources: readonly BlockSource[];
+
+  constructor(input: SliceInput, reading: Pick<ReadOptions, "advance" | "copy" | "checkIndex">, host: Partial<Host>) {
+    const { inputs, dialect, order, slice, memtable = [] } = input;
+    this.#input = input;
+    this.kernel = new Kernel({
+      noteBlob: (): void => {},
+      noteEntity: (): void => {},
+      ...host,
+      loadBlock: (run: number): boolean => this.#sources[run].loadBlock(),
+      fail: (fault: number, run: number): never => {
+        throw FAILURES[fault](this.#sources[Math.max(0, run)].path);
+      },
+    });
+    this.kernel.set({ reversed: order === "reverse" });
+    const runs = sortedRunsOf(inputs, comparatorOf(order));
+    const windowBytes = Math.min(LARGEST_WINDOW, Math.floor(input.memoryBytes / 8 / runs.length));
+    const options = { ...reading, dialect, order, from: slice.from, windowBytes };
+    this.levels = runs.map((chain) => new LevelIterator(this.kernel, chain, options));
+    const needsMemtable = memtable.length > 0 || runs.length === 0;
+    this.#sources = needsMemtable ? [...this.levels, new MemtableIterator(this.kernel, memtable)] : this.levels;
+  }
+
+  /** Returns how many entries it took from each table, by path. */
+  run({ beneath = stepList(), droppedKeys = stepList(), regions = stepList() }: MergeSteps = {}): Map<string, number> {
+    const { kernel } = this;
+    kernel.calls.useSteps(
+      kernel.bytesOf(zoneSteps(this.#input.slice)),
+      kernel.bytesOf(tombstoneSteps(this.#input.tombstones)),
+      kernel.bytesOf(beneath),
+      kernel.bytesOf(droppedKeys),
+      kernel.bytesOf(regions),
+    );
+    kernel.calls.startMerge();
+    while (kernel.calls.mergeSome(STEPS_PER_CALL));
+    return new Map(this.levels.flatMap((level) => [...level.taken()]));
+  }
+}

@@ -1,0 +1,96 @@
+import { prepareZstd } from "../../../formats/block-table/codecs.ts";
+import { USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
+import type { Address } from "../../../formats/block-table/kernel.ts";
+import { comparatorOf, withTag } from "../../../formats/block-table/keys.ts";
+import { SINK_CALLER, SINK_DIGEST } from "../../../kernels/block-table/abi.ts";
+import { decoding, refused } from "../../../model/errors.ts";
+import { totalBytes } from "../../../model/tree.ts";
+import { MIB } from "../../../model/units.ts";
+import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
+import type { Batch } from "../../engine.ts";
+import { countPoints, openTable, type Survey, surveyOf } from "./input-table.ts";
+import { withLargestBlock } from "./large-blocks.ts";
+import { type Entry, memtableOf } from "./memtable.ts";
+import { MergingIterator, prepareCodecs, type SliceInput } from "./merging-iterator.ts";
+import { effectiveTombstones, fragment } from "./range-tombstones.ts";
+import { affordableThreads, inputOfSlice, split } from "./slices.ts";
+import type { KeyRange, TableSet } from "./table-set.ts";
+
+const SCAN_MEMORY = 64 * MIB;
+
+const LEAST_SLICE_BYTES = 4 * MIB;
+
+export interface ReadRequest extends TableSet {
+  /** Operations in the write-ahead logs, in any order. */
+  readonly unflushed?: readonly Entry[];
+}
+
+/** The tables with the unflushed operations over them, ready to be sliced. */
+async function prepareRead(
+  request: ReadRequest,
+  surveys: readonly Survey[],
+  memoryBytes: number,
+): Promise<Omit<SliceInput, "slice">> {
+  const order = comparatorOf(request.order);
+  const memtable = memtableOf(request.unflushed ?? [], order);
+  const stored = surveys.flatMap((survey) => effectiveTombstones(survey, order));
+  const tombstones = fragment([...memtable.tombstones, ...stored], order);
+  return { ...request, tombstones, memtable: memtable.blocks, usesZstd: await prepareCodecs(surveys), memoryBytes };
+}
+
+/** The live entries in key order: for each key its merge operands, newest first, and its value. For small reads. */
+export async function scanTables(request: ReadRequest, range?: KeyRange): Promise<Entry[]> {
+  if (request.order === "unknown") throw refused("keys in an unknown order cannot be read", USE_THE_ENGINE);
+  const order = comparatorOf(request.order);
+  const inputs = request.inputs.filter(({ smallest }) => !range || order(smallest.user, range.last) <= 0);
+  const surveys = inputs.map((input) => decoding(input.path, () => surveyOf(openTable(input, request.dialect), input)));
+  const whole = await prepareRead({ ...request, inputs }, surveys, SCAN_MEMORY);
+  // Reversed keys have no successor, so there the range's end is applied afterwards.
+  const to = range && request.order === "bytewise" ? `${range.last}\0` : undefined;
+  const entries: Entry[] = [];
+  const iterator: MergingIterator = new MergingIterator(
+    inputOfSlice(whole, { from: range?.first, to }),
+    { advance: (): void => {} },
+    {
+      takeEntry(key: Address, keySize: number, tag: bigint, value: Address, valueSize: number): void {
+        const { kernel } = iterator;
+        entries.push({ ...withTag(kernel.text(key, keySize), tag), value: Buffer.from(kernel.view(value, valueSize)) });
+      },
+    },
+  );
+  iterator.kernel.set({ sink: SINK_CALLER });
+  iterator.run();
+  return entries.filter(({ user }) => !range || order(user, range.last) <= 0);
+}
+
+interface SliceDigest extends Batch {
+  /** The entries read from each table, by path. */
+  readonly taken: ReadonlyMap<string, number>;
+}
+
+export const DIGEST_JOB: Job<SliceInput, SliceDigest> = {
+  engine: "rocksdb",
+  name: "digest",
+  async run(input: SliceInput, { advance }: JobContext): Promise<SliceDigest> {
+    if (input.usesZstd) await prepareZstd();
+    const iterator = new MergingIterator(input, { advance, checkIndex: true }, {});
+    iterator.kernel.set({ sink: SINK_DIGEST });
+    const taken = iterator.run();
+    return { rows: iterator.kernel.count("liveRows"), digest: iterator.kernel.figure("digest"), taken };
+  },
+};
+
+/** A batch for each slice, in key order. Merge operands and blob references enter the digest as they are stored. */
+export async function* scanBatches(
+  request: ReadRequest,
+  surveys: readonly Survey[],
+  workspace: Workspace,
+): AsyncIterable<Batch> {
+  const inputs = request.inputs.map((input) => withLargestBlock(input, request.dialect));
+  const whole = await prepareRead({ ...request, inputs }, surveys, workspace.bytesPerThread);
+  const worthwhile = Math.floor(totalBytes(inputs) / LEAST_SLICE_BYTES);
+  const slices = split(request, Math.min(affordableThreads(request, workspace), worthwhile));
+  const parts = await Promise.all(slices.map((slice) => workspace.run(DIGEST_JOB, inputOfSlice(whole, slice))));
+  countPoints(surveys, parts);
+  for (const { rows, digest } of parts) yield { rows, digest };
+}
