@@ -39,7 +39,9 @@ export interface RangeTombstone {
   readonly sequence: bigint;
 }
 
-/** `fixed`: keys shorter than `length` have no prefix. `capped`: they are their own. `suffix`: all but the last bytes. */
+/**
+ * `fixed`: keys shorter than `length` have no prefix. `capped`: they are their own. `suffix`: all but the last bytes.
+ */
 export interface PrefixRule {
   readonly kind: "fixed" | "capped" | "suffix";
   readonly length: number;

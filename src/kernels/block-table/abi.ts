@@ -1,4 +1,5 @@
-// The numbers and layouts that the kernel and its caller share. Both compile this file, so it holds only plain constants.
+// The numbers and layouts that the kernel and its caller share. Both compile this file, so it holds only plain
+// constants.
 
 /** What the kernel reports through `fail`. */
 export const FAULT_BAD_BLOCK = 0;

@@ -18,7 +18,9 @@ function copyMatch(to: usize, distance: usize, size: usize): void {
   for (let at: usize = 0; at < size; at += stride) v128.store(to + at, pattern);
 }
 
-/** `from` is past the size that starts the stream. An element's low two bits tell a literal from three kinds of copy. */
+/**
+ * `from` is past the size that starts the stream. An element's low two bits tell a literal from three kinds of copy.
+ */
 export function decompressSnappy(from: usize, storedSize: usize, start: usize, size: usize): bool {
   const fromEnd = from + storedSize;
   const end = start + size;

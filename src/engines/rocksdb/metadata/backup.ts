@@ -37,7 +37,9 @@ const FILE_PATH = /^(?:private\/\d+|shared|shared_checksum)\/\w[\w.-]*$/;
 
 const idsIn = (folder: string): string[] => namesIn(folder).filter((name) => /^\d+$/.test(name));
 
-/** The folder of each backup, oldest first, whether it is there or only listed. None if this is no BackupEngine folder. */
+/**
+ * The folder of each backup, oldest first, whether it is there or only listed. None if this is no BackupEngine folder.
+ */
 export function backupsIn({ path, entries }: Place): string[] {
   if (!entries?.includes(META) || !entries.includes(PRIVATE)) return [];
   try {

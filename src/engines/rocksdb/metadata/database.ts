@@ -87,7 +87,10 @@ export function logFolderIn(options?: OptionsFile): string {
   return Buffer.from(options?.database["wal-dir"]?.value ?? "", "latin1").toString();
 }
 
-/** A copy keeps the original's `wal_dir` in its options, so logs beside the tables come first, and a backup has no others. */
+/**
+ * A copy keeps the original's `wal_dir` in its options, so logs beside the tables come first, and a backup has no
+ * others.
+ */
 function findLogs(
   {
     path,

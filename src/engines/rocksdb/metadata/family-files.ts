@@ -9,6 +9,7 @@ import { type Database, type Inspection, inspectTable } from "./database.ts";
 import { padded } from "./file-names.ts";
 import type { TableEntry } from "./manifest/table-entry.ts";
 import { type Family, tablesInOrder } from "./manifest/version-set.ts";
+import { familyOptions } from "./stored-options.ts";
 
 export interface TableFile extends SstFile, Inspection {
   readonly entry: TableEntry;
@@ -74,7 +75,7 @@ function tableFile(database: Database, family: Family, entry: TableEntry, place:
 }
 
 export function familyFilesOf(database: Database, family: Family): FamilyFiles {
-  const allOptions: StoredOptions = { ...database.options?.database, ...database.options?.families.get(family.name) };
+  const allOptions = familyOptions(database.options, family.name).all;
   const files = tablesInOrder(family, database.dialect).map((entry, place) =>
     tableFile(database, family, entry, place),
   );

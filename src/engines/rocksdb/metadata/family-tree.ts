@@ -10,7 +10,7 @@ import { detailsOf, notesOf, warningsOf } from "./describe.ts";
 import { type FamilyFiles, familyFilesOf, familyName } from "./family-files.ts";
 import { faultsOf } from "./faults.ts";
 import { type Family, liveBlobFiles, type Recency, recencyRuleOf } from "./manifest/version-set.ts";
-import { compactionOptions } from "./stored-options.ts";
+import { familyOptions } from "./stored-options.ts";
 import { missingFiles, strayFiles } from "./strays.ts";
 import { showTikvKey } from "./tikv-keys.ts";
 
@@ -58,7 +58,7 @@ export function treeOf(database: Database, family: Family, listsStrays: boolean)
     path,
     layout: "levels",
     strategy: STRATEGY_OF_STYLE[allOptions["compaction-style"]?.value] ?? "leveled",
-    options: compactionOptions(allOptions),
+    options: familyOptions(database.options, family.name).compaction,
     details: detailsOf(contents),
     warnings: warningsOf(contents, faults),
     ...notesOf(contents),

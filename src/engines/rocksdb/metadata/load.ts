@@ -61,7 +61,10 @@ function chosenFamilies(database: Database, settings: Settings, named: boolean):
   return families.filter((_family, i) => wanted.includes(names[i]));
 }
 
-/** A tree for each column family of a database, of both databases of a TiKV store, or of each backup in a BackupEngine folder. */
+/**
+ * A tree for each column family of a database, of both databases of a TiKV store, or of each backup in a BackupEngine
+ * folder.
+ */
 export async function loadTrees(
   place: Place,
   settings: Settings,

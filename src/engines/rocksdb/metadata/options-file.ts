@@ -1,4 +1,6 @@
-/** OPTIONS is an INI file: [Version], [DBOptions], then [CFOptions "name"] and [TableOptions/Kind "name"] per family. */
+/**
+ * OPTIONS is an INI file: [Version], [DBOptions], then [CFOptions "name"] and [TableOptions/Kind "name"] per family.
+ */
 
 import { basename } from "node:path";
 import { damaged, decoding } from "../../../model/errors.ts";
@@ -10,6 +12,8 @@ const LARGEST_OPTIONS_FILE = 128 * MIB;
 const FIFO = "compaction_options_fifo";
 /** Structures whose members are options under their own names. */
 const FLATTENED = new Set(["compaction_options_universal", FIFO]);
+
+const REWRITTEN_ON_OPEN = "Start the engine once, which writes the file afresh, or restore it from a backup.";
 
 /** Names are as in the file, in lower case and with dashes. */
 export interface OptionsFile {
@@ -47,6 +51,26 @@ function splitAtEquals(text: string): [name: string, value: string] | undefined 
   return at > 0 ? [text.slice(0, at).trim(), text.slice(at + 1).trim()] : undefined;
 }
 
+/** What one `name=value` line sets. */
+interface Assignment {
+  readonly isFifo: boolean;
+  readonly options: readonly (readonly [name: string, option: StoredOption])[];
+}
+
+function parseAssignment(line: string, source: string): Assignment | undefined {
+  const pair = splitAtEquals(line);
+  if (!pair) return undefined;
+  const [key, text] = pair;
+  const members = FLATTENED.has(key) ? [...membersOf(text)] : [pair];
+  return {
+    isFifo: key === FIFO,
+    options: members.map(([name, value]) => [
+      name.toLowerCase().replaceAll("_", "-"),
+      { value: unescaped(value), source },
+    ]),
+  };
+}
+
 function parse(text: string, source: string): OptionsFile {
   type Section = Record<string, StoredOption>;
   const newSection = (): Section => Object.create(null);
@@ -56,13 +80,17 @@ function parse(text: string, source: string): OptionsFile {
   const fifoAndTableOptions = new Map<string, string[]>();
   /** RocksDB 5 keeps FIFO's TTL in the structure, beside a `ttl` that only the leveled style reads. */
   const fifoTtls = new Map<Section, StoredOption>();
+  /** By line. Hundreds of families repeat the same two hundred or so. */
+  const assignments = new Map<string, Assignment | undefined>();
   let section: Section | undefined;
   let fifoAndTable: string[] = [];
   let inTableSection = false;
   for (const [index, whole] of text.split("\n").entries()) {
-    const line = whole.split(/(?<!\\)#/, 1)[0].trim();
+    const line = (whole.includes("#") ? whole.split(/(?<!\\)#/, 1)[0] : whole).trim();
     if (line === "") continue;
-    const [, title, quoted] = /^\[([\w/]+)(?: +"(.*)")?\]$/.exec(line) ?? [];
+    const header = line[0] === "[" ? /^\[([\w/]+)(?: +"(.*)")?\]$/.exec(line) : null;
+    const title = header?.[1];
+    const quoted = header?.[2];
     if (title) inTableSection = title.startsWith("TableOptions");
     if (quoted !== undefined) {
       const family = unescaped(quoted);
@@ -73,14 +101,14 @@ function parse(text: string, source: string): OptionsFile {
     } else if (title) {
       section = title === "Version" ? version : database;
     } else {
-      const pair = splitAtEquals(line);
-      if (!pair || !section) throw damaged(`line ${index + 1} is neither a section nor an option`, REWRITTEN_ON_OPEN);
-      for (const [spelled, value] of FLATTENED.has(pair[0]) ? membersOf(pair[1]) : [pair]) {
-        const name = spelled.toLowerCase().replaceAll("_", "-");
-        const option = { value: unescaped(value), source };
-        if (pair[0] === FIFO && name === "ttl") fifoTtls.set(section, option);
+      if (!assignments.has(line)) assignments.set(line, parseAssignment(line, source));
+      const assignment = assignments.get(line);
+      if (!assignment || !section)
+        throw damaged(`line ${index + 1} is neither a section nor an option`, REWRITTEN_ON_OPEN);
+      for (const [name, option] of assignment.options) {
+        if (assignment.isFifo && name === "ttl") fifoTtls.set(section, option);
         else section[name] = option;
-        if (pair[0] === FIFO || inTableSection) fifoAndTable.push(name);
+        if (assignment.isFifo || inTableSection) fifoAndTable.push(name);
       }
     }
   }
@@ -90,8 +118,6 @@ function parse(text: string, source: string): OptionsFile {
   }
   return { name: source, version: version["rocksdb-version"]?.value, database, families, fifoAndTableOptions };
 }
-
-const REWRITTEN_ON_OPEN = "Start the engine once, which writes the file afresh, or restore it from a backup.";
 
 export function readOptionsFile(path: string): OptionsFile {
   const text = readWhole(path, LARGEST_OPTIONS_FILE).toString("latin1");

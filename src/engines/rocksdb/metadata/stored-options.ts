@@ -1,16 +1,38 @@
 import type { StoredOptions } from "../../../model/settings.ts";
 import { STRATEGIES } from "../../../strategies/registry.ts";
+import type { OptionsFile } from "./options-file.ts";
 
 /** Those that strategies read, beyond the ones that they have flags for. */
 const ALSO_READ =
   /^((bottommost-)?compression(-per-level)?|compaction-(style|filter.*)|(cf-)?allow-ingest-behind|disable-auto-compactions|max-read-amp|ignore-max-compaction-bytes-for-input)$/;
 
-/** The few of some two hundred options that shape compaction. */
-export function compactionOptions(all: StoredOptions): StoredOptions {
-  const strategies = STRATEGIES.filter((strategy) => strategy.layout === "levels");
-  const flags = new Set(strategies.flatMap((strategy) => strategy.options.map((spec) => spec.name)));
-  const kept = Object.entries(all).filter(([name]) => (flags.has(name) || ALSO_READ.test(name)) && pluginIn(all, name));
-  return Object.fromEntries(kept.sort(([a], [b]) => (a < b ? -1 : 1)));
+interface FamilyOptions {
+  /** The database's and the family's. */
+  readonly all: StoredOptions;
+  /** The few of those, some three hundred, that shape compaction. */
+  readonly compaction: StoredOptions;
+}
+
+const STRATEGY_FLAGS = new Set(
+  STRATEGIES.filter(({ layout }) => layout === "levels").flatMap(({ options }) => options.map((spec) => spec.name)),
+);
+const NO_OPTIONS: FamilyOptions = { all: {}, compaction: {} };
+/** By a family's section of the file, or the database's. A tree is built anew for each round of tasks. */
+const BY_SECTION = new WeakMap<StoredOptions, FamilyOptions>();
+
+export function familyOptions(file: OptionsFile | undefined, familyName: string): FamilyOptions {
+  if (!file) return NO_OPTIONS;
+  const section = file.families.get(familyName) ?? file.database;
+  let options = BY_SECTION.get(section);
+  if (!options) {
+    const all: StoredOptions = Object.assign(Object.create(null), file.database, section);
+    const names = Object.keys(all).filter(
+      (name) => (STRATEGY_FLAGS.has(name) || ALSO_READ.test(name)) && pluginIn(all, name),
+    );
+    options = { all, compaction: Object.fromEntries(names.sort().map((name) => [name, all[name]])) };
+    BY_SECTION.set(section, options);
+  }
+  return options;
 }
 
 export function isOn(options: StoredOptions, name: string): boolean {

@@ -29,7 +29,10 @@ function hasIdleVersionProperties({ database, family, allOptions: options }: Fam
   return database.role === "kv" && family.name === "default" && filter !== undefined && !filter.includes("apiv2");
 }
 
-/** The properties that a merge may leave behind: it computes them afresh or writes their successors, or nothing reads them. */
+/**
+ * The properties that a merge may leave behind: it computes them afresh or writes their successors, or nothing reads
+ * them.
+ */
 export function collectedProperties(contents: FamilyFiles): Set<string> {
   const collectors = collectorsOf(contents.database, contents.family);
   if (hasIdleVersionProperties(contents)) collectors.push("mvcc");

@@ -9,7 +9,10 @@ import { MinHeap } from "../../../model/heap.ts";
 import { globalSequenceOf, openTable } from "./input-table.ts";
 import type { InputTable, LargestBlock } from "./table-set.ts";
 
-/** Groups tables into the fewest sorted runs, whatever their levels. A run needs one buffer and one place in the merge, however long it is. */
+/**
+ * Groups tables into the fewest sorted runs, whatever their levels. A run needs one buffer and one place in the merge,
+ * however long it is.
+ */
 export function sortedRunsOf(inputs: readonly InputTable[], order: CompareKeys): InputTable[][] {
   const endOf = (run: InputTable[]): string => run[run.length - 1].largest.user;
   const byEnd = new MinHeap<InputTable[]>((a, b) => order(endOf(a), endOf(b)));

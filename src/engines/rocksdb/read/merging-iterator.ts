@@ -19,7 +19,10 @@ import { MemtableIterator } from "./memtable.ts";
 import { stepList, tombstoneSteps, zoneSteps } from "./steps.ts";
 import type { Slice, TableSet } from "./table-set.ts";
 
-/** Bytes read from a table at once: enough to make the cost of each read vanish, and little enough to stay in the processor's cache. */
+/**
+ * Bytes read from a table at once: enough to make the cost of each read vanish, and little enough to stay in the
+ * processor's cache.
+ */
 const LARGEST_WINDOW = 256 * KIB;
 const STEPS_PER_CALL = 4096;
 

@@ -37,7 +37,10 @@ export function effectiveTombstones({ input, tombstones }: Survey, order: Compar
   );
 }
 
-/** Cuts overlapping tombstones into sorted, disjoint fragments. Only the newest tombstone over a key matters, since no snapshot is open. */
+/**
+ * Cuts overlapping tombstones into sorted, disjoint fragments. Only the newest tombstone over a key matters, since no
+ * snapshot is open.
+ */
 export function fragment(tombstones: readonly RangeTombstone[], order: CompareKeys): Fragment[] {
   const byStart = [...tombstones].sort((a, b) => order(a.start, b.start));
   const edges = [...new Set(tombstones.flatMap(({ start, end }) => [start, end]))].sort(order);

@@ -82,7 +82,10 @@ function notesOn({ family, files }: FamilyTree, logs: LogSummary, unflushedRows:
   ].filter((note): note is string => typeof note === "string");
 }
 
-/** A running engine deletes the files that it has replaced, which looks like damage to whoever read the MANIFEST before. */
+/**
+ * A running engine deletes the files that it has replaced, which looks like damage to whoever read the MANIFEST
+ * before.
+ */
 function assertUnchanged({ path, database }: FamilyTree): void {
   if (!hasChanged(path, database.manifest)) return;
   throw refused(`${path} changed while it was being verified`, "Stop the engine, or verify a checkpoint.");

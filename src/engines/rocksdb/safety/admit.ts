@@ -40,7 +40,9 @@ function refusalOf(tree: FamilyTree, settings: Settings): Failure | undefined {
 /** The moves of a round that keep a task of their own. */
 const MOST_LONE_MOVES = 10;
 
-/** A move costs nothing but its commit, which writes a whole MANIFEST. So further ones of one rule and route share it. */
+/**
+ * A move costs nothing but its commit, which writes a whole MANIFEST. So further ones of one rule and route share it.
+ */
 function joinMoves(tasks: readonly FileTask[]): FileTask[] {
   const further = tasks.filter((task) => task.kind === "move").slice(MOST_LONE_MOVES);
   const routes = groupBy(further, ({ rule, inputs, output }) => `${rule} ${inputs[0].level} ${output.level}`);

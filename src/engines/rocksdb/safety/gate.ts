@@ -30,7 +30,10 @@ export function valueTablesBeside(values: FamilyTree, records: readonly TableFil
   return values.files.filter(({ entry }) => entry.largest.user >= firstValue && entry.smallest.user <= lastValue);
 }
 
-/** Makes single tasks safe. A method throws the refusal of one that cannot be made so. */
+/**
+ * Makes single tasks safe, by taking in more files or turning a move into a merge. A method throws the refusal of one
+ * that cannot be made so.
+ */
 export class Gate {
   readonly #index: FileIndex;
   readonly #tree: FamilyTree;

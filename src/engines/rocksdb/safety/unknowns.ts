@@ -1,4 +1,7 @@
-/** What a directory leaves unsaid, or holds in a form that lsmctl does not know. The names are those of RocksDB 4 to 11. */
+/**
+ * What a directory leaves unsaid, or holds in a form that lsmctl does not know. The names are those of RocksDB 4 to
+ * 11.
+ */
 
 import { LARGEST_BLOCK, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
 import { type Failure, refused } from "../../../model/errors.ts";
@@ -102,7 +105,9 @@ export function undescribedFamily({ database, family, files }: FamilyFiles, sett
   );
 }
 
-/** From format 7 the property is `manager;ids;`, with two hexadecimal digits for each codec. Custom ones start at 0x80. */
+/**
+ * From format 7 the property is `manager;ids;`, with two hexadecimal digits for each codec. Custom ones start at 0x80.
+ */
 const UNREADABLE_CODECS: readonly [name: string, property: RegExp][] = [
   ["bzip2", /^BZip2$|^[^;]*;(\w\w)*03/],
   ["Xpress", /^Xpress$|^[^;]*;(\w\w)*06/],

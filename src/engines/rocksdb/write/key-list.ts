@@ -1,4 +1,7 @@
-/** The keys that a merge is to drop, encoded as steps of value 1, which the kernel takes as they are. Their order is bytewise. */
+/**
+ * The keys that a merge is to drop, encoded as steps of value 1, which the kernel takes as they are. Their order is
+ * bytewise.
+ */
 
 import { STEP_HEADER_BYTES } from "../../../kernels/block-table/abi.ts";
 import { sumOf } from "../../../model/collections.ts";

@@ -36,7 +36,9 @@ function expectedFilterKeys({ output, mostEntries }: MergeInput, soFar: number, 
   return Math.max(soFar, Math.min(mostEntries * perEntry, byTrend));
 }
 
-/** The kernel merges the runs and builds the data blocks. It calls back here to store each block and to end each table. */
+/**
+ * The kernel merges the runs and builds the data blocks. It calls back here to store each block and to end each table.
+ */
 function mergeSlice(input: MergeInput, { disk, advance }: JobContext): MergeOutput {
   const { output, dialect, gcSafePoint } = input;
   const blobs = new BlobTally();

@@ -7,7 +7,10 @@ import type { Collector } from "../metadata/tikv-properties.ts";
 import type { InputTable, KeyRange, TableSet } from "../read/table-set.ts";
 import type { KeyList } from "./key-list.ts";
 
-/** TiKV's compaction guard: cut at a region's end once a file has `minFileBytes`. `maxFileBytes` still applies inside a region. */
+/**
+ * TiKV's compaction guard: cut at a region's end once a file has `minFileBytes`. `maxFileBytes` still applies inside a
+ * region.
+ */
 export interface Guard {
   /** Sorted. Each is the first user key that belongs to the next region, with its `z`. */
   readonly boundaries: readonly string[];

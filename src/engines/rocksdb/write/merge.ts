@@ -89,7 +89,8 @@ export async function mergeTables(request: MergeRequest, context: MergeContext):
   );
 
   const total = (name: keyof MergeOutput["counts"]): number => sumOf(parts, ({ counts }) => counts[name]);
-  // The kernel counts point entries. Of the range tombstones stored, some are the newest over a key, and some of those are written.
+  // The kernel counts point entries. Of the range tombstones stored, some are the newest over a key, and some of those
+  // are written.
   const stored = sumOf(surveys, (survey) => survey.tombstones.length);
   const newest = countSources(fragments);
   const written = countSources(kept);

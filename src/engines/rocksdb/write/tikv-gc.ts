@@ -1,4 +1,6 @@
-/** A put without an inline value points into the default family. Both go in one commit, so that no value is orphaned. */
+/**
+ * A put without an inline value points into the default family. Both go in one commit, so that no value is orphaned.
+ */
 
 import { EntryType } from "../../../formats/block-table/format.ts";
 import { hull } from "../../../model/span.ts";
@@ -11,7 +13,9 @@ import { mergeClosure } from "../safety/closure.ts";
 import { type FileIndex, spanOf } from "../safety/file-index.ts";
 import { type KeyList, keysWithin } from "./key-list.ts";
 
-/** A value that is only in a log cannot be removed. So the safe point stays below the oldest, and its record stays too. */
+/**
+ * A value that is only in a log cannot be removed. So the safe point stays below the oldest, and its record stays too.
+ */
 export async function reachableSafePoint({ logs, manifest }: Database, safePoint: bigint): Promise<bigint> {
   let reachable = safePoint;
   await replayLogs(logs, manifest.state, ({ family, type, key }) => {

@@ -64,7 +64,10 @@ function replacements(merged: Merged, numbers: readonly number[]): Buffer[] {
   ];
 }
 
-/** A level's compaction cursor. LevelDB notes the last key that it took from a level; RocksDB's round robin, the first that it has yet to take. */
+/**
+ * A level's compaction cursor. LevelDB notes the last key that it took from a level; RocksDB's round robin, the first
+ * that it has yet to take.
+ */
 function cursorAfter(tree: FamilyTree, { kind, rule, output }: Task, inputs: readonly TableFile[]): Buffer[] {
   const from = inputs.reduce((least, file) => Math.min(least, file.level), output.level);
   if (kind === "drop" || from === output.level || MANUAL_RULES.has(rule)) return [];

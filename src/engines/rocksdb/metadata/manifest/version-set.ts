@@ -148,7 +148,10 @@ export function withEdits(state: VersionSet, edits: readonly VersionEdit[]): Ver
   return next;
 }
 
-/** A table names only the oldest blob file that it uses. So a file is dead if it is older than all those, or all garbage. */
+/**
+ * A table names only the oldest blob file that it uses. So a file is dead if it is older than all those, or all
+ * garbage.
+ */
 export function liveBlobFiles({ tables, blobFiles }: Family): BlobFile[] {
   if (blobFiles.size === 0) return [];
   const named = new Set([...tables.values()].map((table) => table.oldestBlobFile));
