@@ -1,10 +1,13 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import type { InputFile } from "../../src/engines/greptimedb/read/contract.ts";
+import { verdictOf } from "../../src/compaction/verify.ts";
+import { checkRows, scanRows } from "../../src/engines/greptimedb/read/scan.ts";
+import type { InputFile, RowSource } from "../../src/engines/greptimedb/read/sst.ts";
 import type { MergeRequest } from "../../src/engines/greptimedb/write/merge.ts";
 import { mergeFiles } from "../../src/engines/greptimedb/write/merge.ts";
 import type { TaskContext } from "../../src/engines/session.ts";
 import { realDisk } from "../../src/storage/disk.ts";
+import { LocalStore } from "../../src/storage/local-store.ts";
 import { temporaryDirectory } from "../support/files.ts";
 import { METADATA_JSON, type Row, type SstOptions, writeSst } from "./sst-builder.ts";
 
@@ -57,4 +60,12 @@ export const EVERYWHERE = [{ min: -(2n ** 63n), max: 2n ** 63n - 1n }];
 export function merge(inputs: readonly InputFile[], request: Partial<MergeRequest> = {}, context = testContext()) {
   const defaults = { metadataJson: METADATA_JSON, mode: "last_row", format: "flat", keepDeletesIn: [] } as const;
   return mergeFiles({ ...defaults, inputs, ...request }, context);
+}
+
+export function verifyRows(source: RowSource, context: TaskContext) {
+  const store = new LocalStore();
+  return verdictOf({
+    scan: () => scanRows(store, source, context),
+    check: (scanned) => checkRows(store, source, context, scanned, true),
+  });
 }

@@ -2,7 +2,7 @@
 import * as arrow from "apache-arrow";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { forEachBatch } from "../../src/engines/greptimedb/read/batches.ts";
+import { mapBatches } from "../../src/engines/greptimedb/read/batches.ts";
 import { targetOf } from "../../src/engines/greptimedb/read/layout.ts";
 import { sampleOf } from "../../src/engines/greptimedb/read/order.ts";
 import { parseSchema } from "../../src/engines/greptimedb/read/schema.ts";
@@ -83,9 +83,8 @@ it("samples survivors that are too few for any one batch to have a sample", asyn
     sampleEvery: 10,
   } as const;
   const samples: bigint[] = [];
-  await forEachBatch({ sources, target, rules, versions: 1 }, testContext(20_000), 1, async ({ sample }) => {
-    samples.push(...sample);
-  });
+  const batches = mapBatches({ sources, target, rules, versions: 1 }, testContext(20_000), 1, async (batch) => batch);
+  for await (const { sample } of batches) samples.push(...sample);
   expect(samples).toEqual([7n, 7n, 7n, 7n]);
 });
 

@@ -2,10 +2,9 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { parquetWriteBuffer } from "hyparquet-writer";
 import { describe, expect, it } from "vitest";
 import { countDeletes } from "../../src/engines/greptimedb/read/footer-facts.ts";
-import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
 import { LocalStore } from "../../src/storage/local-store.ts";
 import { expectWithstandsDamage } from "../support/mutate.ts";
-import { merge, newPath, put, sst, testContext } from "./context.ts";
+import { merge, newPath, put, sst, testContext, verifyRows } from "./context.ts";
 import { METADATA_JSON, readSst } from "./sst-builder.ts";
 import { metadataOf } from "./table-builder.ts";
 

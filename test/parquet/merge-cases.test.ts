@@ -1,9 +1,8 @@
 import { describe, expect, it } from "vitest";
 import { countDeletes } from "../../src/engines/greptimedb/read/footer-facts.ts";
-import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
 import { LocalStore } from "../../src/storage/local-store.ts";
 import { seeded } from "../support/random.ts";
-import { EVERYWHERE, merge, put, sst, testContext } from "./context.ts";
+import { EVERYWHERE, merge, put, sst, testContext, verifyRows } from "./context.ts";
 import { METADATA_JSON, readSst } from "./sst-builder.ts";
 import { metadataOf, tableSst } from "./table-builder.ts";
 

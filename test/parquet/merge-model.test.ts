@@ -1,13 +1,12 @@
 import { statSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import type { MergeMode } from "../../src/engines/greptimedb/read/contract.ts";
 import { countDeletes } from "../../src/engines/greptimedb/read/footer-facts.ts";
-import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
+import type { MergeMode } from "../../src/engines/greptimedb/read/sst.ts";
 import type { MergeRequest } from "../../src/engines/greptimedb/write/merge.ts";
 import { groupBy } from "../../src/model/collections.ts";
 import { LocalStore } from "../../src/storage/local-store.ts";
-import { merge, sst, testContext } from "./context.ts";
+import { merge, sst, testContext, verifyRows } from "./context.ts";
 import { inFileOrder, METADATA_JSON, type Row, readSst } from "./sst-builder.ts";
 
 const identity = (row: Row) => JSON.stringify([row.host, row.ts]);

@@ -1,7 +1,6 @@
 import * as arrow from "apache-arrow";
 import { describe, expect, it } from "vitest";
-import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
-import { merge, testContext } from "./context.ts";
+import { merge, testContext, verifyRows } from "./context.ts";
 import { filesIn, query } from "./duckdb.ts";
 import { readTable } from "./sst-builder.ts";
 import { type Column, metadataOf, tableSst } from "./table-builder.ts";

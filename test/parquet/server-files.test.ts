@@ -1,10 +1,9 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { type RegionTree, rowSource } from "../../src/engines/greptimedb/metadata/region.ts";
-import { verifyRows } from "../../src/engines/greptimedb/read/verify.ts";
 import { fixture } from "../support/files.ts";
 import { load } from "../support/run.ts";
-import { merge, testContext } from "./context.ts";
+import { merge, testContext, verifyRows } from "./context.ts";
 import { differences, filesIn } from "./duckdb.ts";
 import { readTable } from "./sst-builder.ts";
 

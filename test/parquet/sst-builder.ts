@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import * as arrow from "apache-arrow";
 import * as parquet from "parquet-wasm/node";
-import type { InputFile } from "../../src/engines/greptimedb/read/contract.ts";
+import type { InputFile } from "../../src/engines/greptimedb/read/sst.ts";
 import { coded, DOUBLE, regionMetadata, STRING, seriesKey, timestampType, writeParquet } from "./write-sst.js";
 
 export interface Row {

@@ -1,5 +1,5 @@
 import * as arrow from "apache-arrow";
-import type { InputFile } from "../../src/engines/greptimedb/read/contract.ts";
+import type { InputFile } from "../../src/engines/greptimedb/read/sst.ts";
 import { newPath } from "./context.ts";
 import type { SstOptions } from "./sst-builder.ts";
 import { coded, numbers, regionMetadata, timestampType, writeParquet } from "./write-sst.js";

@@ -63,10 +63,8 @@ const greptimedb: Engine<RegionTree> = {
   locks: ({ region }: RegionTree): LockRequest[] => region.location.locks.map((path) => ({ path, kind: "flock" })),
   openSession: async (tree: RegionTree, context: SessionContext): Promise<Session<RegionTree>> =>
     (await import("./write/session.ts")).openSession(tree, context),
-  async openReader(tree: RegionTree, settings: Settings, workspace: Workspace): Promise<Reader> {
-    const { verify } = await import("./read/reader.ts");
-    return { check: () => verify(tree, settings, workspace) };
-  },
+  openReader: async (tree: RegionTree, settings: Settings, workspace: Workspace): Promise<Reader> =>
+    (await import("./read/reader.ts")).openReader(tree, settings, workspace),
   history: ({ region, path }: RegionTree): Promise<HistoryEvent[]> => readHistory(region.shared.store, path),
 };
 

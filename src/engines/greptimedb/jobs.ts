@@ -1,6 +1,6 @@
 import type { AnyJob } from "../../runtime/jobs.ts";
 import { ORDER_JOB } from "./read/order.ts";
-import { DIGEST_JOB } from "./read/verify.ts";
+import { DIGEST_JOB } from "./read/scan.ts";
 import { SAMPLE_JOB } from "./write/cuts.ts";
 import { ENCODE_JOB } from "./write/encode.ts";
 

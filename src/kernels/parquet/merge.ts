@@ -55,7 +55,7 @@ function isSuperseded(deduplicates: bool, time: i64, lastTime: i64): bool {
  * Whether a winning delete has nothing left to hide, so that dropping it brings no row back:
  * 1. the older versions in the inputs are dropped with it, as superseded;
  * 2. any other older version lies in a file outside the merge or, for an ingested input, in the write-ahead log;
- * 3. the kept ranges cover the times of all those (see `keepDeletesIn` in engines/greptimedb/write/session.ts).
+ * 3. the kept ranges cover the times of all those (see `#deletesNeededIn` in engines/greptimedb/write/session.ts).
  */
 function isObsoleteDelete(merge: Merge, time: i64): bool {
   const ranges = changetype<Slice<i64>>(merge.keptRanges as usize);

@@ -1,7 +1,7 @@
 import { type Failure, refused } from "../../../model/errors.ts";
 import { choice, option } from "../../../model/options.ts";
 import type { Settings, StoredOption, StoredOptions } from "../../../model/settings.ts";
-import type { MergeMode } from "../read/contract.ts";
+import type { MergeMode } from "../read/sst.ts";
 import type { CatalogTable, OptionMap } from "./catalog.ts";
 import { modeIn } from "./known-options.ts";
 import type { RegionState } from "./region-state.ts";

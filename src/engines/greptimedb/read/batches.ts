@@ -9,7 +9,7 @@ import { batchBudget, mostRows, PAGE_ROWS, totalCost, totalRows } from "./costs.
 import type { Target } from "./layout.ts";
 import { type MergeRules, ORDER_JOB, type Ordering } from "./order.ts";
 import { placeOf, type RowRange, type Source } from "./source.ts";
-import { FROM_END } from "./sst-footer.ts";
+import { FROM_END } from "./sst.ts";
 
 /** A smaller page is cheap enough to decompress twice. */
 const SMALLEST_PAGE = 256 * KIB;
@@ -90,15 +90,16 @@ function alignedLimits(budget: number, groupCost: number): { soft: number; hard:
 }
 
 /**
- * Orders the sources a batch at a time, each while earlier ones are being used. `use` is called in order,
- * for at most `depth` batches at once. Nothing that it started is still running when this settles.
+ * Orders the sources a batch at a time, each while earlier ones are being used, and yields what `use` makes of each,
+ * in order. `use` runs for at most `depth` batches at once, and a batch's arrays are valid only until it settles.
+ * However the iteration ends, nothing that it started is still running.
  */
-export async function forEachBatch(
+export async function* mapBatches<T>(
   { sources, target, rules, versions, alignTo, firstOnly }: Pass,
   workspace: Workspace,
   depth: number,
-  use: (batch: OrderedBatch) => Promise<void>,
-): Promise<void> {
+  use: (batch: OrderedBatch) => Promise<T>,
+): AsyncGenerator<T> {
   const { bytesPerThread } = workspace;
   const budget = batchBudget(Math.max(bytesPerThread / 2, bytesPerThread - SOURCE_BYTES * sources.length));
   const cost = sumOf(sources, totalCost);
@@ -145,16 +146,16 @@ export async function forEachBatch(
     .map((source, at) => ({ source, from: 0, to: source.rows, slots: carried.slots[at] }))
     .filter(hasRows);
   let next = left.length > 0 ? order(left) : undefined;
-  const running: Promise<void>[] = [];
+  const running: Promise<T>[] = [];
   try {
     while (next) {
       const batch: OrderedBatch = await next;
       next = batch.isLast || firstOnly ? undefined : awaitedLater(order(left));
       running.push(awaitedLater(use(batch)));
-      if (running.length >= depth) await running.shift();
+      if (running.length >= depth) yield running.shift() as Promise<T>;
     }
-    await Promise.all(running);
-    // Not after a failure, when jobs of a batch may outlive the one that failed.
+    yield* running;
+    // Not after a failure or an early end, when jobs of a batch may outlive the one that failed.
     for (const { buffer } of orders) returnShared(buffer as SharedArrayBuffer);
     if (carried.memory) returnShared(carried.memory);
   } finally {

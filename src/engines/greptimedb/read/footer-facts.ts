@@ -1,21 +1,18 @@
 import type { Footer, Leaf } from "../../../formats/parquet/footer.ts";
+import { OP_DELETE, OP_PUT } from "../../../kernels/parquet/shared.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { asFailure, decoding, decodingLater, type Failure } from "../../../model/errors.ts";
 import { hull, type Span } from "../../../model/span.ts";
 import type { Store } from "../../../storage/store.ts";
-import type { InputFile } from "./contract.ts";
 import { adapt, type Target, targetOf } from "./layout.ts";
 import { parseSchema } from "./schema.ts";
-import { ownMetadata } from "./source.ts";
-import { allAre, FROM_END, fetchSstFooter, standInSequence } from "./sst-footer.ts";
-
-const [DELETE, PUT] = [0, 1];
+import { allAre, FROM_END, fetchSstFooter, type InputFile, ownMetadata, standInSequence } from "./sst.ts";
 
 async function countInPages(store: Store, path: string, { leaves }: Footer, groups: Footer["groups"]): Promise<number> {
   const { countMatches } = await import("../../../formats/parquet/decode.ts");
-  const leaf = leaves.length - 1;
+  const leaf = leaves.length + FROM_END.op;
   const chunks = groups.map(({ rows, chunks }) => ({ rows, place: chunks[leaf], leaf: leaves[leaf] }));
-  const count = await countMatches(chunks, BigInt(DELETE));
+  const count = await countMatches(chunks, BigInt(OP_DELETE));
   return decodingLater(path, store.decode(path, count));
 }
 
@@ -23,10 +20,10 @@ async function countInPages(store: Store, path: string, { leaves }: Footer, grou
 export async function countDeletes(store: Store, input: InputFile): Promise<number> {
   const footer = await fetchSstFooter(store, input);
   const holdingOnly = (op: number): Footer["groups"] =>
-    footer.groups.filter(({ chunks }) => allAre(op, chunks[chunks.length - 1]));
-  const settled = new Set([...holdingOnly(DELETE), ...holdingOnly(PUT)]);
+    footer.groups.filter(({ chunks }) => allAre(op, chunks[chunks.length + FROM_END.op]));
+  const settled = new Set([...holdingOnly(OP_DELETE), ...holdingOnly(OP_PUT)]);
   const mixed = footer.groups.filter((group) => !settled.has(group));
-  const known = sumOf(holdingOnly(DELETE), (group) => group.rows);
+  const known = sumOf(holdingOnly(OP_DELETE), (group) => group.rows);
   return mixed.length === 0 ? known : known + (await countInPages(store, input.path, footer, mixed));
 }
 
@@ -50,6 +47,7 @@ interface FooterFacts {
   readonly unfit?: Failure;
 }
 
+/** Rethrows a bug. */
 function expected(error: unknown): Failure {
   const failure = asFailure(error);
   if (!failure) throw error;
@@ -89,7 +87,7 @@ export class Footers {
     this.#facts.set(id, await this.#factsOf(input));
   }
 
-  /** Of a file that has been read. */
+  /** The facts of a file that `read` has been called for. */
   of({ id }: { readonly id: string }): FooterFacts {
     const facts = this.#facts.get(id);
     if (!facts) throw new Error(`the footer of ${id} has not been read`);
@@ -105,7 +103,7 @@ export class Footers {
         sequences: standIn
           ? { min: standIn, max: standIn }
           : statedBounds(footer, FROM_END.sequence, (bound) => bound.readBigUInt64LE()),
-        onlyPuts: footer.groups.every(({ chunks }) => allAre(PUT, chunks[chunks.length - 1])),
+        onlyPuts: footer.groups.every(({ chunks }) => allAre(OP_PUT, chunks[chunks.length + FROM_END.op])),
         unfit: this.#misfit(input.path, footer),
       };
     } catch (error) {

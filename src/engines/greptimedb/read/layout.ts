@@ -11,7 +11,7 @@ import {
 import { findCast, sameType } from "./casts.ts";
 import { encodeTag, suitsKeys } from "./keys.ts";
 import { defaultOf, fieldsOf, type Schema, type TableColumn } from "./schema.ts";
-import { FROM_END } from "./sst-footer.ts";
+import { FROM_END } from "./sst.ts";
 
 /** Where a column of the current schema comes from in one file. `leaf` is the position of a column in that file. */
 export type ColumnOrigin =

@@ -30,10 +30,9 @@ import { damaged, refused } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
 import type { Job } from "../../../runtime/jobs.ts";
 import { codecsFor, loadColumn } from "./columns.ts";
-import type { MergeMode } from "./contract.ts";
 import { rowCost } from "./costs.ts";
 import { placeOf, type RowRange, rowsInGroup, type Source } from "./source.ts";
-import { FROM_END } from "./sst-footer.ts";
+import { FROM_END, type MergeMode } from "./sst.ts";
 
 /** A cell each for key, time, sequence and op. */
 const BYTES_PER_ROW = 32;

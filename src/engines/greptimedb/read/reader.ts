@@ -1,41 +1,42 @@
 import type { Failure } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
-import { withStaged } from "../../../storage/store.ts";
-import type { Verdict } from "../../engine.ts";
+import type { Batch, LiveRows, Reader, Verdict } from "../../engine.ts";
 import { type Region, type RegionTree, rowSource } from "../metadata/region.ts";
 import { MERGE_MODE, mergeModeObstacle, mergeModeOf } from "../metadata/table-options.ts";
+import { checkRows, firstFault, scanRows } from "./scan.ts";
 
 const NO_MODE = "Give --merge-mode to count the live rows and get their digest.";
 const UNFILTERED =
   "No count of live rows: files from before a repartition may hold other regions' rows, which the digest covers too.";
 
-/** The server filters such files by the region's partition rule as it reads them. */
+/** The server filters such files by the region's partition rule as it reads them. `scan` does not. */
 function hasUnfilteredFiles({ state }: Region): boolean {
   const rule = state.metadata?.partition_expr;
   return Boolean(rule) && [...state.files.values()].some((meta) => meta.partitionExpr !== rule);
 }
 
-export async function verify(
-  { region, files }: RegionTree,
-  settings: Settings,
-  workspace: Workspace,
-): Promise<Verdict> {
-  const { verifyRows } = await import("./verify.ts");
+/** Without a merge mode nobody can say which rows are live, so there is no `scan`. The files are still checked. */
+export function openReader({ region, files }: RegionTree, settings: Settings, workspace: Workspace): Reader {
   const mode = mergeModeOf(settings);
   const obstacle = mergeModeObstacle(region, settings);
   if (mode && obstacle && settings.flag(MERGE_MODE)) throw obstacle;
+  const { store } = region.shared;
   const ids = files.map((file) => file.id);
   // Append mode accepts every file that another mode does, so the files can be checked without knowing the mode.
   const source = rowSource(region, ids, mode ?? "append");
-  const rows = await withStaged(region.shared.store, source.inputs, (inputs) =>
-    verifyRows({ ...source, inputs }, workspace, settings.stored(MERGE_MODE) !== undefined),
-  );
-  const damage = [region.doubt, region.failure].filter((fault): fault is Failure => fault?.kind === "damaged");
-  const problems = [...damage.map((fault) => fault.message), ...rows.problems];
-  // Neither "sound" nor "damaged" would be known to be true.
-  if (region.doubt && problems.length === 0) throw region.doubt;
-  if (!mode) return { problems, notes: [NO_MODE] };
-  if (rows.digest === undefined || !hasUnfilteredFiles(region)) return { ...rows, problems };
-  return { problems, digest: rows.digest, notes: [UNFILTERED] };
+
+  async function check(scanned: LiveRows | Failure | undefined): Promise<Verdict> {
+    const outcome = scanned ?? (await firstFault(store, source, workspace));
+    const rows = await checkRows(store, source, workspace, outcome, settings.stored(MERGE_MODE) !== undefined);
+    const damage = [region.doubt, region.failure].filter((fault): fault is Failure => fault?.kind === "damaged");
+    const problems = [...damage.map((fault) => fault.message), ...rows.problems];
+    // Neither "sound" nor "damaged" would be known to be true.
+    if (region.doubt && problems.length === 0) throw region.doubt;
+    if (!mode) return { problems, notes: [NO_MODE] };
+    if (rows.digest === undefined || !hasUnfilteredFiles(region)) return { ...rows, problems };
+    return { problems, digest: rows.digest, notes: [UNFILTERED] };
+  }
+
+  return mode ? { scan: (): AsyncIterable<Batch> => scanRows(store, source, workspace), check } : { check };
 }

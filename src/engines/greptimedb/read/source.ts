@@ -4,10 +4,9 @@ import { Codec, holdsBytes } from "../../../formats/parquet/types.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
-import type { InputFile } from "./contract.ts";
 import { adapt, type Layout, type Target } from "./layout.ts";
-import { METADATA_KEY, parseSchema } from "./schema.ts";
-import { FROM_END, readSstFooter, standInSequence } from "./sst-footer.ts";
+import { parseSchema } from "./schema.ts";
+import { FROM_END, type InputFile, ownMetadata, readSstFooter, standInSequence } from "./sst.ts";
 
 /** What a job needs to read a file as the target's columns. It is cloned into every job, so it is kept small. */
 export interface Source {
@@ -111,12 +110,6 @@ export function newSource(
 
 function withSequence(layout: Layout, cell?: bigint): Layout {
   return cell ? { ...layout, origins: layout.origins.with(FROM_END.sequence, { how: "constant", cell }) } : layout;
-}
-
-export function ownMetadata(footer: Footer): string {
-  const json = footer.keyValues.get(METADATA_KEY);
-  if (json === undefined) throw new Error(`its footer lacks ${METADATA_KEY}`);
-  return json;
 }
 
 /** Returns a function that reads a file's footer and adapts it to the target. Files of one schema share a layout. */

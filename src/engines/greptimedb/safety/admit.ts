@@ -9,7 +9,7 @@ import { expiryOf } from "../../../strategies/windows/expiry.ts";
 import type { Admission, AdmittedTask, Request } from "../../engine.ts";
 import { isForeign, isIngested, metaOf, type RegionTree, readFooters, sstPath } from "../metadata/region.ts";
 import { mergeModeOf } from "../metadata/table-options.ts";
-import type { MergeMode } from "../read/contract.ts";
+import type { MergeMode } from "../read/sst.ts";
 import { safeToDrop } from "./expiry.ts";
 import { cannotWrite } from "./refusals.ts";
 

@@ -4,12 +4,12 @@ import { kernel, longsAt, scoped } from "../../../formats/parquet/kernel.ts";
 import type { Field } from "../../../formats/parquet/types.ts";
 import { sumOf } from "../../../model/collections.ts";
 import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
-import { forEachBatch, type Pass } from "../read/batches.ts";
+import { mapBatches, type Pass } from "../read/batches.ts";
 import { codecsFor, loadColumn } from "../read/columns.ts";
 import { dataBytes, SERVER_GROUP_ROWS, totalRows } from "../read/costs.ts";
 import { sampleOf } from "../read/order.ts";
 import type { Source } from "../read/source.ts";
-import { FROM_END } from "../read/sst-footer.ts";
+import { FROM_END } from "../read/sst.ts";
 
 interface SampleInput {
   readonly source: Source;
@@ -84,11 +84,12 @@ async function sampleSurvivors(pass: Pass, sampleEvery: number, workspace: Works
   const samples: (readonly bigint[])[] = [];
   let read = 0;
   let survived = 0;
-  await forEachBatch({ ...pass, rules: { ...pass.rules, sampleEvery } }, workspace, 1, async (batch) => {
+  const sampling = { ...pass, rules: { ...pass.rules, sampleEvery } };
+  for await (const batch of mapBatches(sampling, workspace, 1, async (batch) => batch)) {
     samples.push(batch.sample);
     read += sumOf(batch.consumed, Number);
     survived += batch.rowsOut;
-  });
+  }
   return { times: sorted(samples), share: survived / read, areAll: read === totalRows(pass.sources) };
 }
 

@@ -22,7 +22,8 @@ export function releaseSteps(inputs: readonly FileMeta[], fragmentBytes: number)
   const byEnd = inputs.toSorted((a, b) => compare(a.time.max, b.time.max));
   const steps: Step[] = [];
   let min = inputs.reduce((least, { time }) => (time.min < least ? time.min : least), inputs[0].time.min);
-  let [first, bytes] = [0, 0];
+  let first = 0;
+  let bytes = 0;
   for (const [i, { time, bytes: size }] of byEnd.entries()) {
     bytes += size;
     const enough = bytes >= fragmentBytes && i + 1 - first >= runs;
@@ -30,7 +31,9 @@ export function releaseSteps(inputs: readonly FileMeta[], fragmentBytes: number)
     const released = byEnd.slice(first, i + 1);
     const halfConsumed = byEnd.slice(i + 1).filter((meta) => meta.time.min <= time.max);
     steps.push({ slice: { min, max: time.max }, inputs: [...released, ...halfConsumed], released, halfConsumed });
-    [min, first, bytes] = [time.max + 1n, i + 1, 0];
+    min = time.max + 1n;
+    first = i + 1;
+    bytes = 0;
   }
   return steps;
 }

@@ -14,7 +14,6 @@ import { idInName, isForeign, type Region, sstPath } from "../metadata/region.ts
 import { applyDelta } from "../metadata/region-state.ts";
 import { editDelta, outputEntry } from "./edit.ts";
 import type { OutputFile } from "./outputs.ts";
-import { buildIndexStatement } from "./statements.ts";
 
 export interface RegionEdit extends Edit {
   /** The text of the commit record. */
@@ -28,6 +27,14 @@ interface Outcome {
   readonly sources: readonly FileMeta[];
   readonly removed: readonly FileMeta[];
   readonly rows: Partial<Ledger>;
+}
+
+/** A name that SQL would fold or split is quoted, inside the string that ADMIN functions take. */
+function tableLiteral({ table }: Region): string {
+  if (!table) return "'<table>'";
+  const quoted = (name: string): string => (/^[a-z_][a-z0-9_]*$/.test(name) ? name : `"${name.replaceAll('"', '""')}"`);
+  const parts = [table.catalog === "greptime" ? [] : table.catalog, table.database, table.name].flat();
+  return `'${parts.map(quoted).join(".").replaceAll("'", "''")}'`;
 }
 
 /** Appends edits to one region's manifest, and keeps its state in step. */
@@ -83,14 +90,14 @@ export class Editor {
   #editOf(
     { outputs, sources, removed, rows }: Outcome,
     ids: readonly string[],
-    like: string,
+    modelFile: string,
     context: TaskContext,
   ): Omit<RegionEdit, "removed"> {
     const region = this.#region;
     const entries = outputs.map((output, i) => outputEntry(region, ids[i], output, sources));
     const delta = editDelta(entries, removed, context.windowSeconds);
     const record = { from: context.scratchPath(), key: deltaPath(region.path, region.version + 1) };
-    writeSynced(context.disk, record.from, like, Buffer.from(delta));
+    writeSynced(context.disk, record.from, modelFile, Buffer.from(delta));
     const files = { filesIn: removed.length, filesOut: outputs.length };
     const bytes = { bytesIn: totalBytes(removed), bytesOut: totalBytes(outputs) };
     return {
@@ -124,7 +131,7 @@ export class Editor {
 
   #adviseOnIndexes(context: TaskContext): void {
     context.advise(
-      `The inputs had index files and the outputs have none: queries return the same rows, more slowly. Once the server is up, rebuild them with: ${buildIndexStatement(this.#region)}`,
+      `The inputs had index files and the outputs have none: queries return the same rows, more slowly. Once the server is up, rebuild them with: ADMIN build_index(${tableLiteral(this.#region)});`,
     );
     if (this.#region.state.metadata?.partition_expr) {
       context.advise(

@@ -5,12 +5,12 @@ import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
 import type { TaskContext } from "../../session.ts";
-import type { RowSource } from "../read/contract.ts";
 import { batchBudget, entryCost, SERVER_GROUP_ROWS, totalRows } from "../read/costs.ts";
 import { targetOf } from "../read/layout.ts";
 import { ALL_TIME, type MergeRules } from "../read/order.ts";
 import { parseSchema } from "../read/schema.ts";
 import { type Source, sourceOpener } from "../read/source.ts";
+import type { RowSource } from "../read/sst.ts";
 import { findCuts } from "./cuts.ts";
 import { chunkByCost, type MergeResult, type Rewrite, rewrite } from "./rewrite.ts";
 

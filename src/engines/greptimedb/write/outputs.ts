@@ -7,7 +7,7 @@ import { type Span, union } from "../../../model/span.ts";
 import { type WritableFile, writeTogether } from "../../../storage/disk.ts";
 import type { TaskContext } from "../../session.ts";
 import { METADATA_KEY } from "../read/schema.ts";
-import { FROM_END } from "../read/sst-footer.ts";
+import { FROM_END } from "../read/sst.ts";
 import type { SpillFile, SpillFiles } from "./spill.ts";
 
 /** A synced file in the scratch folder, with the owner and mode of the inputs. Never empty. */

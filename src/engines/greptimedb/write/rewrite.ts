@@ -4,7 +4,7 @@ import { groupBy, sumOf } from "../../../model/collections.ts";
 import type { Ledger } from "../../../model/ledger.ts";
 import { compare } from "../../../model/span.ts";
 import type { TaskContext } from "../../session.ts";
-import { awaitedLater, forEachBatch, type OrderedBatch, type Pass } from "../read/batches.ts";
+import { awaitedLater, mapBatches, type OrderedBatch, type Pass } from "../read/batches.ts";
 import type { Selection } from "../read/columns.ts";
 import { batchBudget, totalCost, totalRows } from "../read/costs.ts";
 import { ownLayout } from "../read/layout.ts";
@@ -71,18 +71,24 @@ class Rewriter {
     const pass = { ...this.#task, alignTo: window || cuts?.length ? undefined : this.#groupRows };
     const counts = { rowsIn: 0, superseded: 0, deleted: 0 };
     let stored: Promise<void> = Promise.resolve();
-    try {
-      await forEachBatch(pass, this.#context, BATCHES_AT_ONCE, (batch) => {
-        for (const name of ["rowsIn", "superseded", "deleted"] as const) counts[name] += batch[name];
-        const parts = this.#partsOf(batch);
-        const lengths = parts.map((part) => part.rows);
-        const encoded = awaitedLater(encodeRowGroups(batch, lengths, this.#task.target, this.#context));
-        stored = stored.then(async () => {
-          await this.#store(parts, await encoded, batch.isLast);
-          freeGroups(await encoded);
-        });
-        return stored;
+    const write = async (batch: OrderedBatch): Promise<OrderedBatch> => {
+      const parts = this.#partsOf(batch);
+      const lengths = parts.map((part) => part.rows);
+      const encoded = awaitedLater(encodeRowGroups(batch, lengths, this.#task.target, this.#context));
+      // Batches are encoded side by side, but stored in order.
+      stored = stored.then(async () => {
+        await this.#store(parts, await encoded, batch.isLast);
+        freeGroups(await encoded);
       });
+      await stored;
+      return batch;
+    };
+    try {
+      for await (const batch of mapBatches(pass, this.#context, BATCHES_AT_ONCE, write)) {
+        counts.rowsIn += batch.rowsIn;
+        counts.superseded += batch.superseded;
+        counts.deleted += batch.deleted;
+      }
     } finally {
       this.#outputs.abandon();
     }

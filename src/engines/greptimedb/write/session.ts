@@ -23,12 +23,11 @@ import {
   rowSource,
 } from "../metadata/region.ts";
 import { mergeModeOf, storedOptions } from "../metadata/table-options.ts";
-import type { InputFile, MergeMode } from "../read/contract.ts";
 import { countDeletes } from "../read/footer-facts.ts";
+import type { InputFile, MergeMode } from "../read/sst.ts";
 import { releaseSteps, type Step } from "./early-release.ts";
 import { Editor, type RegionEdit } from "./editor.ts";
-import type { MergeRequest } from "./merge.ts";
-import { mergeFiles } from "./merge.ts";
+import { type MergeRequest, mergeFiles } from "./merge.ts";
 import type { OutputFile } from "./outputs.ts";
 import type { MergeResult } from "./rewrite.ts";
 
@@ -91,13 +90,15 @@ class RegionSession implements Session<RegionTree, RegionEdit> {
   }
 
   /**
-   * A delete stays wherever something outside the merge could hold a row that it hides.
+   * A delete stays wherever something outside the merge could hold a row that it hides: another live file, or the
+   * write-ahead log, which may hold older rows than an ingested input.
    * In append mode, which ALTER can switch on, all stay: queries return them as rows.
    */
   #deletesNeededIn(inputs: readonly FileMeta[]): Span<bigint>[] {
     const { region } = this.#editor;
     if (this.#mode() === "append") return coverOf(inputs);
-    const [inside, reach] = [new Set(inputs.map((meta) => meta.id)), hull(inputs.map((meta) => meta.time))];
+    const inside = new Set(inputs.map((meta) => meta.id));
+    const reach = hull(inputs.map((meta) => meta.time));
     const matters = (meta: FileMeta): boolean =>
       overlaps(meta.time, reach) && (!inside.has(meta.id) || isIngested(region, meta.id));
     return coverOf([...region.state.files.values()].filter(matters));
@@ -154,6 +155,7 @@ class RegionSession implements Session<RegionTree, RegionEdit> {
     }
   }
 
+  /** Writes the released inputs' deletes that a half-consumed input overlaps. */
   async #guardDeletes(
     { released, halfConsumed }: Step,
     request: MergeRequest,
