@@ -1,6 +1,4 @@
-import * as z from "zod/mini";
-import { isObject } from "../formats/json.ts";
-import { checked } from "../formats/shape.ts";
+import { checked, OBJECT } from "../formats/shape.ts";
 import { usage } from "../model/errors.ts";
 import { decimal, integer, type OptionSpec, option, SIZE } from "../model/options.ts";
 import type { Settings, StoredOption, StoredOptions } from "../model/settings.ts";
@@ -39,7 +37,7 @@ function parseObject(path: string): object {
   } catch (error) {
     throw usage(`${path}: not JSON (${error instanceof Error ? error.message : error})`, example);
   }
-  return checked(z.custom<object>(isObject), json, () => usage(`${path}: not a JSON object`, example));
+  return checked(OBJECT, json, () => usage(`${path}: not a JSON object`, example));
 }
 
 /** Names may be spelled `max-runs`, `maxRuns` or `max_runs`. An unknown one is an error, or a typo would pass for ever. */

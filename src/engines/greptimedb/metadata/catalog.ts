@@ -1,6 +1,8 @@
 import { join } from "node:path";
-import { asArray, asObject, asString, isObject, type Json, type JsonObject, parseJson } from "../../../formats/json.ts";
+import * as z from "zod/mini";
+import { isObject, type Json, type JsonObject, parseJson } from "../../../formats/json.ts";
 import { readKeyValues } from "../../../formats/raft-log.ts";
+import { checked, OBJECT } from "../../../formats/shape.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import { namesAt, type Store } from "../../../storage/store.ts";
 
@@ -21,6 +23,11 @@ export interface CatalogTable {
 
 const LOG_FILE = /^\d{16}\.(rewrite|raftlog)$/;
 const WANTED_KEY = /^__(dn_table\/0|table_info|schema_name)\//;
+
+const PLACEMENT = z.object({ regions: z.array(z.unknown()) });
+const TABLE_INFO = z.object({
+  table_info: z.object({ catalog_name: z.string(), schema_name: z.string(), name: z.string(), meta: OBJECT }),
+});
 
 /** In replay order: rewritten records are older than appended ones. */
 function logFiles(all: readonly string[]): string[] {
@@ -63,20 +70,17 @@ export class Catalog {
   /** Undefined if the catalog has no such table in the folder `<catalog>/<database>`. */
   table(id: bigint, storagePath: string): CatalogTable | undefined {
     return decoding(this.#folder, () => {
-      const [placement, described] = [this.#get(`__dn_table/0/${id}`), this.#get(`__table_info/${id}`)];
+      const placement = this.#get(`__dn_table/0/${id}`);
+      const described = this.#get(`__table_info/${id}`);
       if (!placement || !described || placement.region_storage_path !== storagePath) return undefined;
-      const info = asObject(described.table_info, "table_info");
-      const [catalog, database] = [
-        asString(info.catalog_name, "catalog_name"),
-        asString(info.schema_name, "schema_name"),
-      ];
+      const { catalog_name: catalog, schema_name: database, name, meta } = checked(TABLE_INFO, described).table_info;
       return {
         catalog,
         database,
-        name: asString(info.name, "the table's name"),
-        regionCount: asArray(placement.regions, "regions").length,
+        name,
+        regionCount: checked(PLACEMENT, placement).regions.length,
         options: textMembers(placement.region_options),
-        definedOptions: optionsIn(asObject(info.meta, "the table's definition").options),
+        definedOptions: optionsIn(meta.options),
         databaseOptions: optionsIn(this.#get(`__schema_name/${catalog}/${database}`)),
       };
     });
@@ -93,6 +97,6 @@ export class Catalog {
 
   #get(key: string): JsonObject | undefined {
     const value = parseJson(this.#values.get(key)?.toString() || "null");
-    return value === null ? undefined : asObject(value, key);
+    return value === null ? undefined : checked(OBJECT, value, () => damaged(`${key} is not an object`));
   }
 }

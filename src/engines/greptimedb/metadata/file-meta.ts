@@ -1,4 +1,6 @@
-import { asArray, asCount, asInteger, asObject, asString, type Json, type JsonObject } from "../../../formats/json.ts";
+import * as z from "zod/mini";
+import type { JsonObject } from "../../../formats/json.ts";
+import { COUNT, checked, INTEGER } from "../../../formats/shape.ts";
 import { damaged } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
 import { NANOS_PER, type TimeUnit } from "../../../model/time.ts";
@@ -44,37 +46,43 @@ export function unitNamed(name: string): TimeUnit {
 }
 
 /** Ids become file names, so nothing but a UUID may pass. */
-export function asFileId(value: Json | undefined): string {
-  const id = asString(value, "file_id");
-  if (!WHOLE_UUID.test(id)) throw damaged(`the file id "${id.slice(0, 60)}" is not a UUID`);
-  return id;
-}
+export const FILE_ID = z.custom<string>((id) => typeof id === "string" && WHOLE_UUID.test(id), "a UUID");
+const TIMESTAMP = z.object({ value: INTEGER, unit: z.string() });
+const FILE_ENTRY = z.object({
+  file_id: FILE_ID,
+  region_id: z.nullish(INTEGER),
+  level: z.nullish(COUNT),
+  file_size: z.nullish(COUNT),
+  num_rows: z.nullish(COUNT),
+  num_row_groups: z.nullish(COUNT),
+  time_range: z.tuple([TIMESTAMP, TIMESTAMP], z.unknown()),
+  sequence: z.nullish(INTEGER),
+  partition_expr: z.nullish(z.string()),
+  index_file_id: z.nullish(FILE_ID),
+  available_indexes: z.nullish(z.array(z.unknown())),
+});
 
-function parseTimeRange(value: Json | undefined, id: string): Pick<FileMeta, "time" | "timeUnit"> {
-  const [first, last] = asArray(value, "time_range").map((end) => asObject(end, "time_range"));
-  const time = { min: asInteger(first?.value, "time_range"), max: asInteger(last?.value, "time_range") };
-  if (time.min > time.max || first.unit !== last.unit) throw damaged(`the time range of ${id} is not valid`);
-  return { time, timeUnit: unitNamed(asString(first.unit, "a time unit")) };
-}
-
-export function parseFileMeta(value: Json | undefined): FileMeta {
-  const json = asObject(value, "a file entry");
-  const id = asFileId(json.file_id);
-  const level = asCount(json.level ?? 0, "level");
+export function parseFileMeta(json: JsonObject): FileMeta {
+  const entry = checked(FILE_ENTRY, json);
+  const id = entry.file_id;
+  const level = entry.level ?? 0;
+  const [first, last] = entry.time_range;
   if (level > 1) throw damaged(`${id} is on level ${level}, and only 0 and 1 exist`);
-  if (json.sequence === 0) throw damaged(`${id} has the sequence 0, which the server cannot parse`);
+  if (entry.sequence === 0) throw damaged(`${id} has the sequence 0, which the server cannot parse`);
+  if (first.value > last.value || first.unit !== last.unit) throw damaged(`the time range of ${id} is not valid`);
   return {
     id,
-    regionId: asInteger(json.region_id ?? 0, "region_id"),
+    regionId: BigInt(entry.region_id ?? 0),
     level,
-    bytes: asCount(json.file_size ?? 0, "file_size"),
-    rows: asCount(json.num_rows ?? 0, "num_rows"),
-    rowGroups: asCount(json.num_row_groups ?? 0, "num_row_groups"),
-    ...parseTimeRange(json.time_range, id),
-    sequence: json.sequence ? asInteger(json.sequence, "sequence") : undefined,
-    partitionExpr: json.partition_expr ? asString(json.partition_expr, "partition_expr") : undefined,
-    indexId: json.index_file_id ? asFileId(json.index_file_id) : id,
-    hasIndex: asArray(json.available_indexes ?? [], "available_indexes").length > 0,
+    bytes: entry.file_size ?? 0,
+    rows: entry.num_rows ?? 0,
+    rowGroups: entry.num_row_groups ?? 0,
+    time: { min: BigInt(first.value), max: BigInt(last.value) },
+    timeUnit: unitNamed(first.unit),
+    sequence: entry.sequence ? BigInt(entry.sequence) : undefined,
+    partitionExpr: entry.partition_expr || undefined,
+    indexId: entry.index_file_id ?? id,
+    hasIndex: (entry.available_indexes ?? []).length > 0,
     json,
   };
 }

@@ -1,7 +1,9 @@
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
+import * as z from "zod/mini";
 import { crc32 } from "../../../formats/crc32.ts";
-import { asCount, asObject, type Json, parseJson } from "../../../formats/json.ts";
+import { type Json, parseJson } from "../../../formats/json.ts";
+import { COUNT, checked, OBJECT } from "../../../formats/shape.ts";
 import { damaged, decoding, type Failure, refused } from "../../../model/errors.ts";
 import { LARGEST_WHOLE_FILE } from "../../../storage/files.ts";
 import { namesAt, type Store } from "../../../storage/store.ts";
@@ -82,13 +84,11 @@ async function readDocument<T>(store: Store, path: string, use: (json: Json) => 
   });
 }
 
+const CHECKPOINT_FILE = z.object({ checkpoint: z.nullable(OBJECT) });
+const LAST_CHECKPOINT = z.object({ version: COUNT, checksum: z.optional(z.custom<Json>()) });
+
 export function readCheckpoint(store: Store, path: string, checksum?: Json): Promise<RegionState> {
-  return readDocument(
-    store,
-    path,
-    (json) => stateFromCheckpoint(asObject(json, "the checkpoint").checkpoint),
-    checksum,
-  );
+  return readDocument(store, path, (json) => stateFromCheckpoint(checked(CHECKPOINT_FILE, json).checkpoint), checksum);
 }
 
 export function replayDelta(store: Store, state: RegionState, path: string): Promise<FileChange[]> {
@@ -101,8 +101,8 @@ async function startingPoint(
 ): Promise<[state: RegionState, version: number]> {
   if (pointer === undefined) return [emptyState(), -1];
   const { path, version, checksum } = await readDocument(store, pointer, (json) => {
-    const { version, checksum } = asObject(json, "its content");
-    const checkpoint = checkpoints.find((file) => file.version === asCount(version, "version"));
+    const { version, checksum } = checked(LAST_CHECKPOINT, json);
+    const checkpoint = checkpoints.find((file) => file.version === version);
     if (!checkpoint) throw damaged(`checkpoint ${version}, which it names, is missing`);
     return { ...checkpoint, checksum };
   });

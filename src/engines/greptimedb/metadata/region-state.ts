@@ -1,7 +1,9 @@
-import { asArray, asInteger, asObject, asString, isObject, type Json, type JsonObject } from "../../../formats/json.ts";
+import * as z from "zod/mini";
+import type { Json, JsonObject } from "../../../formats/json.ts";
+import { checked, INTEGER, OBJECT } from "../../../formats/shape.ts";
 import { damaged, refused } from "../../../model/errors.ts";
 import type { TimeUnit } from "../../../model/time.ts";
-import { asFileId, type FileMeta, parseFileMeta, unitNamed } from "./file-meta.ts";
+import { FILE_ID, type FileMeta, parseFileMeta, unitNamed } from "./file-meta.ts";
 import { type ManifestObject, unknownMember } from "./known-members.ts";
 
 /** What a region's manifest adds up to. */
@@ -28,6 +30,14 @@ export interface FileChange {
   readonly atMillis?: number;
 }
 
+const WITH_METADATA = z.object({ metadata: OBJECT });
+const WITH_REMOVALS = z.object({ files_to_remove: z.array(z.object({ file_id: FILE_ID })) });
+const PROGRESS = { compaction_time_window: z.nullish(z.string()), flushed_sequence: z.nullish(INTEGER) };
+const CHECKPOINT = z.object({ ...PROGRESS, files: z.record(z.string(), OBJECT) });
+const EDIT = z.object({ ...PROGRESS, ...WITH_REMOVALS.shape, files_to_add: z.array(OBJECT) });
+const WHOLE_TRUNCATION = z.object({ truncated_sequence: INTEGER });
+const DELTA = z.object({ actions: z.array(OBJECT) });
+
 export function emptyState(): RegionState {
   return { files: new Map(), flushedSequence: 0n, format: "primary_key" };
 }
@@ -35,25 +45,21 @@ export function emptyState(): RegionState {
 function applySchema(state: RegionState, body: JsonObject): void {
   const format = body.sst_format ?? "primary_key";
   if (format !== "flat" && format !== "primary_key") throw unknown(`the SST format ${JSON.stringify(String(format))}`);
-  state.metadata = asObject(body.metadata, "metadata");
+  state.metadata = checked(WITH_METADATA, body).metadata;
   state.format = format;
   if (typeof body.append_mode === "boolean") state.appendMode = body.append_mode;
 }
 
-function applyWindow(state: RegionState, body: JsonObject): void {
-  if (body.compaction_time_window) state.window = asString(body.compaction_time_window, "compaction_time_window");
-}
-
 /** The `checkpoint` member of a checkpoint file. */
-export function stateFromCheckpoint(value: Json | undefined): RegionState {
+export function stateFromCheckpoint(body: JsonObject | null): RegionState {
   const state = emptyState();
-  if (value === null) return state;
-  const body = asObject(value, "checkpoint");
+  if (body === null) return state;
   state.unknownMember = unknownMember("checkpoint", body);
   applySchema(state, body);
-  applyWindow(state, body);
-  state.flushedSequence = asInteger(body.flushed_sequence ?? 0, "flushed_sequence");
-  for (const meta of Object.values(asObject(body.files, "files")).map(parseFileMeta)) state.files.set(meta.id, meta);
+  const checkpoint = checked(CHECKPOINT, body);
+  state.window = checkpoint.compaction_time_window || undefined;
+  state.flushedSequence = BigInt(checkpoint.flushed_sequence ?? 0);
+  for (const meta of Object.values(checkpoint.files).map(parseFileMeta)) state.files.set(meta.id, meta);
   return state;
 }
 
@@ -64,29 +70,28 @@ function removeFiles(state: RegionState, ids: readonly string[]): FileMeta[] {
   });
 }
 
-function idsToRemove(body: JsonObject): string[] {
-  return asArray(body.files_to_remove, "files_to_remove").map((entry) =>
-    asFileId(asObject(entry, "a file entry").file_id),
-  );
+function idsToRemove({ files_to_remove }: z.infer<typeof WITH_REMOVALS>): string[] {
+  return files_to_remove.map((entry) => entry.file_id);
 }
 
 /** Adds come first, and adding a known id only replaces its entry. */
 function applyEdit(state: RegionState, body: JsonObject): Pick<FileChange, "added" | "removed"> {
-  const entries = asArray(body.files_to_add, "files_to_add").map(parseFileMeta);
+  const edit = checked(EDIT, body);
+  const entries = edit.files_to_add.map(parseFileMeta);
   // The server cannot parse an edit without the key, though null will do.
   if (body.compaction_time_window === undefined) throw damaged("an edit lacks compaction_time_window");
   const added = entries.filter((meta) => !state.files.has(meta.id));
   for (const meta of entries) state.files.set(meta.id, meta);
-  applyWindow(state, body);
-  const flushed = asInteger(body.flushed_sequence ?? 0, "flushed_sequence");
+  if (edit.compaction_time_window) state.window = edit.compaction_time_window;
+  const flushed = BigInt(edit.flushed_sequence ?? 0);
   if (flushed > state.flushedSequence) state.flushedSequence = flushed;
-  return { added, removed: removeFiles(state, idsToRemove(body)) };
+  return { added, removed: removeFiles(state, idsToRemove(edit)) };
 }
 
 /** Only its keys tell a whole truncation from a partial one. */
 function applyTruncate(state: RegionState, body: JsonObject): FileMeta[] {
-  if (body.truncated_entry_id === undefined) return removeFiles(state, idsToRemove(body));
-  state.flushedSequence = asInteger(body.truncated_sequence, "truncated_sequence");
+  if (body.truncated_entry_id === undefined) return removeFiles(state, idsToRemove(checked(WITH_REMOVALS, body)));
+  state.flushedSequence = BigInt(checked(WHOLE_TRUNCATION, body).truncated_sequence);
   return removeFiles(state, [...state.files.keys()]);
 }
 
@@ -108,7 +113,7 @@ function applyAction(state: RegionState, kind: string, body: JsonObject): FileCh
       applySchema(state, body);
       return [];
     case "PartitionExprChange":
-      state.metadata = { ...asObject(state.metadata, "metadata"), partition_expr: body.partition_expr ?? null };
+      state.metadata = { ...checked(WITH_METADATA, state).metadata, partition_expr: body.partition_expr ?? null };
       return [];
     case "Remove":
       return [];
@@ -119,9 +124,9 @@ function applyAction(state: RegionState, kind: string, body: JsonObject): FileCh
 
 /** delta := {"actions": [{"<Kind>": {...}}, ...]} */
 function actionsOf(delta: Json): [kind: string, body: JsonObject][] {
-  return asArray(asObject(delta, "the delta").actions, "actions").map((action) => {
-    const [[kind, body] = ["", null]] = Object.entries(asObject(action, "an action"));
-    return [kind, asObject(body, "an action")];
+  return checked(DELTA, delta).actions.map((action) => {
+    const [[kind, body] = ["", null]] = Object.entries(action);
+    return [kind, checked(OBJECT, body, () => damaged("an action is not an object"))];
   });
 }
 
@@ -159,22 +164,32 @@ export interface Schema {
   readonly keyEncoding: string;
 }
 
+const REGION_METADATA = z.object({
+  region_id: INTEGER,
+  primary_key_encoding: z.nullish(z.string()),
+  column_metadatas: z.array(
+    z.object({
+      semantic_type: z.optional(z.unknown()),
+      column_schema: z.object({ name: z.string(), data_type: z.optional(z.unknown()) }),
+    }),
+  ),
+});
+const TIME_INDEX = z.object({ name: z.string(), data_type: z.object({ Timestamp: OBJECT }) });
+
 export function schemaOf({ metadata }: RegionState): Schema {
   if (!metadata) throw damaged("the manifest holds no schema");
-  const columns = asArray(metadata.column_metadatas, "column_metadatas").map((column) => asObject(column, "a column"));
-  const ofKind = (kind: string): JsonObject[] =>
-    columns
-      .filter((column) => column.semantic_type === kind)
-      .map((column) => asObject(column.column_schema, "column_schema"));
-  const nameOf = (column: JsonObject): string => asString(column.name, "a column's name");
-  const time = asObject(ofKind("Timestamp")[0], "the time index");
-  const type = isObject(time.data_type) ? time.data_type.Timestamp : undefined;
+  const region = checked(REGION_METADATA, metadata);
+  const columnsOf = (kind: string): { name: string }[] =>
+    region.column_metadatas.filter((column) => column.semantic_type === kind).map((column) => column.column_schema);
+  const time = checked(TIME_INDEX, columnsOf("Timestamp")[0], () =>
+    damaged("the schema has no time index of a timestamp type"),
+  );
   return {
-    regionId: asInteger(metadata.region_id, "region_id"),
-    timeUnit: unitNamed(Object.keys(asObject(type, "the time index's type"))[0] ?? ""),
-    tags: ofKind("Tag").map(nameOf),
-    timeColumn: nameOf(time),
-    fields: ofKind("Field").map(nameOf),
-    keyEncoding: asString(metadata.primary_key_encoding ?? "dense", "primary_key_encoding"),
+    regionId: BigInt(region.region_id),
+    timeUnit: unitNamed(Object.keys(time.data_type.Timestamp)[0] ?? ""),
+    tags: columnsOf("Tag").map((column) => column.name),
+    timeColumn: time.name,
+    fields: columnsOf("Field").map((column) => column.name),
+    keyEncoding: region.primary_key_encoding ?? "dense",
   };
 }

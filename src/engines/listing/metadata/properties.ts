@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { isObject } from "../../../formats/json.ts";
-import { checked, optional } from "../../../formats/shape.ts";
+import { checked, OBJECT, optional } from "../../../formats/shape.ts";
 import { asFailure } from "../../../model/errors.ts";
 import { BOOLEAN, integer, type OptionSpec, SIZE, TEXT } from "../../../model/options.ts";
 import type { Settings, StoredOption, StoredOptions } from "../../../model/settings.ts";
@@ -28,7 +28,7 @@ const LAYOUT_OF_ENGINE: Readonly<Record<string, Layout>> = {
 };
 
 const OPTIONAL_TEXT = optional(z.string());
-const OPTIONS = optional(z.record(z.string(), z.unknown()));
+const OPTIONS = optional(OBJECT);
 const SINGLE_VALUE = z.custom((value) => value !== undefined && typeof value !== "object");
 
 export function textProperty(sheet: Sheet, name: string): string | undefined {

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { optional } from "../../../formats/shape.ts";
+import { OBJECT, optional } from "../../../formats/shape.ts";
 import { refused } from "../../../model/errors.ts";
 import { parseValues, STARTS_AS_JSON } from "../../listing/metadata/loose-json.ts";
 import { readRowsetList, readSharedMetadata } from "./shared-data.ts";
@@ -10,7 +10,6 @@ import { readPrimaryKeyDump, readTabletMeta, TABLET_META } from "./tablet-meta.t
 /** Apache Doris has the same URLs and similar answers. These keys, and rowset lines that go on to an id, are its own. */
 const DORIS = /"(cumulative policy type|compaction policy|missing_rowsets|rowset_id_v2)"\s*:|OVERLAPPING [0-9a-f]{48}/;
 
-const ANY_DOCUMENT = z.looseObject({});
 const WITH_TABLET_ID = z.object({ tablet_id: optional(DIGITS) });
 const ERROR_ANSWER = z.object({ msg: optional(TEXT), message: optional(TEXT) });
 
@@ -43,7 +42,7 @@ export function readDumps(text: string): Tablet[] {
   return parseValues(numberTasks(text))
     .flat()
     .map((value) => {
-      const document = read(ANY_DOCUMENT, value);
+      const document = read(OBJECT, value);
       const tablet = readDocument(document);
       return { ...tablet, id: tablet.id ?? read(WITH_TABLET_ID, document).tablet_id };
     });
