@@ -49,37 +49,6 @@ export function stringifyJson(value: Json): string {
   return stringify(value) ?? "null";
 }
 
-function wrongType(what: string, expected: string): Error {
-  return damaged(`${what} is missing, or is not ${expected}`);
-}
-
 export function isObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
-/** These four check a value's type; `what` names it in the error. */
-export function asObject(value: Json | undefined, what: string): JsonObject {
-  if (isObject(value)) return value;
-  throw wrongType(what, "an object");
-}
-
-export function asArray(value: Json | undefined, what: string): Json[] {
-  if (Array.isArray(value)) return value;
-  throw wrongType(what, "a list");
-}
-
-export function asString(value: Json | undefined, what: string): string {
-  if (typeof value === "string") return value;
-  throw wrongType(what, "text");
-}
-
-export function asInteger(value: Json | undefined, what: string): bigint {
-  if (typeof value === "bigint" || Number.isSafeInteger(value)) return BigInt(value as bigint | number);
-  throw wrongType(what, "a whole number");
-}
-
-/** A size or a count: 0 to 2^53. */
-export function asCount(value: Json | undefined, what: string): number {
-  if (typeof value === "number" && Number.isSafeInteger(value) && value >= 0) return value;
-  throw wrongType(what, "a count");
 }

@@ -34,7 +34,7 @@ const WITH_METADATA = z.object({ metadata: OBJECT });
 const WITH_REMOVALS = z.object({ files_to_remove: z.array(z.object({ file_id: FILE_ID })) });
 const PROGRESS = { compaction_time_window: z.nullish(z.string()), flushed_sequence: z.nullish(INTEGER) };
 const CHECKPOINT = z.object({ ...PROGRESS, files: z.record(z.string(), OBJECT) });
-const EDIT = z.object({ ...PROGRESS, ...WITH_REMOVALS.shape, files_to_add: z.array(OBJECT) });
+const EDIT = z.object({ ...PROGRESS, files_to_add: z.array(OBJECT) });
 const WHOLE_TRUNCATION = z.object({ truncated_sequence: INTEGER });
 const DELTA = z.object({ actions: z.array(OBJECT) });
 
@@ -70,8 +70,8 @@ function removeFiles(state: RegionState, ids: readonly string[]): FileMeta[] {
   });
 }
 
-function idsToRemove({ files_to_remove }: z.infer<typeof WITH_REMOVALS>): string[] {
-  return files_to_remove.map((entry) => entry.file_id);
+function idsToRemove(body: JsonObject): string[] {
+  return checked(WITH_REMOVALS, body).files_to_remove.map((entry) => entry.file_id);
 }
 
 /** Adds come first, and adding a known id only replaces its entry. */
@@ -85,12 +85,12 @@ function applyEdit(state: RegionState, body: JsonObject): Pick<FileChange, "adde
   if (edit.compaction_time_window) state.window = edit.compaction_time_window;
   const flushed = BigInt(edit.flushed_sequence ?? 0);
   if (flushed > state.flushedSequence) state.flushedSequence = flushed;
-  return { added, removed: removeFiles(state, idsToRemove(edit)) };
+  return { added, removed: removeFiles(state, idsToRemove(body)) };
 }
 
 /** Only its keys tell a whole truncation from a partial one. */
 function applyTruncate(state: RegionState, body: JsonObject): FileMeta[] {
-  if (body.truncated_entry_id === undefined) return removeFiles(state, idsToRemove(checked(WITH_REMOVALS, body)));
+  if (body.truncated_entry_id === undefined) return removeFiles(state, idsToRemove(body));
   state.flushedSequence = BigInt(checked(WHOLE_TRUNCATION, body).truncated_sequence);
   return removeFiles(state, [...state.files.keys()]);
 }

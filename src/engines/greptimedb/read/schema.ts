@@ -1,16 +1,8 @@
-import {
-  asArray,
-  asCount,
-  asInteger,
-  asObject,
-  asString,
-  isObject,
-  type Json,
-  type JsonObject,
-  parseJson,
-  stringifyJson,
-} from "../../../formats/json.ts";
+import * as z from "zod/mini";
+import { isObject, type Json, type JsonObject, parseJson, stringifyJson } from "../../../formats/json.ts";
 import { type Field, type TimeUnit, unsupported, type Value, type ValueType } from "../../../formats/parquet/types.ts";
+import { COUNT, checked, INTEGER, OBJECT } from "../../../formats/shape.ts";
+import { damaged } from "../../../model/errors.ts";
 
 export const METADATA_KEY = "greptime:metadata";
 export const TIME_UNITS = ["Second", "Millisecond", "Microsecond", "Nanosecond"];
@@ -51,6 +43,27 @@ const LAYOUTS = new Map<Json | undefined, "large" | "view">([
   ["BinaryView", "view"],
 ]);
 
+const REGION_METADATA = z.object({
+  column_metadatas: z.array(
+    z.object({
+      column_id: COUNT,
+      semantic_type: z.string(),
+      column_schema: z.object({
+        name: z.string(),
+        data_type: OBJECT,
+        is_nullable: z.optional(z.unknown()),
+        default_constraint: z.optional(z.custom<Json>()),
+        metadata: z.nullish(z.record(z.string(), z.string())),
+      }),
+    }),
+  ),
+  primary_key: z.array(z.unknown()),
+  primary_key_encoding: z.nullish(z.string()),
+});
+type ColumnMetadata = z.infer<typeof REGION_METADATA>["column_metadatas"][number];
+const DECIMAL_TYPE = z.object({ precision: COUNT, scale: COUNT });
+const VECTOR_TYPE = z.object({ dim: COUNT });
+
 function valueTypeOf(name: string, details: JsonObject): ValueType | undefined {
   const integer = /^(U?)Int(8|16|32|64)$/.exec(name);
   if (integer) return { kind: "integer", bits: Number(integer[2]), signed: !integer[1] };
@@ -75,8 +88,7 @@ function valueTypeOf(name: string, details: JsonObject): ValueType | undefined {
     case "Duration":
       return unit === -1 ? undefined : { kind: name.toLowerCase() as "timestamp" | "time" | "duration", unit };
     case "Decimal128": {
-      const precision = asCount(details.precision, "a precision");
-      const scale = asCount(details.scale, "a scale");
+      const { precision, scale } = checked(DECIMAL_TYPE, details);
       return precision >= 1 && precision <= 38 && scale <= precision
         ? { kind: "decimal", precision, scale }
         : undefined;
@@ -86,10 +98,9 @@ function valueTypeOf(name: string, details: JsonObject): ValueType | undefined {
   }
 }
 
-function readColumn(entry: JsonObject): TableColumn {
-  const column = asObject(entry.column_schema, "a column's schema");
-  const name = asString(column.name, "a column's name");
-  const [typeName = "", given] = Object.entries(asObject(column.data_type, `the type of column ${name}`))[0] ?? [];
+function readColumn({ column_id: id, column_schema: column }: ColumnMetadata): TableColumn {
+  const { name } = column;
+  const [typeName = "", given] = Object.entries(column.data_type)[0] ?? [];
   const details = isObject(given) ? given : {};
   const type = valueTypeOf(typeName, details);
   if (!type) {
@@ -98,32 +109,30 @@ function readColumn(entry: JsonObject): TableColumn {
     );
   }
   const defaultConstraint = column.default_constraint ?? null;
-  const metadata: Record<string, string> = {};
-  for (const [key, value] of Object.entries(asObject(column.metadata ?? {}, "a column's metadata"))) {
-    metadata[key] = asString(value, "a column's metadata");
-  }
+  const metadata = { ...column.metadata };
   if (defaultConstraint !== null) metadata["greptime:default_constraint"] = stringifyJson(defaultConstraint);
   if (typeName === "Json") metadata["greptime:type"] = typeName;
-  if (typeName === "Vector") metadata["greptime:type"] = `Vector(${asCount(details.dim, "a dimension")})`;
-  const id = asCount(entry.column_id, `the id of column ${name}`);
+  if (typeName === "Vector") metadata["greptime:type"] = `Vector(${checked(VECTOR_TYPE, details).dim})`;
   return { name, id, type, typeName, nullable: column.is_nullable === true, metadata, defaultConstraint };
 }
 
 /** From region metadata, as the manifest and each SST's footer hold it. */
 export function parseSchema(metadataJson: string): Schema {
-  const metadata = asObject(parseJson(metadataJson), "the region's metadata");
-  const entries = asArray(metadata.column_metadatas, "the list of columns").map((entry) => asObject(entry, "a column"));
+  const metadata = checked(REGION_METADATA, parseJson(metadataJson), (fault) =>
+    damaged(`the region's metadata: ${fault}`),
+  );
+  const entries = metadata.column_metadatas;
   const [tags, fields, times] = ["Tag", "Field", "Timestamp"].map((role) =>
     entries.filter((entry) => entry.semantic_type === role).map(readColumn),
   );
-  const keyIds = asArray(metadata.primary_key, "the primary key");
+  const keyIds = metadata.primary_key;
   const keyed = [...new Set(keyIds)].flatMap((id) => tags.filter((tag) => tag.id === id));
   const distinct = new Set([...tags, ...fields, ...times].map((column) => column.id)).size;
   const keyIsTags = keyed.length === tags.length && keyed.length === keyIds.length;
   if (times.length !== 1 || times[0].type.kind !== "timestamp" || !keyIsTags || distinct !== entries.length) {
     throw new Error("the region's metadata contradicts itself");
   }
-  const encoding = asString(metadata.primary_key_encoding ?? "dense", "the key encoding");
+  const encoding = metadata.primary_key_encoding ?? "dense";
   if (encoding !== "dense" && encoding !== "sparse") throw unsupported(`the key encoding ${encoding} is unknown`);
   return { tags: keyed, fields, time: times[0], sparse: encoding === "sparse" };
 }
@@ -136,6 +145,10 @@ export function fieldsOf(schema: Schema, withTags: boolean): Field[] {
   return [...(withTags ? schema.tags.map(asStored) : []), ...schema.fields, time, ...INTERNAL_FIELDS];
 }
 
+function integerDefault(value: unknown): bigint {
+  return BigInt(checked(INTEGER, value, () => damaged("a default is not a whole number")));
+}
+
 function literal(given: Json | undefined, { type }: TableColumn): Value | undefined {
   const members = isObject(given) ? given : {};
   switch (type.kind) {
@@ -143,7 +156,7 @@ function literal(given: Json | undefined, { type }: TableColumn): Value | undefi
       return typeof given === "boolean" ? BigInt(given) : undefined;
     case "integer":
     case "date":
-      return asInteger(given, "a default");
+      return integerDefault(given);
     case "float":
       return typeof given === "number" || typeof given === "bigint" ? Number(given) : undefined;
     case "string":
@@ -151,9 +164,9 @@ function literal(given: Json | undefined, { type }: TableColumn): Value | undefi
     case "binary":
       return Array.isArray(given) ? Uint8Array.from(given, Number) : undefined;
     case "decimal":
-      return members.scale === type.scale ? asInteger(members.value, "a default") : undefined;
+      return members.scale === type.scale ? integerDefault(members.value) : undefined;
     default:
-      return members.unit === TIME_UNITS[type.unit] ? asInteger(members.value, "a default") : undefined;
+      return members.unit === TIME_UNITS[type.unit] ? integerDefault(members.value) : undefined;
   }
 }
 
