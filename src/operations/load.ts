@@ -7,7 +7,7 @@ import { ENGINE, TREE } from "./flags.ts";
 import { labelNamesakes, labelOf, namesOf, type TreeIdentity } from "./names.ts";
 import type { Call } from "./operation.ts";
 
-/** A path that exists is itself, whatever characters it has. */
+/** The paths that a glob matches. A path that exists is never taken as a glob, whatever characters it has. */
 async function expand(path: string): Promise<string[]> {
   if (exists(path) || !/[*?[{]/.test(path)) return [path];
   const { default: glob } = await import("fast-glob");

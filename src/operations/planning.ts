@@ -32,32 +32,34 @@ export function withImpliedStrategy(trees: readonly Tree[], call: Call): Call {
  * A range is an error instead: without it, more would be rewritten than was asked for.
  */
 export function warnOfIdleFlags(trees: readonly Tree[], { settings, diagnostics }: Call): void {
-  const kinds = [...new Map(trees.map((tree) => [`${tree.engine} ${tree.layout} ${tree.strategy}`, tree])).values()];
+  const distinctTrees = [
+    ...new Map(trees.map((tree) => [`${tree.engine} ${tree.layout} ${tree.strategy}`, tree])).values(),
+  ];
   for (const name of Object.keys(settings.flags)) {
     const readers = [...STRATEGIES, ...ENGINES].filter((reader) => declares(reader, name));
     const strategyOf = (tree: Tree): Strategy => strategyFor(tree, settings.get(STRATEGY));
     const reads = (tree: Tree): boolean =>
       readers.some((reader) => reader.name === tree.engine || reader === strategyOf(tree));
-    const unranged = RANGE_FLAGS.includes(name) && kinds.find((tree) => !reads(tree));
+    const unranged = RANGE_FLAGS.includes(name) && distinctTrees.find((tree) => !reads(tree));
     if (unranged)
       throw usage(
         `${strategyOf(unranged).name} cannot keep to --${name} on ${unranged.name}`,
         `Leave --${name} out, or choose a --strategy that takes a range.`,
       );
-    if (readers.length === 0 || trees.length === 0 || kinds.some(reads)) continue;
+    if (readers.length === 0 || trees.length === 0 || distinctTrees.some(reads)) continue;
     const owners = [...new Set(readers.map((reader) => reader.name))].join(", ");
     diagnostics.warn(`--${name} has no effect here: it is an option of ${owners}.`);
   }
 }
 
-/** For a command that always takes the whole tree. */
+/** Warns of `--from` and `--to`, in an operation that always takes whole trees. */
 export function warnOfIdleRange({ settings, diagnostics }: Call): void {
   for (const name of RANGE_FLAGS) {
     if (name in settings.flags) diagnostics.warn(`--${name} has no effect here: this command takes whole trees.`);
   }
 }
 
-/** Set if the strategy proposes nothing only because `--force` is missing. */
+/** The failure to report if the strategy proposes nothing only because `--force` is missing. */
 export function needOfForce(tree: Tree, { settings }: Call): Failure | undefined {
   const strategy = strategyFor(tree, settings.get(STRATEGY));
   if (!declares(strategy, FORCE.name)) return undefined;

@@ -5,7 +5,7 @@ import type { Tree } from "../model/tree.ts";
 import { naming } from "../storage/disk.ts";
 import { exists, realPath, statOf, withFile } from "../storage/files.ts";
 
-/** Every saved plan, and every report, has the same first bytes. */
+/** All saved plans start with the same bytes, and so do all reports. This many tell an earlier one from any other file. */
 const SIGNATURE_BYTES = 20;
 
 function isEarlierOutput(path: string, text: string): boolean {

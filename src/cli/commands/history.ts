@@ -15,7 +15,8 @@ export async function historyOf(tree: Tree): Promise<TreeHistory> {
     throw refused(`${tree.path} holds no record of past compactions`, "`lsmctl inspect` shows its present state.");
   const written = (...kinds: HistoryEvent["kind"][]): number =>
     sumOf(events, (event) => (kinds.includes(event.kind) ? totalBytes(event.added) : 0));
-  const [flushedBytes, compactedBytes] = [written("flush", "ingest"), written("compaction")];
+  const flushedBytes = written("flush", "ingest");
+  const compactedBytes = written("compaction");
   const writeAmplification = flushedBytes > 0 ? (flushedBytes + compactedBytes) / flushedBytes : undefined;
   return { tree, events, flushedBytes, compactedBytes, writeAmplification };
 }

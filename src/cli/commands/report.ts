@@ -27,7 +27,7 @@ import { historyOf } from "./history.ts";
 const OUT = withShort("o", option("out", "the HTML file to write (required)", named("file"), undefined));
 const SIMULATED = option("simulate", "how many trees, worst first, get simulation curves", integer(0), 3);
 
-/** A history that cannot be read leaves the rest of the page as it is. */
+/** A history that cannot be read gives a warning, and the page is made without it. */
 async function historyIfAny(tree: Tree, { diagnostics }: Call): Promise<TreeHistory | undefined> {
   try {
     return findEngine(tree.engine).history ? await historyOf(tree) : undefined;
@@ -59,7 +59,8 @@ export const command: Command = {
     const entries = await diagnostics.eachTree(trees, async (loaded) => {
       const tree = loaded.missing?.length ? loaded : await withTombstones(loaded);
       const plan = await planTree(tree, settings, settings.get(STRATEGY));
-      const [stats, history] = [statsOf(plan), await historyIfAny(tree, call)];
+      const stats = statsOf(plan);
+      const history = await historyIfAny(tree, call);
       return { tree, stats, events: history?.events, data: treeData(plan, stats, history) };
     });
     entries.sort((a, b) => worstFirst(a.stats, b.stats));

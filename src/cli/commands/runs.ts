@@ -9,7 +9,7 @@ import type { Command, Outcome } from "../command.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { runsJson, type TreeRuns, viewRuns } from "../views/runs.ts";
 
-/** The windows and runs stay those of the whole tree, since a strategy infers them from all its files. */
+/** Keeps only the wanted files. They are grouped first, since a strategy infers its windows from the whole tree. */
 function narrowed(whole: Picture, wanted: (file: SstFile) => boolean): Picture {
   if (whole.tree.files.every(wanted)) return whole;
   const tree = { ...whole.tree, files: whole.tree.files.filter(wanted) };

@@ -24,7 +24,7 @@ export function axisOver(spans: readonly Span[]): Axis {
   return { min, max, step: 1 / ends.length, fractionOf: (key: Key): number => ranks.get(key) ?? 0 };
 }
 
-/** Neighbours take turns, so that their border shows without colour. */
+/** Neighbouring files alternate between these, so that their border shows without colour. */
 const SHADES = ["█", "▒"];
 const GAP = "·";
 
@@ -33,15 +33,14 @@ export function barOf(spans: readonly Span[], axis: Axis, style: Style): Drawing
   return (width) => {
     const cells = Array<string>(width).fill(GAP);
     const columnOf = (fraction: number): number => Math.max(0, Math.min(width, Math.round(fraction * width)));
-    let [free, drawn] = [0, 0];
+    let firstFree = 0;
+    let drawn = 0;
     for (const span of spans) {
       const first = Math.min(width - 1, columnOf(axis.fractionOf(span.min)));
-      const [start, end] = [
-        Math.max(free, first),
-        Math.max(first + 1, columnOf(axis.fractionOf(span.max) + axis.step)),
-      ];
+      const start = Math.max(firstFree, first);
+      const end = Math.max(first + 1, columnOf(axis.fractionOf(span.max) + axis.step));
       if (start < end) cells.fill(SHADES[drawn++ % SHADES.length], start, end);
-      free = Math.max(free, end);
+      firstFree = Math.max(firstFree, end);
     }
     if (spans.some((span) => span.min < axis.min)) cells[0] = "<";
     if (spans.some((span) => span.max > axis.max)) cells[width - 1] = ">";

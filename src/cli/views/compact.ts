@@ -90,7 +90,7 @@ function viewLedger(results: readonly TreeResult[], seconds: number): Block[] {
   ];
 }
 
-/** Another tree's task may have changed it. */
+/** A tree without tasks can change too, through a task of another tree in its directory. */
 function hasChanged({ tasksDone, ledger }: TreeResult): boolean {
   return tasksDone > 0 || ledger.filesIn > 0;
 }
@@ -103,8 +103,8 @@ function isIdle(result: TreeResult): boolean {
 }
 
 /**
- * Advice is given only this once, so none is left out. A statement that ends it (`…: STATEMENT;`) gets a line
- * of its own, beneath the sentence that the trees share.
+ * Advice is never abridged, because a later run will not repeat it. Where it ends in an SQL statement
+ * (`…: STATEMENT;`), that gets a line of its own, beneath the sentence that the trees share.
  */
 function viewAdvice(results: readonly TreeResult[]): Block[] {
   const pieces = results.flatMap(({ tree, advice }) =>

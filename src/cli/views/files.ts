@@ -15,8 +15,10 @@ export function showTimeSpan(span: Span<bigint>): string {
 }
 
 export function showEnds({ min, max }: Span<bigint>): [start: string, end: string] {
-  const [start, end] = [min, max].map(showSecond);
-  return [start, start.slice(0, 11) === end.slice(0, 11) && end.includes(" ") ? end.slice(11) : end];
+  const start = showSecond(min);
+  const end = showSecond(max);
+  const date = start.slice(0, "2025-01-31 ".length);
+  return [start, end.startsWith(date) && end.includes(" ") ? end.slice(date.length) : end];
 }
 
 export function showSecond(nanos: bigint): string {

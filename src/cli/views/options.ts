@@ -6,7 +6,9 @@ import type { Tree } from "../../model/tree.ts";
 import { STRATEGIES } from "../../strategies/registry.ts";
 import { dim, type Text } from "../terminal/blocks.ts";
 
+/** The order of sources. Places in the directory rank 0. */
 const RANK: Readonly<Record<string, number>> = { flag: -1, default: 1 };
+/** With fewer options in common than this, repeating them is as short as saying "as above". */
 const FEWEST_WORTH_SKIPPING = 4;
 
 /** The directory's options in the words that flags take. Those of other strategies are left out, unless `all`. */

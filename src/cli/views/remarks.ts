@@ -10,7 +10,7 @@ const MOST_SPELLED_OUT = 5;
 const LONGEST_LIST = 42;
 const MOST_REMARKS = 10;
 
-/** Equal for messages that differ only in the tree that they name. */
+/** The message without its tree's name and path, so that the same remark on several trees can be grouped. */
 function gistOf({ message, tree }: Remark): string {
   if (!tree) return message;
   // Only as a whole word: a tree named `lock` is not in "is locked".
@@ -25,7 +25,7 @@ export function labelsOf(trees: readonly TreeIdentity[], all: boolean): string {
   return namesOf(labels, all, labels.slice(0, 3).join().length > LONGEST_LIST ? 1 : 3);
 }
 
-/** Also equal for messages that differ in their figures and ids. */
+/** The gist without its figures and ids, for a coarser grouping when there are many remarks. */
 function outlineOf(remark: Remark): string {
   return gistOf(remark).replace(/[0-9a-f]*\d[\w.,-]*(?: \d\w*| [KMGT]?i?B)*/g, "0");
 }

@@ -32,7 +32,7 @@ export function runsJson({ tree, strategy, groups }: TreeRuns): object {
 interface Row {
   readonly group: Group;
   readonly label: string;
-  /** One run, or all those of a deep group that are not drawn singly. */
+  /** The files of one sorted run if `single`, or else of all the group's runs that get no row of their own. */
   readonly files: readonly SstFile[];
   readonly numbers: string;
   readonly single: boolean;
@@ -65,7 +65,7 @@ function barColumn({ tree, groups }: TreeRuns): ColumnOf<Row>[] {
     tree.layout === "tiers" && typeof key === "bigint" ? `token ${Number(key).toPrecision(3)}` : showKey(tree, key);
   const shared = axisOver(tree.files.map(spanOf));
   const [start, end] =
-    tree.layout === "windows" ? showEnds(hull(tree.files.map(timeOf))) : [shared.min, shared.max].map(show);
+    tree.layout === "windows" ? showEnds(hull(tree.files.map(timeOf))) : [show(shared.min), show(shared.max)];
   const zoomed =
     tree.layout === "windows" && groups.length > MOST_WINDOWS_ON_ONE_AXIS && groups.every((group) => group.time);
   const cell = ({ group, files, single }: Row): Drawing | Text => {

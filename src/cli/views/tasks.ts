@@ -120,7 +120,11 @@ export function viewHeldBack(heldBack: readonly HeldBack[], all: boolean): Block
   if (heldBack.length === 0) return [];
   const held = new Map<SstFile, SstFile[]>();
   for (const { file, blockers } of heldBack) {
-    for (const blocker of blockers) (held.get(blocker) ?? held.set(blocker, []).get(blocker))?.push(file);
+    for (const blocker of blockers) {
+      const files = held.get(blocker) ?? [];
+      files.push(file);
+      held.set(blocker, files);
+    }
   }
   const files = firstOf(heldBack, MOST_TASKS, all, "file");
   const blockers = firstOf(

@@ -36,12 +36,12 @@ export function treeColumn<Row>(treeOf: (row: Row) => TreeIdentity): ColumnOf<Ro
   return textColumn("TREE", (row) => labelOf(treeOf(row)), "cut");
 }
 
-type Measure<Row> = (row: Row) => number | undefined;
+type NumberOf<Row> = (row: Row) => number | undefined;
 
 /** A column of numbers. It is left out when no row has one. */
 export function numberColumn<Row>(
   title: string,
-  measure: Measure<Row>,
+  measure: NumberOf<Row>,
   show: (value: number) => Text = showCount,
 ): ColumnOf<Row> {
   return {
@@ -54,7 +54,7 @@ export function numberColumn<Row>(
   };
 }
 
-export function sizeColumn<Row>(title: string, measure: Measure<Row>): ColumnOf<Row> {
+export function sizeColumn<Row>(title: string, measure: NumberOf<Row>): ColumnOf<Row> {
   return numberColumn(title, measure, showSize);
 }
 
