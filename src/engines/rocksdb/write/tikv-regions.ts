@@ -1,10 +1,6 @@
-/**
- * RegionLocalState, a protocol buffer: 1 state (2 is a destroyed peer), 2 Region
- * Region: 1 id, 2 start key, 3 end key (encoded, without the `z`; empty at the end of the key space)
- */
-
+import { createRequire } from "node:module";
+import type { Type } from "protobufjs";
 import { EntryType } from "../../../formats/block-table/format.ts";
-import { Cursor } from "../../../formats/cursor.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import type { Database } from "../metadata/database.ts";
 import { DATA_PREFIX, REGION_STATE_PREFIX } from "../metadata/tikv-keys.ts";
@@ -12,32 +8,41 @@ import { unflushedEntries } from "../read/memtable.ts";
 import { scanTables } from "../read/scan.ts";
 import { tableSetOf } from "../read/table-set.ts";
 
-const DESTROYED = 2n;
-const VARINT = 0;
-const SIZED = 2;
-const FIXED_BYTES: Readonly<Record<number, number>> = { 1: 8, 5: 4 };
+/** The parts of kvproto that give a region's range. Keys are encoded, without the `z`; empty means unbounded. */
+const PROTO = `
+syntax = "proto3";
+message Region { bytes start_key = 2; bytes end_key = 3; }
+message RegionLocalState { int32 state = 1; Region region = 2; }`;
+/** The `state` of a destroyed peer. */
+const TOMBSTONE = 2;
 
-function fieldsOf(message: Uint8Array): Map<number, bigint | Buffer> {
-  const fields = new Map<number, bigint | Buffer>();
-  for (const cursor = new Cursor(message); cursor.remaining > 0; ) {
-    const tag = cursor.varint();
-    const wire = tag & 7;
-    if (wire === VARINT || wire === SIZED)
-      fields.set(tag >>> 3, wire === VARINT ? cursor.varint64() : cursor.prefixed());
-    else if (wire in FIXED_BYTES) cursor.skip(FIXED_BYTES[wire]);
-    else throw damaged(`a region's state has the unknown wire type ${wire}`, "Pass --enable-compaction-guard false.");
+interface RegionLocalState {
+  readonly state?: number;
+  readonly region?: { readonly startKey?: Uint8Array; readonly endKey?: Uint8Array };
+}
+
+let stateType: Type | undefined;
+
+/** Loads protobufjs on first use, since most merges never need it. */
+function decodeState(bytes: Uint8Array): RegionLocalState {
+  if (!stateType) {
+    const { parse }: typeof import("protobufjs") = createRequire(import.meta.url)("protobufjs");
+    stateType = parse(PROTO).root.lookupType("RegionLocalState");
   }
-  return fields;
+  try {
+    return stateType.toObject(stateType.decode(bytes));
+  } catch (error) {
+    const cause = error instanceof Error ? error.message : error;
+    throw damaged(`a region's state is not valid (${cause})`, "Pass --enable-compaction-guard false.");
+  }
 }
 
 /** The stored keys at which a live region starts and ends. */
-export function regionBorders(state: Uint8Array): string[] {
-  const fields = fieldsOf(state);
-  const region = fields.get(2);
-  if (fields.get(1) === DESTROYED || typeof region !== "object") return [];
-  const ends = fieldsOf(region);
-  return [ends.get(2), ends.get(3)].flatMap((key) =>
-    typeof key === "object" && key.length > 0 ? DATA_PREFIX + key.toString("latin1") : [],
+export function regionBorders(bytes: Uint8Array): string[] {
+  const { state, region } = decodeState(bytes);
+  if (state === TOMBSTONE || !region) return [];
+  return [region.startKey, region.endKey].flatMap((key) =>
+    key?.length ? DATA_PREFIX + Buffer.from(key).toString("latin1") : [],
   );
 }
 
