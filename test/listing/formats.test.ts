@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { parseValues } from "../../src/engines/listing/metadata/loose-json.ts";
+import { parseValues } from "../../src/formats/loose-json.ts";
 import { lsmctl, lsmctlJson } from "../support/cli.ts";
 import { fixture, temporaryDirectory } from "../support/files.ts";
 import { expectWithstandsDamage } from "../support/mutate.ts";

@@ -31,7 +31,7 @@ export interface Manifest {
   readonly doubt?: Failure;
 }
 
-export interface VersionedFile {
+interface VersionedFile {
   readonly path: string;
   readonly version: number;
 }

@@ -1,9 +1,9 @@
 import * as z from "zod/mini";
 import { isObject } from "../../../formats/json.ts";
+import { parseValues } from "../../../formats/loose-json.ts";
 import { checked } from "../../../formats/shape.ts";
 import { type Field, fieldOf, folded } from "./fields.ts";
 import { columnsOf } from "./from-table.ts";
-import { parseValues } from "./loose-json.ts";
 import { badListing, type Column, quoted, type Sheet, twoColumns } from "./sheet.ts";
 
 type Properties = Map<string, unknown>;
@@ -111,7 +111,7 @@ function sheetsFromDocument(document: unknown): Sheet[] {
 
 /** One JSON document, or JSON Lines whose first line may hold `timeUnit`, `strategy` and `options`. */
 export function sheetsFromJson(text: string): Sheet[] {
-  const values = parseValues(text);
+  const values = parseValues(text, badListing);
   if (values.length === 1) return sheetsFromDocument(values[0]);
   const first = byFoldedName(values[0]);
   if (filesIn(first)) return values.flatMap(sheetsFromDocument);

@@ -1,5 +1,6 @@
 import { basename, dirname, extname, resolve } from "node:path";
 import { isObject } from "../../../formats/json.ts";
+import { STARTS_AS_JSON } from "../../../formats/loose-json.ts";
 import { groupBy } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
@@ -11,7 +12,6 @@ import { CellReader } from "./cells.ts";
 import { readFiles } from "./files.ts";
 import { sheetsFromJson } from "./from-json.ts";
 import { sheetFromTable } from "./from-table.ts";
-import { STARTS_AS_JSON } from "./loose-json.ts";
 import { readTreeProperties, textProperty } from "./properties.ts";
 import { badListing, quoted, type Sheet } from "./sheet.ts";
 import { TimeReader } from "./times.ts";

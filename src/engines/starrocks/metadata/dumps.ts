@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
+import { parseValues, STARTS_AS_JSON } from "../../../formats/loose-json.ts";
 import { OBJECT, optional } from "../../../formats/shape.ts";
 import { refused } from "../../../model/errors.ts";
-import { parseValues, STARTS_AS_JSON } from "../../listing/metadata/loose-json.ts";
 import { readRowsetList, readSharedMetadata } from "./shared-data.ts";
 import { numberTasks, readOlderStatus, readPrimaryKeyStatus, readStatus } from "./status.ts";
 import { badInput, DIGITS, read, type Tablet, TEXT } from "./tablet.ts";
@@ -39,7 +39,7 @@ export function readDumps(text: string): Tablet[] {
     );
   }
   if (!STARTS_AS_JSON.test(text)) return [readRowsetList(text)];
-  return parseValues(numberTasks(text))
+  return parseValues(numberTasks(text), badInput)
     .flat()
     .map((value) => {
       const document = read(OBJECT, value);

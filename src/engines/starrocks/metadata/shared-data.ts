@@ -1,8 +1,8 @@
 import * as z from "zod/mini";
 import { Cursor } from "../../../formats/cursor.ts";
 import { checked, listOf, optional, orElse } from "../../../formats/shape.ts";
+import { readTable } from "../../../formats/text-table.ts";
 import type { SstFile } from "../../../model/tree.ts";
-import { readTable } from "../../listing/metadata/from-table.ts";
 import { decodeProtobuf } from "./protobuf.ts";
 import { sliceOf } from "./snapshot.ts";
 import {
@@ -105,9 +105,14 @@ export function readBundle(bytes: Buffer): Tablet[] {
   });
 }
 
+function countKnownHeadings(cells: readonly string[]): number {
+  const known = cells.map((cell) => cell.toLowerCase()).filter((name) => Object.hasOwn(LISTED_ROWSET.shape, name));
+  return known.includes("id") ? known.length : 0;
+}
+
 /** The result of `SELECT * FROM TABLE(list_rowsets(tablet, version))`, as a SQL client prints it. */
 export function readRowsetList(text: string): Tablet {
-  const { headings, rows } = readTable(text);
+  const { headings, rows } = readTable(text, countKnownHeadings);
   const files = rows.map(({ line, cells }, place): SstFile => {
     const filled = headings.map((heading, at) => [
       heading.toLowerCase(),

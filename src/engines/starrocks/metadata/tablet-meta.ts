@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { listOf, optional, orElse } from "../../../formats/shape.ts";
+import { checked, listOf, optional, orElse } from "../../../formats/shape.ts";
 import type { SstFile } from "../../../model/tree.ts";
 import { countDeletedRows } from "./delete-vector.ts";
 import {
@@ -23,7 +23,7 @@ export const ROWSET_META = z.object({
   start_version: optional(DIGITS),
   end_version: optional(DIGITS),
   data_disk_size: optional(COUNT),
-  total_disk_size: optional(COUNT),
+  total_disk_size: orElse(DIGITS, "0"),
   num_rows: optional(COUNT),
   creation_time: optional(COUNT),
   num_segments: orElse(COUNT, 0),
@@ -73,7 +73,8 @@ interface PrimaryKeyState {
 
 function measures(rowset: RowsetMeta): Pick<SstFile, "bytes" | "rows" | "createdAt" | "versionFacts"> {
   return {
-    bytes: rowset.data_disk_size ?? rowset.total_disk_size ?? 0,
+    bytes:
+      rowset.data_disk_size ?? checked(COUNT, rowset.total_disk_size, () => badInput("total_disk_size is not a count")),
     rows: rowset.num_rows,
     createdAt: rowset.creation_time,
     versionFacts: {

@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { badListing } from "./sheet.ts";
+import { damaged } from "../model/errors.ts";
 
 /** A number written with more characters may not survive as a double. */
 const LONGEST_EXACT_NUMBER = 15;
@@ -55,7 +55,7 @@ function parsePlain(text: string): unknown[] | undefined {
 }
 
 /** JSON or JSON Lines, with comments and trailing commas. Long numbers come back as their digits, never rounded. */
-export function parseValues(text: string): unknown[] {
+export function parseValues(text: string, invalid: (message: string) => Error = damaged): unknown[] {
   const plain = parsePlain(text);
   if (plain) return plain;
   const strict = asStrictList(text);
@@ -64,9 +64,8 @@ export function parseValues(text: string): unknown[] {
   } catch (error) {
     const message = error instanceof Error ? error.message : String(error);
     const [, cause = message, position] = /^(.*?)(?: in JSON)? at position (\d+)/s.exec(message) ?? [];
-    if (Number(position) >= strict.length - 1)
-      throw badListing("the JSON breaks off", "Check that the file is complete.");
+    if (Number(position) >= strict.length - 1) throw damaged("the JSON breaks off", "Check that the file is complete.");
     const line = position ? `line ${strict.slice(0, Number(position)).split("\n").length}: ` : "";
-    throw badListing(`${line}not valid JSON (${cause.replace(/ is not valid JSON$/, "").replace(/\s+/g, " ")})`);
+    throw invalid(`${line}not valid JSON (${cause.replace(/ is not valid JSON$/, "").replace(/\s+/g, " ")})`);
   }
 }
