@@ -97,7 +97,7 @@ export function checkEntryCount({ input, entries, tombstones }: Survey, points: 
   throw damaged(`${input.path}: it holds ${found} entries, but its properties say ${showCount(entries)}`);
 }
 
-/** Entries read, after checking each table's count: a slice that missed a block would otherwise go unnoticed. */
+/** The point entries that the slices read, after checking each table's count: a slice that missed a block would otherwise go unnoticed. */
 export function countPoints(
   surveys: readonly Survey[],
   parts: readonly { taken: ReadonlyMap<string, number> }[],

@@ -14,6 +14,7 @@ function footprint({ kind, inputs }: FileTask, level: number): Span[] {
   return kind === "merge" && spans.length > 0 ? [hull(spans)] : spans;
 }
 
+/** The place in level 0 of the task's newest input, where 0 is the newest of all. */
 function newestOf({ inputs }: FileTask): number {
   return inputs.reduce((least, file) => Math.min(least, file.levelFacts?.recency ?? Infinity), Infinity);
 }

@@ -1,3 +1,12 @@
+/**
+ * The path of a row through a compaction:
+ * 1. `session.ts` hands an admitted task to the `Compactor`, which settles the outputs' format and what lies beneath.
+ * 2. `merge.ts` cuts the key range into slices, and runs `merge-job.ts` for each.
+ * 3. There `read/level-iterator.ts` loads the row's block. The kernel's `merge.ts` keeps or drops the row, its
+ *    `table-builder.ts` puts it into a new block, and `outputs.ts` finishes the table in the scratch folder.
+ * 4. `version-edits.ts` lists that table in place of the inputs, and `manifest-switch.ts` stages the new MANIFEST.
+ * 5. The executor moves both into the directory, and the session commits by replacing CURRENT.
+ */
 import type { OutputSpec, Task } from "../../../model/plan.ts";
 import { GUARD, GUARD_MIN_BYTES } from "../../../strategies/levels/tikv.ts";
 import type { TaskContext } from "../../session.ts";

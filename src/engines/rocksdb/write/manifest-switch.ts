@@ -60,7 +60,8 @@ export function firstFreeNumber({ manifest: { state }, names, logs }: Database):
 
 /**
  * One step from a MANIFEST to the next: the old edits and the new ones in a new file, and CURRENT switched to it.
- * Log numbers and the last sequence never change. It hands out file numbers, so it is built in a draft.
+ * Log numbers and the last sequence never change. It hands out file numbers, so it is built only once the
+ * commits before it are done.
  */
 export class ManifestSwitch {
   readonly #database: Database;

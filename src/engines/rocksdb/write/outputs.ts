@@ -142,6 +142,7 @@ export class Outputs {
     return this.#file;
   }
 
+  /** The current table's range tombstones, cut at `to`. The last one may go on in the next table. */
   #takeTombstones(to: string | undefined): RangeTombstone[] {
     const all = this.#plan.keptTombstones;
     const first = this.#nextTombstone;
@@ -153,6 +154,7 @@ export class Outputs {
     return taken;
   }
 
+  /** Range tombstones widen a table's bounds. Their end is exclusive, which the highest sequence marks. */
   #bounds(hasPoints: boolean, tombstones: RangeTombstone[]): Pick<OutputTable, "smallest" | "largest" | "sequences"> {
     const kernel = this.#kernel;
     const keys: InternalKey[] = [];
