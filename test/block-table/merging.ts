@@ -20,7 +20,7 @@ export function freshPath() {
 export const tableOf = (rows: Row[], shape?: Shape) => writeTable(freshPath(), rows, shape);
 
 /** Runs jobs in this thread and syncs nothing. */
-export function workspaceOf(threads = 1, bytesPerThread = 2 ** 26, advance = () => {}): Workspace {
+function workspaceOf(threads = 1, bytesPerThread = 2 ** 26, advance = () => {}): Workspace {
   const disk = { ...realDisk, create: (path, like) => ({ ...realDisk.create(path, like), sync() {} }) };
   const context = { disk, advance };
   return { ...context, threads, bytesPerThread, run: async (job, input) => job.run(structuredClone(input), context) };

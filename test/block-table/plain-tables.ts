@@ -30,7 +30,7 @@ export const u32 = (n: number) => Buffer.from(Uint32Array.of(n).buffer).toString
 export const u64 = (n: bigint) => Buffer.from(BigUint64Array.of(n).buffer).toString("latin1");
 const keyOf = ({ user, sequence, type }: Omit<Row, "value">) => user + u64(sequence * 256n + BigInt(type));
 
-export function maskedCrc(block: Uint8Array) {
+function maskedCrc(block: Uint8Array) {
   const crc = crc32c(block);
   return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0;
 }
