@@ -1,7 +1,7 @@
 import * as zlib from "node:zlib";
 import { MIB } from "../model/units.ts";
 
-export interface DecompressOptions {
+interface DecompressOptions {
   /** The exact size of the result. Without it, the frame has to state its own. */
   readonly rawSize?: number;
   /** The most that is allocated for the result; 1 GiB by default. */

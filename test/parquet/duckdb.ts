@@ -11,6 +11,8 @@ export const filesIn = (files: readonly { path: string }[]) =>
 
 /** Rows that one query gives more often than the other, compared as text so that NaN and -0 count. */
 export function differences(a: string, b: string) {
-  const [x, y] = [a, b].map((rows) => `SELECT COLUMNS(*)::VARCHAR FROM (${rows})`);
+  const asText = (rows: string) => `SELECT COLUMNS(*)::VARCHAR FROM (${rows})`;
+  const x = asText(a);
+  const y = asText(b);
   return query(`(${x} EXCEPT ALL ${y}) UNION ALL (${y} EXCEPT ALL ${x}) LIMIT 5`);
 }

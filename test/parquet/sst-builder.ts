@@ -22,7 +22,7 @@ export interface SstOptions {
   tune?: (builder: parquet.WriterPropertiesBuilder, library: typeof parquet) => parquet.WriterPropertiesBuilder;
 }
 
-export const COLUMNS = [
+const COLUMNS = [
   { id: 0, name: "ts", role: "Timestamp", type: timestampType() },
   { id: 1, name: "host", role: "Tag", type: STRING },
   { id: 2, name: "a", role: "Field", type: DOUBLE },

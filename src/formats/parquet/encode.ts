@@ -23,7 +23,7 @@ import {
 } from "./types.ts";
 
 /** The least and the greatest of the cells that it has been shown, in the order of their type. */
-export class Bounds {
+class Bounds {
   readonly #type: ValueType;
   readonly #pair = kernel.allocate(16);
   #empty = true;
@@ -39,7 +39,7 @@ export class Bounds {
     kernel.widenBounds(cells, count, orderOf(this.#type), this.#pair);
   }
 
-  get cells(): [least: Cell, greatest: Cell] | undefined {
+  #cells(): [least: Cell, greatest: Cell] | undefined {
     const asBytes = holdsBytes(storageOf(this.#type));
     return this.#empty ? undefined : [loadCell(this.#pair, asBytes), loadCell(this.#pair + 8, asBytes)];
   }
@@ -48,16 +48,15 @@ export class Bounds {
   get statistics(): Statistics {
     const type = this.#type;
     const { physical, width } = storageOf(type);
-    let cells: Cell[] | undefined = this.cells;
-    if (cells && type.kind === "float") {
-      const [least, greatest] = cells.map((cell) => cellToValue(cell, type, physical));
-      if (Number.isNaN(least) || Number.isNaN(greatest)) return {};
-      cells = [least || -0, greatest || 0].map((value) => valueToCell(value, type));
-    }
-    const [min, max] = (cells ?? []).map((cell) =>
-      typeof cell === "bigint" ? toBigEndian(cell, width || 1).reverse() : cell,
-    );
-    return { min, max };
+    const cells = this.#cells();
+    if (!cells) return {};
+    const plain = (cell: Cell): Uint8Array =>
+      typeof cell === "bigint" ? toBigEndian(cell, width || 1).reverse() : cell;
+    if (type.kind !== "float") return { min: plain(cells[0]), max: plain(cells[1]) };
+    const least = cellToValue(cells[0], type, physical);
+    const greatest = cellToValue(cells[1], type, physical);
+    if (Number.isNaN(least) || Number.isNaN(greatest)) return {};
+    return { min: plain(valueToCell(least || -0, type)), max: plain(valueToCell(greatest || 0, type)) };
   }
 }
 

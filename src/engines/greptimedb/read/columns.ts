@@ -156,7 +156,10 @@ export function chooseColumns({ schema, fields }: Target, ranges: readonly RowRa
   }));
 }
 
-/** Loads the columns one at a time. `use` also gets a reader of the selected rows. */
+/**
+ * Loads the columns one at a time, and frees each before the next. `prepare` may allocate what has to outlast them, and
+ * returns the function that is called with each column and a reader of the selected rows.
+ */
 export async function mapColumns<T>(
   input: ColumnsInput,
   context: JobContext,

@@ -5,7 +5,7 @@ import { COUNT, checked, INTEGER, OBJECT } from "../../../formats/shape.ts";
 import { damaged } from "../../../model/errors.ts";
 
 export const METADATA_KEY = "greptime:metadata";
-export const TIME_UNITS = ["Second", "Millisecond", "Microsecond", "Nanosecond"];
+const TIME_UNITS = ["Second", "Millisecond", "Microsecond", "Nanosecond"];
 
 /** A column of a table. */
 export interface TableColumn extends Field {
@@ -122,9 +122,11 @@ export function parseSchema(metadataJson: string): Schema {
     damaged(`the region's metadata: ${fault}`),
   );
   const entries = metadata.column_metadatas;
-  const [tags, fields, times] = ["Tag", "Field", "Timestamp"].map((role) =>
-    entries.filter((entry) => entry.semantic_type === role).map(readColumn),
-  );
+  const withRole = (role: string): TableColumn[] =>
+    entries.filter((entry) => entry.semantic_type === role).map(readColumn);
+  const tags = withRole("Tag");
+  const fields = withRole("Field");
+  const times = withRole("Timestamp");
   const keyIds = metadata.primary_key;
   const keyed = [...new Set(keyIds)].flatMap((id) => tags.filter((tag) => tag.id === id));
   const distinct = new Set([...tags, ...fields, ...times].map((column) => column.id)).size;

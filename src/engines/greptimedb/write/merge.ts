@@ -1,5 +1,9 @@
-// Merges SSTs in batches that fit in memory. An order job reads keys, times, sequences and ops, and says which rows
-// survive; encode jobs then move the other columns through that order, one at a time, while the next batch is ordered.
+// Merges SSTs in batches that fit in memory. The path of a row:
+// 1. read/source.ts reads its file's footer, and read/layout.ts matches the file's columns to the current schema.
+// 2. read/order.ts loads its key, time, sequence and op, and kernels/parquet/merge.ts decides whether it survives.
+// 3. encode.ts moves each column through that order, while read/batches.ts has the next batch ordered.
+// 4. rewrite.ts gives its row group to an SST in outputs.ts, by way of spill.ts if the group is not complete yet.
+// 5. editor.ts lists that SST in a manifest delta, which compaction/commit.ts has it commit once the SST is in place.
 
 import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
