@@ -52,12 +52,29 @@ describe("no file is deleted", () => {
     ["two values", create(`gc_grace_seconds = 864000 AND ${zero}`), /sets gc_grace_seconds twice/],
     ["two dumps in one file", `${create("gc_grace_seconds = 864000")}; ${create(zero)};`, /creates the table twice/],
     ["an ALTER in no keyspace", `${create(zero)}; ALTER TABLE t WITH gc_grace_seconds = 9999999999`, /which keyspace/],
+    [
+      "a mistyped CREATE",
+      `CREATE TABLE ks.t (k int PRIMARY KEY) CRATE TABLE u (k int) WITH ${zero}`,
+      /after the table's/,
+    ],
+    [
+      "a mistyped ALTER",
+      `${create("gc_grace_seconds = 9")}; ALTER TABLE ks.t ADD v int ALTR TABLE u WITH ${zero}`,
+      /no statement/,
+    ],
+    ["another file", `${create(zero)}; SOURCE 'more.cql';`, /SOURCE/],
     ["another id", create(`ID = ad555ae0-fcfc-11f1-9f27-c5972f013720 AND ${zero}`), /another id/],
   ])("by a schema with %s, until a flag gives the grace period", async (_what, text, cause) => {
     const table = tableOf(DEAD);
     await expectRefusal(table, flagsFor(text), new RegExp(`${cause.source}.*--gc-grace-seconds`));
     await compact(table, { ...flagsFor(text), ...EXPIRE });
     expect(idsOnDisk(table)).toEqual([]);
+  });
+
+  it("by the grace period of a table whose keyspace was dropped", async () => {
+    const ifAbsent = (seconds: string) => create(`gc_grace_seconds = ${seconds}\n;`, "IF NOT EXISTS ks.t");
+    const text = `${ifAbsent("0")} DROP KEYSPACE IF EXISTS ks; ${ifAbsent("2147483647--for ever")}`;
+    expect(await compact(tableOf(DEAD), flagsFor(text))).toMatchObject([{ tasksDone: 0 }]);
   });
 
   it("by a statement without a keyspace, where two keyspaces have such a table", async () => {

@@ -15,7 +15,7 @@ interface Token {
 }
 
 const CLOSERS: Readonly<Record<string, string>> = { "--": "\n", "//": "\n", "/*": "*/", $$: "$$", "'": "'", '"': '"' };
-const NEXT_TOKEN = /(--|\/\/|\/\*|\$\$|['"])|([\da-f]{8}-[\da-f-]{27}|-?\d[\w.+-]*|\w+)|\S/gi;
+const NEXT_TOKEN = /(--|\/\/|\/\*|\$\$|['"])|([\da-f]{8}-[\da-f-]{27}|-?\d(?:[\w.+]|-(?!-))*|\w+)|\S/gi;
 /** Reserved words, so they begin a statement even where the semicolon before them was left out. */
 const STARTS_STATEMENT = /^(create|alter|drop|use|insert|update|delete|truncate|grant|revoke|begin|describe)$/i;
 
@@ -93,6 +93,16 @@ function readProperties(tokens: readonly Token[], schema: TableSchema): void {
 
 const LEADING_WORDS = /^(create|alter|drop) (table|columnfamily|materialized view)( if( not)? exists)?(?= |$)/;
 
+/** Whether the list of columns closes, and only WITH follows. Anything else may be another, mistyped statement. */
+function endsAfterColumns(tokens: readonly Token[]): boolean {
+  let depth = 0;
+  for (const [i, token] of tokens.entries()) {
+    if (isSign(token, "(")) depth++;
+    if (isSign(token, ")") && --depth === 0) return i + 1 === tokens.length || isWord(tokens[i + 1], "with");
+  }
+  return false;
+}
+
 function sameProperties(a: TableSchema, b: TableSchema): boolean {
   const { size } = a.properties;
   return size === b.properties.size && [...a.properties].every(([name, value]) => b.properties.get(name) === value);
@@ -105,6 +115,11 @@ export function parseSchema(text: string): TableSchema[] {
   for (const tokens of statementsOf(text)) {
     const head = tokens.slice(0, 7).map((token) => (token.kind === "word" ? token.text : "?"));
     if (head[0] === "use") used = tokens[1]?.text;
+    if (head[0] === "drop" && /^(keyspace|schema)$/.test(head[1])) {
+      const dropped = tokens[head[2] === "if" ? 4 : 2]?.text;
+      for (const [key, { keyspace = dropped }] of tables) if (keyspace === dropped) tables.delete(key);
+    }
+    if (head[0] === "source") for (const schema of tables.values()) schema.doubt ??= "reads another file with SOURCE";
     const words = LEADING_WORDS.exec(head.join(" "))?.[0].split(" ");
     const at = words?.length;
     if (at === undefined || at >= tokens.length) continue;
@@ -117,6 +132,7 @@ export function parseSchema(text: string): TableSchema[] {
       if (earlier && words?.includes("not")) continue;
       const created: TableSchema = { keyspace, table, properties: new Map() };
       readProperties(tokens, created);
+      if (!words?.includes("view") && !endsAfterColumns(tokens)) created.doubt ??= "has text after the table's columns";
       if (earlier && (earlier.doubt || !sameProperties(earlier, created))) created.doubt ??= "creates the table twice";
       tables.set(key, created);
     } else if (!earlier) {
@@ -125,7 +141,8 @@ export function parseSchema(text: string): TableSchema[] {
           namesake.doubt ??= `changes ${table} without saying in which keyspace`;
       }
     } else if (head[0] === "drop") tables.delete(key);
-    else readProperties(tokens, earlier);
+    else if (isWord(tokens[at + (qualified ? 3 : 1)], "with")) readProperties(tokens, earlier);
+    else if (clausesOf(tokens).length > 0) earlier.doubt ??= "has a WITH that belongs to no statement";
   }
   return [...tables.values()];
 }
