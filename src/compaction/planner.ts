@@ -72,7 +72,7 @@ export async function admitProposal(
   settings: Settings,
 ): Promise<TreePlan> {
   const engine = findEngine(tree.engine);
-  const admission = await engine.admit(tree, { tasks: proposal.tasks, strategy }, settings);
+  const admission = await engine.admit(tree, { ...proposal, strategy }, settings);
   const { tasks, refusals, heldBack = [], cannotWrite, serial } = admission;
   const price = (task: AdmittedTask, index: number): PlannedTask => {
     const bytes = totalBytes(task.inputs);

@@ -1,6 +1,6 @@
 import type { Failure } from "../model/errors.ts";
 import type { OptionSpec } from "../model/options.ts";
-import type { HeldBack, Refusal, Task } from "../model/plan.ts";
+import type { HeldBack, Proposal, Refusal, Task } from "../model/plan.ts";
 import type { Settings } from "../model/settings.ts";
 import type { HistoryEvent, Tree } from "../model/tree.ts";
 import type { Workspace } from "../runtime/jobs.ts";
@@ -28,8 +28,7 @@ export interface BrokenTree {
 }
 
 /** A strategy's tasks, fresh or from a saved plan. */
-export interface Request {
-  readonly tasks: readonly Task[];
+export interface Request extends Pick<Proposal, "tasks" | "windowSeconds"> {
   readonly strategy: Pick<Strategy, "name" | "needsSortedLevels">;
 }
 

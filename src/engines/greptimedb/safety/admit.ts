@@ -3,6 +3,7 @@ import type { HeldBack, Refusal, Task } from "../../../model/plan.ts";
 import { overlapClusters } from "../../../model/runs.ts";
 import type { Settings } from "../../../model/settings.ts";
 import { overlaps } from "../../../model/span.ts";
+import { floorDivide, NANOS_PER, secondsToNanos } from "../../../model/time.ts";
 import { type SstFile, timeOf } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
 import { expiryOf } from "../../../strategies/windows/expiry.ts";
@@ -17,17 +18,20 @@ const LEAVE_TO_SERVER = "Let the server compact these files.";
 
 /** Decides one round's tasks for a region. Each row keeps its own sequence, so any subset may merge but for the rules here. */
 class Gate {
-  readonly tasks: Task[] = [];
   readonly refusals: Refusal[] = [];
   readonly heldBack: HeldBack[] = [];
   readonly #tree: RegionTree;
   readonly #settings: Settings;
   readonly #mode?: MergeMode;
-  readonly #claimed = new Set<SstFile>();
+  readonly #windowSeconds?: number;
+  /** Each admitted task, by the proposed one that it grew from. */
+  readonly #accepted = new Map<Task, Task>();
+  readonly #claimedBy = new Map<SstFile, Task>();
   readonly #withDeletes = new Map<readonly SstFile[], SstFile[]>();
   #clusters?: Map<SstFile, SstFile[]>;
 
-  constructor(tree: RegionTree, settings: Settings) {
+  constructor(tree: RegionTree, settings: Settings, windowSeconds?: number) {
+    this.#windowSeconds = windowSeconds;
     this.#tree = tree;
     this.#settings = settings;
     this.#mode = mergeModeOf(settings);
@@ -61,16 +65,37 @@ class Gate {
   merge(proposed: Task): void {
     const task = this.#grown(proposed);
     if (task.rule === "tombstones" && !this.#canDropDeletes(task.inputs)) return;
+    if (this.#mode !== "append" && this.#mode !== "last_non_null" && this.#joinEarlier(task)) return;
     const failure = this.#obstacleTo(task.inputs) ?? this.#unreadable(task.inputs);
     if (failure) this.refusals.push({ task, failure });
-    else this.#accept(this.#mode === "append" ? withoutEarlyRelease(task) : task);
+    else this.#accept(this.#mode === "append" ? withoutEarlyRelease(task) : task, proposed);
   }
 
-  /** A task that has grown into an earlier one's files waits for the next round. */
-  #accept(task: Task): void {
-    if (task.inputs.some((file) => this.#claimed.has(file))) return;
-    for (const file of task.inputs) this.#claimed.add(file);
-    this.tasks.push(task);
+  /** In the order in which they were proposed. */
+  get tasks(): Task[] {
+    return [...this.#accepted.values()];
+  }
+
+  /** A task that has grown into an earlier one's files, and cannot join it, waits for the next round. */
+  #accept(task: Task, proposed: Task = task): void {
+    if (task.inputs.some((file) => this.#claimedBy.has(file))) return;
+    for (const file of task.inputs) this.#claimedBy.set(file, proposed);
+    this.#accepted.set(proposed, task);
+  }
+
+  /** Merges that have grown into the same files become one, since a saved plan has no next round to wait for. */
+  #joinEarlier(task: Task): boolean {
+    const claimants = [...new Set(task.inputs.flatMap((file) => this.#claimedBy.get(file) ?? []))];
+    if (claimants.length === 0 || claimants.some(({ kind }) => kind !== "merge")) return false;
+    const inputs = [
+      ...new Set([...claimants.flatMap((earlier) => this.#accepted.get(earlier)?.inputs ?? []), ...task.inputs]),
+    ];
+    if (this.#obstacleTo(inputs) ?? this.#unreadable(inputs)) return false;
+    const [first, ...others] = claimants;
+    for (const other of others) this.#accepted.delete(other);
+    for (const file of inputs) this.#claimedBy.set(file, first);
+    this.#accepted.set(first, this.#grownByDeletes(first, inputs));
+    return true;
   }
 
   /** The file with everything that overlaps it, directly or not. */
@@ -90,11 +115,20 @@ class Gate {
     // Filling fields from only some versions of a row would lift old values over newer ones left outside.
     if (this.#mode === "last_non_null")
       return grownTo(task, this.#closureOf(task.inputs), "last_non_null needs every version of a row");
-    return grownTo(
-      task,
-      this.#withTheirDeletes(task.inputs),
-      "deletes left outside can make the server's last_value wrong",
-    );
+    return this.#grownByDeletes(task, this.#withTheirDeletes(task.inputs));
+  }
+
+  /** If that draws in other time windows, the output is cut at their borders, so that they still expire one by one. */
+  #grownByDeletes(task: Task, inputs: readonly SstFile[]): Task {
+    const grown = grownTo(task, inputs, "deletes left outside can make the server's last_value wrong");
+    const windowSeconds = this.#windowSeconds;
+    if (grown === task || !windowSeconds || task.output.releaseEarly) return grown;
+    // A file belongs to the window in which it ends, and a window includes its last second.
+    const windowOf = (file: SstFile): bigint =>
+      floorDivide(timeOf(file).max - NANOS_PER.s, secondsToNanos(windowSeconds));
+    const own = new Set(task.inputs.map(windowOf));
+    if (inputs.every((file) => own.has(windowOf(file)))) return grown;
+    return { ...grown, output: { ...task.output, windowSeconds: task.output.windowSeconds ?? windowSeconds } };
   }
 
   /**
@@ -185,8 +219,12 @@ function unlessLeveled(task: Task, { name, needsSortedLevels }: Request["strateg
   return { ...task, cannotExecute: `${name} needs sorted levels, which a region does not have` };
 }
 
-export async function admit(tree: RegionTree, { tasks, strategy }: Request, settings: Settings): Promise<Admission> {
-  const gate = new Gate(tree, settings);
+export async function admit(
+  tree: RegionTree,
+  { tasks, strategy, windowSeconds }: Request,
+  settings: Settings,
+): Promise<Admission> {
+  const gate = new Gate(tree, settings, windowSeconds);
   await readFooters(tree, gate.filesAtStake(tasks));
   for (const task of tasks) {
     if (task.kind === "drop") gate.drop(task);
