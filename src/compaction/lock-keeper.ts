@@ -28,7 +28,7 @@ export async function keepLocks(trees: readonly Tree[], store: Store): Promise<L
     const own: LockRequest = { path: tree.path, kind: "flock" };
     const locks: SharedLock[] = [];
     for (const request of [...(findEngine(tree.engine).locks?.(tree) ?? []), own]) {
-      const key = `${request.kind} ${await store.resolve(request.path).catch(() => request.path)}`;
+      const key = `${request.kind} ${await store.identify(request.path).catch(() => request.path)}`;
       const lock = byKey.get(key) ?? { request, users: 0 };
       byKey.set(key, lock);
       lock.users++;

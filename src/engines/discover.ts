@@ -27,6 +27,8 @@ class Walk {
   readonly #seen = new Set<string>();
   /** The paths of the trees found. One place may yield trees in folders below it, which the walk then meets again. */
   readonly #opened = new Set<string>();
+  /** The path under which each directory of trees was first found, by its identity. */
+  readonly #firstWays = new Map<string, string>();
   readonly #store: Store;
   readonly #settings: Settings;
   readonly #reach: Reach;
@@ -71,6 +73,13 @@ class Walk {
     return recognised;
   }
 
+  /** Two ways to one directory would give it two sessions, which could take each other's files for their own. */
+  async #isFirstWayTo(path: string): Promise<boolean> {
+    const identity = await this.#store.identify(path).catch(() => path);
+    if (!this.#firstWays.has(identity)) this.#firstWays.set(identity, path);
+    return this.#firstWays.get(identity) === path;
+  }
+
   async #isFolder(path: string): Promise<boolean> {
     return (await this.#store.stat(path))?.kind === "folder";
   }
@@ -95,7 +104,7 @@ class Walk {
       for (const loaded of await engine.load(place, this.#settings, forced)) {
         if (loaded.path !== place.path && engine.mayNest) this.#opened.add(loaded.path);
         if ("failure" in loaded) this.found.broken.push(loaded);
-        else this.found.trees.push(loaded);
+        else if (!place.entries || (await this.#isFirstWayTo(loaded.path))) this.found.trees.push(loaded);
       }
     } catch (error) {
       this.#recordBroken(error, engine.name, place.path);

@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { type Failure, refused } from "../model/errors.ts";
 import { type Disk, realDisk } from "./disk.ts";
@@ -45,6 +46,11 @@ export class LocalStore implements Store {
 
   async resolve(key: string): Promise<string> {
     return realPath(key);
+  }
+
+  async identify(key: string): Promise<string> {
+    const { dev, ino } = statSync(key, { bigint: true });
+    return `${dev} ${ino}`;
   }
 
   async read(key: string): Promise<Buffer> {

@@ -34,8 +34,10 @@ export interface Store {
   list(folder: string): Promise<Entry[]>;
   /** Undefined if nothing is there. */
   stat(key: string): Promise<Stat | undefined>;
-  /** The key without links, so that two ways to one folder compare equal. */
+  /** The key without symbolic links. */
   resolve(key: string): Promise<string>;
+  /** The same text for every way to one file or folder, hard links and second mounts included. */
+  identify(key: string): Promise<string>;
   /** A whole file, if it is within `LARGEST_WHOLE_FILE`. */
   read(key: string): Promise<Buffer>;
   /**

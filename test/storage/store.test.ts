@@ -23,6 +23,7 @@ function distantStore(home: string) {
     list: (key) => local.list(real(key)),
     stat: (key) => local.stat(real(key)),
     resolve: async (key) => key,
+    identify: (key) => local.identify(real(key)),
     read: (key) => local.read(real(key)),
     decode: (key, decoder) => local.decode(real(key), decoder),
     async stage(key) {
