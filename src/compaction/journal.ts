@@ -1,6 +1,8 @@
 import { dirname, isAbsolute, join, relative, sep } from "node:path";
+import * as z from "zod/mini";
 import { crc32 } from "../formats/crc32.ts";
-import { refused } from "../model/errors.ts";
+import { checked } from "../formats/shape.ts";
+import { decoding, refused } from "../model/errors.ts";
 import { type Disk, writeSynced } from "../storage/disk.ts";
 import { exists, isRealDirectory, namesIn, readWhole } from "../storage/files.ts";
 
@@ -11,6 +13,8 @@ export interface Journal {
   /** The added files and the removed ones. Whichever of them the engine does not reference can go. */
   readonly files: readonly string[];
 }
+
+const JOURNAL = z.object({ switchDirectory: z.string(), files: z.array(z.string()) });
 
 export function isInside(directory: string, key: string): boolean {
   const local = relative(directory, key);
@@ -61,7 +65,7 @@ export class Scratch {
     const bytes = readWhole(this.#journal);
     const json = bytes.subarray(bytes.indexOf(" ") + 1);
     if (json.length === 0 || !bytes.toString("latin1", 0, 11).startsWith(`${crc32(json)} `)) return undefined;
-    const { switchDirectory, files }: Journal = JSON.parse(json.toString());
+    const { switchDirectory, files } = decoding(this.#journal, () => checked(JOURNAL, JSON.parse(json.toString())));
     return {
       switchDirectory: join(this.#directory, switchDirectory),
       files: files.map((file) => join(this.#directory, file)).filter((key) => isInside(this.#directory, key)),

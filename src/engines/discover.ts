@@ -13,7 +13,7 @@ export interface Discovery {
 }
 
 /** How far below a named directory trees are looked for. */
-export const DEEPEST_WALK = 12;
+const DEEPEST_WALK = 12;
 const NEVER_ENTERED = /^(\.|node_modules$|lost\+found$)/;
 
 /**

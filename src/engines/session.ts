@@ -14,7 +14,7 @@ export interface OldFile {
 }
 
 /** A data file with its companions, such as its indexes. */
-export type FileSet<File> = readonly File[];
+type FileSet<File> = readonly File[];
 
 /** One atomic step from a directory's old state to its new one. Plain data, to which an engine may add its own. */
 export interface Edit {

@@ -54,7 +54,7 @@ function unfenced(text: string): string {
 }
 
 /** Text as a person saved it: UTF-8, -16 or -32, any line ends (all become `\n`), perhaps pasted with its code fence. */
-export function decodeText(bytes: Buffer, path: string, options: TextOptions = {}): string {
+function decodeText(bytes: Buffer, path: string, options: TextOptions = {}): string {
   const foreign = NOT_TEXT.find(([magic]) => bytes.toString("hex", 0, 4).startsWith(magic));
   if (foreign) throw damaged(`${path}: it is ${foreign[1]}, not text`, foreign[2]);
   const known = evidentEncoding(bytes) ?? options.encoding ?? (isUtf8(bytes) ? "utf-8" : undefined);

@@ -2,7 +2,7 @@ import { Settings } from "../../src/model/settings.ts";
 import { parseDuration, parseSize } from "../../src/model/units.ts";
 import { findStrategy } from "../../src/strategies/registry.ts";
 
-export const NOW = 1_800_000_000;
+const NOW = 1_800_000_000;
 
 const pairs = (words: string[]) => Object.fromEntries(words.map((word) => [...word.split("="), "true"].slice(0, 2)));
 const number = (text?: string) => (text === undefined ? undefined : Number(text));

@@ -36,7 +36,7 @@ export function engineOptions(flags: Record<string, string>) {
 }
 
 /** A task or a manifest edit, as text to compare. A move keeps its files' numbers. */
-export function pickText(kind: string, inputs, level?: number) {
+function pickText(kind: string, inputs, level?: number) {
   const ids = inputs.map((file) => Number(file.id)).sort((a, b) => a - b);
   return `${kind === "move" ? "move" : "merge"} ${ids.join(" ")} -> L${level}`;
 }

@@ -42,7 +42,7 @@ export interface Spec {
   release?: string;
 }
 
-export function statisticsOf({
+function statisticsOf({
   version = "me",
   keys = [1],
   timestamps = [1n, 2n],
@@ -63,7 +63,7 @@ export function statisticsOf({
   return all(i32(2), i32(2), i32(20 + validation.length), i32(0), i32(20), validation, stats);
 }
 
-export function scyllaMetadataOf({ keys = [1], shard: [shard, shards] = [0, 1], release = "6.2.3" }: Spec) {
+function scyllaMetadataOf({ keys = [1], shard: [shard, shards] = [0, 1], release = "6.2.3" }: Spec) {
   const [first, last] = [tokenOfKey(keys[0]), tokenOfKey(keys[keys.length - 1])];
   const border = (period: bigint, part: number) =>
     period * PERIOD + (PERIOD * BigInt(part) + BigInt(shards - 1)) / BigInt(shards);
