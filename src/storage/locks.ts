@@ -104,7 +104,11 @@ export async function takeLock(request: LockRequest): Promise<() => void> {
   locker ??= libcLocker().catch(() => childLocker);
   const lock = await locker;
   // An `fcntl` lock never shuts out its own process, and closing our descriptor would release the holder's.
-  if (request.kind !== "flock" && isOpenHere(path)) throw inUse(`${path} is open`, "this process");
+  if (request.kind !== "flock" && isOpenHere(path)) {
+    // The descriptor may also be inherited from the holder.
+    const holder = holderOf(path);
+    throw holder ? inUse(`${path} is locked`, holder) : inUse(`${path} is open`, "this process");
+  }
   const held = lockFile(request, lock);
   if (typeof held === "number") return () => closeSync(held);
   if (held === "busy") throw inUse(`${path} is locked`, holderOf(path));
