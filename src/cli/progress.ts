@@ -86,7 +86,7 @@ export async function watching<T>(verb: string, host: Host, work: (watch: Watch)
   };
   for (const signal of SIGNALS) host.on(signal, interrupt);
   try {
-    return await work({ signal: controller.signal, onProgress, ownsProcess: true });
+    return await work({ signal: controller.signal, onProgress });
   } finally {
     stopListening();
     await display.close();

@@ -35,8 +35,6 @@ export interface Call {
 export interface Watch<Step = Progress> {
   readonly signal?: AbortSignal;
   onProgress?(step: Step): void;
-  /** The process is lsmctl's own, so settings that affect all of it may be changed for speed. */
-  readonly ownsProcess?: boolean;
 }
 
 /** Runs the long part of an operation. The caller sets up its display before it, and takes it down after. */

@@ -1,6 +1,5 @@
 import type { Settings } from "../model/settings.ts";
 import { type Disk, realDisk } from "../storage/disk.ts";
-import { keepFreedMemory } from "./allocator.ts";
 import { MemoryBudget, RATE_LIMIT } from "./budget.ts";
 import type { Job, JobMessage, Workspace } from "./jobs.ts";
 import { advance, bytesRead, cancel, type Meter, sharedCounters } from "./meter.ts";
@@ -14,8 +13,6 @@ export interface PoolRequest {
   readonly signal?: AbortSignal;
   /** Called a few times a second, and at the end. */
   onProgress?(progress: Progress): void;
-  /** The process is lsmctl's own, so its allocator may be tuned. */
-  readonly ownsProcess?: boolean;
   /** What this thread writes through, for tests of faults. */
   readonly disk?: Disk;
   /** The caller's own threads, which then get every job, however small. */
@@ -31,7 +28,6 @@ export class Pool {
   readonly #budget: MemoryBudget;
   readonly #rate: number;
   readonly #spentUntil = sharedCounters(1);
-  readonly #ownsProcess: boolean;
   readonly #signal?: AbortSignal;
   readonly #meters = new Map<Meter, number>();
   readonly #borrowed: PoolRequest["workers"];
@@ -41,11 +37,10 @@ export class Pool {
     for (const meter of this.#meters.keys()) cancel(meter);
   };
 
-  constructor({ settings, signal, disk = realDisk, workers, ownsProcess = false }: PoolRequest) {
+  constructor({ settings, signal, disk = realDisk, workers }: PoolRequest) {
     this.#budget = new MemoryBudget(settings);
     this.#rate = settings.get(RATE_LIMIT);
     this.#signal = signal;
-    this.#ownsProcess = ownsProcess;
     this.disk = disk;
     this.#borrowed = workers;
     signal?.addEventListener("abort", this.#cancelAll);
@@ -127,7 +122,6 @@ export class Pool {
     if (this.#borrowed) return this.#borrowed;
     if (this.#workers) return this.#workers;
     this.#workers = new Threads(this.threads, "jobs");
-    if (this.#ownsProcess) keepFreedMemory(Math.floor(this.#budget.bytesPerThread / 2));
     return this.#workers;
   }
 }

@@ -11,7 +11,7 @@ export function serveJobs(port: MessagePort, disk: Disk, jobsOf: (engine: string
       const job = (await jobsOf(engine)).find((candidate) => candidate.name === name);
       if (!job) throw new Error(`${engine} has no job ${name}`);
       advance(meter, 0);
-      if (collectsFirst) (await import("./allocator.ts")).collectGarbage();
+      if (collectsFirst) (await import("./garbage.ts")).collectGarbage();
       const output = await job.run(input as never, { disk, advance: (bytes) => advance(meter, bytes) });
       port.postMessage({ output } satisfies Reply<unknown>, job.transfer?.(output));
     } catch (error) {
