@@ -8,6 +8,14 @@ import { appeared } from "../storage/local-store.ts";
 import type { Store } from "../storage/store.ts";
 import { isInside, Scratch } from "./journal.ts";
 
+/** A policy that keeps what edits remove. Without one, it is gone after the commit. */
+export interface Retention {
+  /** Called before the directory changes. If it throws, the edit is not committed. */
+  keep(edit: Edit): Promise<void>;
+  /** The edit that `keep` last saw has been carried out. */
+  confirm(): void;
+}
+
 /** The one commit protocol, and its recovery, for one directory whose locks are held. Nothing else deletes data. */
 export class Committer {
   readonly scratch: Scratch;
@@ -28,13 +36,13 @@ export class Committer {
   }
 
   /** Waits for the commits before it, then settles the draft and commits it. */
-  commit(session: Session, draft: Draft): Promise<Edit> {
-    const turn = this.#lastTurn.then(() => this.#commit(session, draft));
+  commit(session: Pick<Session, "commit">, draft: Draft, retention?: Retention): Promise<Edit> {
+    const turn = this.#lastTurn.then(() => this.#commit(session, draft, retention));
     this.#lastTurn = turn.catch(() => {});
     return turn;
   }
 
-  async #commit(session: Session, draft: Draft): Promise<Edit> {
+  async #commit(session: Pick<Session, "commit">, draft: Draft, retention?: Retention): Promise<Edit> {
     if (this.#isBroken) throw refused(`${this.#directory}: an earlier commit did not finish`, "Run the command again.");
     const edit = draft();
     const added = edit.added.flat();
@@ -42,6 +50,7 @@ export class Committer {
     this.#assertBalanced(edit);
     // Before the journal names them, or recovery would take another program's file for a leftover.
     for (const { key } of added) if (await this.#store.stat(key)) throw appeared(key);
+    await retention?.keep(edit);
     this.#isBroken = true;
     const files = [...added, ...removed].map(({ key }) => key);
     this.scratch.writeJournal({ switchDirectory: dirname(edit.record.key), files }, edit.record.from);
@@ -49,6 +58,7 @@ export class Committer {
     await session.commit(edit);
     await this.#delete(removed);
     this.scratch.removeJournal();
+    retention?.confirm();
     this.#isBroken = false;
     return edit;
   }

@@ -19,6 +19,8 @@ export interface Disk {
   makeDirectory(path: string): void;
   /** Replaces `to` if it exists. */
   rename(from: string, to: string): void;
+  /** A hard link. Fails if `to` exists. */
+  link(from: string, to: string): void;
   /** A missing file is no error. */
   unlink(path: string): void;
   removeDirectory(path: string): void;
@@ -94,6 +96,7 @@ export const realDisk: Disk = {
     fs.renameSync(unnamed, path);
   },
   rename: fs.renameSync,
+  link: fs.linkSync,
   unlink: (path: string): void => fs.rmSync(path, { force: true }),
   removeDirectory: fs.rmdirSync,
   syncDirectory: (path: string): void => withDescriptor(path, fs.fsyncSync),

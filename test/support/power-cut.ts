@@ -55,7 +55,7 @@ export function imageAfter(start: Image, calls: Call[], loss: Loss, seed: number
   const last = calls.findLastIndex(changesEntry);
   for (const [index, call] of calls.entries()) {
     if (!changesEntry(call)) continue;
-    let content = call.call === "rename" ? seen.get(call.from) : undefined;
+    let content = "from" in call ? seen.get(call.from) : undefined;
     if (call.call === "create") content = { bytes: dataOf(calls, call.file, loss, random) };
     if (call.call === "makeDirectory") content = "directory";
     const kept = entryIsSynced(calls, index) || loss.keepsEntry(call, index === last, random);

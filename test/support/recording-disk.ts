@@ -6,7 +6,7 @@ export type Call =
   | { call: "create"; path: string; file: number }
   | { call: "write"; path: string; file: number; bytes: Buffer }
   | { call: "sync"; path: string; file: number }
-  | { call: "rename"; path: string; from: string }
+  | { call: "rename" | "link"; path: string; from: string }
   | { call: "makeDirectory" | "removeDirectory" | "unlink" | "syncDirectory"; path: string };
 
 /** A disk that logs each call, and fails the one numbered `fault.at`. Syncs are logged and not carried out. */
@@ -44,6 +44,7 @@ export function recordingDisk(root: string, fault?: { at: number; code: string }
     removeDirectory: (path) =>
       step({ call: "removeDirectory", path: local(path) }, () => realDisk.removeDirectory(path)),
     rename: (from, to) => step({ call: "rename", from: local(from), path: local(to) }, () => realDisk.rename(from, to)),
+    link: (from, to) => step({ call: "link", from: local(from), path: local(to) }, () => realDisk.link(from, to)),
     unlink: (path) => step({ call: "unlink", path: local(path) }, () => realDisk.unlink(path)),
     syncDirectory: (path) => step({ call: "syncDirectory", path: local(path) }),
     freeBytes: realDisk.freeBytes,
