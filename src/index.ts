@@ -2,9 +2,11 @@
 import { resolve } from "node:path";
 import { usage } from "./model/errors.ts";
 import { COMPACT } from "./operations/compact.ts";
+import { COMPACTION_STATS } from "./operations/compactionstats.ts";
 import { perform, type Request } from "./operations/from-code.ts";
 import { INSPECT } from "./operations/inspect.ts";
 import type {
+  CompactionStatsOptions,
   CompactOptions,
   OpenOptions,
   PlanOptions,
@@ -14,6 +16,7 @@ import type {
 } from "./operations/options.ts";
 import { PLAN } from "./operations/plan.ts";
 import type {
+  CompactionStatsResult,
   CompactResult,
   PlanResult,
   SimulateResult,
@@ -28,6 +31,8 @@ import { VERIFY } from "./operations/verify.ts";
 export { Failure } from "./model/errors.ts";
 export type { Progress } from "./runtime/progress.ts";
 export type {
+  CompactionStatsOptions,
+  CompactionStatsResult,
   CompactOptions,
   CompactResult,
   OpenOptions,
@@ -83,6 +88,14 @@ export async function compact(trees: Trees, options: CompactOptions = {}): Promi
 /** Amplification and backlog of each tree. */
 export async function stats(trees: Trees, options: StatsOptions = {}): Promise<StatsResult> {
   return (await perform(STATS, requestOf(trees), options)).result;
+}
+
+/** The tasks that lsmctl is running on the trees, in any process of this machine, and those that are pending. */
+export async function compactionstats(
+  trees: Trees,
+  options: CompactionStatsOptions = {},
+): Promise<CompactionStatsResult> {
+  return (await perform(COMPACTION_STATS, requestOf(trees), options)).result;
 }
 
 /** Reads every live file, checks it, and gives a digest of the live rows. */

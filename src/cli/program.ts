@@ -8,7 +8,7 @@ import type { Command, CommandCall, Outcome } from "./command.ts";
 import { COMMANDS } from "./commands/index.ts";
 import { PrintedDiagnostics } from "./diagnostics.ts";
 import { EXIT, gravest } from "./exit-codes.ts";
-import { ALL, flagsOf, JSON_OUTPUT } from "./flags.ts";
+import { ALL, flagsOf, JSON_OUTPUT, QUIET } from "./flags.ts";
 import type { Block } from "./terminal/blocks.ts";
 import { type Host, print } from "./terminal/streams.ts";
 
@@ -23,8 +23,10 @@ export async function runProgram(argv: readonly string[], host: Host): Promise<n
       all = request.values.has(ALL.name);
       const call = { ...callOf(request.paths, request.values), all, diagnostics, host };
       const outcome = await request.command.run(call);
-      await show(outcome, call);
       exitCode = outcome.exitCode ?? EXIT.done;
+      const silent = call.settings.get(QUIET) && exitCode === EXIT.done && diagnostics.errors.length === 0;
+      if (!silent || call.settings.get(JSON_OUTPUT)) await show(outcome, call);
+      if (silent) return exitCode;
     } else await print(request, host.stdout, host);
   } catch (error) {
     diagnostics.fail(failureOf(error, argv[0]));

@@ -4,6 +4,8 @@ import { printable } from "../model/text.ts";
 import { showCount, showDuration, showSize } from "../model/units.ts";
 import type { Watch } from "../operations/operation.ts";
 import type { Progress } from "../runtime/progress.ts";
+import type { CommandCall } from "./command.ts";
+import { QUIET } from "./flags.ts";
 import { type Host, screenOf } from "./terminal/streams.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
@@ -67,7 +69,11 @@ function spinner(host: Host): Display {
 }
 
 /** Runs long work with its progress on stderr. The first Ctrl-C or SIGTERM aborts the signal; a second one kills. */
-export async function watching<T>(verb: string, host: Host, work: (watch: Watch) => Promise<T>): Promise<T> {
+export async function watching<T>(
+  verb: string,
+  { host, settings }: CommandCall,
+  work: (watch: Watch) => Promise<T>,
+): Promise<T> {
   const display = screenOf(host.stderr, host).colour ? spinner(host) : logLines(host);
   const controller = new AbortController();
   const stopListening = (): void => {
@@ -81,7 +87,7 @@ export async function watching<T>(verb: string, host: Host, work: (watch: Watch)
   const startedAt = performance.now();
   const onProgress = (progress: Progress): void => {
     const seconds = (performance.now() - startedAt) / 1000;
-    if (!controller.signal.aborted && progress.active.length > 0)
+    if (!settings.get(QUIET) && !controller.signal.aborted && progress.active.length > 0)
       display.show(`${verb}  ${describeProgress(progress, seconds)}`, seconds);
   };
   for (const signal of SIGNALS) host.on(signal, interrupt);

@@ -9,6 +9,7 @@ import { LocalStore } from "../storage/local-store.ts";
 import type { Store } from "../storage/store.ts";
 import { keepLocks } from "./lock-keeper.ts";
 import { MAX_BYTES } from "./options.ts";
+import { announce } from "./running.ts";
 import type { SavedPlan } from "./saved-plan.ts";
 import { type Urgency, urgencyOf, worstFirst } from "./stats.ts";
 import { type Executor, TreeCompaction, type TreeResult } from "./tree-compaction.ts";
@@ -20,6 +21,8 @@ export interface CompactRequest extends PoolRequest {
   readonly saved?: SavedPlan;
   /** Where the trees were found. Absent: the local disk. */
   readonly store?: Store;
+  /** Shows the run to `compactionstats`. */
+  readonly announces?: boolean;
 }
 
 /** Plans once before any lock is taken, to refuse early, to size the work and to put the worst tree first. */
@@ -64,24 +67,28 @@ export async function compactTrees(trees: readonly Tree[], request: CompactReque
     bytesDone: pool.bytesDone,
     bytesTotal: Math.max(pool.bytesDone, pool.bytesFinished + sumOf(ready, ({ pendingBytes }) => pendingBytes)),
   }));
+  const stopAnnouncing = request.announces ? announce(ready) : undefined;
 
   const compactOne = async (compaction: TreeCompaction): Promise<void> => {
     const { tree } = compaction.result;
     try {
       if (request.signal?.aborted) throw interruption();
       await locks.take(tree);
+      compaction.stage = "started";
       await compaction.compact();
     } catch (error) {
       compaction.result.failure = failureOf(error, tree.path);
     }
     await locks.release(tree);
     compaction.pendingBytes = 0;
+    compaction.stage = "finished";
   };
   // Trees that share a directory share its session and its scratch folder, so they take turns.
   await sideBySide([...groupBy(ready, ({ result }) => result.tree.path)], pool.threads, async ([path, sharing]) => {
     for (const compaction of sharing) await progress.track(compaction.result.tree.name, () => compactOne(compaction));
     executor.directories.delete(path);
   });
+  stopAnnouncing?.();
   await pool.close();
   progress.finish();
   return compactions.map(({ result }) => result);

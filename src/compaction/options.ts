@@ -1,7 +1,13 @@
-import { type OptionSpec, option, SIZE, SWITCH } from "../model/options.ts";
+import { DURATION, type OptionSpec, option, SIZE, SWITCH } from "../model/options.ts";
 import { MEMORY, RATE_LIMIT, THREADS } from "../runtime/budget.ts";
 
 export const MAX_BYTES = option("max-bytes", "merge at most this many input bytes in all", SIZE, undefined);
+export const MAX_DURATION = option(
+  "max-duration",
+  "stop after this long, keeping the finished tasks",
+  DURATION,
+  undefined,
+);
 export const VERIFY = option("verify", "read every row before and after, and compare the digests", SWITCH, false);
 export const REMOVE_ORPHANS = option(
   "remove-orphans",
@@ -10,4 +16,12 @@ export const REMOVE_ORPHANS = option(
   false,
 );
 
-export const COMPACT_OPTIONS: readonly OptionSpec[] = [THREADS, MEMORY, RATE_LIMIT, MAX_BYTES, VERIFY, REMOVE_ORPHANS];
+export const COMPACT_OPTIONS: readonly OptionSpec[] = [
+  THREADS,
+  MEMORY,
+  RATE_LIMIT,
+  MAX_BYTES,
+  MAX_DURATION,
+  VERIFY,
+  REMOVE_ORPHANS,
+];

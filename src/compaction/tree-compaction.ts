@@ -37,6 +37,8 @@ export interface TreeResult {
   orphansRemoved: readonly StrayFile[];
   /** With `--verify`: the tree as it was left. */
   verdict?: Verdict;
+  /** `--max-duration` ended the run before the tree was finished. */
+  outOfTime?: boolean;
   failure?: Failure;
 }
 
@@ -66,6 +68,10 @@ export class TreeCompaction {
   readonly result: TreeResult;
   /** Input bytes that are planned and not yet finished. */
   pendingBytes = 0;
+  pendingTasks = 0;
+  stage: "waiting" | "started" | "finished" = "waiting";
+  /** The tasks under way. `startedAt` is on the clock of `performance.now`. */
+  readonly running = new Map<PlannedTask, { readonly startedAt: number; bytesDone(): number }>();
   readonly #executor: Executor;
   readonly #engine: Engine;
   readonly #strategy: Strategy;
@@ -105,6 +111,7 @@ export class TreeCompaction {
     const warning = this.#executor.pool.makeRoom(tree.path, Math.max(verifying ?? 0, merging ?? 0));
     if (warning) this.#advise(warning);
     this.pendingBytes = sumOf(tasks, (task) => (task.cannotExecute ? 0 : task.bytesRead));
+    this.pendingTasks = sumOf(tasks, (task) => (task.cannotExecute ? 0 : 1));
     return plan;
   }
 
@@ -220,6 +227,8 @@ export class TreeCompaction {
     await sideBySide(tasks, plan.serial ? 1 : this.#executor.pool.threads, async (task) => {
       if (errors.length === 0) await this.#schedule(task, plan).catch((error) => errors.push(error));
       this.pendingBytes -= task.bytesRead;
+      this.pendingTasks--;
+      this.running.delete(task);
     });
     if (result.tasksDone > doneBefore) result.rounds++;
     if (errors.length > 0) throw errors[0];
@@ -242,7 +251,8 @@ export class TreeCompaction {
     if (this.#executor.signal?.aborted) throw interruption();
     const session = await this.#session();
     const { committer } = this.#directory;
-    await this.#executor.pool.lend(task.bytesRead, async (workspace) => {
+    await this.#executor.pool.lend(task.bytesRead, async (workspace, bytesDone) => {
+      this.running.set(task, { startedAt: performance.now(), bytesDone });
       const context: TaskContext = {
         ...workspace,
         settings,

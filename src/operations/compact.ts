@@ -6,6 +6,7 @@ import { usage } from "../model/errors.ts";
 import { option, SWITCH } from "../model/options.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
 import { readText } from "../storage/text.ts";
+import { withinDuration } from "./deadline.ts";
 import { named, STRATEGY } from "./flags.ts";
 import { heldBackJson, refusalJson, taskJson } from "./forecast.ts";
 import { loadTrees } from "./load.ts";
@@ -64,6 +65,7 @@ function treeJson(result: TreeResult): CompactedTree {
     digest: result.verdict?.digest,
     notRun: result.notRun.map(taskJson),
     overBudget: result.overBudget.map(taskJson),
+    outOfTime: result.outOfTime ?? false,
     refusals: result.refusals.map(refusalJson),
     heldBack: result.heldBack.map(heldBackJson),
   };
@@ -73,6 +75,7 @@ function treeJson(result: TreeResult): CompactedTree {
 export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Fields<PlanResult>> = {
   options: [SAVED_PLAN, DRY_RUN, ...COMPACT_OPTIONS],
   async run(given: Call, watcher: Watcher): Promise<Compacted | Plans> {
+    const calledAt = performance.now();
     const saved = await readSavedPlan(given);
     const paths = saved && given.paths.length === 0 ? [...new Set(saved.trees.map((tree) => tree.path))] : given.paths;
     const trees = await loadTrees({ ...given, paths }, "outermost");
@@ -84,7 +87,9 @@ export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Field
     const { compactTrees } = await import("../compaction/compact.ts");
     const startedAt = performance.now();
     const results = await watcher((watch) =>
-      compactTrees(trees, { settings, strategy: settings.get(STRATEGY), saved, ...watch }),
+      withinDuration(settings, calledAt, watch, (timed) =>
+        compactTrees(trees, { settings, strategy: settings.get(STRATEGY), saved, announces: true, ...timed }),
+      ),
     );
     const seconds = (performance.now() - startedAt) / 1000;
     for (const result of results) {

@@ -22,12 +22,23 @@ function patternOf(glob: string): RegExp {
   return new RegExp(`^${source}$`, "s");
 }
 
-function select({ trees, broken }: Discovery, { every, all, diagnostics }: Call): Discovery {
+/** The paths given, or else the current folder, with globs expanded. */
+export async function pathsOf({ paths }: Call): Promise<string[]> {
+  return (await Promise.all((paths.length > 0 ? paths : ["."]).map(expand))).flat();
+}
+
+/** Tests whether `--tree` chooses a tree, as it does all when it is not given. */
+export function treeFilter({ every }: Call): (tree: TreeIdentity) => boolean {
+  const patterns = every(TREE).map(patternOf);
+  return (tree) =>
+    patterns.length === 0 || patterns.some((pattern) => pattern.test(tree.name) || pattern.test(labelOf(tree)));
+}
+
+function select({ trees, broken }: Discovery, call: Call): Discovery {
+  const { every, all, diagnostics } = call;
   const globs = every(TREE);
   if (globs.length === 0) return { trees, broken };
-  const patterns = globs.map(patternOf);
-  const matches = (tree: TreeIdentity): boolean =>
-    patterns.some((pattern) => pattern.test(tree.name) || pattern.test(labelOf(tree)));
+  const matches = treeFilter(call);
   const selected = { trees: trees.filter(matches), broken: broken.filter(matches) };
   // A folder that cannot be opened is known only by its own name, and may hold a tree that was asked for.
   const unopened = broken.filter((tree) => !matches(tree) && tree.name === basename(tree.path));
@@ -45,8 +56,7 @@ function select({ trees, broken }: Discovery, { every, all, diagnostics }: Call)
 
 /** What the paths, `--engine` and `--tree` choose. The trees' warnings go to the diagnostics. */
 export async function findTrees(call: Call, reach?: Reach): Promise<Discovery> {
-  const paths = await Promise.all((call.paths.length > 0 ? call.paths : ["."]).map(expand));
-  const everything = await discoverTrees(paths.flat(), call.settings, call.settings.get(ENGINE), reach);
+  const everything = await discoverTrees(await pathsOf(call), call.settings, call.settings.get(ENGINE), reach);
   labelNamesakes([...everything.trees, ...everything.broken]);
   const found = select(everything, call);
   if (found.trees.length + found.broken.length === 0) call.diagnostics.warn("No tree was found.");

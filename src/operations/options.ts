@@ -25,6 +25,8 @@ export interface OpenOptions extends StrategyAndEngineOptions {
 
 export interface StatsOptions extends OpenOptions {}
 
+export interface CompactionStatsOptions extends OpenOptions {}
+
 export interface PlanOptions extends OpenOptions {
   /** A file in which to save the plan, for the `plan` option of `compact`. */
   out?: string;
@@ -48,6 +50,8 @@ export interface CompactOptions extends VerifyOptions {
   dryRun?: boolean;
   /** Merges at most this many input bytes in all. */
   maxBytes?: Size;
+  /** Stops after this long, keeping the finished tasks. */
+  maxDuration?: Duration;
   /** Reads every row before and after, and compares the digests. */
   verify?: boolean;
   /** Also deletes data files that no manifest references. */

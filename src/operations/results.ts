@@ -195,6 +195,8 @@ export interface CompactedTree extends NamedTree, Ledger {
   readonly notRun: readonly TaskSummary[];
   /** Tasks that `maxBytes` did not cover. */
   readonly overBudget: readonly TaskSummary[];
+  /** `maxDuration` ended the run before the tree was finished. */
+  readonly outOfTime: boolean;
   readonly refusals: readonly RefusedTask[];
   readonly heldBack: readonly HeldBackFile[];
 }
@@ -225,6 +227,34 @@ export interface MeasuredTree extends NamedTree, Figures {
 export interface StatsResult extends Result {
   /** Worst first. */
   readonly trees: readonly MeasuredTree[];
+}
+
+export interface ActiveTask extends Omit<NamedTree, "name"> {
+  readonly pid: number;
+  /** The tree's name. */
+  readonly tree: string;
+  /** That of the task, or `other` between tasks, as while the tree is planned or verified. */
+  readonly kind: string;
+  /** Of its inputs. */
+  readonly completedBytes: number;
+  readonly totalBytes: number;
+  readonly bytesPerSecond: number;
+  readonly etaSeconds: number | null;
+}
+
+export interface PendingTree extends NamedTree {
+  readonly strategy: string;
+  /** The tasks of this round that have not started, and the bytes that they will read. */
+  readonly pendingTasks: number;
+  readonly pendingBytes: number;
+  /** The process that is going to run them, if any. */
+  readonly pid: number | null;
+}
+
+export interface CompactionStatsResult extends Result {
+  readonly active: readonly ActiveTask[];
+  /** The most pending bytes first. */
+  readonly trees: readonly PendingTree[];
 }
 
 export interface VerifiedTree extends NamedTree {

@@ -75,8 +75,11 @@ export class Pool {
     if (bytes > 0 && !this.#runsInline(bytes)) this.#startedWorkers();
   }
 
-  /** Lends a workspace for reading `bytes` of input. When this settles, none of its jobs is running any more. */
-  async lend<T>(bytes: number, work: (workspace: Workspace) => Promise<T>): Promise<T> {
+  /**
+   * Lends a workspace for reading `bytes` of input, with a way to ask how many of them are read.
+   * When this settles, none of its jobs is running any more.
+   */
+  async lend<T>(bytes: number, work: (workspace: Workspace, bytesDone: () => number) => Promise<T>): Promise<T> {
     const meter: Meter = { counters: sharedCounters(2), spentUntil: this.#spentUntil, rate: this.#rate };
     const context = { disk: this.disk, advance: (count: number): void => advance(meter, count) };
     const inline = this.#runsInline(bytes);
@@ -100,7 +103,8 @@ export class Pool {
     if (this.#signal?.aborted) cancel(meter);
     try {
       const threads = inline ? 1 : this.threads;
-      return await work({ ...context, threads, bytesPerThread: this.#budget.bytesPerThread, run });
+      const bytesDone = (): number => Math.min(bytes, bytesRead(meter));
+      return await work({ ...context, threads, bytesPerThread: this.#budget.bytesPerThread, run }, bytesDone);
     } finally {
       cancel(meter);
       await Promise.all(running);

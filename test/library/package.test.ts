@@ -50,7 +50,7 @@ it("runs the example of docs/library.md", () => {
 
 it("exports only what is promised", () => {
   const { stdout } = node("-e", 'import("lsmctl").then((library) => console.log(Object.keys(library).join()))');
-  expect(stdout).toBe("Failure,compact,open,plan,simulate,stats,verify\n");
+  expect(stdout).toBe("Failure,compact,compactionstats,open,plan,simulate,stats,verify\n");
 });
 
 /** Values that the flag takes, and that its option's type therefore has to allow. */

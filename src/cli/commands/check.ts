@@ -6,6 +6,7 @@ import type { Call } from "../../operations/operation.ts";
 import { loadStats } from "../../operations/stats.ts";
 import type { Command, Outcome } from "../command.ts";
 import { EXIT } from "../exit-codes.ts";
+import { QUIET } from "../flags.ts";
 import { LIMITS, type Limit, limitsOf, readLimits } from "../limits.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { type Checked, checkJson, viewCheck } from "../views/check.ts";
@@ -26,7 +27,7 @@ export const command: Command = {
   description:
     "Compares each tree with the limits given, prints one line for each that is exceeded, and exits with 3 if any is. " +
     "A figure equal to its limit passes. It never writes.",
-  options: [...LIMITS.keys(), FILE],
+  options: [...LIMITS.keys(), FILE, QUIET],
   examples: [
     ["lsmctl check /data --max-runs 4 --max-pending-bytes 10GB", "Limits from flags"],
     ["lsmctl check /data --limits lsm-limits.json", "Limits from a file"],

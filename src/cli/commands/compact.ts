@@ -2,6 +2,7 @@ import type { TreeResult } from "../../compaction/tree-compaction.ts";
 import { COMPACT } from "../../operations/compact.ts";
 import type { Command, CommandCall, Outcome } from "../command.ts";
 import { EXIT } from "../exit-codes.ts";
+import { QUIET } from "../flags.ts";
 import { watching } from "../progress.ts";
 import type { Block } from "../terminal/blocks.ts";
 import { viewCompact } from "../views/compact.ts";
@@ -17,7 +18,7 @@ export const command: Command = {
     "Merges and drops files in place, round after round until the strategy is satisfied, and accounts for every row. " +
     "Stop the server first: a directory in use is refused. Each task commits on its own, so Ctrl-C or a crash loses " +
     "no data and keeps the finished tasks.",
-  options: COMPACT.options,
+  options: [...COMPACT.options, QUIET],
   explainsStrategies: true,
   examples: [
     ["lsmctl compact /data", "With the strategy that each tree is configured with"],
@@ -27,14 +28,15 @@ export const command: Command = {
       "Merge everything, and prove that the live rows are the same",
     ],
     ["lsmctl compact /data --rate-limit 50MB --max-bytes 20GB", "Go gently, and stop after 20 GiB"],
+    ["lsmctl compact /data --quiet --max-duration 2h", "From cron, within a maintenance window"],
     ["lsmctl compact --plan plan.json", "Run what `plan --out` saved"],
   ],
   async run(call: CommandCall): Promise<Outcome> {
     const { diagnostics, host, all } = call;
     const done = await COMPACT.run(call, async (work) => {
       // Warnings come first, while the user can still stop it.
-      await diagnostics.flush(host, all);
-      return watching("Compacting", host, work);
+      if (!call.settings.get(QUIET)) await diagnostics.flush(host, all);
+      return watching("Compacting", call, work);
     });
     const json = (): object => COMPACT.json(done);
     if ("forecasts" in done) return { json, view: (): Block[] => viewPlans(done, all) };

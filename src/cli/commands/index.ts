@@ -10,6 +10,11 @@ export const COMMANDS: readonly CommandEntry[] = [
   entry("runs", "Windows or levels, with their sorted runs drawn as bars", () => import("./runs.ts")),
   entry("plan", "What a compaction would do, why, and at what cost", () => import("./plan.ts")),
   entry("compact", "Carry the plan out in place (the only command that changes data)", () => import("./compact.ts")),
+  entry(
+    "compactionstats",
+    "The tasks that lsmctl is running now, and those pending",
+    () => import("./compactionstats.ts"),
+  ),
   entry("stats", "Amplification and backlog of each tree, worst first", () => import("./stats.ts")),
   entry("verify", "Read everything, check it, and print a digest of the live rows", () => import("./verify.ts")),
   entry("history", "Past flushes and compactions, from the engine's manifest", () => import("./history.ts")),

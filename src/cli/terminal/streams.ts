@@ -3,6 +3,7 @@ import { layOut, type Screen } from "./layout.ts";
 
 export interface Stream {
   write(text: string): unknown;
+  on?(event: "error", listener: () => void): unknown;
   readonly isTTY?: boolean;
   readonly columns?: number;
 }

@@ -65,7 +65,7 @@ function viewLedger(results: readonly TreeResult[], seconds: number): Block[] {
   const ledger = results.reduce((sum, result) => addLedgers(sum, result.ledger), EMPTY_LEDGER);
   const tasks = sumOf(results, (result) => result.tasksDone);
   const orphans = results.flatMap((result) => result.orphansRemoved);
-  const verified = results.filter((result) => result.verdict && !result.failure);
+  const verified = results.filter((result) => result.verdict && !result.failure && !result.outOfTime);
   const digest = verified.length === 1 && verified[0].verdict?.digest;
   const time = seconds < 60 ? `${seconds.toFixed(1)}s` : showDuration(seconds);
   const ledgerFacts: [string, string][] = [
@@ -98,7 +98,10 @@ function hasChanged({ tasksDone, ledger }: TreeResult): boolean {
 function isIdle(result: TreeResult): boolean {
   const { orphansRemoved, notRun, overBudget, refusals, failure } = result;
   return (
-    !failure && !hasChanged(result) && orphansRemoved.length + notRun.length + overBudget.length + refusals.length === 0
+    !failure &&
+    !result.outOfTime &&
+    !hasChanged(result) &&
+    orphansRemoved.length + notRun.length + overBudget.length + refusals.length === 0
   );
 }
 
@@ -125,10 +128,15 @@ function viewAdvice(results: readonly TreeResult[]): Block[] {
 function viewRemaining(results: readonly TreeResult[], all: boolean): Block[] {
   const overBudget = results.flatMap((result) => result.overBudget);
   const heldBack = results.flatMap((result) => result.heldBack.map(({ file }) => file));
+  const late = results.filter((result) => result.outOfTime).map(({ tree }) => tree);
 
   const remark = (label: string, text: string): Block => line(styled("yellow", `${label}: `), text);
   const waiting = `${counted(overBudget.length, "task")} reading ${showSize(sumOf(overBudget, (task) => task.bytesRead))}`;
+  const unfinished = `${counted(late.length, "tree")} unfinished (${labelsOf(late, all)})`;
   return [
+    ...(late.length > 0
+      ? [remark("Out of time", `${unfinished}. Run it again to go on; a task that was cut short starts afresh.`)]
+      : []),
     ...(overBudget.length > 0 ? [remark("Over --max-bytes", `${waiting}. Run it again, or raise the limit.`)] : []),
     ...(heldBack.length > 0
       ? [remark("Held back", `${showFiles(heldBack, "expired file")}. \`lsmctl plan\` names the blockers.`)]
