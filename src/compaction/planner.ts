@@ -64,6 +64,10 @@ function missingFile(tree: Tree): Failure | undefined {
   return damaged(`${tree.path}: the live file ${first}${more} is missing`);
 }
 
+function priceWithoutInputs(task: AdmittedTask, { read, written }: { read: number; written: number }): PlannedTask {
+  return { ...task, outputs: [], bytesRead: read, bytesWritten: written, bytesFreed: read - written, peakBytes: written };
+}
+
 /** Passes a proposal, fresh or saved, through the engine's safety rules, and prices what is left. */
 export async function admitProposal(
   tree: Tree,
@@ -75,6 +79,7 @@ export async function admitProposal(
   const admission = await engine.admit(tree, { ...proposal, strategy }, settings);
   const { tasks, refusals, heldBack = [], cannotWrite, serial } = admission;
   const price = (task: AdmittedTask, index: number): PlannedTask => {
+    if (task.otherBytes) return priceWithoutInputs(task, task.otherBytes);
     const bytes = totalBytes(task.inputs);
     const merged = task.kind === "merge" ? bytes : 0;
     // Adding to a spread copy is many times slower, and a round can have tens of thousands of tasks.

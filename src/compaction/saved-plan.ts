@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import * as z from "zod/mini";
 import { checked } from "../formats/shape.ts";
 import { groupBy } from "../model/collections.ts";
-import { refused } from "../model/errors.ts";
+import { refused, usage } from "../model/errors.ts";
 import type { Proposal } from "../model/plan.ts";
 import type { SstFile, Tree } from "../model/tree.ts";
 import { LONGEST_WINDOW } from "../strategies/windows/window.ts";
@@ -61,7 +61,10 @@ export function savePlans(plans: readonly TreePlan[]): string {
     strategy: strategy.name,
     fingerprint: fingerprintOf(tree),
     windowSeconds,
-    tasks: tasks.map(({ kind, inputs, reason, rule, group, peakBytes, output }) => {
+    tasks: tasks.flatMap(({ kind, inputs, reason, rule, group, peakBytes, output }) => {
+      if (kind === "flush") throw usage("a flush cannot be saved in a plan", "Run `compact --flush`, and plan after that.");
+      // The engine adds this one again.
+      if (kind === "shrink") return [];
       return { kind, inputs: inputs.map((file) => file.id), reason, rule, group, peakBytes, output };
     }),
   }));

@@ -16,7 +16,7 @@ import { Committer } from "./commit.ts";
 import { REMOVE_ORPHANS, VERIFY } from "./options.ts";
 import { admitProposal, type PlannedTask, planTree, strategyFor, type TreePlan } from "./planner.ts";
 import type { SavedTree } from "./saved-plan.ts";
-import { verdictOn } from "./verify.ts";
+import { assertSameRows, verdictOn } from "./verify.ts";
 
 /** What `compact` did to one tree. With a failure, the figures are those of the tasks committed before it. */
 export interface TreeResult {
@@ -199,6 +199,7 @@ export class TreeCompaction {
         await this.#session(),
         tree.unreferenced ?? [],
       );
+    if (plan.tasks[0]?.kind === "flush") plan = await this.#flush(plan);
     const once = this.#saved !== undefined || plan.strategy.runsOnce?.(plan.settings);
     while ((await this.#runRound(plan)) && !once) {
       if (result.rounds > tree.files.length + SPARE_ROUNDS) {
@@ -212,6 +213,17 @@ export class TreeCompaction {
     result.after = await this.#read();
     for (const note of notesOn(result.after, result.tasksDone === 0)) this.#advise(note);
     if (before) await this.#verifyAgainst(before);
+  }
+
+  /** Returns the strategy's first round. `--verify` compares the directory's other trees here, which change too. */
+  async #flush(plan: TreePlan): Promise<TreePlan> {
+    const others = async (): Promise<Tree[]> =>
+      (this.#executor.settings.get(VERIFY) && (await this.#session()).others?.(plan.tree)) || [];
+    const before = new Map<string, Verdict | undefined>();
+    for (const tree of await others()) before.set(tree.name, await this.#verify(tree));
+    await this.#runRound(plan);
+    for (const tree of await others()) assertSameRows(tree, before.get(tree.name), await this.#verify(tree));
+    return this.planRound(await this.#read());
   }
 
   /** Returns whether any task was done. */
@@ -303,11 +315,6 @@ export class TreeCompaction {
     result.verdict = result.tasksDone > 0 ? await this.#verify(result.after) : before;
     if (this.#expiredAnything) {
       this.#advise("Rows expired, so --verify checked the files but could not compare the digests.");
-    } else if (result.verdict?.digest !== before.digest) {
-      throw damaged(
-        `${result.tree.path}: the live rows changed (digest ${before.digest} became ${result.verdict?.digest})`,
-        "Restore the directory from a backup, and please report this as a bug.",
-      );
-    }
+    } else assertSameRows(result.tree, before, result.verdict);
   }
 }

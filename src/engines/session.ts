@@ -63,6 +63,8 @@ export interface Session<T extends Tree = Tree, E extends Edit = Edit> {
   tree(loaded: T, needsTombstones: boolean): Promise<T>;
   /** Another tree of the directory that an edit names, as the session first read it. */
   sibling?(name: string): T;
+  /** The directory's other trees as of the last commit, all of which a flush changes. */
+  others?(tree: T): T[];
   /**
    * Carries out a task that was admitted for `tree`, writing only to the scratch folder. It yields one draft, or one
    * for each step when inputs are released early, and goes on once that is committed.

@@ -2,8 +2,12 @@ import type { Failure } from "./errors.ts";
 import type { Span } from "./span.ts";
 import type { SstFile } from "./tree.ts";
 
-/** `merge` rewrites its inputs, `move` changes their level, and `drop` deletes them unread because they expired. */
-type TaskKind = "merge" | "move" | "drop";
+/**
+ * `merge` rewrites its inputs, `move` changes their level, and `drop` deletes them unread because they expired.
+ * Only an engine adds the other two, which have no inputs and serve all trees of a directory: `flush` turns its
+ * write-ahead logs into files, and `shrink` rewrites its manifest without the history.
+ */
+type TaskKind = "merge" | "move" | "drop" | "flush" | "shrink";
 
 /** Where a task's result goes and how it is cut. Plain data: saved plans hold it. */
 export interface OutputSpec {

@@ -176,6 +176,8 @@ interface StrategyAndEngineOptions {
   mergeMode?: "last_row" | "last_non_null" | "append";
   cf?: string;
   db?: "kv" | "raft";
+  flush?: boolean;
+  walDir?: string;
   gcSafePoint?: string | bigint | Date;
   enableCompactionGuard?: boolean;
   compactionGuardMinOutputFileSize?: Size;

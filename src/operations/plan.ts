@@ -41,6 +41,17 @@ function scheduleOf(forecasts: readonly Forecast[], { settings }: Call): Schedul
   );
 }
 
+/** Every tree of a directory lists the task that serves them all, and only the first of them bears its cost. */
+function pricedOnce(plan: TreePlan, firstToList: Map<string, Tree>): TreePlan {
+  const { tree, tasks } = plan;
+  if (!tasks[0]?.otherBytes) return plan;
+  const first = firstToList.get(tree.path) ?? tree;
+  firstToList.set(tree.path, first);
+  if (first === tree) return plan;
+  const free = { bytesRead: 0, bytesWritten: 0, bytesFreed: 0, peakBytes: 0 };
+  return { ...plan, tasks: [{ ...tasks[0], ...free, reason: `The same task as that of ${first.name}.` }] };
+}
+
 /** Plans one round for each tree, with `planOf` if the tasks do not come from the strategy. */
 export async function planTrees(
   trees: readonly Tree[],
@@ -48,7 +59,10 @@ export async function planTrees(
   planOf: (tree: Tree) => Promise<TreePlan> = (tree: Tree): Promise<TreePlan> =>
     planTree(tree, call.settings, call.settings.get(STRATEGY)),
 ): Promise<Plans> {
-  const forecasts = await call.diagnostics.eachTree(trees, async (tree) => forecastOf(await planOf(tree), call));
+  const firstToList = new Map<string, Tree>();
+  const forecasts = await call.diagnostics.eachTree(trees, async (tree) =>
+    forecastOf(pricedOnce(await planOf(tree), firstToList), call),
+  );
   const savedAs = call.settings.get(OUT);
   if (savedAs !== undefined && forecasts.length > 0) {
     const { savePlans } = await import("../compaction/saved-plan.ts");

@@ -95,7 +95,7 @@ interface Cost {
 }
 
 interface ProposedTask {
-  readonly kind: "merge" | "move" | "drop";
+  readonly kind: "merge" | "move" | "drop" | "flush" | "shrink";
   /** File ids. */
   readonly inputs: readonly string[];
   readonly reason: string;

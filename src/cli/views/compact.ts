@@ -92,7 +92,7 @@ function viewLedger(results: readonly TreeResult[], seconds: number): Block[] {
 
 /** A tree without tasks can change too, through a task of another tree in its directory. */
 function hasChanged({ tasksDone, ledger }: TreeResult): boolean {
-  return tasksDone > 0 || ledger.filesIn > 0;
+  return tasksDone > 0 || ledger.filesIn + ledger.filesOut > 0;
 }
 
 function isIdle(result: TreeResult): boolean {

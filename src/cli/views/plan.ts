@@ -55,7 +55,7 @@ function viewTree(forecast: Forecast, above: Forecast | undefined, all: boolean)
   const idle = [line("Nothing to do."), table(triggers, gaugeColumns("TRIGGER"))];
   const summary = facts([
     ["cost", tasks.length + orphans.length > 0 ? describeCost(costOf([forecast])) : undefined],
-    ["result", tasks.length > 0 ? describeChange(forecast) : undefined],
+    ["result", tasks.some((task) => !task.otherBytes) ? describeChange(forecast) : undefined],
     ...optionFacts(plan.options, above?.plan.strategy === plan.strategy ? above.plan.options : undefined),
   ]);
   const body = sections([

@@ -25,7 +25,7 @@ import { numberColumn, showFiles, showPath, sizeColumn, textColumn } from "./tre
 const MOST_TASKS = 10;
 const MOST_COMMANDS = 20;
 const MOST_IDS = 8;
-const KIND_STYLES: Readonly<Record<PlannedTask["kind"], Style>> = { merge: "green", move: "cyan", drop: "red" };
+const KIND_STYLES: Readonly<Record<PlannedTask["kind"], Style>> = { merge: "green", move: "cyan", drop: "red", flush: "green", shrink: "cyan" };
 
 function resultOf({ kind, inputs, output, outputs }: PlannedTask): string {
   if (kind === "drop") return "";
@@ -41,6 +41,10 @@ function viewTask(task: PlannedTask, number: string, inputs: string): Block[] {
     .filter(([name, value]) => !task.reason.includes(`${words(name)} ${value}`))
     .map(([name, value]) => `${words(name)}: ${value}`);
   const margin = " ".repeat(number.length);
+  if (task.otherBytes) {
+    const subject = task.kind === "flush" ? " the write-ahead logs → L0" : " the manifest";
+    return [labelled(number, styled(KIND_STYLES[task.kind], task.kind), subject), labelled(margin, task.reason)];
+  }
   return [
     labelled(
       number,
@@ -109,7 +113,7 @@ export function viewRefusals(refusals: readonly Refusal[], all: boolean): Block[
   const views = shown.map((alike) => {
     const [{ task, failure }] = alike;
     const what =
-      alike.length > 1 ? counted(alike.length, "task") : `${task.kind} of ${counted(task.inputs.length, "file")}`;
+      alike.length > 1 ? counted(alike.length, "task") : task.kind + (task.inputs.length > 0 ? ` of ${counted(task.inputs.length, "file")}` : "");
     return line(styled("red", `Refused (${what}): `), `${showPath(failure.message)}. ${failure.nextStep}`);
   });
   return [...views, ...rest];

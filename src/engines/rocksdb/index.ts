@@ -15,7 +15,7 @@ import type { EngineName } from "./metadata/database.ts";
 import type { FamilyTree } from "./metadata/family-tree.ts";
 import { CURRENT, LOCK } from "./metadata/file-names.ts";
 import { looksLikeStore, storeAround } from "./metadata/tikv-store.ts";
-import { DATABASE, FAMILIES, GC_SAFE_POINT } from "./options.ts";
+import { DATABASE, FAMILIES, FLUSH, GC_SAFE_POINT, WAL_DIR } from "./options.ts";
 import { ownCommandFor } from "./safety/own-command.ts";
 
 /** Folders in a database that look like one: Titan's blob files, and what a repair has set aside. */
@@ -75,11 +75,11 @@ function engineOf(
 
 /** Detection only guesses by file names. Whichever of the three opens a directory, its MANIFEST names the engine. */
 export const ROCKSDB_ENGINES: readonly Engine[] = [
-  engineOf("rocksdb", "RocksDB", [FAMILIES, NUM_LEVELS], (place, forced) =>
+  engineOf("rocksdb", "RocksDB", [FAMILIES, NUM_LEVELS, FLUSH, WAL_DIR], (place, forced) =>
     isDatabase(place) ? forced || hasOptions(place) : backupsIn(place).length > 0,
   ),
-  engineOf("tikv", "TiKV", [FAMILIES, DATABASE, GC_SAFE_POINT, GUARD, GUARD_MIN_BYTES, NUM_LEVELS], (place, forced) =>
+  engineOf("tikv", "TiKV", [FAMILIES, DATABASE, GC_SAFE_POINT, GUARD, GUARD_MIN_BYTES, NUM_LEVELS, FLUSH, WAL_DIR], (place, forced) =>
     isDatabase(place) ? forced : looksLikeStore(place, forced),
   ),
-  engineOf("leveldb", "LevelDB", [], isDatabase),
+  engineOf("leveldb", "LevelDB", [FLUSH], isDatabase),
 ];

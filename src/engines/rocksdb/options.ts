@@ -1,5 +1,5 @@
 import { parseInstant } from "../../model/instants.ts";
-import { BOOLEAN, choice, type OptionSpec, option, TEXT } from "../../model/options.ts";
+import { BOOLEAN, choice, type OptionSpec, option, SWITCH, TEXT } from "../../model/options.ts";
 import type { Settings } from "../../model/settings.ts";
 import { NANOS_PER } from "../../model/time.ts";
 
@@ -12,6 +12,15 @@ export const DATABASE: OptionSpec<"kv" | "raft" | undefined> = {
   ...option("db", "only this database of a TiKV store", choice("kv", "raft"), undefined),
   short: "d",
 };
+
+export const FLUSH = option("flush", "first turn the write-ahead logs into tables, and delete them", SWITCH, false);
+
+export const WAL_DIR = option(
+  "wal-dir",
+  "with --flush: your word that the logs in this folder are this database's, and no other copy's",
+  { ...TEXT, placeholder: "folder" },
+  undefined,
+);
 
 /** A TiKV timestamp is milliseconds since 1970 above a counter of this many bits. */
 export const LOGICAL_BITS = 18n;

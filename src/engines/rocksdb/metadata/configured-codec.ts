@@ -32,7 +32,7 @@ export type Compression = Pick<TableFormat, "codec" | "compressionLevel">;
 /** Refuses one that lsmctl cannot write. */
 export function configuredCompression(tree: FamilyTree, level: number): Compression | undefined {
   const { allOptions: options, files, path } = tree;
-  const atBottom = level >= files[files.length - 1].level;
+  const atBottom = files.length > 0 && level >= files[files.length - 1].level;
   const bottomName = options["bottommost-compression"]?.value ?? NO_CODEC_SET;
   const name = atBottom && bottomName !== NO_CODEC_SET ? bottomName : codecNameAt(tree, level);
   if (name === undefined) return undefined;

@@ -63,21 +63,23 @@ const BEDROCK_DEFLATE = 4;
 const JAVA_EXCESS_BYTES = 4;
 const LOG_BYTES_READ_AT_ONCE = 8 * MIB;
 
+/** Whether the engine would read the log with this number. */
+export function isLiveLog(number: number, { families, oldestLogToKeep, previousLog }: VersionSet): boolean {
+  if (number === previousLog) return true;
+  // A prepared transaction keeps its log alive after every family has been flushed past it.
+  if (oldestLogToKeep > 0) return number >= oldestLogToKeep;
+  return [...families.values()].some(({ logNumber }) => number >= logNumber);
+}
+
 function liveLogs(
   directory: string,
   files: readonly NumberedFile[],
   state: VersionSet,
   recovery: RecoveryMode,
 ): LogFile[] {
-  const flushedBelow = [...state.families.values()].reduce(
-    (least, { logNumber }) => Math.min(least, logNumber),
-    Infinity,
-  );
-  // A prepared transaction keeps its log alive after every family has been flushed past it.
-  const oldest = state.oldestLogToKeep || flushedBelow;
   return files.flatMap(({ name, kind, number }) => {
     const path = join(directory, name);
-    const stats = kind === "log" && (number >= oldest || number === state.previousLog) && statOf(path);
+    const stats = kind === "log" && isLiveLog(number, state) && statOf(path);
     return stats ? [{ path, number, bytes: stats.size, recovery }] : [];
   });
 }

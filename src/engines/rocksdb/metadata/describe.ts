@@ -48,7 +48,7 @@ function blobNoteOf({ family }: FamilyFiles): string[] {
 function logNoteOf({ database: { logs, logSummary }, family }: FamilyFiles): string[] {
   const deletes = logSummary?.deletes.get(family.id);
   const unread = logSummary ? 0 : totalBytes(logs.filter((log) => log.number >= family.logNumber));
-  const advice = "Start the engine once, which turns the log into a table, and compact again.";
+  const advice = "`compact --flush` turns the log into a table first.";
   if (unread > 0) return [`Any deletes in the ${showSize(unread)} of write-ahead logs free nothing yet. ${advice}`];
   if (!deletes) return [];
   return [

@@ -4,7 +4,7 @@ import type { StrayFile } from "../../../model/tree.ts";
 import { statOf } from "../../../storage/files.ts";
 import { SCRATCH_FOLDER } from "../../../storage/local-store.ts";
 import { restoredName } from "./backup.ts";
-import { blobPath, type Database, isPresent, tablePath } from "./database.ts";
+import { blobPath, type Database, isLiveLog, isPresent, tablePath } from "./database.ts";
 import type { FamilyFiles } from "./family-files.ts";
 import { type NumberedFile, numberedFiles, padded, parseFileName } from "./file-names.ts";
 import { type Family, liveBlobFiles } from "./manifest/version-set.ts";
@@ -23,8 +23,9 @@ function neededTest({ manifest }: Database): (file: NumberedFile) => boolean {
 export function referenceTest(database: Database): (path: string) => boolean {
   const isNeeded = neededTest(database);
   return (path) => {
-    const file = dirname(path) === database.path ? parseFileName(basename(path)) : undefined;
-    return !file || isNeeded(file);
+    const file = parseFileName(basename(path));
+    if (file?.kind === "log") return isLiveLog(file.number, database.manifest.state);
+    return !file || dirname(path) !== database.path || isNeeded(file);
   };
 }
 

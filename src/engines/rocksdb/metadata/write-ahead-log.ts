@@ -1,7 +1,6 @@
 /**
  * batch     := sequence:u64 count:u32 operation*
  * operation := tag:u8 [family:varint] key [value], or a marker of a two-phase transaction
- * The logs are only ever read.
  */
 
 import { basename, dirname, join } from "node:path";
@@ -42,7 +41,11 @@ export interface Operation {
   readonly type: number;
   readonly key: Buffer;
   readonly value: Buffer;
+  /** It came with a write time, which is left out. */
+  readonly timed?: boolean;
 }
+
+type Visitor = (operation: Operation, sequence: bigint) => void;
 
 export interface LogSummary {
   /** Operations that are in no table, by family. */
@@ -54,6 +57,10 @@ export interface LogSummary {
   /** The names of transactions that are prepared, but neither committed nor rolled back. */
   readonly prepared: string[];
   readonly firstSequence?: bigint;
+  /** The highest that a batch has used up. */
+  readonly lastSequence: bigint;
+  /** Some transaction was write-prepared or write-unprepared, under which operations share sequences. */
+  readonly writesPrepared: boolean;
   /** Some unflushed operation may point into a blob file. */
   readonly namesBlobs: boolean;
   /** Where and why reading stopped early. The engine either refuses the logs or discards records that they hold. */
@@ -86,7 +93,8 @@ const Marker = {
   noop: 0x0d,
   timedCommit: 0x15,
 } as const;
-const BEGIN_PREPARE = new Set([0x09, 0x12, 0x13]);
+const BEGIN_WRITE_COMMITTED = 0x09;
+const BEGIN_PREPARE = new Set([BEGIN_WRITE_COMMITTED, 0x12, 0x13]);
 const DELETES = new Set<number>([EntryType.delete, EntryType.singleDelete, EntryType.rangeDelete]);
 const LARGEST_BATCH = 256 * MIB;
 const NO_VALUE = Buffer.alloc(0);
@@ -97,15 +105,19 @@ class Replay {
   readonly unflushedFrom = new Map<number, bigint>();
   readonly prepared = new Map<string, Operation[]>();
   firstSequence?: bigint;
+  lastSequence = 0n;
+  writesPrepared = false;
   namesBlobs = false;
   /** The highest sequence at which a batch follows the last one without a gap. */
   nextSequence?: bigint;
+  /** What was thrown is no fault of the log. */
+  visitorFailed = false;
   #sequence = 0n;
   #applied = 0;
   readonly #state: VersionSet;
-  readonly #visit?: (operation: Operation) => void;
+  readonly #visit?: Visitor;
 
-  constructor(state: VersionSet, visit?: (operation: Operation) => void) {
+  constructor(state: VersionSet, visit?: Visitor) {
     this.#state = state;
     this.#visit = visit;
   }
@@ -124,12 +136,13 @@ class Replay {
         const family = tag === type ? 0 : cursor.varint();
         const key = cursor.prefixed();
         const value = type === EntryType.delete || type === EntryType.singleDelete ? NO_VALUE : cursor.prefixed();
-        const timeless = type === TIMED_VALUE && { type: EntryType.value, value: value.subarray(0, -WRITE_TIME_BYTES) };
+        const timeless = type === TIMED_VALUE && { type: EntryType.value, timed: true, value: value.subarray(0, -WRITE_TIME_BYTES) };
         const operation = { family, type, key, value, ...timeless };
         if (preparing) preparing.push(operation);
         else this.#apply(operation, log);
       } else if (BEGIN_PREPARE.has(tag)) {
         preparing = [];
+        this.writesPrepared ||= tag !== BEGIN_WRITE_COMMITTED;
       } else if (tag === Marker.endPrepare) {
         const name = cursor.prefixed().toString("latin1");
         this.prepared.set(name, (this.prepared.get(name) ?? []).concat(preparing ?? []));
@@ -138,6 +151,8 @@ class Replay {
     }
     // A commit counts none of the operations that it applies, and under some policies takes a sequence of its own.
     this.nextSequence = this.#sequence + BigInt(Math.max(count, this.#applied, 1));
+    const last = this.#sequence + BigInt(this.#applied - 1);
+    if (last > this.lastSequence) this.lastSequence = last;
   }
 
   #marker(tag: number, cursor: Cursor, log: number): void {
@@ -159,7 +174,12 @@ class Replay {
     this.unflushed.set(family.id, (this.unflushed.get(family.id) ?? 0) + 1);
     if (DELETES.has(operation.type)) this.deletes.set(family.id, (this.deletes.get(family.id) ?? 0) + 1);
     this.namesBlobs ||= operation.type === EntryType.blobIndex || operation.type === EntryType.entity;
-    this.#visit?.(operation);
+    try {
+      this.#visit?.(operation, this.#sequence + BigInt(this.#applied - 1));
+    } catch (error) {
+      this.visitorFailed = true;
+      throw error;
+    }
   }
 }
 
@@ -192,7 +212,7 @@ async function replayLog(log: LogFile, replay: Replay, afterBreak: boolean): Pro
   try {
     ending = withFile(path, (file) => readLog(file, onRecord, number));
   } catch (error) {
-    if (asFailure(error)?.kind === "refused") throw error;
+    if (replay.visitorFailed || asFailure(error)?.kind === "refused") throw error;
     ending = { kind: "damaged", cause: error instanceof Error ? error.message : String(error) };
   }
   if (ending.kind === "clean" || progress === "gap") return progress;
@@ -254,10 +274,10 @@ async function recover(logs: readonly LogFile[], state: VersionSet, replay: Repl
 export async function replayLogs(
   logs: readonly LogFile[],
   state: VersionSet,
-  visit?: (operation: Operation) => void,
+  visit?: Visitor,
 ): Promise<LogSummary> {
   const replay = new Replay(state, visit);
   const outcome = await recover(logs, state, replay);
-  const { unflushed, deletes, unflushedFrom, prepared, firstSequence, namesBlobs } = replay;
-  return { unflushed, deletes, unflushedFrom, prepared: [...prepared.keys()], firstSequence, namesBlobs, ...outcome };
+  const { unflushed, deletes, unflushedFrom, prepared, firstSequence, lastSequence, writesPrepared, namesBlobs } = replay;
+  return { unflushed, deletes, unflushedFrom, prepared: [...prepared.keys()], firstSequence, lastSequence, writesPrepared, namesBlobs, ...outcome };
 }

@@ -5,11 +5,12 @@ import type { Settings } from "../../../model/settings.ts";
 import { counted } from "../../../model/units.ts";
 import type { Admission, Request } from "../../engine.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
-import { GC_SAFE_POINT, isForced, LOGICAL_BITS } from "../options.ts";
+import { FLUSH, GC_SAFE_POINT, isForced, LOGICAL_BITS } from "../options.ts";
 import { type FileTask, firstCollisions } from "./collisions.ts";
 import { collectsGarbage, Gate } from "./gate.ts";
 import { obstacleTo } from "./obstacles.ts";
 import { undescribedFamily } from "./unknowns.ts";
+import { flushTask, obstacleToFlush, shrinkTask } from "./upkeep.ts";
 
 /** Why a family must not be written to under these flags. */
 function refusalOf(tree: FamilyTree, settings: Settings): Failure | undefined {
@@ -84,5 +85,14 @@ export function admitTasks(tree: FamilyTree, proposed: readonly Task[], settings
 export function admit(tree: FamilyTree, { tasks }: Request, settings: Settings): Admission {
   // Garbage collection also rewrites the default family, where two tasks could meet.
   const serial = collectsGarbage(tree, settings);
-  return { ...admitTasks(tree, tasks, settings), cannotWrite: refusalOf(tree, settings), serial };
+  const { database } = tree;
+  const flushes = settings.flag(FLUSH);
+  const cannotWrite =
+    refusalOf(tree, settings) ??
+    (flushes ? obstacleToFlush(database, settings, (other) => refusalOf(other, settings)) : undefined);
+  const flush = flushes && flushTask(database);
+  if (flush) return { tasks: [flush], refusals: [], cannotWrite };
+  const admitted = admitTasks(tree, tasks, settings);
+  const shrink = admitted.tasks.length === 0 && !cannotWrite && shrinkTask(database);
+  return { ...admitted, ...(shrink && { tasks: [shrink] }), cannotWrite, serial };
 }

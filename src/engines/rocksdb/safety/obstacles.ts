@@ -78,7 +78,7 @@ export function mayHavePreparedTransactions({ dialect, options }: Database): boo
 }
 
 /** Under the write-prepared policies tables hold uncommitted versions, and a rollback needs the ones beneath. */
-function preparedTransactions(database: Database, summary?: LogSummary): Failure | undefined {
+export function preparedTransactions(database: Database, summary?: LogSummary): Failure | undefined {
   if (summary?.problem && database.options && mayHavePreparedTransactions(database)) {
     return refused(
       `${summary.problem}, and a prepared transaction may be open`,

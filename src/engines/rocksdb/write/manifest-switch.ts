@@ -1,15 +1,13 @@
 import { join } from "node:path";
 import { appendRecords } from "../../../formats/record-log.ts";
-import { sumOf } from "../../../model/collections.ts";
 import { decoding, refused } from "../../../model/errors.ts";
-import { MIB } from "../../../model/units.ts";
 import { writeSynced } from "../../../storage/disk.ts";
 import type { Upload } from "../../../storage/store.ts";
 import type { Edit, TaskContext } from "../../session.ts";
 import { blobPath, type Counts, type Database, tablePath } from "../metadata/database.ts";
 import { CURRENT, numberedFiles, padded } from "../metadata/file-names.ts";
 import { encodeFields, Tag } from "../metadata/manifest/fields.ts";
-import { familyField, type Manifest, snapshotRecords } from "../metadata/manifest/manifest.ts";
+import { familyField, type Manifest, snapshotInPlaceOf } from "../metadata/manifest/manifest.ts";
 import { decodeEdit } from "../metadata/manifest/version-edit.ts";
 import {
   type Family,
@@ -25,16 +23,15 @@ export interface ManifestEdit extends Edit {
   readonly manifest: Manifest;
   /** The rows and tombstones of the new tables, by number. */
   readonly counts: ReadonlyMap<number, Counts>;
+  /** After a flush: the logs that replace the old ones. */
+  readonly logs?: Database["logs"];
 }
 
-/** A MANIFEST is carried over whole, history and all, until it passes this size and twice that of its live entries. */
-const LARGEST_CARRIED_LOG = MIB;
-
-function logToContinue({ log, state }: Manifest): Buffer {
-  if (log.length <= LARGEST_CARRIED_LOG) return log;
-  const tables = [...state.families.values()].flatMap((family) => [...family.tables.values()]);
-  const limit = 2 * sumOf(tables, (table) => table.stored.length);
-  return log.length <= limit ? log : appendRecords(Buffer.alloc(0), snapshotRecords(state));
+/** What a flush changes beside the families. */
+interface LogChanges {
+  readonly lastSequence?: bigint;
+  /** Edits that the engine wants on their own. */
+  readonly records?: readonly Buffer[];
 }
 
 function pathsReleased(database: Database, before: Family, after: Family): string[] {
@@ -60,7 +57,7 @@ export function firstFreeNumber({ manifest: { state }, names, logs }: Database):
 
 /**
  * One step from a MANIFEST to the next: the old edits and the new ones in a new file, and CURRENT switched to it.
- * Log numbers and the last sequence never change. It hands out file numbers, so it is built only once the
+ * Only a flush changes log numbers and the last sequence. It hands out file numbers, so it is built only once the
  * commits before it are done.
  */
 export class ManifestSwitch {
@@ -87,17 +84,23 @@ export class ManifestSwitch {
     return this.#nextNumber++;
   }
 
+  takeNumber(): number {
+    return this.#nextNumber++;
+  }
+
   /** Writes the new MANIFEST and CURRENT into the scratch folder. */
-  stage(context: TaskContext): Omit<ManifestEdit, "ledger"> {
+  stage(context: TaskContext, changes: LogChanges = {}): Omit<ManifestEdit, "ledger"> {
     const { path, manifest: old } = this.#database;
     const name = `MANIFEST-${padded(this.#nextNumber)}`;
-    const counters = encodeFields(Tag.nextFile, this.#nextNumber + 1, Tag.lastSequence, old.state.lastSequence ?? 0);
-    const records = [...this.#fields].map(([family, fields]) =>
+    const lastSequence = changes.lastSequence ?? old.state.lastSequence ?? 0;
+    const counters = encodeFields(Tag.nextFile, this.#nextNumber + 1, Tag.lastSequence, lastSequence);
+    const records: Buffer[] = [...this.#fields].map(([family, fields]) =>
       Buffer.concat([counters, ...fields, familyField(family)]),
     );
+    records.push(...(changes.records ?? []));
     const state = decoding(path, () => withEdits(old.state, records.map(decodeEdit)));
     const obsolete = [...this.#fields.keys()].flatMap(({ id }) => this.#releasedBy(id, state));
-    const log = appendRecords(logToContinue(old), records);
+    const log = appendRecords(snapshotInPlaceOf(old.log.length, old.state) ?? old.log, records);
     const oldManifest = join(path, old.name);
     const newManifest = { from: context.scratchPath(), key: join(path, name) };
     const current = { from: context.scratchPath(), key: join(path, CURRENT) };

@@ -39,7 +39,7 @@ function expectedFilterKeys({ output, mostEntries }: MergeInput, soFar: number, 
 /**
  * The kernel merges the runs and builds the data blocks. It calls back here to store each block and to end each table.
  */
-function mergeSlice(input: MergeInput, { disk, advance }: JobContext): MergeOutput {
+export function mergeSlice(input: MergeInput, { disk, advance }: JobContext): MergeOutput {
   const { output, dialect, gcSafePoint } = input;
   const blobs = new BlobTally();
   const orphans = new Orphans();

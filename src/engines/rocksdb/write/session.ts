@@ -17,6 +17,8 @@ import { replayLogs } from "../metadata/write-ahead-log.ts";
 import { GC_SAFE_POINT } from "../options.ts";
 import { FileIndex, spanOf } from "../safety/file-index.ts";
 import { mayHavePreparedTransactions } from "../safety/obstacles.ts";
+import { allFamilies } from "../safety/upkeep.ts";
+import { assertLogsUnchanged, flushEdit, flushLogs } from "./flush.ts";
 import { Compactor, type CurrentState } from "./compactor.ts";
 import { firstFreeNumber, type ManifestEdit, ManifestSwitch } from "./manifest-switch.ts";
 import { type Merged, recordTask } from "./version-edits.ts";
@@ -24,6 +26,8 @@ import { type Merged, recordTask } from "./version-edits.ts";
 /** A database that follows the commits, so that the trees of hundreds of families do not each keep a MANIFEST. */
 interface LiveDatabase extends Database {
   manifest: Database["manifest"];
+  logs: Database["logs"];
+  logSummary?: Database["logSummary"];
   readonly names: Set<string>;
 }
 
@@ -84,6 +88,8 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
   }
 
   async *prepare(tree: FamilyTree, task: Task, context: TaskContext): AsyncIterable<Draft<ManifestEdit>> {
+    if (task.kind === "flush") return yield await this.#flush(tree, context);
+    if (task.kind === "shrink") context.advise(`The MANIFEST was rewritten. ${task.reason}`);
     const index = this.#indexes.get(tree) ?? new FileIndex(tree);
     const merges = task.kind === "merge" ? await this.#compactor.run(index, task, context) : [];
     for (const { tree: other } of merges.slice(1)) {
@@ -100,13 +106,28 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
     };
   }
 
-  async commit({ added, record, removed, spent, manifest, counts }: ManifestEdit): Promise<void> {
+  async #flush(tree: FamilyTree, context: TaskContext): Promise<Draft<ManifestEdit>> {
+    const flushed = await flushLogs(this.database, context);
+    for (const { tree: other } of flushed.families) this.#siblings.set(other.name, other);
+    return (): ManifestEdit => flushEdit(new ManifestSwitch(this.database, this.#nextNumber), flushed, tree, context);
+  }
+
+  others({ family }: FamilyTree): FamilyTree[] {
+    return allFamilies(this.database).filter((other) => other.family.id !== family.id);
+  }
+
+  async commit({ added, record, removed, spent, manifest, counts, logs }: ManifestEdit): Promise<void> {
     const database = this.#database;
     if (hasChanged(database.path, database.manifest)) {
       const path = join(database.path, database.manifest.name);
       throw refused(`${path} changed during the run`, "Stop whatever is writing here, and try again.");
     }
+    if (logs) assertLogsUnchanged(database);
     await this.#store.put([record], { ifAbsent: false });
+    if (logs) {
+      database.logs = logs;
+      database.logSummary = await replayLogs([], manifest.state);
+    }
     database.manifest = manifest;
     for (const { key } of added.flat()) database.names.add(basename(key));
     for (const { key } of [...removed.flat(), ...spent]) database.names.delete(basename(key));

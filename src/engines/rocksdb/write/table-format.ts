@@ -94,6 +94,24 @@ function sequenceTimesOf(inputs: readonly TableFile[]): TableFormat["sequenceTim
   return mergeSequenceTimes(maps.flatMap(decodeSequenceTimes));
 }
 
+/** Every release from 6.6 reads it, and earlier ones name a lower one in their options. */
+const SAFE_FORMAT = 5;
+
+/** For a family without tables: that of another family's, or else what the options name. */
+function plainFormatOf({ database, allOptions }: FamilyTree): Pick<TableFormat, "formatVersion" | "checksum"> | undefined {
+  if (database.dialect === "leveldb") return { formatVersion: 0, checksum: "crc32c" };
+  const seen = [...database.inspected.values()].find(({ properties }) => properties)?.properties?.formatVersion;
+  const known = countIn(allOptions, "format-version") ?? seen;
+  return known === undefined ? undefined : { formatVersion: Math.min(Math.max(2, known), SAFE_FORMAT), checksum: "crc32c" };
+}
+
+/** Like the family's tables, but dated now. */
+export async function flushFormatFor(tree: FamilyTree, now: number, advise: (text: string) => void): Promise<TableFormat> {
+  const format = await tableFormatFor(tree, tree.files, 0, now, tree.files.length > 0 ? advise : (): void => {});
+  const times = { created: now, oldestAncestor: now, oldestKey: now, newestKey: now };
+  return { ...format, times, sequenceTimes: undefined };
+}
+
 export async function tableFormatFor(
   tree: FamilyTree,
   inputs: readonly TableFile[],
@@ -102,7 +120,7 @@ export async function tableFormatFor(
   advise: (text: string) => void,
 ): Promise<TableFormat> {
   const { allOptions: options, family, files, levelFacts } = tree;
-  const model = latestOf(files)?.properties;
+  const model = files.length > 0 ? latestOf(files)?.properties : plainFormatOf(tree);
   if (!model) throw refused(`${tree.path}: no table shows which format the engine reads`, "Run lsmctl verify.");
   const configuredFormat = Math.max(2, countIn(options, "format-version") ?? Infinity);
   return {

@@ -1,9 +1,10 @@
 import { join } from "node:path";
 import { encodeKey } from "../../../../formats/block-table/keys.ts";
-import { readLog } from "../../../../formats/record-log.ts";
+import { appendRecords, readLog } from "../../../../formats/record-log.ts";
+import { sumOf } from "../../../../model/collections.ts";
 import { damaged, decoding } from "../../../../model/errors.ts";
-import { KIB } from "../../../../model/units.ts";
-import { type ByteSource, exists, readWhole, statOf } from "../../../../storage/files.ts";
+import { KIB, MIB } from "../../../../model/units.ts";
+import { type ByteSource, exists, readWhole, statOf, withFile } from "../../../../storage/files.ts";
 import { CURRENT } from "../file-names.ts";
 import { encodeFields, Tag } from "./fields.ts";
 import { encodeTableAt } from "./table-entry.ts";
@@ -14,7 +15,7 @@ export interface Manifest {
   readonly name: string;
   /** The file's size. */
   readonly bytes: number;
-  /** The file up to the last edit that counts. */
+  /** What the next MANIFEST starts with: the file up to the last edit that counts or, if that is long, a snapshot. */
   readonly log: Buffer;
   /** A crash cut the last edit or atomic group short, and the engine would ignore it too. */
   readonly torn: boolean;
@@ -39,13 +40,28 @@ function readCurrent(directory: string): Pick<Manifest, "name" | "namedWithCrlf"
   throw damaged(`${path}: it does not hold a MANIFEST's name and a line break`);
 }
 
-function replay(path: string, bytes: Buffer, observe?: EditObserver): Pick<Manifest, "log" | "torn" | "state"> {
-  const source: ByteSource = { path, size: bytes.length, read: (at, length) => bytes.subarray(at, at + length) };
+/** A MANIFEST is carried over whole, history and all, until it passes this size and twice that of its live entries. */
+const LARGEST_CARRIED_LOG = MIB;
+
+/** Undefined if a MANIFEST of this size is not worth replacing. */
+export function snapshotInPlaceOf(bytes: number, state: VersionSet): Buffer | undefined {
+  if (bytes <= LARGEST_CARRIED_LOG) return undefined;
+  const live = sumOf(state.families.values(), ({ tables }) => sumOf(tables.values(), (table) => table.stored.length));
+  return bytes <= 2 * live ? undefined : appendRecords(Buffer.alloc(0), snapshotRecords(state));
+}
+
+export function isBloated({ bytes, log }: Manifest): boolean {
+  return bytes > LARGEST_CARRIED_LOG && bytes > 2 * log.length;
+}
+
+/** Holds only the live state, however long the file is. */
+function replay(source: ByteSource, observe?: EditObserver): Omit<Manifest, "name"> {
   const state = emptyVersionSet();
   let group: VersionEdit[] = [];
   let appliedEnd = 0;
   const ending = readLog(source, (record) => {
-    const edit = decodeEdit(record.bytes);
+    // Live entries keep parts of their record, and would otherwise keep all that was read with it.
+    const edit = decodeEdit(Buffer.from(record.bytes));
     const expected = group.at(-1)?.remaining;
     if (expected !== undefined && edit.remaining !== expected - 1) {
       throw damaged(`the atomic group at byte ${appliedEnd} lacks an edit`);
@@ -63,15 +79,20 @@ function replay(path: string, bytes: Buffer, observe?: EditObserver): Pick<Manif
   if (state.nextFile === undefined || state.lastSequence === undefined || !state.hasLogNumber) {
     throw damaged("it ends before giving the next file number, the last sequence and the log number");
   }
-  return { log: bytes.subarray(0, appliedEnd), torn: ending.kind === "torn" || group.length > 0, state };
+  const log = snapshotInPlaceOf(appliedEnd, state) ?? source.read(0, appliedEnd);
+  return { bytes: source.size, log, torn: ending.kind === "torn" || group.length > 0, state };
 }
 
 export function readManifest(directory: string, observe?: EditObserver): Manifest {
   const { name, namedWithCrlf } = readCurrent(directory);
   const path = join(directory, name);
   if (!exists(path)) throw damaged(`${path}: ${CURRENT} names it, but it is missing`);
-  const bytes = readWhole(path);
-  return { name, namedWithCrlf, bytes: bytes.length, ...decoding(path, () => replay(path, bytes, observe)) };
+  return { ...readManifestFile(directory, name, observe), namedWithCrlf };
+}
+
+export function readManifestFile(directory: string, name: string, observe?: EditObserver): Manifest {
+  const path = join(directory, name);
+  return { name, ...decoding(path, () => withFile(path, (file) => replay(file, observe))) };
 }
 
 /** The default family goes without saying, which keeps LevelDB's edits free of tags that it does not know. */
