@@ -10,6 +10,7 @@ import type {
   CompactOptions,
   OpenOptions,
   PlanOptions,
+  ScanOptions,
   SimulateOptions,
   StatsOptions,
   VerifyOptions,
@@ -19,11 +20,14 @@ import type {
   CompactionStatsResult,
   CompactResult,
   PlanResult,
+  Scan,
+  ScannedRow,
   SimulateResult,
   StatsResult,
   Trees,
   VerifyResult,
 } from "./operations/results.ts";
+import { scanFromCode } from "./operations/scan.ts";
 import { SIMULATE } from "./operations/simulate.ts";
 import { STATS } from "./operations/stats.ts";
 import { VERIFY } from "./operations/verify.ts";
@@ -38,6 +42,9 @@ export type {
   OpenOptions,
   PlanOptions,
   PlanResult,
+  Scan,
+  ScannedRow,
+  ScanOptions,
   SimulateOptions,
   SimulateResult,
   StatsOptions,
@@ -101,6 +108,11 @@ export async function compactionstats(
 /** Reads every live file, checks it, and gives a digest of the live rows. */
 export async function verify(trees: Trees, options: VerifyOptions = {}): Promise<VerifyResult> {
   return (await perform(VERIFY, requestOf(trees), options)).result;
+}
+
+/** The live rows, read as they are taken. It holds no file open between rows, so it may be left at any point. */
+export function scan(trees: Trees, options: ScanOptions = {}): Scan {
+  return scanFromCode(requestOf(trees), options);
 }
 
 /** Compares strategies on a workload, from an empty tree or from the largest of the trees. */

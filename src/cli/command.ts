@@ -15,7 +15,8 @@ export interface Command {
   /** Its help spells out the strategies and their options. */
   readonly explainsStrategies?: boolean;
   readonly examples: readonly (readonly [command: string, purpose: string])[];
-  run(call: CommandCall): Promise<Outcome>;
+  /** Undefined if it has written its output as it went. */
+  run(call: CommandCall): Promise<Outcome | undefined>;
 }
 
 /** An operation's call, made from a terminal. */

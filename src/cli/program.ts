@@ -1,7 +1,6 @@
 import { CommanderError, Option, Command as Parser } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { failureOf, usage } from "../model/errors.ts";
-import { printable } from "../model/text.ts";
 import { validate } from "../operations/flags.ts";
 import { callOf, type FlagValues, resultText } from "../operations/operation.ts";
 import type { Command, CommandCall, Outcome } from "./command.ts";
@@ -10,7 +9,7 @@ import { PrintedDiagnostics } from "./diagnostics.ts";
 import { EXIT, gravest } from "./exit-codes.ts";
 import { ALL, flagsOf, JSON_OUTPUT, QUIET } from "./flags.ts";
 import type { Block } from "./terminal/blocks.ts";
-import { type Host, print } from "./terminal/streams.ts";
+import { type Host, print, printableJson } from "./terminal/streams.ts";
 
 /** Runs one command line and returns its exit code. It never throws. */
 export async function runProgram(argv: readonly string[], host: Host): Promise<number> {
@@ -23,14 +22,14 @@ export async function runProgram(argv: readonly string[], host: Host): Promise<n
       all = request.values.has(ALL.name);
       const call = { ...callOf(request.paths, request.values), all, diagnostics, host };
       const outcome = await request.command.run(call);
-      exitCode = outcome.exitCode ?? EXIT.done;
+      exitCode = outcome?.exitCode ?? EXIT.done;
       const silent = call.settings.get(QUIET) && exitCode === EXIT.done && diagnostics.errors.length === 0;
-      if (!silent || call.settings.get(JSON_OUTPUT)) await show(outcome, call);
+      if (outcome && (!silent || call.settings.get(JSON_OUTPUT))) await show(outcome, call);
       if (silent) return exitCode;
     } else await print(request, host.stdout, host);
   } catch (error) {
     diagnostics.fail(failureOf(error, argv[0]));
-    if (asksForJson(argv)) host.stdout.write(printableJson(resultText({ trees: [] }, diagnostics)));
+    if (asksForJson(argv)) host.stdout.write(printableJson(`${resultText({ trees: [] }, diagnostics)}\n`));
   }
   await diagnostics.flush(host, all);
   return gravest([exitCode, ...diagnostics.exitCodes()]);
@@ -92,15 +91,9 @@ function parseArguments(name: string, command: Command, args: readonly string[])
 }
 
 async function show(outcome: Outcome, { settings, diagnostics, host }: CommandCall): Promise<void> {
-  const result = settings.get(JSON_OUTPUT) ? printableJson(resultText(outcome.json(), diagnostics)) : outcome.view();
+  const result = settings.get(JSON_OUTPUT)
+    ? printableJson(`${resultText(outcome.json(), diagnostics)}\n`)
+    : outcome.view();
   if (typeof result === "string") host.stdout.write(result);
   else await print(result, host.stdout, host);
-}
-
-/** JSON itself leaves some control characters raw, and those could act on a terminal. */
-function printableJson(text: string): string {
-  const escaped = text.replace(/[^\n -~]/g, (character) =>
-    printable(character) === character ? character : `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
-  return `${escaped}\n`;
 }

@@ -7,6 +7,7 @@ import type { Workspace } from "../runtime/jobs.ts";
 import type { LockRequest } from "../storage/locks.ts";
 import type { Store } from "../storage/store.ts";
 import type { Strategy } from "../strategies/strategy.ts";
+import type { Rows, Warn } from "./rows.ts";
 import type { Session, SessionContext } from "./session.ts";
 
 /** A file or directory that may hold trees. */
@@ -76,6 +77,8 @@ export interface Verdict extends Partial<LiveRows> {
 export interface Reader {
   /** Throws at the first fault. Absent where rows cannot be decoded. */
   scan?(): AsyncIterable<Batch>;
+  /** The rows themselves, as far as the flags choose them. Absent where they cannot be decoded. */
+  rows?(warn: Warn): Promise<Rows>;
   /** Finds what a scan does not. It gets the scan's sum, or its fault, which may hide others in other files. */
   check(scanned: LiveRows | Failure | undefined): Promise<Verdict>;
 }

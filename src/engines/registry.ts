@@ -3,6 +3,7 @@ import type { Engine } from "./engine.ts";
 import { GREPTIMEDB_ENGINES } from "./greptimedb/index.ts";
 import { LISTING_ENGINES } from "./listing/index.ts";
 import { ROCKSDB_ENGINES } from "./rocksdb/index.ts";
+import { FILE_ENGINES } from "./single-file.ts";
 import { SSTABLE_ENGINES } from "./sstable/index.ts";
 import { STARROCKS_ENGINES } from "./starrocks/index.ts";
 
@@ -13,6 +14,7 @@ export const ENGINES: readonly Engine[] = [
   ...SSTABLE_ENGINES,
   ...STARROCKS_ENGINES,
   ...LISTING_ENGINES,
+  ...FILE_ENGINES,
 ];
 
 export function findEngine(name: string): Engine {

@@ -1,5 +1,6 @@
 // Runs an operation for a program: an options object in place of a command line, and a value in place of output.
 import { asFailure, usage } from "../model/errors.ts";
+import type { OptionSpec } from "../model/options.ts";
 import { interruption } from "../runtime/meter.ts";
 import { type Flag, treeFlags, validate } from "./flags.ts";
 import { callOf, type FlagValues, type Operation, resultText, type Watch } from "./operation.ts";
@@ -77,12 +78,8 @@ async function watching<T, Step>(caller: Watch<Step>, work: (watch: Watch<Step>)
   });
 }
 
-/** Returns what `--json` would print, and the request that the options made of the inherited one. */
-export async function perform<Found, Json extends object, Step>(
-  operation: Operation<Found, Json, Step>,
-  inherited: Request,
-  options: Watch<Step>,
-): Promise<{ result: Json & Result; request: Request }> {
+/** The request that the options make of the inherited one. Throws if one of them is wrong, or the signal has aborted. */
+export function requestFrom<Step>(own: readonly OptionSpec[], inherited: Request, options: Watch<Step>): Request {
   if (typeof options !== "object" || options === null)
     throw usage("the options are not an object", 'Give one such as { strategy: "twcs" }.');
   const { signal, onProgress, ...flags } = options;
@@ -90,8 +87,19 @@ export async function perform<Found, Json extends object, Step>(
     throw usage("signal is not an AbortSignal", "Give the signal of an AbortController.");
   if (onProgress !== undefined && typeof onProgress !== "function")
     throw usage("onProgress is not a function", "Give a function, or leave it out.");
-  const request = { paths: inherited.paths, values: flagValues(flags, treeFlags(operation.options), inherited.values) };
+  const request = { paths: inherited.paths, values: flagValues(flags, treeFlags(own), inherited.values) };
   if (signal?.aborted) throw interruption();
+  return request;
+}
+
+/** Returns what `--json` would print, and the request that the options made of the inherited one. */
+export async function perform<Found, Json extends object, Step>(
+  operation: Operation<Found, Json, Step>,
+  inherited: Request,
+  options: Watch<Step>,
+): Promise<{ result: Json & Result; request: Request }> {
+  const request = requestFrom(operation.options, inherited, options);
+  const { signal, onProgress } = options;
   const call = callOf(request.paths, request.values);
   const found = await operation
     .run(call, (work) => watching({ signal, onProgress }, work))

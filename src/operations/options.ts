@@ -58,6 +58,14 @@ export interface CompactOptions extends VerifyOptions {
   removeOrphans?: boolean;
 }
 
+/** `from` and `to` are keys, or for a time series times. Both ends are included. */
+export interface ScanOptions extends OpenOptions {
+  /** One key, or the series with these tags: `"host=a,dc=b"`. */
+  key?: string;
+  /** The most rows in all. */
+  limit?: number;
+}
+
 /** The strategy with this label has been simulated, as number `done` of `total`. */
 export interface SimulationProgress {
   readonly label: string;

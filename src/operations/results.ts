@@ -271,4 +271,16 @@ export interface VerifyResult extends Result {
   readonly trees: readonly VerifiedTree[];
 }
 
+/** What a double cannot hold exactly, such as a 64-bit integer, a decimal or a time, is a string. */
+type Datum = null | boolean | number | string | readonly Datum[] | { readonly [name: string]: Datum };
+
+/** A line of `scan --format jsonl`. */
+export type ScannedRow = Readonly<Record<string, Datum>>;
+
+/** Each iteration reads the directory afresh. */
+export interface Scan extends AsyncIterable<ScannedRow> {
+  /** Those of the latest iteration, so far. */
+  readonly warnings: readonly Warning[];
+}
+
 export interface SimulateResult extends Result, Simulation {}

@@ -8,6 +8,7 @@ import { type Flag, treeFlags } from "../../src/operations/flags.ts";
 import { camelCase } from "../../src/operations/from-code.ts";
 import { INSPECT } from "../../src/operations/inspect.ts";
 import { PLAN } from "../../src/operations/plan.ts";
+import { SCAN } from "../../src/operations/scan.ts";
 import { SIMULATE } from "../../src/operations/simulate.ts";
 import { STATS } from "../../src/operations/stats.ts";
 import { VERIFY } from "../../src/operations/verify.ts";
@@ -50,7 +51,7 @@ it("runs the example of docs/library.md", () => {
 
 it("exports only what is promised", () => {
   const { stdout } = node("-e", 'import("lsmctl").then((library) => console.log(Object.keys(library).join()))');
-  expect(stdout).toBe("Failure,compact,compactionstats,open,plan,simulate,stats,verify\n");
+  expect(stdout).toBe("Failure,compact,compactionstats,open,plan,scan,simulate,stats,verify\n");
 });
 
 /** Values that the flag takes, and that its option's type therefore has to allow. */
@@ -63,7 +64,15 @@ function samplesOf({ placeholder, specs }: Flag): unknown[] {
 }
 
 it("has declarations that need no other package, with an option for each flag and no other", () => {
-  const operations = { Open: INSPECT, Plan: PLAN, Compact: COMPACT, Stats: STATS, Verify: VERIFY, Simulate: SIMULATE };
+  const operations = {
+    Open: INSPECT,
+    Plan: PLAN,
+    Compact: COMPACT,
+    Stats: STATS,
+    Verify: VERIFY,
+    Scan: SCAN,
+    Simulate: SIMULATE,
+  };
   const checks = Object.entries(operations).map(([name, { options }]) => {
     const samples = treeFlags(options).map((flag) => `${camelCase(flag.name)}: ${JSON.stringify(samplesOf(flag))}`);
     return `export const ${name}: Samples<lsmctl.${name}Options> = {\n${samples.join(",\n")}\n};`;

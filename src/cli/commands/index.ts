@@ -17,6 +17,7 @@ export const COMMANDS: readonly CommandEntry[] = [
   ),
   entry("stats", "Amplification and backlog of each tree, worst first", () => import("./stats.ts")),
   entry("verify", "Read everything, check it, and print a digest of the live rows", () => import("./verify.ts")),
+  entry("scan", "The live rows of a tree, or the entries of one data file", () => import("./scan.ts")),
   entry("history", "Past flushes and compactions, from the engine's manifest", () => import("./history.ts")),
   entry("check", "Fail when a tree is over a limit, for CI and monitoring", () => import("./check.ts")),
   entry("simulate", "Compare strategies on a workload, or from a directory onwards", () => import("./simulate.ts")),

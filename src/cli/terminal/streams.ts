@@ -1,3 +1,4 @@
+import { printable } from "../../model/text.ts";
 import type { Block } from "./blocks.ts";
 import { layOut, type Screen } from "./layout.ts";
 
@@ -26,4 +27,11 @@ export function screenOf(stream: Stream, { env }: Host): Screen {
 
 export async function print(blocks: readonly Block[], stream: Stream, host: Host): Promise<void> {
   if (blocks.length > 0) stream.write(await layOut(blocks, screenOf(stream, host)));
+}
+
+/** JSON itself leaves some control characters raw, and those could act on a terminal. */
+export function printableJson(text: string): string {
+  return text.replace(/[^\n -~]/g, (character) =>
+    printable(character) === character ? character : `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
 }

@@ -3,7 +3,7 @@ import { printable } from "../../model/text.ts";
 import { MEASURES } from "../../operations/measures.ts";
 
 /** A spreadsheet runs a cell that starts like a formula, so that gets an apostrophe in front. */
-function csvText(text: string): string {
+export function csvText(text: string): string {
   const safe = printable(text).replace(/^(?=\s*[=+\-@＝＋－＠])/, "'");
   // Where `;` separates cells, quotes protect nothing in the middle of a line.
   const guarded = safe.replace(/;(?=[\s"]*[=+\-@＝＋－＠])/g, ";'");

@@ -66,8 +66,8 @@ function engineOf(
     locks,
     openSession: async (tree: FamilyTree, context: SessionContext): Promise<Session<FamilyTree>> =>
       (await import("./write/session.ts")).openSession(tree, context),
-    openReader: async (tree: FamilyTree, _settings: Settings, workspace: Workspace): Promise<Reader> =>
-      (await import("./read/reader.ts")).openReader(tree, workspace),
+    openReader: async (tree: FamilyTree, settings: Settings, workspace: Workspace): Promise<Reader> =>
+      (await import("./read/reader.ts")).openReader(tree, settings, workspace),
     history: async (tree: FamilyTree): Promise<HistoryEvent[]> =>
       (await import("./metadata/history.ts")).historyOf(tree),
   };

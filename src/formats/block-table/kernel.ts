@@ -75,6 +75,7 @@ interface Calls extends Readonly<Record<Figure | keyof KernelSettings, WebAssemb
   decodeBlock(run: KernelRun, block: Address, size: number, copyable: boolean, ordered: boolean): number;
   firstOfBlock(run: KernelRun): KernelEntry;
   lastOfBlock(run: KernelRun): KernelEntry;
+  listBlock(run: KernelRun): void;
   keyOf(entry: KernelEntry): Address;
   keySizeOf(entry: KernelEntry): number;
   takenFrom(run: KernelRun): number;

@@ -2,6 +2,7 @@
 // An instance serves one merge, and nothing in it is freed.
 import { Bytes } from "./bytes";
 import { Entry } from "./entry";
+import { takeEntry } from "./host";
 import { beneath, droppedKeys, rangeTombstones, zones } from "./merge";
 import { regions } from "./output";
 import { Run } from "./run";
@@ -101,6 +102,13 @@ export function firstOfBlock(run: Run): Entry {
 
 export function lastOfBlock(run: Run): Entry {
   return run.last;
+}
+
+/** Hands the caller every entry of the block that was decoded last, with no merge. It must not be empty. */
+export function listBlock(run: Run): void {
+  for (let entry = run.first; entry !== run.last.following; entry = entry.following) {
+    takeEntry(entry.key, entry.keySize, entry.tag, entry.value, entry.valueSize);
+  }
 }
 
 export function keyOf(entry: Entry): usize {

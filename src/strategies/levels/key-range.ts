@@ -1,5 +1,6 @@
 import { usage } from "../../model/errors.ts";
 import { type OptionSpec, option, SWITCH, TEXT } from "../../model/options.ts";
+import type { Settings } from "../../model/settings.ts";
 import { hull, type Key, type Span } from "../../model/span.ts";
 import type { LevelView } from "./level-view.ts";
 
@@ -8,14 +9,14 @@ type Ranged = Pick<LevelView, "tree" | "settings" | "spanOf">;
 const KEY = { ...TEXT, placeholder: "key" };
 const FROM = { ...option("from", "first key to compact; \\xNN and \\NNN stand for bytes", KEY, undefined), short: "f" };
 const TO = { ...option("to", "last key to compact", KEY, undefined), short: "t" };
-const HEX = option("hex", "--from and --to are hexadecimal", SWITCH, false);
+export const HEX = option("hex", "--from and --to are hexadecimal", SWITCH, false);
 
 export const RANGE_OPTIONS = [FROM, TO, HEX];
 
 const NAMED_ESCAPES: Readonly<Record<string, string>> = { n: "\n", r: "\r", t: "\t" };
 
 /** UTF-8 as a byte string, with the escapes that tikv-ctl and `inspect` print. */
-function unescaped(text: string): string {
+export function unescaped(text: string): string {
   const bytes = Array.from(new TextEncoder().encode(text), (byte) => String.fromCharCode(byte)).join("");
   return bytes.replace(
     /\\(?:x([\da-fA-F]{2})|([0-3][0-7]{2})|([nrt\\"']))/g,
@@ -33,16 +34,21 @@ function fromHex(text: string, flag: string): string {
   return digits.replace(/../g, (pair) => String.fromCharCode(Number.parseInt(pair, 16)));
 }
 
+/** The bytes that a flag spells. The text is not trimmed: a space is a byte of the key. */
+export function keyInFlag(settings: Settings, flag: string): string | undefined {
+  const text = settings.flags[flag];
+  return text === undefined ? undefined : settings.get(HEX) ? fromHex(text, flag) : unescaped(text);
+}
+
 /** `like` is any key of the tree, to tell numbers from byte strings. */
 function boundOf({ tree, settings }: Ranged, spec: OptionSpec<string | undefined>, like: Key): Key | undefined {
   if (!settings.get(spec)) return undefined;
-  // Untrimmed: a space is a byte of the key.
   const text = settings.flags[spec.name] ?? "";
   if (typeof like === "bigint") {
     if (/^-?\d+$/.test(text)) return BigInt(text);
     throw usage(`--${spec.name} cannot be "${text}"`, "This tree's keys are numbers: give a whole number.");
   }
-  const key = settings.get(HEX) ? fromHex(text, spec.name) : unescaped(text);
+  const key = keyInFlag(settings, spec.name) ?? "";
   return tree.levelFacts?.positionOf?.(key) ?? key;
 }
 

@@ -16,10 +16,16 @@ const FROM = option("from", "only files with rows at or after this time", INSTAN
 const TO = option("to", "only files with rows at or before this time", INSTANT, undefined);
 export const RANGE_OPTIONS: readonly OptionSpec[] = [FROM, TO];
 
-/** Whether a file reaches into `--from` and `--to`. */
-export function inRange(settings: Settings): (file: SstFile) => boolean {
+/** `--from` and `--to`, in nanoseconds since 1970. */
+export function chosenTimes(settings: Settings): { from?: bigint; to?: bigint } {
   const from = settings.get(FROM);
   const to = settings.get(TO);
   if (from !== undefined && to !== undefined && from > to) throw usage("--from is later than --to", "Swap them.");
+  return { from, to };
+}
+
+/** Whether a file reaches into `--from` and `--to`. */
+export function inRange(settings: Settings): (file: SstFile) => boolean {
+  const { from, to } = chosenTimes(settings);
   return (file) => (from === undefined || timeOf(file).max >= from) && (to === undefined || timeOf(file).min <= to);
 }

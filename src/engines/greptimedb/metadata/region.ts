@@ -109,6 +109,8 @@ function detailsOf({ schema, state, version }: Region): Record<string, string> {
     "manifest version": String(version),
     format: `${state.format.replace("_", "-")} SSTs, ${schema.keyEncoding} keys`,
     columns: `${counted(schema.tags.length, "tag")}, ${counted(schema.fields.length, "field")}, time index ${schema.timeColumn} (${schema.timeUnit})`,
+    tags: schema.tags.join(", ") || "none",
+    fields: schema.fields.join(", ") || "none",
     "flushed sequence": String(state.flushedSequence),
   };
 }

@@ -28,7 +28,11 @@ export async function countDeletes(store: Store, input: InputFile): Promise<numb
 }
 
 /** The bounds of a column of 64-bit numbers, if every row group states them. */
-function statedBounds({ groups }: Footer, column: number, read: (bound: Buffer) => bigint): Span<bigint> | undefined {
+export function statedBounds(
+  { groups }: Footer,
+  column: number,
+  read: (bound: Buffer) => bigint,
+): Span<bigint> | undefined {
   const spans = groups.flatMap(({ chunks }) => {
     const { min, max } = chunks.at(column) ?? {};
     return min?.length === 8 && max?.length === 8 ? [{ min: read(Buffer.from(min)), max: read(Buffer.from(max)) }] : [];

@@ -4,6 +4,7 @@
 //   binary  := (01 byte)* 00                                       decimal := integer of 16 bytes, precision, scale
 import {
   cellToValue,
+  type Field,
   storageOf,
   toBigEndian,
   unsignedFromBigEndian,
@@ -12,7 +13,10 @@ import {
   valueToCell,
 } from "../../../formats/parquet/types.ts";
 
+import { damaged } from "../../../model/errors.ts";
+
 const GROUP = 8;
+const COLUMN_ID_BYTES = 4;
 
 export function suitsKeys(type: ValueType): boolean {
   return type.kind !== "time" && type.kind !== "duration";
@@ -83,4 +87,21 @@ export function decodeTag(key: Uint8Array, types: readonly ValueType[]): Value |
     if (marker > 1 || at > key.length) throw new Error("a series key does not fit the file's own schema");
   }
   return value;
+}
+
+/** A sparse key has, for each tag that is not null, its column id as 4 big-endian bytes, then the tag as above. */
+export function decodeLabel(key: Uint8Array, id: number, tags: readonly Field[]): Value | null {
+  const bytes = new DataView(key.buffer, key.byteOffset, key.length);
+  for (let at = 0; at + COLUMN_ID_BYTES < key.length; ) {
+    const found = bytes.getUint32(at);
+    const tag = tags.find((candidate) => candidate.id === found);
+    const start = at + COLUMN_ID_BYTES;
+    // The label of a column that the schema lacks is a string, as all labels are.
+    const [value, end] =
+      key[start] === 0 ? [null, start + 1] : decodeValue(key, start + 1, tag?.type ?? { kind: "string" });
+    if (key[start] > 1 || end > key.length) throw damaged("a series key does not fit the region's schema");
+    if (found === id) return value;
+    at = end;
+  }
+  return null;
 }

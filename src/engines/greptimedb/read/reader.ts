@@ -1,7 +1,8 @@
-import type { Failure } from "../../../model/errors.ts";
+import { type Failure, refused } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
 import type { Batch, LiveRows, Reader, Verdict } from "../../engine.ts";
+import type { Rows, Warn } from "../../rows.ts";
 import { type Region, type RegionTree, rowSource } from "../metadata/region.ts";
 import { MERGE_MODE, mergeModeObstacle, mergeModeOf } from "../metadata/table-options.ts";
 import { checkRows, firstFault, scanRows } from "./scan.ts";
@@ -9,8 +10,9 @@ import { checkRows, firstFault, scanRows } from "./scan.ts";
 const NO_MODE = "Give --merge-mode to count the live rows and get their digest.";
 const UNFILTERED =
   "No count of live rows: files from before a repartition may hold other regions' rows, which the digest covers too.";
+const UNFLUSHED = "Writes and deletes that are only in the write-ahead log are left out: these are the flushed rows.";
 
-/** The server filters such files by the region's partition rule as it reads them. `scan` does not. */
+/** The server filters such files by the region's partition rule as it reads them. The digest does not. */
 function hasUnfilteredFiles({ state }: Region): boolean {
   const rule = state.metadata?.partition_expr;
   return Boolean(rule) && [...state.files.values()].some((meta) => meta.partitionExpr !== rule);
@@ -38,5 +40,19 @@ export function openReader({ region, files }: RegionTree, settings: Settings, wo
     return { problems, digest: rows.digest, notes: [UNFILTERED] };
   }
 
-  return mode ? { scan: (): AsyncIterable<Batch> => scanRows(store, source, workspace), check } : { check };
+  async function rows(warn: Warn): Promise<Rows> {
+    const hindrance = region.doubt ?? obstacle;
+    if (hindrance || !mode)
+      throw hindrance ?? refused(`${region.path}: its merge mode is unknown`, "Give --merge-mode.");
+    const rule = hasUnfilteredFiles(region) ? String(region.state.metadata?.partition_expr) : undefined;
+    const found = (await import("./rows.ts")).sourceRows(
+      { store, path: region.path, source, rule },
+      settings,
+      workspace,
+    );
+    warn(UNFLUSHED);
+    return found;
+  }
+
+  return { scan: mode && ((): AsyncIterable<Batch> => scanRows(store, source, workspace)), rows, check };
 }

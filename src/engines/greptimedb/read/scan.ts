@@ -10,7 +10,7 @@ import type { Batch, LiveRows, Verdict } from "../../engine.ts";
 import { mapBatches } from "./batches.ts";
 import { type ColumnsInput, chooseColumns, mapColumns } from "./columns.ts";
 import { type Target, targetOf } from "./layout.ts";
-import { ALL_TIME, CHECK_MODE } from "./order.ts";
+import { ALL_TIME, CHECK_MODE, type MergeRules } from "./order.ts";
 import { parseSchema } from "./schema.ts";
 import { type Source, sourceOpener } from "./source.ts";
 import { FROM_END, fetchSstFooter, type InputFile, type MergeMode, ownMetadata, type RowSource } from "./sst.ts";
@@ -59,6 +59,11 @@ function independentSets({ inputs, mode }: RowSource): InputFile[][] {
   return sets.map((set) => [...set].sort((a, b) => Number(positions.get(a)) - Number(positions.get(b))));
 }
 
+/** In append mode the server returns even the deletes from before the table was altered. */
+export function queryRules(mode: MergeMode): MergeRules {
+  return { mode, mayRepeat: mode === "append", keepDeletesIn: mode === "append" ? [ALL_TIME] : [] };
+}
+
 /** Merges staged files. It decodes every column, and hashes each live row's fields, time and key, which holds the tags. */
 function scanStaged(
   sources: readonly Source[],
@@ -66,10 +71,8 @@ function scanStaged(
   mode: MergeMode,
   workspace: Workspace,
 ): AsyncIterable<Batch> {
-  // In append mode the server returns even the deletes from before the table was altered.
-  const rules = { mode, mayRepeat: mode === "append", keepDeletesIn: mode === "append" ? [ALL_TIME] : [] };
   const hashed = [...target.fields.keys()].slice(FROM_END.time - target.schema.fields.length, FROM_END.sequence);
-  const pass = { sources, target, rules, versions: sources.length };
+  const pass = { sources, target, rules: queryRules(mode), versions: sources.length };
   return mapBatches(pass, workspace, workspace.threads, async ({ ranges, rowList, fillPairs, rowsOut }) => {
     const columns = chooseColumns(target, ranges);
     const digest = await workspace.run(DIGEST_JOB, { ranges, rowList, fillPairs, columns, count: rowsOut, hashed });
@@ -77,20 +80,25 @@ function scanStaged(
   });
 }
 
-/** The live rows, one set of overlapping files after another. Only that set is staged. Throws at the first fault. */
-export async function* scanRows(store: Store, source: RowSource, workspace: Workspace): AsyncGenerator<Batch> {
-  const target = decoding("the manifest", () => targetOf(parseSchema(source.metadataJson), "flat"));
+/** One set of overlapping files after another. Only that set is staged. */
+export async function* stagedSets(store: Store, source: RowSource, target: Target): AsyncGenerator<Source[]> {
   const open = sourceOpener(target);
   for (const inputs of independentSets(source)) {
     const copies: LocalFile[] = [];
     try {
       for (const { path } of inputs) copies.push(await store.stage(path));
-      const sources = inputs.map((input, at) => open({ ...input, path: copies[at].path }));
-      yield* scanStaged(sources, target, source.mode, workspace);
+      yield inputs.map((input, at) => open({ ...input, path: copies[at].path }));
     } finally {
       for (const copy of copies) copy.release();
     }
   }
+}
+
+/** The sums of the live rows. Throws at the first fault. */
+export async function* scanRows(store: Store, source: RowSource, workspace: Workspace): AsyncGenerator<Batch> {
+  const target = decoding("the manifest", () => targetOf(parseSchema(source.metadataJson), "flat"));
+  for await (const sources of stagedSets(store, source, target))
+    yield* scanStaged(sources, target, source.mode, workspace);
 }
 
 /** Rethrows what is no fault of a file. */

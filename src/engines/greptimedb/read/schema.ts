@@ -3,6 +3,7 @@ import { isObject, type Json, type JsonObject, parseJson, stringifyJson } from "
 import { type Field, type TimeUnit, unsupported, type Value, type ValueType } from "../../../formats/parquet/types.ts";
 import { COUNT, checked, INTEGER, OBJECT } from "../../../formats/shape.ts";
 import { damaged } from "../../../model/errors.ts";
+import type { NANOS_PER } from "../../../model/time.ts";
 
 export const METADATA_KEY = "greptime:metadata";
 const TIME_UNITS = ["Second", "Millisecond", "Microsecond", "Nanosecond"];
@@ -172,9 +173,20 @@ function literal(given: Json | undefined, { type }: TableColumn): Value | undefi
   }
 }
 
+/** A value as the engine writes it in JSON, such as `{"Int32": 5}`. Undefined unless it is of the column's type. */
+export function literalOf(json: Json | undefined, column: TableColumn): Value | undefined {
+  const given = isObject(json) ? json[column.type.kind === "binary" ? "Binary" : column.typeName] : undefined;
+  return given === undefined ? undefined : literal(given, column);
+}
+
+/** Of a timestamp, a time or a duration. */
+export function timeUnitOf({ type }: TableColumn): keyof typeof NANOS_PER {
+  return (["s", "ms", "us", "ns"] as const)["unit" in type ? type.unit : 0];
+}
+
 /** What the server reads in a column that was added after a file was written. */
 export function defaultOf(column: TableColumn): Value | null {
-  const { name, typeName, type, nullable, defaultConstraint } = column;
+  const { name, nullable, defaultConstraint } = column;
   const constraint = isObject(defaultConstraint) ? defaultConstraint : {};
   if (constraint.Function !== undefined) {
     throw unsupported(`it lacks column ${name}, whose default ${constraint.Function} a rewrite would freeze`);
@@ -183,8 +195,7 @@ export function defaultOf(column: TableColumn): Value | null {
     if (nullable) return null;
     throw unsupported(`it lacks column ${name}, which has no default and cannot be null`);
   }
-  const given = isObject(constraint.Value) ? constraint.Value[type.kind === "binary" ? "Binary" : typeName] : undefined;
-  const value = given === undefined ? undefined : literal(given, column);
+  const value = literalOf(constraint.Value, column);
   if (value === undefined) throw unsupported(`it lacks column ${name}, whose default is not of the column's type`);
   return value;
 }

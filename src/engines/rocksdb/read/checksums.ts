@@ -106,6 +106,17 @@ export function blobFileProblem(
   });
 }
 
+/** The blob at `offset`, as stored. Its record has to hold this key and match its checksum. */
+export function blobIn(file: ByteSource, key: Buffer, offset: number, size: number): Buffer {
+  const before = RECORD_HEADER_BYTES + key.length;
+  const record = file.read(offset - before, before + size);
+  const sound =
+    key.equals(record.subarray(RECORD_HEADER_BYTES, before)) &&
+    masked(crc32c(record.subarray(RECORD_HEADER_BYTES))) === record.readUInt32LE(CHECKSUM_AT);
+  if (!sound) throw new Error(`the blob at byte ${offset - before} does not match its checksum`);
+  return record.subarray(before);
+}
+
 /** A restore stops at a file that differs from what the backup lists. */
 export function backupFileProblem(file: BackupFile, context: JobContext): Promise<string | undefined> {
   return problemIn(file.path, context, async (reader) =>

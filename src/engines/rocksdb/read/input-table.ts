@@ -59,7 +59,7 @@ export interface Survey {
   readonly codec?: Codec;
 }
 
-function readTombstones(table: Table, globalSequence: bigint | undefined): RangeTombstone[] {
+export function readTombstones(table: Table, globalSequence?: bigint): RangeTombstone[] {
   const handle = table.metaBlocks.get(RANGE_TOMBSTONE_BLOCK);
   const tombstones: RangeTombstone[] = [];
   for (const cursor = handle && new BlockCursor(table.readBlock(handle)); cursor?.next(); ) {

@@ -103,7 +103,18 @@ export class MergingIterator {
   }
 
   /** Returns how many entries it took from each table, by path. */
-  run({ beneath = stepList(), droppedKeys = stepList(), regions = stepList() }: MergeSteps = {}): Map<string, number> {
+  run(steps?: MergeSteps): Map<string, number> {
+    this.start(steps);
+    while (this.kernel.calls.mergeSome(STEPS_PER_CALL));
+    return new Map(this.levels.flatMap((level) => [...level.taken()]));
+  }
+
+  /** In place of `run`, after `start`: takes one entry. False at the end of the slice. */
+  step(): boolean {
+    return Boolean(this.kernel.calls.mergeSome(1));
+  }
+
+  start({ beneath = stepList(), droppedKeys = stepList(), regions = stepList() }: MergeSteps = {}): void {
     const { kernel } = this;
     kernel.calls.useSteps(
       kernel.bytesOf(zoneSteps(this.#input.slice)),
@@ -113,7 +124,5 @@ export class MergingIterator {
       kernel.bytesOf(regions),
     );
     kernel.calls.startMerge();
-    while (kernel.calls.mergeSome(STEPS_PER_CALL));
-    return new Map(this.levels.flatMap((level) => [...level.taken()]));
   }
 }

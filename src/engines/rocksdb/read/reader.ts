@@ -1,8 +1,11 @@
 import { join } from "node:path";
 import { asFailure, damaged, type Failure, refused } from "../../../model/errors.ts";
+import type { Settings } from "../../../model/settings.ts";
 import { counted } from "../../../model/units.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
 import type { Batch, LiveRows, Reader, Verdict } from "../../engine.ts";
+import type { Row, Rows, Warn } from "../../rows.ts";
+import { orderOf } from "../metadata/comparator.ts";
 import { blobPath, isPresent, tablePath } from "../metadata/database.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
 import { parseFileName } from "../metadata/file-names.ts";
@@ -93,7 +96,6 @@ function assertUnchanged({ path, database }: FamilyTree): void {
 
 /** The rows are those that the engine would return, so they include the write-ahead logs. */
 async function familyReader(tree: FamilyTree, workspace: Workspace): Promise<Reader> {
-  assertReadable(tree);
   const { database, family, files } = tree;
   const readable = files.filter((file) => file.properties).map((file) => file.entry);
   const { entries: unflushed, summary: logs } = await unflushedEntries(database, family);
@@ -132,7 +134,37 @@ function rethrow(tree: FamilyTree, error: unknown): never {
   throw error;
 }
 
-/** `Engine.openReader`. */
-export function openReader(tree: FamilyTree, workspace: Workspace): Promise<Reader> {
-  return familyReader(tree, workspace).catch((error) => rethrow(tree, error));
+async function rowsOf(tree: FamilyTree, settings: Settings, workspace: Workspace, warn: Warn): Promise<Rows> {
+  const { columns, batches } = (await import("./rows.ts")).familyRows(tree, settings, workspace, warn);
+  async function* watched(): AsyncIterable<Iterable<Row>> {
+    try {
+      yield* batches;
+    } catch (error) {
+      if (asFailure(error)?.kind === "interrupted" || !hasChanged(tree.path, tree.database.manifest)) throw error;
+      throw refused(`${tree.path} changed while it was being scanned`, "Stop the engine, or scan a checkpoint.");
+    }
+  }
+  return { columns, batches: watched() };
+}
+
+/** `Engine.openReader`. A check opens every table and `rows` only those in its range, so none is opened yet. */
+export function openReader(tree: FamilyTree, settings: Settings, workspace: Workspace): Reader {
+  try {
+    assertReadable(tree);
+  } catch (error) {
+    rethrow(tree, error);
+  }
+  let opened: Promise<Reader> | undefined;
+  const whole = (): Promise<Reader> => {
+    opened ??= familyReader(tree, workspace).catch((error) => rethrow(tree, error));
+    return opened;
+  };
+  async function* scan(): AsyncIterable<Batch> {
+    yield* (await whole()).scan?.() ?? [];
+  }
+  return {
+    scan: orderOf(tree.family.comparator) === "unknown" ? undefined : scan,
+    rows: (warn: Warn): Promise<Rows> => rowsOf(tree, settings, workspace, warn),
+    check: async (scanned: LiveRows | Failure | undefined): Promise<Verdict> => (await whole()).check(scanned),
+  };
 }

@@ -26,7 +26,7 @@ export interface ReadRequest extends TableSet {
 }
 
 /** The tables with the unflushed operations over them, ready to be sliced. */
-async function prepareRead(
+export async function prepareRead(
   request: ReadRequest,
   surveys: readonly Survey[],
   memoryBytes: number,
