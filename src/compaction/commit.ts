@@ -53,7 +53,8 @@ export class Committer {
     await retention?.keep(edit);
     this.#isBroken = true;
     const files = [...added, ...removed].map(({ key }) => key);
-    this.scratch.writeJournal({ switchDirectory: dirname(edit.record.key), files }, edit.record.from);
+    if (!edit.isOwnJournal)
+      this.scratch.writeJournal({ switchDirectory: dirname(edit.record.key), files }, edit.record.from);
     await this.#store.put(added, { ifAbsent: true });
     await session.commit(edit);
     await this.#delete(removed);

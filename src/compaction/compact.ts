@@ -5,10 +5,14 @@ import { interruption } from "../runtime/meter.ts";
 import { Pool, type PoolRequest } from "../runtime/pool.ts";
 import { ProgressReporter } from "../runtime/progress.ts";
 import { Scheduler, sideBySide } from "../runtime/scheduler.ts";
+import { outstandingLoan } from "../storage/loan.ts";
 import { LocalStore } from "../storage/local-store.ts";
 import type { Store } from "../storage/store.ts";
 import { keepLocks } from "./lock-keeper.ts";
 import { MAX_BYTES } from "./options.ts";
+import { runPasses } from "./passes.ts";
+import type { TreePlan } from "./planner.ts";
+import type { Effort } from "./room.ts";
 import { announce } from "./running.ts";
 import type { SavedPlan } from "./saved-plan.ts";
 import { type Urgency, urgencyOf, worstFirst } from "./stats.ts";
@@ -26,18 +30,20 @@ export interface CompactRequest extends PoolRequest {
 }
 
 /** Plans once before any lock is taken, to refuse early, to size the work and to put the worst tree first. */
-async function survey(compactions: readonly TreeCompaction[]): Promise<TreeCompaction[]> {
-  const ready: [TreeCompaction, Urgency][] = [];
+async function survey(compactions: readonly TreeCompaction[]): Promise<Map<TreeCompaction, TreePlan>> {
+  const ready: [TreeCompaction, TreePlan, Urgency][] = [];
   for (const compaction of compactions) {
     const { result } = compaction;
     try {
-      ready.push([compaction, urgencyOf(await compaction.planRound(result.tree))]);
+      const plan = await compaction.planRound(result.tree);
+      ready.push([compaction, plan, urgencyOf(plan)]);
     } catch (error) {
       result.failure = failureOf(error, result.tree.path);
       if (result.failure.kind === "usage") throw error;
     }
   }
-  return ready.sort(([, a], [, b]) => worstFirst(a, b)).map(([compaction]) => compaction);
+  ready.sort(([, , a], [, , b]) => worstFirst(a, b));
+  return new Map(ready.map(([compaction, plan]) => [compaction, plan]));
 }
 
 /** Compacts the trees side by side, worst first. One tree's failure is in its result and does not stop the others. */
@@ -57,7 +63,8 @@ export async function compactTrees(trees: readonly Tree[], request: CompactReque
   for (const tree of trees) {
     if (saved?.has(tree) ?? true) compactions.push(new TreeCompaction(tree, executor, saved?.get(tree)));
   }
-  const ready = await survey(compactions);
+  const plans = await survey(compactions);
+  const ready = [...plans.keys()];
   const locks = await keepLocks(
     ready.map(({ result }) => result.tree),
     executor.store,
@@ -69,25 +76,38 @@ export async function compactTrees(trees: readonly Tree[], request: CompactReque
   }));
   const stopAnnouncing = request.announces ? announce(ready) : undefined;
 
-  const compactOne = async (compaction: TreeCompaction): Promise<void> => {
-    const { tree } = compaction.result;
-    try {
-      if (request.signal?.aborted) throw interruption();
-      await locks.take(tree);
-      compaction.stage = "started";
-      await compaction.compact();
-    } catch (error) {
-      compaction.result.failure = failureOf(error, tree.path);
-    }
-    await locks.release(tree);
+  const finish = async (compaction: TreeCompaction): Promise<void> => {
+    const { result } = compaction;
+    if (compaction.waitsForRoom) result.failure ??= outstandingLoan(result.tree.path)?.failure;
+    await locks.release(result.tree);
+    compaction.waitsForRoom = false;
     compaction.pendingBytes = 0;
     compaction.stage = "finished";
+    progress.countTree();
   };
-  // Trees that share a directory share its session and its scratch folder, so they take turns.
-  await sideBySide([...groupBy(ready, ({ result }) => result.tree.path)], pool.threads, async ([path, sharing]) => {
-    for (const compaction of sharing) await progress.track(compaction.result.tree.name, () => compactOne(compaction));
-    executor.directories.delete(path);
+  const compactOne = async (compaction: TreeCompaction, effort: Effort): Promise<void> => {
+    const { result } = compaction;
+    try {
+      if (request.signal?.aborted) throw interruption();
+      await locks.take(result.tree);
+      compaction.stage = "started";
+      await compaction.compact(effort);
+    } catch (error) {
+      result.failure = failureOf(error, result.tree.path);
+      // Nothing shows that the tasks that were waiting would not have fitted.
+      if (compaction.waitsForRoom) result.refusals = [];
+    }
+    if (result.failure || !compaction.waitsForRoom) await finish(compaction);
+  };
+  await runPasses(plans, executor, async (chosen, effort) => {
+    // Trees that share a directory share its session and its scratch folder, so they take turns.
+    const directories = [...groupBy(chosen, ({ result }) => result.tree.path)];
+    await sideBySide(directories, effort === "trying" ? 1 : pool.threads, async ([path, sharing]) => {
+      for (const each of sharing) await progress.during(each.result.tree.name, () => compactOne(each, effort));
+      executor.directories.delete(path);
+    });
   });
+  for (const compaction of ready) if (compaction.waitsForRoom) await finish(compaction);
   stopAnnouncing?.();
   await pool.close();
   progress.finish();

@@ -1,4 +1,4 @@
-import { DURATION, type OptionSpec, option, SIZE, SWITCH } from "../model/options.ts";
+import { DURATION, type OptionSpec, option, SIZE, SWITCH, TEXT } from "../model/options.ts";
 import { MEMORY, RATE_LIMIT, THREADS } from "../runtime/budget.ts";
 
 export const MAX_BYTES = option("max-bytes", "merge at most this many input bytes in all", SIZE, undefined);
@@ -6,6 +6,12 @@ export const MAX_DURATION = option(
   "max-duration",
   "stop after this long, keeping the finished tasks",
   DURATION,
+  undefined,
+);
+export const SCRATCH_DIR = option(
+  "scratch-dir",
+  "if the disk is too full, borrow space in this folder of another",
+  { ...TEXT, placeholder: "dir" },
   undefined,
 );
 export const VERIFY = option("verify", "read every row before and after, and compare the digests", SWITCH, false);
@@ -22,6 +28,7 @@ export const COMPACT_OPTIONS: readonly OptionSpec[] = [
   RATE_LIMIT,
   MAX_BYTES,
   MAX_DURATION,
+  SCRATCH_DIR,
   VERIFY,
   REMOVE_ORPHANS,
 ];

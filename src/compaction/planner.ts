@@ -107,6 +107,16 @@ export async function admitProposal(
   };
 }
 
+/** An earlier plan's tasks, with those of their inputs that `tree` still has, through the safety rules again. */
+export async function admitAgain(plan: TreePlan, tree: Tree): Promise<TreePlan> {
+  const live = new Map(tree.files.map((file) => [file.id, file]));
+  const tasks = plan.tasks
+    .map((task) => ({ ...task, inputs: task.inputs.flatMap(({ id }) => live.get(id) ?? []) }))
+    .filter(({ inputs }) => inputs.length > 0);
+  const again = await admitProposal(tree, plan.strategy, { tasks, windowSeconds: plan.windowSeconds }, plan.settings);
+  return { ...again, refusals: [...plan.refusals, ...again.refusals], heldBack: plan.heldBack };
+}
+
 /** Plans one round. Never writes. Throws a Failure if the tree lacks a fact that the strategy needs. */
 export async function planTree(loaded: Tree, flags: Settings, word?: string): Promise<TreePlan> {
   const strategy = strategyFor(loaded, word);

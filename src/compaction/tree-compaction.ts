@@ -1,4 +1,3 @@
-import { dirname } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import type { Engine, Verdict } from "../engines/engine.ts";
 import { findEngine } from "../engines/registry.ts";
@@ -11,11 +10,14 @@ import { notesOn, type StrayFile, type Tree } from "../model/tree.ts";
 import { interruption } from "../runtime/meter.ts";
 import type { Pool } from "../runtime/pool.ts";
 import { type Scheduler, sideBySide } from "../runtime/scheduler.ts";
+import { Loan, outstandingLoan } from "../storage/loan.ts";
 import type { Strategy } from "../strategies/strategy.ts";
 import { Committer } from "./commit.ts";
 import { REMOVE_ORPHANS, VERIFY } from "./options.ts";
-import { admitProposal, type PlannedTask, planTree, strategyFor, type TreePlan } from "./planner.ts";
+import { admitAgain, admitProposal, type PlannedTask, planTree, strategyFor, type TreePlan } from "./planner.ts";
+import { type Effort, OutOfRoom, Room } from "./room.ts";
 import type { SavedTree } from "./saved-plan.ts";
+import { bestFirst, runnableTasks } from "./space.ts";
 import { assertSameRows, verdictOn } from "./verify.ts";
 
 /** What `compact` did to one tree. With a failure, the figures are those of the tasks committed before it. */
@@ -63,6 +65,8 @@ export interface Executor extends SessionContext {
 /** No strategy needs this many rounds beyond one per file; one that does is going in circles. */
 const SPARE_ROUNDS = 1000;
 
+const isFlush = ({ tasks }: TreePlan): boolean => tasks[0]?.kind === "flush";
+
 /** Compacts one tree, round after round. */
 export class TreeCompaction {
   readonly result: TreeResult;
@@ -72,16 +76,22 @@ export class TreeCompaction {
   stage: "waiting" | "started" | "finished" = "waiting";
   /** The tasks under way. `startedAt` is on the clock of `performance.now`. */
   readonly running = new Map<PlannedTask, { readonly startedAt: number; bytesDone(): number }>();
+  /** A task or a lent file did not fit on the disk, and may once other trees have freed some space. */
+  waitsForRoom = false;
   readonly #executor: Executor;
+  readonly #room: Room;
   readonly #engine: Engine;
   readonly #strategy: Strategy;
   readonly #saved?: SavedTree;
   /** Other trees that this one's tasks have changed. */
   readonly #siblings = new Set<TreeCompaction>();
   #expiredAnything = false;
+  /** What is left of a round that is not proposed twice: a saved plan's, or that of a strategy that runs once. */
+  #unfinished?: TreePlan;
 
   constructor(tree: Tree, executor: Executor, saved?: SavedTree) {
     this.#executor = executor;
+    this.#room = new Room(executor);
     this.#saved = saved;
     this.#engine = findEngine(tree.engine);
     this.#strategy = strategyFor(tree, saved?.strategy ?? executor.strategy);
@@ -103,6 +113,8 @@ export class TreeCompaction {
 
   /** Throws if the engine refuses the tree, or if `--memory` cannot hold the largest values that the round will read. */
   async planRound(tree: Tree): Promise<TreePlan> {
+    const loan = outstandingLoan(tree.path);
+    if (loan?.isLost) throw loan.failure;
     const plan = await this.#plan(tree);
     const { tasks, settings, cannotWrite } = plan;
     if (cannotWrite) throw cannotWrite;
@@ -117,16 +129,18 @@ export class TreeCompaction {
 
   async #plan(tree: Tree): Promise<TreePlan> {
     const { settings, strategy } = this.#executor;
+    if (this.#unfinished) return admitAgain(this.#unfinished, tree);
     if (!this.#saved) return planTree(tree, settings, strategy);
     const { restoreProposal } = await import("./saved-plan.ts");
     return admitProposal(tree, this.#strategy, restoreProposal(this.#saved, tree), settings.over(tree.options));
   }
 
   /** Needs the locks. Whatever goes wrong, it tries to leave nothing of its own behind. */
-  async compact(): Promise<void> {
+  async compact(effort: Effort): Promise<void> {
     try {
-      await this.#runRounds();
+      await this.#runRounds(effort);
       await this.#recover();
+      this.waitsForRoom ||= outstandingLoan(this.result.tree.path) !== undefined;
     } catch (error) {
       await this.#tidyAfterFailure();
       throw error;
@@ -158,7 +172,11 @@ export class TreeCompaction {
   }
 
   async #recover(): Promise<boolean> {
-    return this.#directory.committer.recover(await this.#session(), this.result.tree);
+    const { tree } = this.result;
+    const hadLeftovers = await this.#directory.committer.recover(await this.#session(), tree);
+    const advice = new Loan(this.#executor.disk, tree.path).settle();
+    if (advice) this.#advise(advice);
+    return hadLeftovers;
   }
 
   /** What it cannot remove is left for the next run. */
@@ -188,20 +206,18 @@ export class TreeCompaction {
     return this.planRound(await this.#read());
   }
 
-  async #runRounds(): Promise<void> {
+  async #runRounds(effort: Effort): Promise<void> {
     const { result } = this;
     const { settings } = this.#executor;
     let plan = await this.#firstPlan();
     const { tree } = plan;
+    const doneBefore = result.tasksDone;
     const before = settings.get(VERIFY) ? await this.#verify(tree) : undefined;
-    if (settings.get(REMOVE_ORPHANS))
-      result.orphansRemoved = await this.#directory.committer.removeOrphans(
-        await this.#session(),
-        tree.unreferenced ?? [],
-      );
-    if (plan.tasks[0]?.kind === "flush") plan = await this.#flush(plan);
-    const once = this.#saved !== undefined || plan.strategy.runsOnce?.(plan.settings);
-    while ((await this.#runRound(plan)) && !once) {
+    if (settings.get(REMOVE_ORPHANS)) {
+      const removed = await this.#directory.committer.removeOrphans(await this.#session(), tree.unreferenced ?? []);
+      result.orphansRemoved = [...result.orphansRemoved, ...removed];
+    }
+    while (await (isFlush(plan) ? this.#flush(plan, effort) : this.#runRound(plan, effort))) {
       if (result.rounds > tree.files.length + SPARE_ROUNDS) {
         throw refused(
           `${tree.path}: ${result.strategy} has not settled after ${result.rounds} rounds`,
@@ -211,53 +227,79 @@ export class TreeCompaction {
       plan = await this.planRound(await this.#read());
     }
     result.after = await this.#read();
-    for (const note of notesOn(result.after, result.tasksDone === 0)) this.#advise(note);
-    if (before) await this.#verifyAgainst(before);
+    for (const note of notesOn(result.after, result.tasksDone === 0 && !this.waitsForRoom)) this.#advise(note);
+    if (before) await this.#verifyAgainst(before, result.tasksDone > doneBefore);
   }
 
-  /** Returns the strategy's first round. `--verify` compares the directory's other trees here, which change too. */
-  async #flush(plan: TreePlan): Promise<TreePlan> {
+  /** A round that changes the directory's other trees too, so `--verify` compares those here. */
+  async #flush(plan: TreePlan, effort: Effort): Promise<boolean> {
     const others = async (): Promise<Tree[]> =>
       (this.#executor.settings.get(VERIFY) && (await this.#session()).others?.(plan.tree)) || [];
     const before = new Map<string, Verdict | undefined>();
     for (const tree of await others()) before.set(tree.name, await this.#verify(tree));
-    await this.#runRound(plan);
+    const goesOn = await this.#runRound(plan, effort);
     for (const tree of await others()) assertSameRows(tree, before.get(tree.name), await this.#verify(tree));
-    return this.planRound(await this.#read());
+    return goesOn;
   }
 
-  /** Returns whether any task was done. */
-  async #runRound(plan: TreePlan): Promise<boolean> {
+  /** Returns whether to plan another. */
+  async #runRound(plan: TreePlan, effort: Effort): Promise<boolean> {
     const { result } = this;
     const doneBefore = result.tasksDone;
-    const tasks = plan.tasks.filter((task) => task.cannotExecute === undefined);
+    const tasks = effort === "all" ? runnableTasks(plan) : bestFirst(runnableTasks(plan), plan.tree);
     result.notRun = plan.tasks.filter((task) => task.cannotExecute !== undefined);
     result.refusals = [...plan.refusals];
     result.heldBack = plan.heldBack ?? [];
     result.overBudget = [];
+    this.waitsForRoom = false;
+    const left = new Set(plan.tasks);
     const errors: unknown[] = [];
-    await sideBySide(tasks, plan.serial ? 1 : this.#executor.pool.threads, async (task) => {
-      if (errors.length === 0) await this.#schedule(task, plan).catch((error) => errors.push(error));
+    await sideBySide(tasks, plan.serial || effort === "trying" ? 1 : this.#executor.pool.threads, async (task) => {
+      try {
+        if (errors.length === 0 && (await this.#schedule(task, plan, effort))) left.delete(task);
+      } catch (error) {
+        errors.push(error);
+      }
       this.pendingBytes -= task.bytesRead;
       this.pendingTasks--;
-      this.running.delete(task);
     });
     if (result.tasksDone > doneBefore) result.rounds++;
-    if (errors.length > 0) throw errors[0];
-    return result.tasksDone > doneBefore;
+    const once = !isFlush(plan) && (this.#saved !== undefined || plan.strategy.runsOnce?.(plan.settings));
+    if (once) this.#unfinished = { ...plan, tasks: [...left] };
+    if (errors.length === 0) return result.tasksDone > doneBefore && (!once || this.waitsForRoom);
+    if (!(errors[0] instanceof OutOfRoom)) throw errors[0];
+    if (this.#directory.committer.isBroken) this.#directory.session = undefined;
+    await this.#recover();
+    this.#directory.session = undefined;
+    return true;
   }
 
-  async #schedule(task: PlannedTask, plan: TreePlan): Promise<void> {
+  /** Returns whether the task was done. */
+  async #schedule(task: PlannedTask, plan: TreePlan, effort: Effort): Promise<boolean> {
     const { scheduler } = this.#executor;
-    if (!scheduler.spend(task.bytesRead)) return void this.result.overBudget.push(task);
-    const volume = dirname(this.#executor.store.scratchFolder(plan.tree.path));
-    const failure = await scheduler.admit(volume, task.peakBytes, () => this.#execute(task, plan));
-    if (!failure) return;
-    scheduler.spend(-task.bytesRead);
-    this.result.refusals.push({ task, failure });
+    if (!scheduler.spend(task.bytesRead)) {
+      this.result.overBudget.push(task);
+      return false;
+    }
+    let isDone = false;
+    try {
+      const failure = await this.#room.run(task, plan, effort, (chosen, check) =>
+        this.#execute(chosen, plan, check).finally(() => this.running.delete(chosen)),
+      );
+      if (failure) this.result.refusals.push({ task, failure });
+      isDone = !failure;
+    } finally {
+      if (!isDone) scheduler.spend(-task.bytesRead);
+    }
+    this.waitsForRoom ||= !isDone;
+    return isDone;
   }
 
-  async #execute(task: PlannedTask, { tree, settings, windowSeconds }: TreePlan): Promise<void> {
+  async #execute(
+    task: PlannedTask,
+    { tree, settings, windowSeconds }: TreePlan,
+    check?: (edit: Edit) => Edit,
+  ): Promise<void> {
     // Small tasks never leave this thread, so signals and progress need a turn of the event loop.
     await setImmediate();
     if (this.#executor.signal?.aborted) throw interruption();
@@ -273,7 +315,7 @@ export class TreeCompaction {
         advise: (sentence) => this.#advise(sentence),
       };
       for await (const draft of session.prepare(tree, task, context)) {
-        this.#book(await committer.commit(session, draft), task, session);
+        this.#book(await committer.commit(session, check ? (): Edit => check(draft()) : draft), task, session);
       }
     });
     this.result.tasksDone++;
@@ -310,9 +352,9 @@ export class TreeCompaction {
     return verdict;
   }
 
-  async #verifyAgainst(before: Verdict): Promise<void> {
+  async #verifyAgainst(before: Verdict, hasChanged: boolean): Promise<void> {
     const { result } = this;
-    result.verdict = result.tasksDone > 0 ? await this.#verify(result.after) : before;
+    result.verdict = hasChanged ? await this.#verify(result.after) : before;
     if (this.#expiredAnything) {
       this.#advise("Rows expired, so --verify checked the files but could not compare the digests.");
     } else assertSameRows(result.tree, before, result.verdict);

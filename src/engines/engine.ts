@@ -96,6 +96,8 @@ export interface Engine<T extends Tree = Tree> {
   readonly sharesDirectory?: boolean;
   /** Another database may lie in a folder of one of its own, so a walk that only reads goes on below a match. */
   readonly mayNest?: boolean;
+  /** The names of the data files that the engine also reads through a symbolic link, so that another disk can hold them. */
+  readonly linkableFile?: RegExp;
   /** Cheap and never throws. `forced`: the user gave this engine's name. Folders below a match are otherwise its own. */
   detect(place: Place, forced: boolean): boolean | Promise<boolean>;
   /** Reads metadata only. A tree may name a sibling engine that only the metadata tells apart. */
@@ -113,6 +115,8 @@ export interface Engine<T extends Tree = Tree> {
    * Without `tasks`, for verifying the tree. It may read the files' indexes.
    */
   leastJobBytes?(tree: T, settings: Settings, tasks?: readonly Task[]): Promise<number>;
+  /** The scratch space of an admitted task if it is run with `releaseEarly`. Undefined if that is not possible. */
+  peakInSteps?(tree: T, task: Task, settings: Settings): Promise<number | undefined>;
   /** The locks that the running engine holds. */
   locks?(tree: T): LockRequest[];
   /** Called with the locks held, for the directory of this tree. It trusts nothing that was read before. */

@@ -26,6 +26,8 @@ export interface Edit {
   readonly removed: readonly FileSet<OldFile>[];
   /** The engine's own bookkeeping that is useless by then, such as the previous MANIFEST. */
   readonly spent: readonly OldFile[];
+  /** The record is made in place, and tells `recover` all it needs. So no scratch folder and no journal take space. */
+  readonly isOwnJournal?: boolean;
   /** Has to balance, or nothing is committed. */
   readonly ledger: Ledger;
   /** What the same step does to other trees of the directory, by their names. These balance too. */

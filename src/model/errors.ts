@@ -57,7 +57,12 @@ export function asFailure(error: unknown): Failure | undefined {
   return refused("path" in error ? `${error.path}: ${cause}` : cause, nextStep);
 }
 
-/** The same, for work on one of many trees, where even a bug must not stop the others. */
+/** Also once a worker thread has put the error into words. */
+export function isOutOfSpace(error: unknown): boolean {
+  return asFailure(error)?.message.endsWith(SYSTEM_ERRORS.ENOSPC[0]) ?? false;
+}
+
+/** The same as `asFailure`, for work on one of many trees, where even a bug must not stop the others. */
 export function failureOf(error: unknown, path: string): Failure {
   const failure = asFailure(error);
   if (failure) return failure;

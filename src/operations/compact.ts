@@ -1,10 +1,11 @@
-import { COMPACT_OPTIONS } from "../compaction/options.ts";
+import { COMPACT_OPTIONS, SCRATCH_DIR } from "../compaction/options.ts";
 import { admitProposal, strategyFor } from "../compaction/planner.ts";
 import type { SavedPlan, SavedTree } from "../compaction/saved-plan.ts";
 import type { TreeResult } from "../compaction/tree-compaction.ts";
 import { usage } from "../model/errors.ts";
 import { option, SWITCH } from "../model/options.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
+import { realDisk } from "../storage/disk.ts";
 import { readText } from "../storage/text.ts";
 import { withinDuration } from "./deadline.ts";
 import { named, STRATEGY } from "./flags.ts";
@@ -84,6 +85,11 @@ export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Field
     const call = saved ? given : withImpliedStrategy(trees, given);
     const { settings, diagnostics } = call;
     if (!saved) warnOfIdleFlags(trees, call);
+    const scratchDir = settings.get(SCRATCH_DIR);
+    if (scratchDir !== undefined) {
+      const { checkScratchDir } = await import("../compaction/scratch-dir.ts");
+      for (const warning of checkScratchDir(scratchDir, trees, realDisk)) diagnostics.warn(warning);
+    }
     if (settings.get(DRY_RUN)) return dryRun(trees, saved, call);
 
     const { compactTrees } = await import("../compaction/compact.ts");

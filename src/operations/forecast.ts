@@ -1,6 +1,7 @@
 // What `plan` says of one tree, and its JSON.
 
 import type { PlannedTask, TreePlan } from "../compaction/planner.ts";
+import type { Fit } from "../compaction/space.ts";
 import { sumOf } from "../model/collections.ts";
 import type { HeldBack, Refusal } from "../model/plan.ts";
 import type { Shape } from "../model/shape.ts";
@@ -16,6 +17,8 @@ export interface Forecast {
   readonly planOnly: boolean;
   /** The unreferenced files, if `--remove-orphans` was given. */
   readonly orphans: readonly StrayFile[];
+  /** Absent with `planOnly`. */
+  readonly fit?: Fit;
 }
 
 /** Batches of the engine's own commands. Those of one batch may run at the same time. */
@@ -66,13 +69,15 @@ export function heldBackJson({ file, blockers }: HeldBack): HeldBackFile {
 }
 
 export function forecastJson(forecast: Forecast): PlannedTree {
-  const { plan, before, after, orphans } = forecast;
+  const { plan, before, after, orphans, fit } = forecast;
   const { cannotWrite } = plan;
   return {
     ...identityOf(plan.tree),
     strategy: plan.strategy.name,
     tasks: plan.tasks.map(taskJson),
     ...costOf([forecast]),
+    fits: fit?.fits,
+    shortBytes: fit && Math.max(0, fit.neededBytes - fit.freeBytes),
     before,
     after,
     options: plan.options,

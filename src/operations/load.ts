@@ -3,6 +3,7 @@ import { type Discovery, discoverTrees, type Reach } from "../engines/discover.t
 import { refused } from "../model/errors.ts";
 import type { Tree } from "../model/tree.ts";
 import { exists } from "../storage/files.ts";
+import { outstandingLoan } from "../storage/loan.ts";
 import { ENGINE, TREE } from "./flags.ts";
 import { labelNamesakes, labelOf, namesOf, type TreeIdentity } from "./names.ts";
 import type { Call } from "./operation.ts";
@@ -62,6 +63,10 @@ export async function findTrees(call: Call, reach?: Reach): Promise<Discovery> {
   if (found.trees.length + found.broken.length === 0) call.diagnostics.warn("No tree was found.");
   for (const tree of found.trees) {
     for (const warning of tree.warnings ?? []) call.diagnostics.warn(warning, tree);
+  }
+  for (const path of new Set([...found.trees, ...found.broken].map((tree) => tree.path))) {
+    const failure = outstandingLoan(path)?.failure;
+    if (failure) call.diagnostics.warn(`${failure.message}. ${failure.nextStep}`);
   }
   return found;
 }

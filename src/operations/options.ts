@@ -52,6 +52,8 @@ export interface CompactOptions extends VerifyOptions {
   maxBytes?: Size;
   /** Stops after this long, keeping the finished tasks. */
   maxDuration?: Duration;
+  /** A folder on another disk, whose space is borrowed if the tree's own is too full. */
+  scratchDir?: string;
   /** Reads every row before and after, and compares the digests. */
   verify?: boolean;
   /** Also deletes data files that no manifest references. */

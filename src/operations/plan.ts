@@ -1,10 +1,12 @@
 import { REMOVE_ORPHANS } from "../compaction/options.ts";
 import { pictureAfter, pictureOf, planTree, type TreePlan } from "../compaction/planner.ts";
+import { fitOf } from "../compaction/space.ts";
 import { urgencyOf, worstFirst } from "../compaction/stats.ts";
 import { findEngine } from "../engines/registry.ts";
 import { groupBy } from "../model/collections.ts";
 import { option } from "../model/options.ts";
-import type { Tree } from "../model/tree.ts";
+import { type Tree, totalBytes } from "../model/tree.ts";
+import { realDisk } from "../storage/disk.ts";
 import { named, STRATEGY, withShort } from "./flags.ts";
 import { type Forecast, forecastJson, type Schedule } from "./forecast.ts";
 import { loadTrees } from "./load.ts";
@@ -24,11 +26,13 @@ export interface Plans {
 const OUT = withShort("o", option("out", "save the plan for `compact --plan`", named("file"), undefined));
 const LIST_ORPHANS = { ...REMOVE_ORPHANS, description: "also list data files that no manifest references" };
 
-function forecastOf(plan: TreePlan, { settings }: Call): Forecast {
+async function forecastOf(plan: TreePlan, { settings }: Call): Promise<Forecast> {
   const before = pictureOf(plan.tree, plan.strategy, settings).shape;
   const after = plan.tasks.length > 0 ? pictureAfter(plan).shape : before;
   const planOnly = findEngine(plan.tree.engine).openSession === undefined;
-  return { plan, before, after, planOnly, orphans: settings.get(REMOVE_ORPHANS) ? (plan.tree.unreferenced ?? []) : [] };
+  const orphans = settings.get(REMOVE_ORPHANS) ? (plan.tree.unreferenced ?? []) : [];
+  const fit = planOnly ? undefined : await fitOf(plan, realDisk.freeBytes(plan.tree.path) + totalBytes(orphans));
+  return { plan, before, after, planOnly, orphans, fit };
 }
 
 /** The engines' own commands in batches, for engines that limit how many tasks may run at once. */

@@ -157,6 +157,10 @@ type Shape = Size & {
 export interface PlannedTree extends NamedTree, Cost {
   readonly strategy: string;
   readonly tasks: readonly TaskSummary[];
+  /** Whether the disk has room for every task even if no merge frees a byte. Absent where lsmctl only plans. */
+  readonly fits?: boolean;
+  /** How much more free space would make that so. */
+  readonly shortBytes?: number;
   readonly before: Shape;
   readonly after: Shape;
   readonly options: OptionsInForce;

@@ -25,11 +25,20 @@ export class ProgressReporter {
     this.#timer = setInterval(this.#report, INTERVAL_MS);
   }
 
-  /** `work` must not reject. */
+  /** All the work on one tree. `work` must not reject. */
   async track(tree: string, work: () => Promise<unknown>): Promise<void> {
+    await this.during(tree, work);
+    this.countTree();
+  }
+
+  /** Some of it. */
+  async during(tree: string, work: () => Promise<unknown>): Promise<void> {
     this.#active.push(tree);
     await work();
     this.#active.splice(this.#active.indexOf(tree), 1);
+  }
+
+  countTree(): void {
     this.#treesDone++;
   }
 

@@ -1,10 +1,5 @@
-import { type Failure, refused } from "../model/errors.ts";
-import { KIB, showSize } from "../model/units.ts";
 import type { Disk } from "../storage/disk.ts";
 import { spaceBeingFreed } from "../storage/page-cache.ts";
-
-/** Room for a manifest and a journal beside the outputs. */
-const BOOKKEEPING_BYTES = 64 * KIB;
 
 /** Runs `work` on each item, at most `width` at a time and in order of start. `work` must not reject. */
 export async function sideBySide<T>(
@@ -41,33 +36,31 @@ export class Scheduler {
     return true;
   }
 
-  /** Waits for a slot and for scratch space, then works. Returns a failure if the task does not fit even alone. */
-  async admit(directory: string, peakBytes: number, work: () => Promise<void>): Promise<Failure | undefined> {
-    const needed = peakBytes > 0 ? peakBytes + BOOKKEEPING_BYTES : 0;
+  /** Once the files deleted so far have given their space back. */
+  async freeBytes(directory: string): Promise<number> {
+    await spaceBeingFreed();
+    return this.#disk.freeBytes(directory);
+  }
+
+  /** Waits for a slot and for `needed` bytes of scratch space, then works. False if the task does not fit even alone. */
+  async admit(directory: string, needed: number, work: () => Promise<void>): Promise<boolean> {
     for (;;) {
       const freeing = spaceBeingFreed();
       const free = this.#disk.freeBytes(directory);
       if (this.#running < this.#slots && needed + this.#reservedBytes <= free) break;
       if (freeing) await freeing;
-      else if (this.#running === 0) return tooLittleSpace(directory, needed, free);
+      else if (this.#running === 0) return false;
       else await new Promise<void>((resume) => this.#waiting.push(resume));
     }
     this.#running++;
     this.#reservedBytes += needed;
     try {
       await work();
-      return undefined;
+      return true;
     } finally {
       this.#running--;
       this.#reservedBytes -= needed;
       for (const resume of this.#waiting.splice(0)) resume();
     }
   }
-}
-
-function tooLittleSpace(directory: string, needed: number, free: number): Failure {
-  return refused(
-    `${directory}: too little disk space: a task needs ${showSize(needed)}, and ${showSize(free)} is free`,
-    "Free some space (`plan --remove-orphans` may find some), or choose a strategy that makes smaller tasks.",
-  );
 }

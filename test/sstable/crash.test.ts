@@ -95,3 +95,16 @@ describe.each([
     await expect(expectSurvivesPowerCuts({ ...scenario(), tamper })).rejects.toThrow(/power cut after call/);
   });
 });
+
+describe("expiry with no byte free", () => {
+  const scenario = (): Scenario => ({
+    source: source(20),
+    flags: { ...EXPIRE, engine: "scylladb" },
+    rowsOf: startEither,
+    expires: true,
+    freeBytes: 0,
+  });
+
+  it("survives a power cut at every step", () => expectSurvivesPowerCuts(scenario()));
+  it("survives the failure of every call", () => expectSurvivesFailedCalls(scenario()));
+});

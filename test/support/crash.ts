@@ -1,5 +1,5 @@
-import { appendFileSync, rmSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { appendFileSync, existsSync, renameSync, rmSync } from "node:fs";
+import { basename, join } from "node:path";
 import { crc32 } from "node:zlib";
 import { expect } from "vitest";
 import type { Disk } from "../../src/storage/disk.ts";
@@ -8,6 +8,7 @@ import { temporaryDirectory } from "./files.ts";
 import { type Image, imageAfter, imageOf, LOSSES, writeImage } from "./power-cut.ts";
 import { recordingDisk } from "./recording-disk.ts";
 import { compact, type Flags, load, plan, tryCompact } from "./run.ts";
+import { smallDisk, spaceUsedBy } from "./small-disk.ts";
 
 export interface Scenario {
   /** Never changed. */
@@ -17,9 +18,15 @@ export interface Scenario {
   rowsOf(directory: string): Promise<string[]> | string[];
   /** The plan expires rows: any of those may be gone, but no other, and none may appear. */
   expires?: boolean;
+  /** The directory's disk has only this much free. */
+  freeBytes?: number;
+  /** There is a second disk, which `--scratch-dir` names. */
+  borrows?: boolean;
   /** Breaks the protocol on purpose, to show that the harness notices. */
   tamper?(disk: Disk): Disk;
 }
+
+const OTHER_DISK = "other-disk";
 
 const signature = (image: Image, withScratch: boolean) =>
   [...image]
@@ -27,6 +34,14 @@ const signature = (image: Image, withScratch: boolean) =>
     .map(([path, content]) => `${path} ${content === "directory" ? "" : crc32(content.bytes)}`)
     .sort()
     .join("\n");
+
+const leftovers = (image: Image) =>
+  [...image]
+    .filter(
+      ([path, content]) =>
+        content.isLink || path.startsWith(`${OTHER_DISK}/`) || /\.lsmctl-(scratch|moving|expired)/.test(path),
+    )
+    .map(([path]) => path);
 
 /** The rows of `a` that `b` lacks, counting repeats. */
 function lacking(a: string[], b: string[]) {
@@ -36,27 +51,46 @@ function lacking(a: string[], b: string[]) {
 }
 
 async function prepare(scenario: Scenario) {
-  const { source, flags } = scenario;
-  const start = imageOf(source);
+  const { source, freeBytes, borrows } = scenario;
+  // Links lead from one disk to the other, so every image is laid out at the same path.
+  const root = join(temporaryDirectory(), "disks");
+  const name = basename(source);
+  const flags = borrows ? { ...scenario.flags, "scratch-dir": join(root, OTHER_DISK) } : scenario.flags;
+  const start: Image = new Map([OTHER_DISK, name].map((folder) => [folder, "directory"]));
+  for (const [path, content] of imageOf(source)) start.set(join(name, path), content);
   async function within<T>(image: Image, use: (directory: string) => Promise<T> | T) {
-    const directory = join(temporaryDirectory(), basename(source));
-    writeImage(image, directory);
+    const isNested = existsSync(root);
+    if (isNested) renameSync(root, `${root}-outer`);
+    writeImage(image, root);
     try {
-      return await use(directory);
+      return await use(join(root, name));
     } finally {
-      rmSync(dirname(directory), { recursive: true });
+      rmSync(root, { recursive: true });
+      if (isNested) renameSync(`${root}-outer`, root);
     }
   }
+  const capacity = freeBytes === undefined ? undefined : (await within(start, spaceUsedBy)) + freeBytes;
+  function diskFor(fault?: { at: number; code: string }, tamper = scenario.tamper) {
+    const { disk, calls } = recordingDisk(root, fault);
+    const sized = capacity === undefined ? disk : smallDisk(disk, join(root, name), capacity);
+    return { disk: tamper?.(sized) ?? sized, calls };
+  }
+  const soundDisk = () => diskFor(undefined, (disk) => disk).disk;
   const strays = async (directory: string) =>
     (await load(directory, flags)).flatMap((tree) => tree.unreferenced ?? []).map((file) => basename(file.path));
   const before = await within(start, scenario.rowsOf);
   const straysBefore = await within(start, strays);
   const { calls, end } = await within(start, async (directory) => {
-    const { disk, calls } = recordingDisk(directory);
-    await compact(directory, flags, { disk: scenario.tamper?.(disk) ?? disk });
-    return { calls, end: imageOf(directory) };
+    const { disk, calls } = diskFor();
+    await compact(directory, flags, { disk });
+    return { calls, end: imageOf(root) };
   });
   expect(calls.length, "the scenario has work to do").toBeGreaterThan(0);
+  if (borrows)
+    expect(
+      calls.map(({ call }) => call),
+      "the scenario has to borrow",
+    ).toContain("symlink");
   const required = scenario.expires ? await within(end, scenario.rowsOf) : before;
 
   const judged = new Set<string>();
@@ -73,15 +107,14 @@ async function prepare(scenario: Scenario) {
   async function expectRecoverable(image: Image, label: string) {
     await expectRows(image, label);
     await within(image, async (directory) => {
-      await compact(directory, flags, { disk: recordingDisk(directory).disk }).catch((error) =>
-        expect.unreachable(`${label}: ${error}`),
-      );
-      const finished = imageOf(directory);
+      if (borrows) {
+        await tryCompact(directory, scenario.flags, { disk: soundDisk() });
+        expect(leftovers(imageOf(root)), `${label}, then a run without --scratch-dir`).toEqual([]);
+      }
+      await compact(directory, flags, { disk: soundDisk() }).catch((error) => expect.unreachable(`${label}: ${error}`));
+      const finished = imageOf(root);
       await expectRows(finished, `${label}, then a second run`);
-      expect(
-        [...finished.keys()].filter((path) => path.includes(SCRATCH_FOLDER)),
-        label,
-      ).toEqual([]);
+      expect(leftovers(finished), label).toEqual([]);
       expect(lacking(await strays(directory), straysBefore), `${label}: leftovers`).toEqual([]);
       const plans = (await plan(directory, flags)).filter((left) => !left.strategy.runsOnce?.(left.settings));
       expect(
@@ -90,7 +123,7 @@ async function prepare(scenario: Scenario) {
       ).toEqual([]);
     });
   }
-  return { start, calls, within, expectRows, expectRecoverable };
+  return { root, flags, diskFor, start, calls, within, expectRows, expectRecoverable };
 }
 
 function tally(kind: string, cases: number) {
@@ -119,19 +152,21 @@ export async function expectSurvivesPowerCuts(scenario: Scenario) {
 
 /** Fails every call in turn with ENOSPC and EIO, and also cuts the power once the run has tidied up. */
 export async function expectSurvivesFailedCalls(scenario: Scenario) {
-  const { start, calls, within, expectRows, expectRecoverable } = await prepare(scenario);
+  const { root, flags, diskFor, start, calls, within, expectRows, expectRecoverable } = await prepare(scenario);
   let cases = 0;
   for (const code of ["ENOSPC", "EIO"]) {
     for (let at = 0; at < calls.length; at++, cases++) {
       const label = `${code} at call ${at + 1} (${calls[at].call} ${calls[at].path})`;
       const left = await within(start, async (directory) => {
-        const run = recordingDisk(directory, { at, code });
-        const results = await tryCompact(directory, scenario.flags, { disk: scenario.tamper?.(run.disk) ?? run.disk });
+        const run = diskFor({ at, code });
+        const results = await tryCompact(directory, flags, { disk: run.disk });
         const failures = results.flatMap((result) =>
           result.failure ? [`${result.failure.kind}: ${result.failure.message}`] : [],
         );
-        expect(failures.join("\n"), label).toMatch(/^refused: .*(no space left|input\/output error)/);
-        return { image: imageOf(directory), calls: run.calls };
+        // On a small disk, running out of space is expected, and the task is tried again.
+        if (code !== "ENOSPC" || scenario.freeBytes === undefined)
+          expect(failures.join("\n"), label).toMatch(/^refused: .*(no space left|input\/output error)/);
+        return { image: imageOf(root), calls: run.calls };
       });
       await expectRecoverable(left.image, label);
       await expectRows(imageAfter(start, left.calls, LOSSES["only deletions kept"], at), `${label}, then a power cut`);

@@ -1,10 +1,19 @@
-import { mkdirSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname, join } from "node:path";
 import { seeded } from "./random.ts";
 import { type Call, entryIsSynced } from "./recording-disk.ts";
 
-/** A directory's contents by relative path. */
-export type Image = Map<string, "directory" | { bytes: Buffer; modified?: number }>;
+/** A directory's contents by relative path. The bytes of a symbolic link are its target. */
+export type Image = Map<string, "directory" | { bytes: Buffer; modified?: number; isLink?: boolean }>;
 
 /** What a power cut does to whatever was not synced. */
 interface Loss {
@@ -27,17 +36,15 @@ export const LOSSES: Record<string, Loss> = {
   "torn at random": { keepsEntry: (_call, _isLast, random) => random() < 0.5, data: torn },
 };
 
-export function imageOf(directory: string): Image {
-  const names = readdirSync(directory, { recursive: true, encoding: "utf8" });
-  return new Map(
-    names.map((name) => {
-      const stats = statSync(join(directory, name));
-      return [
-        name,
-        stats.isDirectory() ? "directory" : { bytes: readFileSync(join(directory, name)), modified: stats.mtimeMs },
-      ];
-    }),
-  );
+export function imageOf(directory: string, below = "", image: Image = new Map()): Image {
+  for (const name of readdirSync(join(directory, below)).map((each) => join(below, each))) {
+    const path = join(directory, name);
+    const stats = lstatSync(path);
+    if (stats.isDirectory()) imageOf(directory, name, image.set(name, "directory"));
+    else if (stats.isSymbolicLink()) image.set(name, { bytes: readlinkSync(path, "buffer"), isLink: true });
+    else image.set(name, { bytes: readFileSync(path), modified: stats.mtimeMs });
+  }
+  return image;
 }
 
 function dataOf(calls: Call[], file: number, loss: Loss, random: () => number) {
@@ -57,6 +64,7 @@ export function imageAfter(start: Image, calls: Call[], loss: Loss, seed: number
     if (!changesEntry(call)) continue;
     let content = "from" in call ? seen.get(call.from) : undefined;
     if (call.call === "create") content = { bytes: dataOf(calls, call.file, loss, random) };
+    if (call.call === "symlink") content = { bytes: Buffer.from(call.target), isLink: true };
     if (call.call === "makeDirectory") content = "directory";
     const kept = entryIsSynced(calls, index) || loss.keepsEntry(call, index === last, random);
     for (const image of kept ? [seen, survived] : [seen]) {
@@ -73,7 +81,8 @@ export function writeImage(image: Image, directory: string) {
     const path = join(directory, name);
     mkdirSync(content === "directory" ? path : dirname(path), { recursive: true });
     if (content === "directory") continue;
-    writeFileSync(path, content.bytes);
+    if (content.isLink) symlinkSync(content.bytes, path);
+    else writeFileSync(path, content.bytes);
     if (content.modified !== undefined) utimesSync(path, content.modified / 1000, content.modified / 1000);
   }
 }

@@ -7,6 +7,7 @@ export type Call =
   | { call: "write"; path: string; file: number; bytes: Buffer }
   | { call: "sync"; path: string; file: number }
   | { call: "rename" | "link"; path: string; from: string }
+  | { call: "symlink"; path: string; target: string }
   | { call: "makeDirectory" | "removeDirectory" | "unlink" | "syncDirectory"; path: string };
 
 /** A disk that logs each call, and fails the one numbered `fault.at`. Syncs are logged and not carried out. */
@@ -40,14 +41,18 @@ export function recordingDisk(root: string, fault?: { at: number; code: string }
         close: () => real.close(),
       };
     },
-    makeDirectory: (path) => step({ call: "makeDirectory", path: local(path) }, () => realDisk.makeDirectory(path)),
+    makeDirectory: (path, like) =>
+      step({ call: "makeDirectory", path: local(path) }, () => realDisk.makeDirectory(path, like)),
     removeDirectory: (path) =>
       step({ call: "removeDirectory", path: local(path) }, () => realDisk.removeDirectory(path)),
     rename: (from, to) => step({ call: "rename", from: local(from), path: local(to) }, () => realDisk.rename(from, to)),
     link: (from, to) => step({ call: "link", from: local(from), path: local(to) }, () => realDisk.link(from, to)),
+    symlink: (target, path) =>
+      step({ call: "symlink", target, path: local(path) }, () => realDisk.symlink(target, path)),
     unlink: (path) => step({ call: "unlink", path: local(path) }, () => realDisk.unlink(path)),
     syncDirectory: (path) => step({ call: "syncDirectory", path: local(path) }),
     freeBytes: realDisk.freeBytes,
+    volumeOf: realDisk.volumeOf,
   };
   return { disk, calls };
 }

@@ -99,9 +99,15 @@ function viewCautions(forecasts: readonly Forecast[], all: boolean): Block[] {
     if (!cannotWrite || (cannotWrite.kind !== "damaged" && (forecast.planOnly || !hasWork(forecast)))) return [];
     return [{ tree, message: `\`compact\` would refuse: ${cannotWrite.message}`, nextStep: cannotWrite.nextStep }];
   });
+  const shortages = forecasts.flatMap(({ plan: { tree, cannotWrite }, fit }) => {
+    if (!fit || fit.fits || cannotWrite) return [];
+    const message = `It may not fit: the largest task needs up to ${showSize(fit.neededBytes)}, and will find ${showSize(fit.freeBytes)} free.`;
+    const nextStep = "`compact` tries it, and undoes it if the disk fills. With --scratch-dir it borrows another disk.";
+    return [{ tree, message, nextStep }];
+  });
   return [
     ...viewRemarks(dim("note:"), notes, all, forecasts.length > 1),
-    ...viewRemarks(styled("yellow", "warning:"), obstacles, all, forecasts.length > 1),
+    ...viewRemarks(styled("yellow", "warning:"), [...obstacles, ...shortages], all, forecasts.length > 1),
   ];
 }
 

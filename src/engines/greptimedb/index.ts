@@ -1,5 +1,6 @@
 import { basename, join } from "node:path";
 import { refused } from "../../model/errors.ts";
+import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { HistoryEvent } from "../../model/tree.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
@@ -55,11 +56,14 @@ const greptimedb: Engine<RegionTree> = {
   name: "greptimedb",
   title: "GreptimeDB",
   options: [MERGE_MODE],
+  linkableFile: /^[0-9a-f-]{36}\.parquet$/,
   detect: isRegion,
   load,
   countTombstones: withDeleteCounts,
   admit: async (tree: RegionTree, request: Request, settings: Settings): Promise<Admission> =>
     (await import("./safety/admit.ts")).admit(tree, request, settings),
+  peakInSteps: async (tree: RegionTree, task: Task, settings: Settings): Promise<number | undefined> =>
+    (await import("./write/early-release.ts")).peakInSteps(tree, task, settings),
   locks: ({ region }: RegionTree): LockRequest[] => region.location.locks.map((path) => ({ path, kind: "flock" })),
   openSession: async (tree: RegionTree, context: SessionContext): Promise<Session<RegionTree>> =>
     (await import("./write/session.ts")).openSession(tree, context),

@@ -53,6 +53,7 @@ function engineOf(
     title,
     options,
     mayNest: true,
+    linkableFile: /^\d+\.(sst|ldb)$/,
     detect,
     load: async (place: Place, settings: Settings, forced: boolean): Promise<(FamilyTree | BrokenTree)[]> =>
       (await import("./metadata/load.ts")).loadTrees(place, settings, name, forced),
@@ -63,6 +64,8 @@ function engineOf(
       tree.database.backup ? undefined : ownCommandFor(tree, task),
     leastJobBytes: async (tree: FamilyTree, settings: Settings, tasks?: readonly Task[]): Promise<number> =>
       (await import("./read/memory.ts")).leastJobBytes(tree, settings, tasks),
+    peakInSteps: async (tree: FamilyTree, task: Task, settings: Settings): Promise<number | undefined> =>
+      (await import("./safety/steps.ts")).peakInSteps(tree, task, settings),
     locks,
     openSession: async (tree: FamilyTree, context: SessionContext): Promise<Session<FamilyTree>> =>
       (await import("./write/session.ts")).openSession(tree, context),

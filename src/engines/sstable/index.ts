@@ -5,6 +5,7 @@
 //   safety/admit.ts              applies that rule again, and requires the facts that it depends on
 //   write/session.ts             commits a deletion log (write/deletion-log.ts); the executor then deletes the files
 
+import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
 import type { Admission, Engine, Place, Reader, Request } from "../engine.ts";
@@ -36,6 +37,9 @@ function sstableEngine(name: EngineName, title: string): Engine<SstableTree> {
     admit: async (tree: SstableTree, { tasks }: Request, settings: Settings): Promise<Admission> =>
       (await import("./safety/admit.ts")).admit(tree, tasks, settings),
     ownCommand,
+    // ScyllaDB does not start beside a link, so no file is lent. A drop can do without space instead.
+    peakInSteps: async (_tree: SstableTree, { kind }: Task): Promise<number | undefined> =>
+      kind === "drop" ? 0 : undefined,
     openSession: async (_tree: SstableTree, context: SessionContext): Promise<Session<SstableTree>> =>
       new (await import("./write/session.ts")).TableSession(context),
     openReader: async (tree: SstableTree, _settings: Settings, workspace: Workspace): Promise<Reader> =>

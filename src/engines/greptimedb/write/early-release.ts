@@ -1,6 +1,11 @@
+import type { Task } from "../../../model/plan.ts";
 import { sortedRuns } from "../../../model/runs.ts";
+import type { Settings } from "../../../model/settings.ts";
 import { compare, type Span } from "../../../model/span.ts";
+import { totalBytes } from "../../../model/tree.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
+import { metaOf, type RegionTree } from "../metadata/region.ts";
+import { mergeModeOf } from "../metadata/table-options.ts";
 
 /** One commit of a merge that moves along the time axis. */
 export interface Step {
@@ -36,4 +41,16 @@ export function releaseSteps(inputs: readonly FileMeta[], fragmentBytes: number)
     bytes = 0;
   }
   return steps;
+}
+
+/**
+ * `Engine.peakInSteps`. In append mode the rows of a half-consumed input would show twice. Each step leaves a file,
+ * so inputs that are one sorted run already would only be rewritten as they are.
+ */
+export function peakInSteps({ region }: RegionTree, task: Task, settings: Settings): number | undefined {
+  if (task.kind !== "merge" || mergeModeOf(settings) === "append") return undefined;
+  const inputs = task.inputs.map((file) => metaOf(region, file.id));
+  if (sortedRuns(inputs, (meta) => meta.time).length < 2) return undefined;
+  const steps = releaseSteps(inputs, task.output.maxFileBytes ?? 0);
+  return steps.reduce((most, step) => Math.max(most, totalBytes(step.inputs)), 0);
 }

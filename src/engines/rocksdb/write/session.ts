@@ -17,6 +17,7 @@ import { replayLogs } from "../metadata/write-ahead-log.ts";
 import { GC_SAFE_POINT } from "../options.ts";
 import { FileIndex, spanOf } from "../safety/file-index.ts";
 import { mayHavePreparedTransactions } from "../safety/obstacles.ts";
+import { nextStep, peakInSteps } from "../safety/steps.ts";
 import { allFamilies } from "../safety/upkeep.ts";
 import { assertLogsUnchanged, flushEdit, flushLogs } from "./flush.ts";
 import { Compactor, type CurrentState } from "./compactor.ts";
@@ -90,17 +91,33 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
   async *prepare(tree: FamilyTree, task: Task, context: TaskContext): AsyncIterable<Draft<ManifestEdit>> {
     if (task.kind === "flush") return yield await this.#flush(tree, context);
     if (task.kind === "shrink") context.advise(`The MANIFEST was rewritten. ${task.reason}`);
-    const index = this.#indexes.get(tree) ?? new FileIndex(tree);
+    if (!task.output.releaseEarly || peakInSteps(tree, task, context.settings) === undefined) {
+      const collects = GC_SAFE_POINT.name in context.settings.flags;
+      const index = this.#indexes.get(tree) ?? new FileIndex(tree);
+      yield await this.#draft(index, task, context, collects ? this.#firstNumber : Number.POSITIVE_INFINITY);
+      return;
+    }
+    const firstOutput = this.#nextNumber;
+    for (;;) {
+      const index = this.indexOf(tree.family.id);
+      const step = nextStep(index, task, context.settings);
+      if (!step) return;
+      yield await this.#draft(index, step, context, firstOutput);
+    }
+  }
+
+  async #draft(index: FileIndex, task: Task, context: TaskContext, firstInterim: number): Promise<Draft<ManifestEdit>> {
+    const { tree } = index;
     const merges = task.kind === "merge" ? await this.#compactor.run(index, task, context) : [];
     for (const { tree: other } of merges.slice(1)) {
       if (!this.#siblings.has(other.name)) this.#siblings.set(other.name, other);
     }
-    yield (): ManifestEdit => {
+    return (): ManifestEdit => {
       const next = new ManifestSwitch(this.database, this.#nextNumber);
       recordTask(next, tree, task, merges);
       const [own, ...siblings] = merges.map((merged) => ({
         name: merged.tree.name,
-        ledger: this.#ledgerOf(merged, context),
+        ledger: this.#ledgerOf(merged, firstInterim),
       }));
       return { ...next.stage(context), ledger: own?.ledger ?? ledgerWithoutMerge(task), siblings };
     };
@@ -144,12 +161,11 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
   }
 
   /**
-   * Garbage collection may rewrite a table many times in one run. Such a table is taken back out of what
-   * was written instead of being counted as read, so that the sums are of the family before and after.
+   * Garbage collection and a merge in steps may rewrite their own tables, those from `firstInterim` on. Such a table is
+   * taken back out of what was written instead of being counted as read, so that the sums are of the family before and after.
    */
-  #ledgerOf({ inputs, result: { outputs, counts } }: Merged, { settings }: TaskContext): Ledger {
-    const collects = GC_SAFE_POINT.name in settings.flags;
-    const interim = collects ? inputs.filter((file) => file.entry.number >= this.#firstNumber) : [];
+  #ledgerOf({ inputs, result: { outputs, counts } }: Merged, firstInterim: number): Ledger {
+    const interim = inputs.filter((file) => file.entry.number >= firstInterim);
     const interimRows = sumOf(interim, (file) => file.rows ?? 0);
     return {
       ...counts,

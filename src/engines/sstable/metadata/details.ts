@@ -50,9 +50,9 @@ export function cautionsOf({ directory, sstables, engineKnown, sharding }: Table
       "Either engine may own these files: assumed Cassandra; --engine scylladb says otherwise.",
     sharding.warning,
     overflowed > 0 && `A TTL overflowed in 2038 in ${counted(overflowed, "file")}, which will never count as expired.`,
-    ...directory.logs.map(({ path, own }) =>
+    ...directory.logs.map(({ path, kind, own }) =>
       own
-        ? `${path} is from an interrupted expiry; \`compact\` or the node's next start finishes it.`
+        ? `${path} is from an interrupted expiry; \`compact\`${kind === "marker" ? "" : " or the node's next start"} finishes it.`
         : `${path} shows a running node or unfinished work; the files that it rules out are not counted.`,
     ),
   ].filter((caution) => typeof caution === "string");

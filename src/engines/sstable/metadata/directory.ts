@@ -9,6 +9,8 @@ import { byGeneration, COMPONENT, PENDING_DELETE, parseComponentName, TRANSACTIO
 export const LARGEST_METADATA_FILE = 64 * MIB;
 /** ScyllaDB replays any `.log` in its folder, so the name can say whose it is. */
 export const OWN_PENDING_DELETE = "-lsmctl.log";
+/** With an SSTable's id after it, an empty file that stands for a log where no block is free. Neither engine sees it. */
+export const EXPIRY_MARKER = ".lsmctl-expired-v1.";
 
 export interface Component {
   readonly path: string;
@@ -26,8 +28,8 @@ export interface Descriptor {
   readonly components: ReadonlyMap<string, Component>;
 }
 
-/** ScyllaDB's list in `pending_delete/`, or Cassandra's transaction log. */
-export type LogKind = "pending-delete" | "transaction";
+/** ScyllaDB's list in `pending_delete/`, Cassandra's transaction log, or an `EXPIRY_MARKER`. */
+export type LogKind = "pending-delete" | "transaction" | "marker";
 
 /** A log by which an engine deletes several SSTables as one. */
 export interface DeletionLog {
@@ -77,10 +79,16 @@ function readPendingDelete(path: string): DeletionLog {
   };
 }
 
+function markerLog(directory: string, name: string): DeletionLog {
+  const dead = new Map([[name.slice(EXPIRY_MARKER.length), undefined]]);
+  return { path: join(directory, name), kind: "marker", own: true, dead };
+}
+
 function logsIn(path: string, names: readonly string[]): DeletionLog[] {
   const pending = names.includes(PENDING_DELETE) ? namesIn(join(path, PENDING_DELETE)) : [];
   return [
     ...names.filter((name) => TRANSACTION_LOG.test(name)).map((name) => readTransactionLog(join(path, name))),
+    ...names.filter((name) => name.startsWith(EXPIRY_MARKER)).map((name) => markerLog(path, name)),
     ...pending
       .filter((name) => name.endsWith(".log"))
       .map((name) => readPendingDelete(join(path, PENDING_DELETE, name))),

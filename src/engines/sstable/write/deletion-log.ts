@@ -4,7 +4,13 @@ import { refused } from "../../../model/errors.ts";
 import type { Disk } from "../../../storage/disk.ts";
 import { exists, isRealDirectory, realPath } from "../../../storage/files.ts";
 import type { OldFile } from "../../session.ts";
-import { type Component, type Descriptor, type LogKind, OWN_PENDING_DELETE } from "../metadata/directory.ts";
+import {
+  type Component,
+  type Descriptor,
+  EXPIRY_MARKER,
+  type LogKind,
+  OWN_PENDING_DELETE,
+} from "../metadata/directory.ts";
 import { COMPONENT, PENDING_DELETE } from "../metadata/names.ts";
 import type { Table } from "../metadata/tree.ts";
 
@@ -101,9 +107,19 @@ const TRANSACTION: DeletionProtocol = {
   },
 };
 
+/** The pending-delete steps are safe without their log, one SSTable at a time. The marker is only for the next lsmctl. */
+const MARKER: DeletionProtocol = {
+  ...PENDING_DELETE_LOG,
+  prepareLog: (_disk: Disk, directory: string, [{ id }]: readonly Descriptor[]): { path: string; text: string } => ({
+    path: join(directory, EXPIRY_MARKER + id),
+    text: "",
+  }),
+};
+
 export const PROTOCOLS: Readonly<Record<LogKind, DeletionProtocol>> = {
   "pending-delete": PENDING_DELETE_LOG,
   transaction: TRANSACTION,
+  marker: MARKER,
 };
 
 /**

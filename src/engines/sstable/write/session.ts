@@ -82,19 +82,24 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
     const { path, table } = tree;
     const ids = new Set(task.inputs.map((file) => file.id));
     const sstables = [...table.sstables.values()].filter(({ id }) => ids.has(id));
-    const logKind = logKindFor(table, sstables);
-    const log = PROTOCOLS[logKind].prepareLog(context.disk, path, sstables);
-    const record = { from: context.scratchPath(), key: log.path };
+    const logKind = task.output.releaseEarly ? "marker" : logKindFor(table, sstables);
+    const isOwnJournal = logKind === "marker";
+    const logs = (isOwnJournal ? sstables.map((sstable) => [sstable]) : [sstables]).map((logged) =>
+      PROTOCOLS[logKind].prepareLog(context.disk, path, logged),
+    );
+    const [log] = logs;
+    const record = { from: isOwnJournal ? log.path : context.scratchPath(), key: log.path };
     // The log takes the owner and mode of a data file.
-    writeSynced(context.disk, record.from, sstables[0].data.path, Buffer.from(log.text));
+    if (!isOwnJournal) writeSynced(context.disk, record.from, sstables[0].data.path, Buffer.from(log.text));
     const removed = sstables.map((sstable) => PROTOCOLS[logKind].filesOf(path, sstable));
-    const spent = logFiles(path, log.path);
+    const spent = logs.flatMap((each) => logFiles(path, each.path));
     const ledger = ledgerOf(sstables);
     yield (): ExpiryEdit => ({
       added: [],
       record,
       removed,
       spent,
+      isOwnJournal,
       ledger,
       logKind,
       sstables,
@@ -110,13 +115,19 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
   /**
    * Once the log is in place the SSTables are dead. The executor then deletes `removed` and `spent`, stage by stage.
    */
-  async commit({ record, logKind, sstables, checkedDirectory }: ExpiryEdit): Promise<void> {
+  async commit({ record, spent, logKind, sstables, checkedDirectory }: ExpiryEdit): Promise<void> {
     const { path } = checkedDirectory;
     if (fingerprint(readDirectory(path)) !== fingerprint(checkedDirectory))
       throw refused(`${path} changed during the run`, "Run `nodetool drain`, stop the node, and try again.");
     this.#trees = undefined;
-    await this.#context.store.put([record], { ifAbsent: true });
-    PROTOCOLS[logKind].markForDeletion?.(this.#context.disk, path, sstables);
+    const { store, disk } = this.#context;
+    if (logKind === "marker") {
+      for (const { key } of spent) writeSynced(disk, key, sstables[0].data.path, Buffer.alloc(0));
+      await store.sync(path);
+    } else {
+      await store.put([record], { ifAbsent: true });
+    }
+    PROTOCOLS[logKind].markForDeletion?.(disk, path, sstables);
   }
 
   /**

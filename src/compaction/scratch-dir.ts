@@ -1,0 +1,94 @@
+// `--scratch-dir`: which disks are safe to borrow, and which files to lend them.
+import { accessSync, constants, lstatSync, statSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { findEngine } from "../engines/registry.ts";
+import { refused, usage } from "../model/errors.ts";
+import type { Task } from "../model/plan.ts";
+import type { Tree } from "../model/tree.ts";
+import { MIB } from "../model/units.ts";
+import type { Disk } from "../storage/disk.ts";
+import { namesIn, realPath, statOf } from "../storage/files.ts";
+import { loanFolderOf } from "../storage/loan.ts";
+
+const LEFT_FREE_BYTES = MIB;
+const STAT_BLOCK_BYTES = 512;
+const EMPTIED_AT_BOOT = /^\/tmp(\/|$)/;
+const CHOOSE_ANOTHER = "Give --scratch-dir a folder on another disk that outlasts a reboot.";
+
+export interface Lendable {
+  readonly name: string;
+  /** What it takes of the disk. */
+  readonly bytes: number;
+}
+
+/** The space that deleting this name would free: none if the file has another, as in a checkpoint. */
+export function spaceHeldBy(path: string): number {
+  const stats = lstatSync(path, { throwIfNoEntry: false });
+  return stats?.isFile() && stats.nlink === 1 ? stats.blocks * STAT_BLOCK_BYTES : 0;
+}
+
+/** A folder on the way to `path` that the directory's owner, as whom the engine runs, may not enter. */
+function closedFolder(path: string, directory: string): string | undefined {
+  const { uid, gid } = statSync(directory);
+  if (uid === 0 || uid === process.getuid?.()) return undefined;
+  for (let folder = path; folder !== dirname(folder); folder = dirname(folder)) {
+    const stats = statSync(folder);
+    const bit = stats.uid === uid ? constants.S_IXUSR : stats.gid === gid ? constants.S_IXGRP : constants.S_IXOTH;
+    if ((stats.mode & bit) === 0) return folder;
+  }
+  return undefined;
+}
+
+/** Throws unless the engine could still read a lent file after a kill and a reboot. Returns warnings. */
+export function checkScratchDir(given: string, trees: readonly Tree[], disk: Disk): string[] {
+  if (!statOf(given)?.isDirectory()) throw usage(`--scratch-dir: ${given} is not a folder`, CHOOSE_ANOTHER);
+  const other = realPath(given);
+  accessSync(other, constants.W_OK | constants.X_OK);
+  const volume = disk.volumeOf(other);
+  const warnings = new Set<string>();
+  for (const { path } of trees.filter(({ engine }) => findEngine(engine).linkableFile)) {
+    const own = disk.volumeOf(path);
+    if (own.id === volume.id) {
+      warnings.add(`--scratch-dir has no effect on a directory that is on the same disk as ${other}.`);
+      continue;
+    }
+    if (volume.isInMemory && !own.isInMemory)
+      throw refused(
+        `--scratch-dir: ${other} is in memory, so a reboot would lose the files lent to it`,
+        CHOOSE_ANOTHER,
+      );
+    const closed = closedFolder(other, path);
+    if (closed) {
+      throw refused(
+        `--scratch-dir: the owner of ${path} may not enter ${closed}, so after a kill the engine could not read its files`,
+        "Choose a folder that this user can reach.",
+      );
+    }
+    if (EMPTIED_AT_BOOT.test(other) && !EMPTIED_AT_BOOT.test(realPath(path)) && !own.isInMemory)
+      throw refused(
+        `--scratch-dir: many systems empty /tmp at boot, which would lose the files lent to it`,
+        CHOOSE_ANOTHER,
+      );
+  }
+  return [...warnings];
+}
+
+/** The files that `other` has room for. The task's inputs are first, since those need not come back. */
+export function lendableFiles(tree: Tree, task: Task, other: string, disk: Disk): Lendable[] {
+  const pattern = findEngine(tree.engine).linkableFile;
+  // A loan that an earlier run could not end has to end first.
+  if (!pattern || loanFolderOf(tree.path) !== undefined) return [];
+  if (disk.volumeOf(other).id === disk.volumeOf(tree.path).id) return [];
+  const inputs = new Set(task.inputs.map((file) => file.id));
+  const isInput = ({ name }: Lendable): number => Number(inputs.has(name.slice(0, name.lastIndexOf("."))));
+  const files = namesIn(tree.path)
+    .filter((name) => pattern.test(name))
+    .map((name) => ({ name, bytes: spaceHeldBy(join(tree.path, name)) }))
+    .sort((a, b) => isInput(b) - isInput(a) || a.bytes - b.bytes);
+  let room = disk.freeBytes(other) - LEFT_FREE_BYTES;
+  return files.filter(({ bytes }) => {
+    if (bytes === 0 || bytes > room) return false;
+    room -= bytes;
+    return true;
+  });
+}
