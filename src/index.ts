@@ -3,11 +3,13 @@ import { resolve } from "node:path";
 import { usage } from "./model/errors.ts";
 import { COMPACT } from "./operations/compact.ts";
 import { COMPACTION_STATS } from "./operations/compactionstats.ts";
+import { DU } from "./operations/du.ts";
 import { perform, type Request } from "./operations/from-code.ts";
 import { INSPECT } from "./operations/inspect.ts";
 import type {
   CompactionStatsOptions,
   CompactOptions,
+  DuOptions,
   OpenOptions,
   PlanOptions,
   ScanOptions,
@@ -19,6 +21,7 @@ import { PLAN } from "./operations/plan.ts";
 import type {
   CompactionStatsResult,
   CompactResult,
+  DuResult,
   PlanResult,
   Scan,
   ScannedRow,
@@ -39,6 +42,8 @@ export type {
   CompactionStatsResult,
   CompactOptions,
   CompactResult,
+  DuOptions,
+  DuResult,
   OpenOptions,
   PlanOptions,
   PlanResult,
@@ -103,6 +108,11 @@ export async function compactionstats(
   options: CompactionStatsOptions = {},
 ): Promise<CompactionStatsResult> {
   return (await perform(COMPACTION_STATS, requestOf(trees), options)).result;
+}
+
+/** Accounts for every byte below the paths, with what would free it. */
+export async function du(trees: Trees, options: DuOptions = {}): Promise<DuResult> {
+  return (await perform(DU, requestOf(trees), options)).result;
 }
 
 /** Reads every live file, checks it, and gives a digest of the live rows. */

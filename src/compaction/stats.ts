@@ -2,7 +2,7 @@ import { sumOf } from "../model/collections.ts";
 import type { Failure } from "../model/errors.ts";
 import type { Gauge } from "../model/plan.ts";
 import type { Shape } from "../model/shape.ts";
-import { type Tree, totalBytes } from "../model/tree.ts";
+import { type OtherBytes, type Tree, totalBytes } from "../model/tree.ts";
 import { pictureOf, type TreePlan } from "./planner.ts";
 
 export interface Urgency {
@@ -12,7 +12,7 @@ export interface Urgency {
   readonly pendingBytes: number;
 }
 
-export interface TreeStats extends Shape, Urgency {
+export interface TreeStats extends Shape, Urgency, Partial<OtherBytes> {
   readonly tree: Tree;
   readonly strategy: string;
   /** Undefined unless every file has the count. */
@@ -48,6 +48,7 @@ export function statsOf(plan: TreePlan): TreeStats {
     strategy: plan.strategy.name,
     ...pictureOf(tree, plan.strategy, plan.settings).shape,
     ...urgencyOf(plan),
+    ...tree.otherBytes,
     rows: total("rows"),
     tombstones: total("tombstones"),
     reclaimableBytes: sumOf(plan.tasks, (task) => task.bytesFreed) + totalBytes(tree.unreferenced ?? []),

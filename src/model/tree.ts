@@ -63,6 +63,8 @@ export interface Tree {
   readonly notes?: readonly string[];
   /** Likewise, but only when there is nothing to do. */
   readonly idleNotes?: readonly string[];
+  /** Space that it holds beside its files, where the engine accounts for that by tree. */
+  readonly otherBytes?: OtherBytes;
   /** Ids of live files that are not on disk. */
   readonly missing?: readonly string[];
   /** Set if they may be sound, in a place that the directory does not record. */
@@ -81,6 +83,14 @@ interface CellTreeFacts {
   /** Files outside the tree that may hold the same keys: other repair states, other disks, staging. */
   readonly neighbours?: readonly SstFile[];
   readonly repaired?: boolean;
+}
+
+export interface OtherBytes {
+  /** The write-ahead logs that its unflushed writes keep on disk. Trees of one directory may pin the same. */
+  readonly logBytes: number;
+  readonly blobBytes: number;
+  /** The part of `blobBytes` that nothing refers to. */
+  readonly blobGarbageBytes: number;
 }
 
 export interface StrayFile {

@@ -8,6 +8,7 @@ import { type Tree, totalBytes } from "../model/tree.ts";
 import { realDisk } from "../storage/disk.ts";
 import { readText } from "../storage/text.ts";
 import { withinDuration } from "./deadline.ts";
+import { spaceHint } from "./du.ts";
 import { named, STRATEGY } from "./flags.ts";
 import { heldBackJson, refusalJson, taskJson } from "./forecast.ts";
 import { loadTrees } from "./load.ts";
@@ -17,9 +18,11 @@ import { PLAN, type Plans, planTrees } from "./plan.ts";
 import { needOfForce, warnOfIdleFlags, withImpliedStrategy } from "./planning.ts";
 import type { CompactedTree, CompactResult, PlanResult } from "./results.ts";
 
-interface Compacted {
+export interface Compacted {
   readonly results: readonly TreeResult[];
   readonly seconds: number;
+  /** With nothing done: the space that `du` could explain. */
+  readonly hint?: string;
 }
 
 const SAVED_PLAN = option(
@@ -105,10 +108,12 @@ export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Field
       for (const refusal of result.refusals) diagnostics.fail(refusal.failure, result.tree);
       if (result.failure) diagnostics.fail(result.failure, result.tree);
     }
-    return { results, seconds };
+    const wasIdle = results.every(({ tasksDone, failure, outOfTime }) => tasksDone === 0 && !failure && !outOfTime);
+    const idle = wasIdle ? results.map(({ after }) => ({ tree: after, compacts: true })) : [];
+    return { results, seconds, hint: await spaceHint(call, idle) };
   },
   json(done: Compacted | Plans): Fields<CompactResult> | Fields<PlanResult> {
     if ("forecasts" in done) return PLAN.json(done);
-    return { trees: done.results.map(treeJson), seconds: Number(done.seconds.toFixed(3)) };
+    return { trees: done.results.map(treeJson), seconds: Number(done.seconds.toFixed(3)), hint: done.hint };
   },
 };

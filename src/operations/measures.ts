@@ -60,4 +60,7 @@ export const MEASURES: readonly Measure[] = [
     limit: "max-stall-ratio",
     of: stallRatioOf,
   },
+  figure("logBytes", "bytes of write-ahead logs that unflushed writes pin", "bytes", "max-log-bytes"),
+  figure("blobBytes", "bytes in blob files", "bytes", "max-blob-bytes"),
+  figure("blobGarbageBytes", "bytes of garbage in blob files", "bytes", "max-blob-garbage-bytes"),
 ];

@@ -27,6 +27,8 @@ export interface StatsOptions extends OpenOptions {}
 
 export interface CompactionStatsOptions extends OpenOptions {}
 
+export interface DuOptions extends OpenOptions {}
+
 export interface PlanOptions extends OpenOptions {
   /** A file in which to save the plan, for the `plan` option of `compact`. */
   out?: string;

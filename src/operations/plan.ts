@@ -8,7 +8,8 @@ import { option } from "../model/options.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
 import { realDisk } from "../storage/disk.ts";
 import { named, STRATEGY, withShort } from "./flags.ts";
-import { type Forecast, forecastJson, type Schedule } from "./forecast.ts";
+import { spaceHint } from "./du.ts";
+import { type Forecast, forecastJson, hasWork, type Schedule } from "./forecast.ts";
 import { loadTrees } from "./load.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
 import { warnOfIdleFlags, withImpliedStrategy } from "./planning.ts";
@@ -21,6 +22,8 @@ export interface Plans {
   readonly schedule: Schedule;
   /** The file that `--out` names. */
   readonly savedAs?: string;
+  /** With nothing to do: the space that `du` could explain. */
+  readonly hint?: string;
 }
 
 const OUT = withShort("o", option("out", "save the plan for `compact --plan`", named("file"), undefined));
@@ -73,7 +76,8 @@ export async function planTrees(
     saveOutput(savedAs, savePlans(forecasts.map(({ plan }) => plan)), trees);
   }
   forecasts.sort((a, b) => worstFirst(urgencyOf(a.plan), urgencyOf(b.plan)));
-  return { forecasts, schedule: scheduleOf(forecasts, call), savedAs };
+  const idle = forecasts.some(hasWork) ? [] : forecasts.map(({ plan }) => ({ ...plan, compacts: !plan.cannotWrite }));
+  return { forecasts, schedule: scheduleOf(forecasts, call), savedAs, hint: await spaceHint(call, idle) };
 }
 
 export const PLAN = {
@@ -84,8 +88,9 @@ export const PLAN = {
     warnOfIdleFlags(trees, call);
     return planTrees(trees, call);
   },
-  json: ({ forecasts, schedule }: Plans): Fields<PlanResult> => ({
+  json: ({ forecasts, schedule, hint }: Plans): Fields<PlanResult> => ({
     trees: forecasts.map(forecastJson),
     schedule: schedule.map((batch) => batch.map(({ tree, command }) => ({ tree: tree.name, command }))),
+    hint,
   }),
 } satisfies Operation<Plans, Fields<PlanResult>>;

@@ -181,6 +181,8 @@ export interface PlanResult extends Result {
   readonly trees: readonly PlannedTree[];
   /** Batches of the engine's own commands. Those of one batch may run at the same time. */
   readonly schedule: readonly (readonly { readonly tree: string; readonly command: string }[])[];
+  /** With nothing to do: the space that `du` could explain. */
+  readonly hint?: string;
 }
 
 export interface CompactedTree extends NamedTree, Ledger {
@@ -208,6 +210,8 @@ export interface CompactedTree extends NamedTree, Ledger {
 export interface CompactResult extends Result {
   readonly trees: readonly CompactedTree[];
   readonly seconds: number;
+  /** With nothing to do: the space that `du` could explain. */
+  readonly hint?: string;
 }
 
 /** Null where the engine does not record it. */
@@ -220,6 +224,9 @@ export type Figures = Shape & {
   readonly pendingBytes: number;
   readonly score: number | null;
   readonly stallRatio: number | null;
+  readonly logBytes: number | null;
+  readonly blobBytes: number | null;
+  readonly blobGarbageBytes: number | null;
 };
 
 export interface MeasuredTree extends NamedTree, Figures {
@@ -231,6 +238,31 @@ export interface MeasuredTree extends NamedTree, Figures {
 export interface StatsResult extends Result {
   /** Worst first. */
   readonly trees: readonly MeasuredTree[];
+}
+
+interface Amount {
+  readonly files: number;
+  readonly bytes: number;
+  /** What following the advice frees without costing a row. */
+  readonly reclaimableBytes: number;
+}
+
+export interface KindOfUse extends Amount {
+  /** Such as `live`, `logs` or `orphans`. Later releases may add kinds. */
+  readonly kind: string;
+  /** For parts of it, largest first: what would free them, or why they have to stay. */
+  readonly advice: readonly (Amount & { readonly text: string })[];
+}
+
+export interface DuResult extends Result {
+  readonly trees: readonly NamedTree[];
+  /** Largest first. It adds up to `totalBytes`. */
+  readonly usage: readonly KindOfUse[];
+  readonly totalBytes: number;
+  /** What the further names of hard-linked files would add. */
+  readonly hardLinkedBytes: number;
+  /** On the fullest of the paths' disks. */
+  readonly freeBytes: number;
 }
 
 export interface ActiveTask extends Omit<NamedTree, "name"> {

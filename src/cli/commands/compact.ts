@@ -42,7 +42,7 @@ export const command: Command = {
     if ("forecasts" in done) return { json, view: (): Block[] => viewPlans(done, all) };
     return {
       json,
-      view: (): Block[] => viewCompact(done.results, done.seconds, all),
+      view: (): Block[] => viewCompact(done, all),
       exitCode: done.results.some(fellShort) ? EXIT.failed : EXIT.done,
     };
   },

@@ -16,6 +16,7 @@ export const COMMANDS: readonly CommandEntry[] = [
     () => import("./compactionstats.ts"),
   ),
   entry("stats", "Amplification and backlog of each tree, worst first", () => import("./stats.ts")),
+  entry("du", "Where the disk went: every byte by kind, and what would free it", () => import("./du.ts")),
   entry("verify", "Read everything, check it, and print a digest of the live rows", () => import("./verify.ts")),
   entry("scan", "The live rows of a tree, or the entries of one data file", () => import("./scan.ts")),
   entry("history", "Past flushes and compactions, from the engine's manifest", () => import("./history.ts")),

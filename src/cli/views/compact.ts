@@ -3,6 +3,7 @@ import { groupBy, sumOf } from "../../model/collections.ts";
 import { addLedgers, EMPTY_LEDGER, type Ledger } from "../../model/ledger.ts";
 import { totalBytes } from "../../model/tree.ts";
 import { counted, showCount, showDuration, showSize } from "../../model/units.ts";
+import type { Compacted } from "../../operations/compact.ts";
 import {
   type Block,
   bold,
@@ -150,12 +151,13 @@ function viewRemaining(results: readonly TreeResult[], all: boolean): Block[] {
   ];
 }
 
-export function viewCompact(results: readonly TreeResult[], seconds: number, all: boolean): Block[] {
+export function viewCompact({ results, seconds, hint }: Compacted, all: boolean): Block[] {
   const idle = results.filter(isIdle).map(({ tree }) => tree);
   const where = results.length > 1 ? ` in ${counted(idle.length, "tree")}: ${labelsOf(idle, all)}` : "";
   return sections([
     viewChanged(results.filter(hasChanged), all),
     [...viewLedger(results, seconds), ...(idle.length > 0 ? [line(`Nothing to do${where}.`)] : [])],
     viewRemaining(results, all),
+    hint ? [line(hint)] : [],
   ]);
 }

@@ -138,7 +138,7 @@ function viewTotal(forecasts: readonly Forecast[], savedAs?: string): Block[] {
   ];
 }
 
-export function viewPlans({ forecasts, schedule, savedAs }: Plans, all: boolean): Block[] {
+export function viewPlans({ forecasts, schedule, savedAs, hint }: Plans, all: boolean): Block[] {
   if (forecasts.length === 0) return [];
   const notable = (forecast: Forecast): boolean =>
     fitsInSections(forecasts, all) || hasWork(forecast) || Boolean(forecast.plan.heldBack?.length);
@@ -157,5 +157,6 @@ export function viewPlans({ forecasts, schedule, savedAs }: Plans, all: boolean)
     viewCautions(forecasts, all),
     viewHandOver(leftToEngine, "For the engine to run", all, schedule),
     viewTotal(forecasts, savedAs),
+    hint ? [line(hint)] : [],
   ]);
 }

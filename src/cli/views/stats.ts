@@ -41,6 +41,9 @@ const COLUMNS: readonly ColumnOf<TreeStats>[] = [
   optional(numberColumn("TOMB-\nSTONES", (stats) => stats.tombstones || undefined)),
   optional(sizeColumn("RECLAIM-\nABLE", (stats) => stats.reclaimableBytes || undefined)),
   optional(numberColumn("ROWS", (stats) => stats.rows)),
+  optional(sizeColumn("LOGS", (stats) => stats.logBytes || undefined)),
+  optional(sizeColumn("BLOBS", (stats) => stats.blobBytes || undefined)),
+  optional(sizeColumn("BLOB\nGARBAGE", (stats) => stats.blobGarbageBytes || undefined)),
 ];
 
 /** The tree that is nearest to a stall, or with `all` every tree that has such limits. */

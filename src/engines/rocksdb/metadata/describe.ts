@@ -2,7 +2,7 @@ import { basename, dirname } from "node:path";
 import { sumOf } from "../../../model/collections.ts";
 import type { Failure } from "../../../model/errors.ts";
 import { showBytes } from "../../../model/text.ts";
-import { type Tree, totalBytes } from "../../../model/tree.ts";
+import { type OtherBytes, type Tree, totalBytes } from "../../../model/tree.ts";
 import { counted, showSize } from "../../../model/units.ts";
 import { BYTES_COUNTED_AT_ONCE } from "./counts.ts";
 import { logFolderIn } from "./database.ts";
@@ -56,9 +56,20 @@ function logNoteOf({ database: { logs, logSummary }, family }: FamilyFiles): str
   ];
 }
 
-/** What a family's list of tables does not show. */
-export function notesOf(contents: FamilyFiles): Pick<Tree, "notes" | "idleNotes" | "missingCause"> {
+function otherBytesOf({ database: { logs, logSummary }, family }: FamilyFiles): OtherBytes {
+  const blobs = liveBlobFiles(family);
+  const pinsLogs = !logSummary || logSummary.unflushed.get(family.id);
   return {
+    logBytes: pinsLogs ? totalBytes(logs.filter((log) => log.number >= family.logNumber)) : 0,
+    blobBytes: totalBytes(blobs),
+    blobGarbageBytes: sumOf(blobs, (blob) => blob.garbageBytes),
+  };
+}
+
+/** What a family's list of tables does not show. */
+export function notesOf(contents: FamilyFiles): Pick<Tree, "notes" | "idleNotes" | "otherBytes" | "missingCause"> {
+  return {
+    otherBytes: otherBytesOf(contents),
     notes: blobNoteOf(contents),
     idleNotes: contents.database.backup ? [] : logNoteOf(contents),
     missingCause: signOfOtherPaths(contents),

@@ -1,0 +1,29 @@
+import { basename, dirname, join } from "node:path";
+import { exists } from "../../../storage/files.ts";
+import type { Accountant, Use } from "../../usage.ts";
+import { SEGMENT_NAME, SHARED_DATA_NAME } from "./detect.ts";
+
+/** Folders in a backend's storage root, which has a `cluster_id`. */
+const ROOT_FOLDERS: ReadonlyMap<string, Use> = new Map([
+  ["trash", { kind: "dropped", advice: "The backend empties trash/ after trash_file_expire_time_sec." }],
+  ["snapshot", { kind: "snapshots", advice: "The backend deletes them after snapshot_expire_time_sec." }],
+  ["persistent", { kind: "indexes" }],
+]);
+const SEGMENT: Use = {
+  kind: "live",
+  advice: "Segments. Only StarRocks knows which are stale, and deletes those itself.",
+};
+
+export const STARROCKS_ACCOUNTANT: Accountant = {
+  engines: ["starrocks"],
+  useOfFolder(path: string): Use | undefined {
+    const use = ROOT_FOLDERS.get(basename(path));
+    return use && exists(join(dirname(path), "cluster_id")) ? use : undefined;
+  },
+  useOfFile(path: string): Use | undefined {
+    const name = basename(path);
+    if (SEGMENT_NAME.test(name)) return SEGMENT;
+    const isHeader = /^\d+\.hdr$/.test(name) || (name === "meta" && /^\d+$/.test(basename(dirname(path))));
+    return isHeader || SHARED_DATA_NAME.test(name) ? { kind: "manifest" } : undefined;
+  },
+};
