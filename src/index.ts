@@ -12,27 +12,35 @@ import type {
   DuOptions,
   OpenOptions,
   PlanOptions,
+  PruneOptions,
+  RepairOptions,
   ScanOptions,
   SimulateOptions,
   StatsOptions,
+  UndoOptions,
   VerifyOptions,
 } from "./operations/options.ts";
 import { PLAN } from "./operations/plan.ts";
+import { REPAIR } from "./operations/repair.ts";
 import type {
   CompactionStatsResult,
   CompactResult,
   DuResult,
   PlanResult,
+  PruneResult,
+  RepairResult,
   Scan,
   ScannedRow,
   SimulateResult,
   StatsResult,
   Trees,
+  UndoResult,
   VerifyResult,
 } from "./operations/results.ts";
 import { scanFromCode } from "./operations/scan.ts";
 import { SIMULATE } from "./operations/simulate.ts";
 import { STATS } from "./operations/stats.ts";
+import { PRUNE, UNDO } from "./operations/undo.ts";
 import { VERIFY } from "./operations/verify.ts";
 
 export { Failure } from "./model/errors.ts";
@@ -47,6 +55,10 @@ export type {
   OpenOptions,
   PlanOptions,
   PlanResult,
+  PruneOptions,
+  PruneResult,
+  RepairOptions,
+  RepairResult,
   Scan,
   ScannedRow,
   ScanOptions,
@@ -55,6 +67,8 @@ export type {
   StatsOptions,
   StatsResult,
   Trees,
+  UndoOptions,
+  UndoResult,
   VerifyOptions,
   VerifyResult,
 };
@@ -95,6 +109,21 @@ export function compact(trees: Trees, options: CompactOptions & { dryRun: true }
 export function compact(trees: Trees, options?: CompactOptions): Promise<CompactResult | PlanResult>;
 export async function compact(trees: Trees, options: CompactOptions = {}): Promise<CompactResult | PlanResult> {
   return (await perform(COMPACT, requestOf(trees), options)).result;
+}
+
+/** Takes back the last `compact` with `keepInputs`, or the last `repair`. A tree that has changed since is in `errors`. */
+export async function undo(trees: Trees, options: UndoOptions = {}): Promise<UndoResult> {
+  return (await perform(UNDO, requestOf(trees), options)).result;
+}
+
+/** Deletes the files that were kept for `undo`. */
+export async function prune(trees: Trees, options: PruneOptions = {}): Promise<PruneResult> {
+  return (await perform(PRUNE, requestOf(trees), options)).result;
+}
+
+/** Finds, and with `apply` does, the least that lets the engine start. */
+export async function repair(trees: Trees, options: RepairOptions = {}): Promise<RepairResult> {
+  return (await perform(REPAIR, requestOf(trees), options)).result;
 }
 
 /** Amplification and backlog of each tree. */

@@ -8,12 +8,11 @@ import { appeared } from "../storage/local-store.ts";
 import type { Store } from "../storage/store.ts";
 import { isInside, Scratch } from "./journal.ts";
 
-/** A policy that keeps what edits remove. Without one, it is gone after the commit. */
-export interface Retention {
-  /** Called before the directory changes. If it throws, the edit is not committed. */
-  keep(edit: Edit): Promise<void>;
-  /** The edit that `keep` last saw has been carried out. */
-  confirm(): void;
+/** Keeps what an edit removes. It is called before the directory changes, and if it throws, nothing is committed. */
+export type Retention = (edit: Edit) => void;
+
+function inStages<File extends { readonly stage?: number }>(files: readonly File[]): File[][] {
+  return [...groupBy(files, ({ stage = 0 }) => stage)].sort(([a], [b]) => a - b).map(([, stage]) => stage);
 }
 
 /** The one commit protocol, and its recovery, for one directory whose locks are held. Nothing else deletes data. */
@@ -50,16 +49,15 @@ export class Committer {
     this.#assertBalanced(edit);
     // Before the journal names them, or recovery would take another program's file for a leftover.
     for (const { key } of added) if (await this.#store.stat(key)) throw appeared(key);
-    await retention?.keep(edit);
+    retention?.(edit);
     this.#isBroken = true;
     const files = [...added, ...removed].map(({ key }) => key);
     if (!edit.isOwnJournal)
       this.scratch.writeJournal({ switchDirectory: dirname(edit.record.key), files }, edit.record.from);
-    await this.#store.put(added, { ifAbsent: true });
+    for (const stage of inStages(added)) await this.#store.put(stage, { ifAbsent: true });
     await session.commit(edit);
     await this.#delete(removed);
     this.scratch.removeJournal();
-    retention?.confirm();
     this.#isBroken = false;
     return edit;
   }
@@ -99,8 +97,7 @@ export class Committer {
   }
 
   async #delete(files: readonly OldFile[]): Promise<void> {
-    const stages = [...groupBy(files, ({ stage = 0 }) => stage)].sort(([a], [b]) => a - b);
-    for (const [, stage] of stages) await this.#store.delete(stage.map(({ key }) => key));
+    for (const stage of inStages(files)) await this.#store.delete(stage.map(({ key }) => key));
   }
 
   #assertBalanced({ ledger, siblings = [] }: Edit): void {

@@ -8,8 +8,9 @@ import { Scheduler, sideBySide } from "../runtime/scheduler.ts";
 import { outstandingLoan } from "../storage/loan.ts";
 import { LocalStore } from "../storage/local-store.ts";
 import type { Store } from "../storage/store.ts";
+import { newRun } from "./kept.ts";
 import { keepLocks } from "./lock-keeper.ts";
-import { MAX_BYTES } from "./options.ts";
+import { KEEP_INPUTS, MAX_BYTES } from "./options.ts";
 import { runPasses } from "./passes.ts";
 import type { TreePlan } from "./planner.ts";
 import type { Effort } from "./room.ts";
@@ -55,6 +56,7 @@ export async function compactTrees(trees: readonly Tree[], request: CompactReque
     disk: pool.disk,
     store: request.store ?? new LocalStore(pool.disk),
     scheduler: new Scheduler(pool.disk, pool.threads, request.settings.get(MAX_BYTES)),
+    run: request.settings.get(KEEP_INPUTS) ? newRun("compact") : undefined,
     directories: new Map(),
     compactions: [],
   };

@@ -14,6 +14,7 @@ export const SCRATCH_DIR = option(
   { ...TEXT, placeholder: "dir" },
   undefined,
 );
+export const KEEP_INPUTS = option("keep-inputs", "keep the files that it replaces, for `undo`", SWITCH, false);
 export const VERIFY = option("verify", "read every row before and after, and compare the digests", SWITCH, false);
 export const REMOVE_ORPHANS = option(
   "remove-orphans",
@@ -29,6 +30,7 @@ export const COMPACT_OPTIONS: readonly OptionSpec[] = [
   MAX_BYTES,
   MAX_DURATION,
   SCRATCH_DIR,
+  KEEP_INPUTS,
   VERIFY,
   REMOVE_ORPHANS,
 ];

@@ -61,11 +61,21 @@ function missingFile(tree: Tree): Failure | undefined {
   if (first === undefined) return undefined;
   if (tree.missingCause) return tree.missingCause;
   const more = others.length > 0 ? ` (and ${counted(others.length, "other")})` : "";
-  return damaged(`${tree.path}: the live file ${first}${more} is missing`);
+  return damaged(
+    `${tree.path}: the live file ${first}${more} is missing`,
+    "Restore the file from a backup or a replica. Without one, `lsmctl repair` shows what dropping it would cost.",
+  );
 }
 
 function priceWithoutInputs(task: AdmittedTask, { read, written }: { read: number; written: number }): PlannedTask {
-  return { ...task, outputs: [], bytesRead: read, bytesWritten: written, bytesFreed: read - written, peakBytes: written };
+  return {
+    ...task,
+    outputs: [],
+    bytesRead: read,
+    bytesWritten: written,
+    bytesFreed: read - written,
+    peakBytes: written,
+  };
 }
 
 /** Passes a proposal, fresh or saved, through the engine's safety rules, and prices what is left. */

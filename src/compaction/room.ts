@@ -7,11 +7,11 @@ import { totalBytes } from "../model/tree.ts";
 import { KIB, MIB, showSize } from "../model/units.ts";
 import { interruption } from "../runtime/meter.ts";
 import type { Scheduler } from "../runtime/scheduler.ts";
-import { realPath } from "../storage/files.ts";
+import { realPath, spaceHeldBy } from "../storage/files.ts";
 import { Loan } from "../storage/loan.ts";
 import { SCRATCH_DIR } from "./options.ts";
 import type { PlannedTask, TreePlan } from "./planner.ts";
-import { type Lendable, lendableFiles, spaceHeldBy } from "./scratch-dir.ts";
+import { type Lendable, lendableFiles } from "./scratch-dir.ts";
 import { inSteps, spaceFor } from "./space.ts";
 
 /**
@@ -76,7 +76,7 @@ export class Room {
     const given = settings.get(SCRATCH_DIR);
     const other = given === undefined ? undefined : realPath(given);
     const lendable = other === undefined ? [] : lendableFiles(plan.tree, whole, other, disk);
-    const stepped = await inSteps(whole, plan);
+    const stepped = await inSteps(whole, plan, free);
     const needsSteps = stepped && (spaceFor(stepped) <= free || spaceFor(whole) > free + totalBytes(lendable));
     const task = needsSteps ? stepped : whole;
     const last = this.#attempts.get(keyOf(task));

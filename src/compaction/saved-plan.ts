@@ -62,7 +62,8 @@ export function savePlans(plans: readonly TreePlan[]): string {
     fingerprint: fingerprintOf(tree),
     windowSeconds,
     tasks: tasks.flatMap(({ kind, inputs, reason, rule, group, peakBytes, output }) => {
-      if (kind === "flush") throw usage("a flush cannot be saved in a plan", "Run `compact --flush`, and plan after that.");
+      if (kind === "flush")
+        throw usage("a flush cannot be saved in a plan", "Run `compact --flush`, and plan after that.");
       // The engine adds this one again.
       if (kind === "shrink") return [];
       return { kind, inputs: inputs.map((file) => file.id), reason, rule, group, peakBytes, output };

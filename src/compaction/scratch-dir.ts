@@ -1,17 +1,15 @@
 // `--scratch-dir`: which disks are safe to borrow, and which files to lend them.
-import { accessSync, constants, lstatSync, statSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { findEngine } from "../engines/registry.ts";
 import { refused, usage } from "../model/errors.ts";
 import type { Task } from "../model/plan.ts";
 import type { Tree } from "../model/tree.ts";
 import { MIB } from "../model/units.ts";
 import type { Disk } from "../storage/disk.ts";
-import { namesIn, realPath, statOf } from "../storage/files.ts";
+import { assertWritable, closedFolder, namesIn, realPath, spaceHeldBy, statOf } from "../storage/files.ts";
 import { loanFolderOf } from "../storage/loan.ts";
 
 const LEFT_FREE_BYTES = MIB;
-const STAT_BLOCK_BYTES = 512;
 const EMPTIED_AT_BOOT = /^\/tmp(\/|$)/;
 const CHOOSE_ANOTHER = "Give --scratch-dir a folder on another disk that outlasts a reboot.";
 
@@ -21,29 +19,11 @@ export interface Lendable {
   readonly bytes: number;
 }
 
-/** The space that deleting this name would free: none if the file has another, as in a checkpoint. */
-export function spaceHeldBy(path: string): number {
-  const stats = lstatSync(path, { throwIfNoEntry: false });
-  return stats?.isFile() && stats.nlink === 1 ? stats.blocks * STAT_BLOCK_BYTES : 0;
-}
-
-/** A folder on the way to `path` that the directory's owner, as whom the engine runs, may not enter. */
-function closedFolder(path: string, directory: string): string | undefined {
-  const { uid, gid } = statSync(directory);
-  if (uid === 0 || uid === process.getuid?.()) return undefined;
-  for (let folder = path; folder !== dirname(folder); folder = dirname(folder)) {
-    const stats = statSync(folder);
-    const bit = stats.uid === uid ? constants.S_IXUSR : stats.gid === gid ? constants.S_IXGRP : constants.S_IXOTH;
-    if ((stats.mode & bit) === 0) return folder;
-  }
-  return undefined;
-}
-
 /** Throws unless the engine could still read a lent file after a kill and a reboot. Returns warnings. */
 export function checkScratchDir(given: string, trees: readonly Tree[], disk: Disk): string[] {
   if (!statOf(given)?.isDirectory()) throw usage(`--scratch-dir: ${given} is not a folder`, CHOOSE_ANOTHER);
   const other = realPath(given);
-  accessSync(other, constants.W_OK | constants.X_OK);
+  assertWritable(other);
   const volume = disk.volumeOf(other);
   const warnings = new Set<string>();
   for (const { path } of trees.filter(({ engine }) => findEngine(engine).linkableFile)) {

@@ -10,6 +10,8 @@ import type { PlannedTask, TreePlan } from "./planner.ts";
 
 /** Room for a manifest and a journal beside the outputs. */
 const BOOKKEEPING_BYTES = 64 * KIB;
+/** A step also rewrites parts of the inputs that it cannot release yet, so it aims well below the free space. */
+const STEPS_IN_FREE_SPACE = 4;
 
 /** The free space in which a task is expected to fit even if no row goes. */
 export function spaceFor({ peakBytes }: PlannedTask): number {
@@ -46,10 +48,15 @@ export function runnableTasks({ tasks }: TreePlan): PlannedTask[] {
 }
 
 /** The same task with several commits and a lower peak, where the engine's layout allows that. */
-export async function inSteps(task: PlannedTask, { tree, settings }: TreePlan): Promise<PlannedTask | undefined> {
+export async function inSteps(whole: PlannedTask, plan: TreePlan, freeBytes: number): Promise<PlannedTask | undefined> {
+  const { tree, settings } = plan;
+  const task = {
+    ...whole,
+    output: { ...whole.output, releaseEarly: true, stepBytes: freeBytes / STEPS_IN_FREE_SPACE },
+  };
   const peakBytes = await findEngine(tree.engine).peakInSteps?.(tree, task, settings);
   if (peakBytes === undefined || (task.kind === "merge" && peakBytes >= task.peakBytes)) return undefined;
-  return { ...task, peakBytes, output: { ...task.output, releaseEarly: true } };
+  return { ...task, peakBytes };
 }
 
 /** Whether a round fits on its disk. */
@@ -65,12 +72,13 @@ export interface Fit {
 export async function fitOf(plan: TreePlan, freeNow: number): Promise<Fit> {
   const tasks = runnableTasks(plan);
   const drops = tasks.filter((task) => task.kind === "drop");
-  const canDrop = drops.length > 0 && (spaceFor(drops[0]) <= freeNow || (await inSteps(drops[0], plan)) !== undefined);
+  const canDrop =
+    drops.length > 0 && (spaceFor(drops[0]) <= freeNow || (await inSteps(drops[0], plan, freeNow)) !== undefined);
   const freeBytes = freeNow + (canDrop ? sumOf(drops, (task) => task.bytesFreed) : 0);
   let neededBytes = 0;
   for (const task of tasks) {
     if (task.kind === "drop" && canDrop) continue;
-    const stepped = spaceFor(task) > freeBytes ? await inSteps(task, plan) : undefined;
+    const stepped = spaceFor(task) > freeBytes ? await inSteps(task, plan, freeBytes) : undefined;
     neededBytes = Math.max(neededBytes, spaceFor(stepped ?? task));
   }
   return { fits: neededBytes <= freeBytes, freeBytes, neededBytes };

@@ -12,9 +12,11 @@ import type { Pool } from "../runtime/pool.ts";
 import { type Scheduler, sideBySide } from "../runtime/scheduler.ts";
 import { Loan, outstandingLoan } from "../storage/loan.ts";
 import type { Strategy } from "../strategies/strategy.ts";
-import { Committer } from "./commit.ts";
+import { Committer, type Retention } from "./commit.ts";
+import { Keeper, type Run } from "./kept.ts";
 import { REMOVE_ORPHANS, VERIFY } from "./options.ts";
 import { admitAgain, admitProposal, type PlannedTask, planTree, strategyFor, type TreePlan } from "./planner.ts";
+import { openSession } from "./rescue.ts";
 import { type Effort, OutOfRoom, Room } from "./room.ts";
 import type { SavedTree } from "./saved-plan.ts";
 import { bestFirst, runnableTasks } from "./space.ts";
@@ -37,6 +39,8 @@ export interface TreeResult {
   heldBack: readonly HeldBack[];
   readonly advice: string[];
   orphansRemoved: readonly StrayFile[];
+  /** With `--keep-inputs`: what stays on the disk until `prune`. */
+  keptBytes?: number;
   /** With `--verify`: the tree as it was left. */
   verdict?: Verdict;
   /** `--max-duration` ended the run before the tree was finished. */
@@ -57,6 +61,8 @@ export interface Executor extends SessionContext {
   readonly signal?: AbortSignal;
   readonly pool: Pool;
   readonly scheduler: Scheduler;
+  /** With `--keep-inputs`. */
+  readonly run?: Run;
   readonly directories: Map<string, Directory>;
   /** One for each chosen tree, and for any other that their tasks change. */
   readonly compactions: TreeCompaction[];
@@ -86,6 +92,7 @@ export class TreeCompaction {
   /** Other trees that this one's tasks have changed. */
   readonly #siblings = new Set<TreeCompaction>();
   #expiredAnything = false;
+  #keeper?: Keeper;
   /** What is left of a round that is not proposed twice: a saved plan's, or that of a strategy that runs once. */
   #unfinished?: TreePlan;
 
@@ -137,6 +144,9 @@ export class TreeCompaction {
 
   /** Needs the locks. Whatever goes wrong, it tries to leave nothing of its own behind. */
   async compact(effort: Effort): Promise<void> {
+    // Another tree of the directory may have had its turn since the last pass, and receipts are undone last to first.
+    const { run, disk } = this.#executor;
+    this.#keeper = run && new Keeper(run, this.result.tree, disk);
     try {
       await this.#runRounds(effort);
       await this.#recover();
@@ -161,8 +171,7 @@ export class TreeCompaction {
 
   async #session(): Promise<Session> {
     const directory = this.#directory;
-    directory.session ??= await this.#engine.openSession?.(this.result.tree, this.#executor);
-    if (!directory.session) throw new Error(`${this.#engine.name} admitted a tree that it cannot write to`);
+    directory.session ??= await openSession(this.result.tree, this.#executor);
     return directory.session;
   }
 
@@ -314,11 +323,22 @@ export class TreeCompaction {
         scratchPath: () => committer.scratch.newPath(),
         advise: (sentence) => this.#advise(sentence),
       };
+      const retention = this.#retentionFor(task, session);
       for await (const draft of session.prepare(tree, task, context)) {
-        this.#book(await committer.commit(session, check ? (): Edit => check(draft()) : draft), task, session);
+        const checked = check ? (): Edit => check(draft()) : draft;
+        this.#book(await committer.commit(session, checked, retention), task, session);
       }
     });
     this.result.tasksDone++;
+  }
+
+  /** A flush or a shorter manifest changes no row and replaces no table, so there is nothing to take back. */
+  #retentionFor({ inputs }: PlannedTask, session: Session): Retention | undefined {
+    const keeper = this.#keeper;
+    if (!keeper || inputs.length === 0) return undefined;
+    return (edit: Edit): void => {
+      this.result.keptBytes = (this.result.keptBytes ?? 0) + keeper.keep(edit, session);
+    };
   }
 
   #book({ ledger, siblings = [] }: Edit, task: PlannedTask, session: Session): void {

@@ -8,6 +8,7 @@ import { realPath } from "../storage/files.ts";
 import { SCRATCH_FOLDER } from "../storage/local-store.ts";
 import { type WalkedEntry, walkFrom } from "../storage/walk.ts";
 import { isInside } from "./journal.ts";
+import { KEPT_FOLDER } from "./kept.ts";
 
 interface Amount {
   files: number;
@@ -34,7 +35,14 @@ export interface DiskUsage {
 
 const OTHER: Use = { kind: "other" };
 const OWN_FOLDERS: ReadonlyMap<string, Use> = new Map([
-  [".lsmctl-kept", { kind: "kept" }],
+  [
+    KEPT_FOLDER,
+    {
+      kind: "kept",
+      advice: "Kept for `lsmctl undo`. `lsmctl prune` deletes them, and with them the way back.",
+      spareBytes: WHOLE_FILE,
+    },
+  ],
   [
     SCRATCH_FOLDER,
     {

@@ -31,6 +31,8 @@ export interface BrokenTree {
 /** A strategy's tasks, fresh or from a saved plan. */
 export interface Request extends Pick<Proposal, "tasks" | "windowSeconds"> {
   readonly strategy: Pick<Strategy, "name" | "needsSortedLevels">;
+  /** For `undo` and `repair`, which have no tasks and read no row, so that a missing or damaged file is no obstacle. */
+  readonly isRescue?: boolean;
 }
 
 export interface AdmittedTask extends Task {
@@ -51,6 +53,17 @@ export interface Admission {
   readonly heldBack?: readonly HeldBack[];
   /** The tasks have to run one after another. */
   readonly serial?: boolean;
+}
+
+/** A small file that names the manifest, and what it has to say for the engine to start. */
+export interface PointerFix {
+  readonly path: string;
+  /** What is wrong with it now. */
+  readonly cause: string;
+  readonly text: string;
+  /** A file whose owner and mode it takes. */
+  readonly like: string;
+  readonly locks: readonly LockRequest[];
 }
 
 /** Some of a tree's live rows, as the engine would return them. */
@@ -102,6 +115,10 @@ export interface Engine<T extends Tree = Tree> {
   detect(place: Place, forced: boolean): boolean | Promise<boolean>;
   /** Reads metadata only. A tree may name a sibling engine that only the metadata tells apart. */
   load(place: Place, settings: Settings, forced: boolean): Promise<(T | BrokenTree)[]>;
+  /** For `repair`, where one damaged file makes `load` fail: the directory's trees, with such files as `missing`. */
+  salvage?(path: string, settings: Settings, forced: boolean): Promise<T[]>;
+  /** For `repair`. Undefined if the pointer is sound. Throws unless the files leave no doubt what it has to say. */
+  pointerFix?(path: string): Promise<PointerFix | undefined>;
   /** Fills in `tombstones` where `load` would have to open every file for them. */
   countTombstones?(tree: T): Promise<T>;
   /** The one way to say no. It grows or refuses tasks until no row can be lost or brought back. */
@@ -117,6 +134,8 @@ export interface Engine<T extends Tree = Tree> {
   leastJobBytes?(tree: T, settings: Settings, tasks?: readonly Task[]): Promise<number>;
   /** The scratch space of an admitted task if it is run with `releaseEarly`. Undefined if that is not possible. */
   peakInSteps?(tree: T, task: Task, settings: Settings): Promise<number | undefined>;
+  /** Names the part of its directory that `undo` takes back as one. Absent: the whole directory is one part. */
+  partOf?(tree: T): string;
   /** The locks that the running engine holds. */
   locks?(tree: T): LockRequest[];
   /** Called with the locks held, for the directory of this tree. It trusts nothing that was read before. */

@@ -11,6 +11,13 @@ export interface OldFile {
   readonly key: string;
   /** Files are deleted by rising stage, each durable before the next, for an engine that needs an order. 0 if absent. */
   readonly stage?: number;
+  /** Its key until the commit, if that renames it. */
+  readonly was?: string;
+}
+
+export interface NewFile extends Upload {
+  /** Files appear by rising stage, likewise. */
+  readonly stage?: number;
 }
 
 /** A data file with its companions, such as its indexes. */
@@ -19,7 +26,7 @@ type FileSet<File> = readonly File[];
 /** One atomic step from a directory's old state to its new one. Plain data, to which an engine may add its own. */
 export interface Edit {
   /** They mean nothing to the engine until the commit, and never replace a file. */
-  readonly added: readonly FileSet<Upload>[];
+  readonly added: readonly FileSet<NewFile>[];
   /** The file whose appearance commits: a manifest delta, `CURRENT`, or a sealed deletion log. */
   readonly record: Upload;
   /** Data that nothing needs after the commit. */
@@ -40,7 +47,9 @@ export interface Edit {
  */
 export type Draft<E extends Edit = Edit> = () => E;
 
-export interface TaskContext extends Workspace {
+/** What it takes to draft an edit. */
+export interface EditContext {
+  readonly disk: Disk;
   /** Flags and clock over the tree's own options. */
   readonly settings: Settings;
   /** The window that the strategy used, for an engine that stores it. */
@@ -49,6 +58,20 @@ export interface TaskContext extends Workspace {
   scratchPath(): string;
   /** Something the user should do or know afterwards. Repeats are shown once. */
   advise(sentence: string): void;
+}
+
+export interface TaskContext extends EditContext, Workspace {}
+
+/** One part of a directory at one moment (see `Engine.partOf`), as `undo` needs it. Receipts store these as they are. */
+export interface Snapshot {
+  /** A text for each live file, which tells it from any other. */
+  readonly files: readonly string[];
+  /** Changes with whatever else would make older files read differently, such as a truncation or a new schema. */
+  readonly identity: string;
+  /** Changes when the engine has taken writes, even if they left no file. */
+  readonly progress?: string;
+  /** The engine's own entries for the files, from which `restore` makes them live again. */
+  readonly entries: string;
 }
 
 export interface SessionContext {
@@ -72,6 +95,20 @@ export interface Session<T extends Tree = Tree, E extends Edit = Edit> {
    * for each step when inputs are released early, and goes on once that is committed.
    */
   prepare(tree: T, task: Task, context: TaskContext): AsyncIterable<Draft<E>>;
+  /** Takes missing or damaged files out of the tree, unread. Their rows are booked as expired. */
+  discard(tree: T, ids: readonly string[], context: EditContext): AsyncIterable<Draft<E>>;
+  /** A part as it is, or as an edit that was just drafted would leave it. Undefined if it has been dropped. */
+  snapshot(part: string, after?: E): Snapshot | undefined;
+  /**
+   * A new edit that gives each part the files of an earlier snapshot, by its `entries`. Logs, counters and all else stay
+   * as they are now, so no newer write is lost. `kept` are the files that have left the directory since.
+   */
+  restore(
+    tree: T,
+    entries: ReadonlyMap<string, string>,
+    kept: readonly Upload[],
+    context: EditContext,
+  ): AsyncIterable<Draft<E>>;
   /** The engine's atomic step, taken once the added files are in place. Throws if the manifest has moved meanwhile. */
   commit(edit: E): Promise<void>;
   /** Whether the engine needs a file in its present state. Leftovers and orphans are deleted only if it does not. */

@@ -18,6 +18,8 @@ export interface OutputSpec {
   readonly windowSeconds?: number;
   /** Release each input as soon as the output has passed it. */
   readonly releaseEarly?: boolean;
+  /** With `releaseEarly`: commit once about this many bytes of input can go. Absent: `maxFileBytes`. */
+  readonly stepBytes?: number;
 }
 
 export interface Task {
@@ -32,6 +34,8 @@ export interface Task {
   readonly group?: string;
   /** The scratch space that it needs, where that is less than its inputs. */
   readonly peakBytes?: number;
+  /** A merge that also removes rows, which a flag asked for and the directory's options would keep. */
+  readonly expiresByFlag?: boolean;
   /** Further facts for the reader, by camel-case name. */
   readonly details?: Readonly<Record<string, string | number | boolean>>;
 }

@@ -1,5 +1,6 @@
-import { COMPACT_OPTIONS, SCRATCH_DIR } from "../compaction/options.ts";
-import { admitProposal, strategyFor } from "../compaction/planner.ts";
+import { lossesToFlags } from "../compaction/losses.ts";
+import { COMPACT_OPTIONS, KEEP_INPUTS, SCRATCH_DIR } from "../compaction/options.ts";
+import { admitProposal, strategyFor, type TreePlan } from "../compaction/planner.ts";
 import type { SavedPlan, SavedTree } from "../compaction/saved-plan.ts";
 import type { TreeResult } from "../compaction/tree-compaction.ts";
 import { usage } from "../model/errors.ts";
@@ -8,6 +9,7 @@ import { type Tree, totalBytes } from "../model/tree.ts";
 import { realDisk } from "../storage/disk.ts";
 import { readText } from "../storage/text.ts";
 import { withinDuration } from "./deadline.ts";
+import { Diagnostics } from "./diagnostics.ts";
 import { spaceHint } from "./du.ts";
 import { named, STRATEGY } from "./flags.ts";
 import { heldBackJson, refusalJson, taskJson } from "./forecast.ts";
@@ -54,6 +56,12 @@ async function dryRun(trees: readonly Tree[], saved: SavedPlan | undefined, call
   });
 }
 
+/** The first rounds. Whatever goes wrong here is left for the run itself to report. */
+async function plansOf(trees: readonly Tree[], saved: SavedPlan | undefined, call: Call): Promise<TreePlan[]> {
+  const { forecasts } = await dryRun(trees, saved, { ...call, diagnostics: new Diagnostics() });
+  return forecasts.map(({ plan }) => plan);
+}
+
 function treeJson(result: TreeResult): CompactedTree {
   const sizeOf = ({ files }: Tree): CompactedTree["after"] => ({ files: files.length, bytes: totalBytes(files) });
   return {
@@ -67,6 +75,7 @@ function treeJson(result: TreeResult): CompactedTree {
     after: sizeOf(result.after),
     advice: result.advice,
     orphansRemoved: result.orphansRemoved,
+    keptBytes: result.keptBytes,
     liveRows: result.verdict?.liveRows,
     digest: result.verdict?.digest,
     notRun: result.notRun.map(taskJson),
@@ -90,12 +99,19 @@ export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Field
     if (!saved) warnOfIdleFlags(trees, call);
     const scratchDir = settings.get(SCRATCH_DIR);
     if (scratchDir !== undefined) {
+      if (settings.get(KEEP_INPUTS)) {
+        throw usage(
+          "--scratch-dir and --keep-inputs cannot both be given",
+          "Kept inputs free no space, so lent files could not come back. Copy the directory to the other disk as a backup instead.",
+        );
+      }
       const { checkScratchDir } = await import("../compaction/scratch-dir.ts");
       for (const warning of checkScratchDir(scratchDir, trees, realDisk)) diagnostics.warn(warning);
     }
     if (settings.get(DRY_RUN)) return dryRun(trees, saved, call);
 
     const { compactTrees } = await import("../compaction/compact.ts");
+    await call.beforeLosses?.(async () => lossesToFlags(await plansOf(trees, saved, call)));
     const startedAt = performance.now();
     const results = await watcher((watch) =>
       withinDuration(settings, calledAt, watch, (timed) =>

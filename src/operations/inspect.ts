@@ -14,7 +14,7 @@ export function rawKey(key: Key): string {
 }
 
 /** In the terms of a listing, so that the output loads as one: times count the tree's `timeUnit`, and keys are raw. */
-function fileJson(tree: Tree, file: SstFile): InspectedFile {
+export function fileJson(tree: Tree, file: SstFile): InspectedFile {
   const { time, keys, sequences } = file;
   const unit = NANOS_PER[tree.timeUnit ?? "ns"];
   return {

@@ -1,3 +1,4 @@
+import type { Loss } from "../compaction/losses.ts";
 import type { OptionSpec } from "../model/options.ts";
 import { Settings } from "../model/settings.ts";
 import type { Progress } from "../runtime/progress.ts";
@@ -29,6 +30,8 @@ export interface Call {
   readonly all: boolean;
   /** Warnings, and failures of single trees. */
   readonly diagnostics: Diagnostics;
+  /** Lets the caller warn of the rows that its flags will delete, before anything changes. It may throw to stop the call. */
+  beforeLosses?(find: () => Promise<Loss[]>): Promise<void>;
 }
 
 /** How the caller follows and stops long work. */

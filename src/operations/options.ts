@@ -56,10 +56,26 @@ export interface CompactOptions extends VerifyOptions {
   maxDuration?: Duration;
   /** A folder on another disk, whose space is borrowed if the tree's own is too full. */
   scratchDir?: string;
+  /** Keeps the files that it replaces, for `undo`. */
+  keepInputs?: boolean;
   /** Reads every row before and after, and compares the digests. */
   verify?: boolean;
   /** Also deletes data files that no manifest references. */
   removeOrphans?: boolean;
+}
+
+export interface UndoOptions extends OpenOptions {
+  /** Changes nothing, and returns what it would do. */
+  dryRun?: boolean;
+}
+
+export interface PruneOptions extends UndoOptions {}
+
+export interface RepairOptions extends OpenOptions {
+  /** Missing or damaged data files to take out of their trees, by name or path. */
+  drop?: string | readonly string[];
+  /** Without it, nothing is changed. */
+  apply?: boolean;
 }
 
 /** `from` and `to` are keys, or for a time series times. Both ends are included. */
@@ -195,6 +211,7 @@ interface StrategyAndEngineOptions {
   compactionGuardMinOutputFileSize?: Size;
   schema?: string;
   drained?: boolean;
+  stopped?: boolean;
   dataFileDirectories?: string;
   shards?: number;
   tablets?: number;

@@ -194,6 +194,8 @@ export interface CompactedTree extends NamedTree, Ledger {
   readonly after: Size;
   readonly advice: readonly string[];
   readonly orphansRemoved: readonly UnreferencedFile[];
+  /** With `keepInputs`: what stays on the disk until `prune`. */
+  readonly keptBytes?: number;
   /** These two come with `verify`. */
   readonly liveRows?: number;
   readonly digest?: string;
@@ -212,6 +214,47 @@ export interface CompactResult extends Result {
   readonly seconds: number;
   /** With nothing to do: the space that `du` could explain. */
   readonly hint?: string;
+}
+
+/** What one run kept of one tree. */
+export interface KeptFiles extends NamedTree, Size {
+  /** The folder that holds them. */
+  readonly folder: string;
+  /** The command that kept them, and when it started, in ISO 8601. */
+  readonly command: string;
+  readonly keptAt: string;
+  /** The rows that the command let expire, or took out. */
+  readonly rowsExpired: number;
+}
+
+export interface UndoResult extends Result {
+  /** Those that were put back or, for `prune`, deleted. Newest first. */
+  readonly trees: readonly KeptFiles[];
+  /** False with `dryRun`. */
+  readonly applied: boolean;
+}
+
+export interface PruneResult extends UndoResult {}
+
+export interface RepairStep extends NamedTree {
+  /** `rewrite` restores the file that names the manifest. `drop` takes a data file out of the tree. */
+  readonly action: "rewrite" | "drop";
+  /** Its name, or for a drop its id. */
+  readonly file: string;
+  readonly cause: string;
+  /** `needs-drop`: it is done only if `drop` names the file. */
+  readonly status: "needs-drop" | "planned" | "done";
+  /** For `rewrite`: the manifest that matches the files. */
+  readonly manifest?: string;
+  /** For `drop`: what is known of the file. Its rows are lost, and older versions in its range may reappear. */
+  readonly atRisk?: InspectedFile;
+  /** Where what was left of the file is now. */
+  readonly setAsideIn?: string;
+}
+
+export interface RepairResult extends Result {
+  readonly trees: readonly NamedTree[];
+  readonly steps: readonly RepairStep[];
 }
 
 /** Null where the engine does not record it. */

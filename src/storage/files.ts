@@ -1,10 +1,13 @@
 import * as fs from "node:fs";
+import { dirname } from "node:path";
 import { damaged, refused } from "../model/errors.ts";
 import { MIB, showSize } from "../model/units.ts";
 import { naming } from "./disk.ts";
 
 /** The most that is read into memory as one file. */
 export const LARGEST_WHOLE_FILE = 500 * MIB;
+
+const STAT_BLOCK_BYTES = 512;
 
 function isAbsence(error: unknown): boolean {
   return error instanceof Error && "code" in error && (error.code === "ENOENT" || error.code === "ENOTDIR");
@@ -110,4 +113,27 @@ export function withFile<T>(path: string, use: (file: ByteSource) => T): T {
 /** A directory, and no link to one. */
 export function isRealDirectory(path: string): boolean {
   return fs.lstatSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
+}
+
+/** The space that deleting this name would free: none if the file has another, as in a checkpoint. */
+export function spaceHeldBy(path: string): number {
+  const stats = fs.lstatSync(path, { throwIfNoEntry: false });
+  return stats?.isFile() && stats.nlink === 1 ? stats.blocks * STAT_BLOCK_BYTES : 0;
+}
+
+/** A folder on the way to `path` that the directory's owner, as whom the engine runs, may not enter. */
+export function closedFolder(path: string, directory: string): string | undefined {
+  const { uid, gid } = fs.statSync(directory);
+  if (uid === 0 || uid === process.getuid?.()) return undefined;
+  for (let folder = path; folder !== dirname(folder); folder = dirname(folder)) {
+    const stats = fs.statSync(folder);
+    const bit =
+      stats.uid === uid ? fs.constants.S_IXUSR : stats.gid === gid ? fs.constants.S_IXGRP : fs.constants.S_IXOTH;
+    if ((stats.mode & bit) === 0) return folder;
+  }
+  return undefined;
+}
+
+export function assertWritable(folder: string): void {
+  fs.accessSync(folder, fs.constants.W_OK | fs.constants.X_OK);
 }

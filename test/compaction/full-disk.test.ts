@@ -106,7 +106,9 @@ describe("a disk with too little room for a task's inputs", () => {
 
   it.each([1, 2, 3])("releases a level's inputs in steps, in history %i", async (seed) => {
     const path = join(temporaryDirectory(), "db");
-    await using(openRocksDB(path), (store) => writeHistory(store, seed, { keys: 1500, flushes: 1, noRangeDeletes: true }));
+    await using(openRocksDB(path), (store) =>
+      writeHistory(store, seed, { keys: 1500, flushes: 1, noRangeDeletes: true }),
+    );
     const flags = { ...MAJOR, "target-file-size-base": "2KiB", bottommost: "force" };
     await compact(path, flags);
     await using(openRocksDB(path), async (store) => {
@@ -120,7 +122,7 @@ describe("a disk with too little room for a task's inputs", () => {
     });
     const rows = await rowsIn(copyOf(path));
     const written: string[] = [];
-    const { disk } = withFree(path, 48 * KIB);
+    const { disk } = withFree(path, 60 * KIB);
     const rename = (from: string, to: string) => {
       written.push(basename(to));
       disk.rename(from, to);

@@ -4,13 +4,16 @@ import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync
 import { dirname, join } from "node:path";
 import { beforeAll, expect, it } from "vitest";
 import { COMPACT } from "../../src/operations/compact.ts";
+import { DU } from "../../src/operations/du.ts";
 import { type Flag, treeFlags } from "../../src/operations/flags.ts";
 import { camelCase } from "../../src/operations/from-code.ts";
 import { INSPECT } from "../../src/operations/inspect.ts";
 import { PLAN } from "../../src/operations/plan.ts";
+import { REPAIR } from "../../src/operations/repair.ts";
 import { SCAN } from "../../src/operations/scan.ts";
 import { SIMULATE } from "../../src/operations/simulate.ts";
 import { STATS } from "../../src/operations/stats.ts";
+import { PRUNE, UNDO } from "../../src/operations/undo.ts";
 import { VERIFY } from "../../src/operations/verify.ts";
 import { fixture, temporaryDirectory } from "../support/files.ts";
 
@@ -51,7 +54,7 @@ it("runs the example of docs/library.md", () => {
 
 it("exports only what is promised", () => {
   const { stdout } = node("-e", 'import("lsmctl").then((library) => console.log(Object.keys(library).join()))');
-  expect(stdout).toBe("Failure,compact,compactionstats,open,plan,scan,simulate,stats,verify\n");
+  expect(stdout).toBe("Failure,compact,compactionstats,du,open,plan,prune,repair,scan,simulate,stats,undo,verify\n");
 });
 
 /** Values that the flag takes, and that its option's type therefore has to allow. */
@@ -71,6 +74,10 @@ it("has declarations that need no other package, with an option for each flag an
     Stats: STATS,
     Verify: VERIFY,
     Scan: SCAN,
+    Du: DU,
+    Undo: UNDO,
+    Prune: PRUNE,
+    Repair: REPAIR,
     Simulate: SIMULATE,
   };
   const checks = Object.entries(operations).map(([name, { options }]) => {

@@ -42,10 +42,16 @@ function appendBatch(path: string, ...fields) {
 }
 
 function setOption(path: string, section: string, line: string) {
-  const file = join(path, readdirSync(path).findLast((name) => name.startsWith("OPTIONS")));
+  const file = join(
+    path,
+    readdirSync(path).findLast((name) => name.startsWith("OPTIONS")),
+  );
   const [before, after] = readFileSync(file, "utf8").split(`[${section}]\n`);
   const own = after.replace(new RegExp(`^ *${line.split("=")[0]}=.*\n`, "m"), "");
-  writeFileSync(file, `${before}[${section}]\n${after.split("\n[")[0].includes(line.split("=")[0]) ? `  ${line}\n${own}` : `  ${line}\n${after}`}`);
+  writeFileSync(
+    file,
+    `${before}[${section}]\n${after.split("\n[")[0].includes(line.split("=")[0]) ? `  ${line}\n${own}` : `  ${line}\n${after}`}`,
+  );
 }
 
 describe("a flush", () => {

@@ -7,7 +7,7 @@ import { SCRATCH_FOLDER } from "../../src/storage/local-store.ts";
 import { temporaryDirectory } from "./files.ts";
 import { type Image, imageAfter, imageOf, LOSSES, writeImage } from "./power-cut.ts";
 import { recordingDisk } from "./recording-disk.ts";
-import { compact, type Flags, load, plan, tryCompact } from "./run.ts";
+import { compact, type Flags, load, plan, tryCompact, undoAll } from "./run.ts";
 import { smallDisk, spaceUsedBy } from "./small-disk.ts";
 
 export interface Scenario {
@@ -18,6 +18,8 @@ export interface Scenario {
   rowsOf(directory: string): Promise<string[]> | string[];
   /** The plan expires rows: any of those may be gone, but no other, and none may appear. */
   expires?: boolean;
+  /** Runs in place of `compact`, and returns its failures. The rows then have to be those before it or those after it. */
+  command?(directory: string, disk: Disk): Promise<{ kind: string; message: string }[]>;
   /** The directory's disk has only this much free. */
   freeBytes?: number;
   /** There is a second disk, which `--scratch-dir` names. */
@@ -76,13 +78,18 @@ async function prepare(scenario: Scenario) {
     return { disk: tamper?.(sized) ?? sized, calls };
   }
   const soundDisk = () => diskFor(undefined, (disk) => disk).disk;
+  const attempt = async (directory: string, disk: Disk) =>
+    scenario.command?.(directory, disk) ??
+    (await tryCompact(directory, flags, { disk })).flatMap(({ failure }) => failure ?? []);
+  const finish = async (directory: string, disk: Disk) =>
+    scenario.command ? expect(await attempt(directory, disk)).toEqual([]) : compact(directory, flags, { disk });
   const strays = async (directory: string) =>
     (await load(directory, flags)).flatMap((tree) => tree.unreferenced ?? []).map((file) => basename(file.path));
   const before = await within(start, scenario.rowsOf);
   const straysBefore = await within(start, strays);
   const { calls, end } = await within(start, async (directory) => {
     const { disk, calls } = diskFor();
-    await compact(directory, flags, { disk });
+    await finish(directory, disk);
     return { calls, end: imageOf(root) };
   });
   expect(calls.length, "the scenario has work to do").toBeGreaterThan(0);
@@ -91,31 +98,42 @@ async function prepare(scenario: Scenario) {
       calls.map(({ call }) => call),
       "the scenario has to borrow",
     ).toContain("symlink");
-  const required = scenario.expires ? await within(end, scenario.rowsOf) : before;
+  const required = scenario.expires || scenario.command ? await within(end, scenario.rowsOf) : before;
 
   const judged = new Set<string>();
   async function expectRows(image: Image, label: string) {
     if (judged.has(signature(image, false))) return;
     judged.add(signature(image, false));
     const rows = await within(image, scenario.rowsOf).catch((error) => expect.unreachable(`${label}: ${error}`));
-    expect({ lost: lacking(required, rows), appeared: lacking(rows, before) }, label).toEqual({
-      lost: [],
-      appeared: [],
-    });
+    if (scenario.command) expect([before, required], label).toContainEqual(rows);
+    else
+      expect({ lost: lacking(required, rows), appeared: lacking(rows, before) }, label).toEqual({
+        lost: [],
+        appeared: [],
+      });
   }
   /** The rows are there, and a second run finishes the job and leaves nothing behind. */
   async function expectRecoverable(image: Image, label: string) {
     await expectRows(image, label);
+    if (flags["keep-inputs"] && !scenario.command) {
+      const undone = await within(image, async (directory) => {
+        expect(await undoAll(directory, flags, soundDisk()), `${label}, then undo`).toEqual([]);
+        return scenario.rowsOf(directory);
+      });
+      expect(undone, `${label}, then undo`).toEqual(before);
+    }
     await within(image, async (directory) => {
       if (borrows) {
         await tryCompact(directory, scenario.flags, { disk: soundDisk() });
         expect(leftovers(imageOf(root)), `${label}, then a run without --scratch-dir`).toEqual([]);
       }
-      await compact(directory, flags, { disk: soundDisk() }).catch((error) => expect.unreachable(`${label}: ${error}`));
+      await finish(directory, soundDisk()).catch((error) => expect.unreachable(`${label}: ${error}`));
       const finished = imageOf(root);
+      if (scenario.command) expect(await within(finished, scenario.rowsOf), label).toEqual(required);
       await expectRows(finished, `${label}, then a second run`);
       expect(leftovers(finished), label).toEqual([]);
       expect(lacking(await strays(directory), straysBefore), `${label}: leftovers`).toEqual([]);
+      if (scenario.command) return;
       const plans = (await plan(directory, flags)).filter((left) => !left.strategy.runsOnce?.(left.settings));
       expect(
         plans.flatMap((left) => left.tasks.filter((task) => !task.cannotExecute)),
@@ -123,7 +141,7 @@ async function prepare(scenario: Scenario) {
       ).toEqual([]);
     });
   }
-  return { root, flags, diskFor, start, calls, within, expectRows, expectRecoverable };
+  return { root, attempt, diskFor, start, calls, within, expectRows, expectRecoverable };
 }
 
 function tally(kind: string, cases: number) {
@@ -152,17 +170,14 @@ export async function expectSurvivesPowerCuts(scenario: Scenario) {
 
 /** Fails every call in turn with ENOSPC and EIO, and also cuts the power once the run has tidied up. */
 export async function expectSurvivesFailedCalls(scenario: Scenario) {
-  const { root, flags, diskFor, start, calls, within, expectRows, expectRecoverable } = await prepare(scenario);
+  const { root, attempt, diskFor, start, calls, within, expectRows, expectRecoverable } = await prepare(scenario);
   let cases = 0;
   for (const code of ["ENOSPC", "EIO"]) {
     for (let at = 0; at < calls.length; at++, cases++) {
       const label = `${code} at call ${at + 1} (${calls[at].call} ${calls[at].path})`;
       const left = await within(start, async (directory) => {
         const run = diskFor({ at, code });
-        const results = await tryCompact(directory, flags, { disk: run.disk });
-        const failures = results.flatMap((result) =>
-          result.failure ? [`${result.failure.kind}: ${result.failure.message}`] : [],
-        );
+        const failures = (await attempt(directory, run.disk)).map(({ kind, message }) => `${kind}: ${message}`);
         // On a small disk, running out of space is expected, and the task is tried again.
         if (code !== "ENOSPC" || scenario.freeBytes === undefined)
           expect(failures.join("\n"), label).toMatch(/^refused: .*(no space left|input\/output error)/);

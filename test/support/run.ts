@@ -3,6 +3,9 @@ import { planTree } from "../../src/compaction/planner.ts";
 import { verifyTrees } from "../../src/compaction/verify.ts";
 import { discoverTrees } from "../../src/engines/discover.ts";
 import { Settings } from "../../src/model/settings.ts";
+import { callOf } from "../../src/operations/operation.ts";
+import { undoLastRun } from "../../src/operations/undo.ts";
+import type { Disk } from "../../src/storage/disk.ts";
 import { workersOn } from "./observed-workers.ts";
 
 /** Flags by name without dashes. `strategy`, `engine`, `tree` (an exact name) and `now` (seconds) work too. */
@@ -44,4 +47,16 @@ export async function compact(path: string, flags: Flags = {}, request: Partial<
 
 export async function verify(path: string, flags: Flags = {}) {
   return verifyTrees(await load(path, flags), { settings: settingsOf(flags) });
+}
+
+export const callOn = (path: string, flags: Flags = {}) =>
+  callOf([path], new Map(Object.entries(flags).map(([name, value]) => [name, [value]])));
+
+/** Takes back the last run, if one kept anything. Returns the failures. */
+export async function undoAll(path: string, flags: Flags, disk: Disk) {
+  const call = callOn(path, flags);
+  await undoLastRun(call, disk).catch((error) => {
+    if (!error.message.includes("nothing to undo")) throw error;
+  });
+  return call.diagnostics.errors;
 }

@@ -1,6 +1,7 @@
 import type { TreeResult } from "../../compaction/tree-compaction.ts";
 import { COMPACT } from "../../operations/compact.ts";
 import type { Command, CommandCall, Outcome } from "../command.ts";
+import { countdownFor, YES } from "../countdown.ts";
 import { EXIT } from "../exit-codes.ts";
 import { QUIET } from "../flags.ts";
 import { watching } from "../progress.ts";
@@ -18,7 +19,7 @@ export const command: Command = {
     "Merges and drops files in place, round after round until the strategy is satisfied, and accounts for every row. " +
     "Stop the server first: a directory in use is refused. Each task commits on its own, so Ctrl-C or a crash loses " +
     "no data and keeps the finished tasks.",
-  options: [...COMPACT.options, QUIET],
+  options: [...COMPACT.options, YES, QUIET],
   explainsStrategies: true,
   examples: [
     ["lsmctl compact /data", "With the strategy that each tree is configured with"],
@@ -27,13 +28,16 @@ export const command: Command = {
       "lsmctl compact /data/db --strategy major --verify",
       "Merge everything, and prove that the live rows are the same",
     ],
+    ["lsmctl compact /data --ttl 30d --keep-inputs", "Expire old rows, with a way back through `undo`"],
+    ["lsmctl compact /data --scratch-dir /mnt/spare", "On a full disk, borrow another"],
     ["lsmctl compact /data --rate-limit 50MB --max-bytes 20GB", "Go gently, and stop after 20 GiB"],
     ["lsmctl compact /data --quiet --max-duration 2h", "From cron, within a maintenance window"],
     ["lsmctl compact --plan plan.json", "Run what `plan --out` saved"],
   ],
   async run(call: CommandCall): Promise<Outcome> {
     const { diagnostics, host, all } = call;
-    const done = await COMPACT.run(call, async (work) => {
+    const warned = { ...call, beforeLosses: countdownFor(call) };
+    const done = await COMPACT.run(warned, async (work) => {
       // Warnings come first, while the user can still stop it.
       if (!call.settings.get(QUIET)) await diagnostics.flush(host, all);
       return watching("Compacting", call, work);

@@ -9,7 +9,10 @@ export const COMMANDS: readonly CommandEntry[] = [
   entry("inspect", "What is here: the engine, its options and every live file", () => import("./inspect.ts")),
   entry("runs", "Windows or levels, with their sorted runs drawn as bars", () => import("./runs.ts")),
   entry("plan", "What a compaction would do, why, and at what cost", () => import("./plan.ts")),
-  entry("compact", "Carry the plan out in place (the only command that changes data)", () => import("./compact.ts")),
+  entry("compact", "Carry the plan out in place", () => import("./compact.ts")),
+  entry("undo", "Put back the files that `compact --keep-inputs` replaced", () => import("./undo.ts")),
+  entry("prune", "Delete the files that were kept for `undo`", () => import("./prune.ts")),
+  entry("repair", "Show, and with --apply do, the least that lets the engine start", () => import("./repair.ts")),
   entry(
     "compactionstats",
     "The tasks that lsmctl is running now, and those pending",

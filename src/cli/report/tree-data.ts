@@ -79,7 +79,7 @@ function taskOf(task: PlannedTask, drawing: Drawing): TaskData {
   const result =
     kind === "merge" ? ` → ${counted(outputs.length, "file")}` : kind === "move" ? ` → L${task.output.level}` : "";
   return {
-    kind,
+    kind: kind === "flush" || kind === "shrink" ? "merge" : kind,
     summary: printable(`${showFiles(inputs)}${result}${group ? ` · ${group}` : ""}`),
     reason: printable(task.reason),
     inputs: drawing.placesOf(inputs),

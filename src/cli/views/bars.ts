@@ -58,7 +58,7 @@ export function ruler(left: string, right: string): Drawing {
 }
 
 /** A bar that is `fraction` full. */
-function meter(fraction: number, width: number, style: Style): Text {
+export function meter(fraction: number, width: number, style: Style): Text {
   const full = Math.floor(Math.max(0, Math.min(1, fraction || 0)) * width);
   return [styled(style, "█".repeat(full)), dim(GAP.repeat(width - full))];
 }

@@ -26,9 +26,9 @@ function describeRows({ rowsIn, rowsOut, superseded, deleted, expired }: Ledger)
   return `${showCount(rowsIn)} in = ${terms.join(" + ")}`;
 }
 
-function describeBytes({ bytesIn, bytesOut }: Ledger): string {
+function describeBytes({ bytesIn, bytesOut }: Ledger, keeps: boolean): string {
   const change =
-    bytesOut === bytesIn
+    bytesOut === bytesIn || keeps
       ? ""
       : bytesOut < bytesIn
         ? `, ${showSize(bytesIn - bytesOut)} freed`
@@ -65,6 +65,7 @@ function viewChanged(changed: readonly TreeResult[], all: boolean): Block[] {
 function viewLedger(results: readonly TreeResult[], seconds: number): Block[] {
   const ledger = results.reduce((sum, result) => addLedgers(sum, result.ledger), EMPTY_LEDGER);
   const tasks = sumOf(results, (result) => result.tasksDone);
+  const kept = sumOf(results, (result) => result.keptBytes ?? 0);
   const orphans = results.flatMap((result) => result.orphansRemoved);
   const verified = results.filter((result) => result.verdict && !result.failure && !result.outOfTime);
   const digest = verified.length === 1 && verified[0].verdict?.digest;
@@ -72,7 +73,7 @@ function viewLedger(results: readonly TreeResult[], seconds: number): Block[] {
   const ledgerFacts: [string, string][] = [
     ["rows", describeRows(ledger)],
     ["files", `${showCount(ledger.filesIn)} in, ${showCount(ledger.filesOut)} out`],
-    ["bytes", describeBytes(ledger)],
+    ["bytes", describeBytes(ledger, kept > 0)],
   ];
   return [
     ...(tasks > 0
@@ -80,11 +81,15 @@ function viewLedger(results: readonly TreeResult[], seconds: number): Block[] {
       : []),
     facts([
       ...(ledger.filesIn > 0 ? ledgerFacts : []),
+      [
+        "kept",
+        kept > 0 ? `${showSize(kept)}, until \`lsmctl undo\` puts it back or \`lsmctl prune\` frees it` : undefined,
+      ],
       ["orphans", orphans.length > 0 ? `deleted ${showFiles(orphans)}` : undefined],
       [
         "verified",
         verified.length > 0
-          ? `${counted(verified.length, "tree")} read back in full${digest ? `, digest ${digest}` : ""}`
+          ? `${counted(verified.length, "tree")} read back in full${ledger.expired > 0 ? ", less the expired rows" : ""}${digest ? `, digest ${digest}` : ""}`
           : undefined,
       ],
     ]),

@@ -25,7 +25,13 @@ import { numberColumn, showFiles, showPath, sizeColumn, textColumn } from "./tre
 const MOST_TASKS = 10;
 const MOST_COMMANDS = 20;
 const MOST_IDS = 8;
-const KIND_STYLES: Readonly<Record<PlannedTask["kind"], Style>> = { merge: "green", move: "cyan", drop: "red", flush: "green", shrink: "cyan" };
+const KIND_STYLES: Readonly<Record<PlannedTask["kind"], Style>> = {
+  merge: "green",
+  move: "cyan",
+  drop: "red",
+  flush: "green",
+  shrink: "cyan",
+};
 
 function resultOf({ kind, inputs, output, outputs }: PlannedTask): string {
   if (kind === "drop") return "";
@@ -113,7 +119,9 @@ export function viewRefusals(refusals: readonly Refusal[], all: boolean): Block[
   const views = shown.map((alike) => {
     const [{ task, failure }] = alike;
     const what =
-      alike.length > 1 ? counted(alike.length, "task") : task.kind + (task.inputs.length > 0 ? ` of ${counted(task.inputs.length, "file")}` : "");
+      alike.length > 1
+        ? counted(alike.length, "task")
+        : task.kind + (task.inputs.length > 0 ? ` of ${counted(task.inputs.length, "file")}` : "");
     return line(styled("red", `Refused (${what}): `), `${showPath(failure.message)}. ${failure.nextStep}`);
   });
   return [...views, ...rest];

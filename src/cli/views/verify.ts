@@ -35,7 +35,7 @@ export function viewVerify(findings: readonly Finding[], all: boolean): Block[] 
     damaged.length > 0
       ? line(
           styled("red", `Damage in ${showCount(damaged.length)} of ${counted(checked.length, "tree")}.`),
-          " Restore those files from a backup or a replica.",
+          " Restore those files from a backup or a replica. Without one, `lsmctl repair` shows what lets the engine start.",
         )
       : line(`No damage found in ${counted(checked.length, "tree")}.`);
   return sections([

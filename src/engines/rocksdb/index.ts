@@ -8,7 +8,7 @@ import { exists } from "../../storage/files.ts";
 import type { LockRequest } from "../../storage/locks.ts";
 import { NUM_LEVELS } from "../../strategies/levels/options.ts";
 import { GUARD, GUARD_MIN_BYTES } from "../../strategies/levels/tikv.ts";
-import type { Admission, BrokenTree, Engine, Place, Reader, Request } from "../engine.ts";
+import type { Admission, BrokenTree, Engine, Place, PointerFix, Reader, Request } from "../engine.ts";
 import type { Session, SessionContext } from "../session.ts";
 import { backupsIn } from "./metadata/backup.ts";
 import type { EngineName } from "./metadata/database.ts";
@@ -66,6 +66,9 @@ function engineOf(
       (await import("./read/memory.ts")).leastJobBytes(tree, settings, tasks),
     peakInSteps: async (tree: FamilyTree, task: Task, settings: Settings): Promise<number | undefined> =>
       (await import("./safety/steps.ts")).peakInSteps(tree, task, settings),
+    pointerFix: async (path: string): Promise<PointerFix | undefined> =>
+      (await import("./safety/current.ts")).currentFix(path),
+    partOf: ({ family }: FamilyTree): string => String(family.id),
     locks,
     openSession: async (tree: FamilyTree, context: SessionContext): Promise<Session<FamilyTree>> =>
       (await import("./write/session.ts")).openSession(tree, context),
@@ -81,8 +84,11 @@ export const ROCKSDB_ENGINES: readonly Engine[] = [
   engineOf("rocksdb", "RocksDB", [FAMILIES, NUM_LEVELS, FLUSH, WAL_DIR], (place, forced) =>
     isDatabase(place) ? forced || hasOptions(place) : backupsIn(place).length > 0,
   ),
-  engineOf("tikv", "TiKV", [FAMILIES, DATABASE, GC_SAFE_POINT, GUARD, GUARD_MIN_BYTES, NUM_LEVELS, FLUSH, WAL_DIR], (place, forced) =>
-    isDatabase(place) ? forced : looksLikeStore(place, forced),
+  engineOf(
+    "tikv",
+    "TiKV",
+    [FAMILIES, DATABASE, GC_SAFE_POINT, GUARD, GUARD_MIN_BYTES, NUM_LEVELS, FLUSH, WAL_DIR],
+    (place, forced) => (isDatabase(place) ? forced : looksLikeStore(place, forced)),
   ),
   engineOf("leveldb", "LevelDB", [FLUSH], isDatabase),
 ];

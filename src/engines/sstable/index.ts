@@ -34,14 +34,19 @@ function sstableEngine(name: EngineName, title: string): Engine<SstableTree> {
     detect,
     load: async ({ path }: Place, settings: Settings, forced: boolean): Promise<SstableTree[]> =>
       (await import("./metadata/load.ts")).loadTable(path, settings, forced ? { engine: name } : {}),
-    admit: async (tree: SstableTree, { tasks }: Request, settings: Settings): Promise<Admission> =>
-      (await import("./safety/admit.ts")).admit(tree, tasks, settings),
+    salvage: async (path: string, settings: Settings, forced: boolean): Promise<SstableTree[]> =>
+      (await import("./metadata/load.ts")).loadTable(path, settings, {
+        salvages: true,
+        ...(forced && { engine: name }),
+      }),
+    admit: async (tree: SstableTree, request: Request, settings: Settings): Promise<Admission> =>
+      (await import("./safety/admit.ts")).admit(tree, request, settings),
     ownCommand,
     // ScyllaDB does not start beside a link, so no file is lent. A drop can do without space instead.
     peakInSteps: async (_tree: SstableTree, { kind }: Task): Promise<number | undefined> =>
       kind === "drop" ? 0 : undefined,
-    openSession: async (_tree: SstableTree, context: SessionContext): Promise<Session<SstableTree>> =>
-      new (await import("./write/session.ts")).TableSession(context),
+    openSession: async ({ path }: SstableTree, context: SessionContext): Promise<Session<SstableTree>> =>
+      new (await import("./write/session.ts")).TableSession(path, context),
     openReader: async (tree: SstableTree, _settings: Settings, workspace: Workspace): Promise<Reader> =>
       (await import("./read/reader.ts")).openReader(tree, workspace),
   };

@@ -7,6 +7,7 @@ export const SCHEMA = option(
   undefined,
 );
 export const DRAINED = option("drained", "your word that the node was drained and is stopped", SWITCH, false);
+export const STOPPED = option("stopped", "for `undo` and `repair`: your word that the node is stopped", SWITCH, false);
 export const FORCE = option("force", "delete expired files although the schema has an unknown option", SWITCH, false);
 export const DATA_DIRECTORIES = option(
   "data-file-directories",
@@ -27,6 +28,7 @@ export const TIMESTAMP_RESOLUTION = option(
 export const SSTABLE_OPTIONS: readonly OptionSpec[] = [
   SCHEMA,
   DRAINED,
+  STOPPED,
   FORCE,
   DATA_DIRECTORIES,
   SHARDS,

@@ -12,8 +12,6 @@ export interface LogRecord {
 }
 
 const LINE = /^(add|remove|commit|abort):\[([^,]*),(\d+),(\d+)\]\[(\d+)\]$/i;
-/** "lsmctl" in ASCII. As the node field of a log's UUID, it tells our logs from the engine's. */
-const OWN_NODE = "6c736d63746c";
 /** From 1582, where the time in a UUID starts, to 1970. */
 const UUID_EPOCH_MS = 12_219_292_800_000n;
 
@@ -55,14 +53,10 @@ export function parseLog(text: string): LogRecord[] {
   return records.filter((record) => record !== undefined);
 }
 
-export function isOwnLog(name: string): boolean {
-  return name.endsWith(`-${OWN_NODE}.log`);
-}
-
-/** The engine accepts only a time-based UUID. */
-export function ownLogName(version: string, nowMs: number): string {
+/** A log's name up to the last field of its UUID. The engine accepts only a time-based one. */
+export function logNameStem(version: string, nowMs: number): string {
   const time = ((BigInt(Math.floor(nowMs)) + UUID_EPOCH_MS) * 10_000n).toString(16).padStart(15, "0");
   const clock = (0x8000 | (randomBytes(2).readUInt16BE() & 0x3fff)).toString(16);
-  const id = [time.slice(7), time.slice(3, 7), `1${time.slice(0, 3)}`, clock, OWN_NODE].join("-");
-  return `${version === "da" ? "bti-" : ""}${version}_txn_compaction_${id}.log`;
+  const id = [time.slice(7), time.slice(3, 7), `1${time.slice(0, 3)}`, clock].join("-");
+  return `${version === "da" ? "bti-" : ""}${version}_txn_compaction_${id}`;
 }

@@ -13,6 +13,8 @@ export interface RegionState {
   readonly files: Map<string, FileMeta>;
   /** Rows in the write-ahead log have higher sequences than this. */
   flushedSequence: bigint;
+  /** The log entry up to which the last TRUNCATE of the whole table went. */
+  truncatedEntry?: bigint;
   /** The last compaction's window, as text such as `1h`. */
   window?: string;
   format: "flat" | "primary_key";
@@ -33,9 +35,13 @@ export interface FileChange {
 const WITH_METADATA = z.object({ metadata: OBJECT });
 const WITH_REMOVALS = z.object({ files_to_remove: z.array(z.object({ file_id: FILE_ID })) });
 const PROGRESS = { compaction_time_window: z.nullish(z.string()), flushed_sequence: z.nullish(INTEGER) };
-const CHECKPOINT = z.object({ ...PROGRESS, files: z.record(z.string(), OBJECT) });
+const CHECKPOINT = z.object({
+  ...PROGRESS,
+  files: z.record(z.string(), OBJECT),
+  truncated_entry_id: z.nullish(INTEGER),
+});
 const EDIT = z.object({ ...PROGRESS, files_to_add: z.array(OBJECT) });
-const WHOLE_TRUNCATION = z.object({ truncated_sequence: INTEGER });
+const WHOLE_TRUNCATION = z.object({ truncated_sequence: INTEGER, truncated_entry_id: z.nullish(INTEGER) });
 const DELTA = z.object({ actions: z.array(OBJECT) });
 
 export function emptyState(): RegionState {
@@ -59,6 +65,8 @@ export function stateFromCheckpoint(body: JsonObject | null): RegionState {
   const checkpoint = checked(CHECKPOINT, body);
   state.window = checkpoint.compaction_time_window || undefined;
   state.flushedSequence = BigInt(checkpoint.flushed_sequence ?? 0);
+  const truncated = checkpoint.truncated_entry_id ?? undefined;
+  state.truncatedEntry = truncated === undefined ? undefined : BigInt(truncated);
   for (const meta of Object.values(checkpoint.files).map(parseFileMeta)) state.files.set(meta.id, meta);
   return state;
 }
@@ -91,7 +99,9 @@ function applyEdit(state: RegionState, body: JsonObject): Pick<FileChange, "adde
 /** Only its keys tell a whole truncation from a partial one. */
 function applyTruncate(state: RegionState, body: JsonObject): FileMeta[] {
   if (body.truncated_entry_id === undefined) return removeFiles(state, idsToRemove(body));
-  state.flushedSequence = BigInt(checked(WHOLE_TRUNCATION, body).truncated_sequence);
+  const truncation = checked(WHOLE_TRUNCATION, body);
+  state.flushedSequence = BigInt(truncation.truncated_sequence);
+  state.truncatedEntry = BigInt(truncation.truncated_entry_id ?? 0);
   return removeFiles(state, [...state.files.keys()]);
 }
 

@@ -12,7 +12,7 @@ import { isForeign, isIngested, metaOf, type RegionTree, readFooters, sstPath } 
 import { mergeModeOf } from "../metadata/table-options.ts";
 import type { MergeMode } from "../read/sst.ts";
 import { safeToDrop } from "./expiry.ts";
-import { cannotWrite } from "./refusals.ts";
+import { cannotWrite, obstacleIn } from "./refusals.ts";
 
 const LEAVE_TO_SERVER = "Let the server compact these files.";
 
@@ -221,9 +221,10 @@ function unlessLeveled(task: Task, { name, needsSortedLevels }: Request["strateg
 
 export async function admit(
   tree: RegionTree,
-  { tasks, strategy, windowSeconds }: Request,
+  { tasks, strategy, windowSeconds, isRescue }: Request,
   settings: Settings,
 ): Promise<Admission> {
+  if (isRescue) return { tasks: [], refusals: [], cannotWrite: await obstacleIn(tree.region, false) };
   const gate = new Gate(tree, settings, windowSeconds);
   await readFooters(tree, gate.filesAtStake(tasks));
   for (const task of tasks) {

@@ -25,12 +25,12 @@ async function wrongSize(region: Region): Promise<Failure | undefined> {
 }
 
 /** What no flag can overcome. */
-async function obstacleIn(region: Region): Promise<Failure | undefined> {
+export async function obstacleIn(region: Region, checksFiles: boolean): Promise<Failure | undefined> {
   const { path, location, state, table, shared } = region;
   if (await isDropped(shared.store, path)) return wasDropped(path);
   const staging = await shared.staging(path, location);
   if (staging) return refused(`${staging}: the table is being repartitioned`, "Let the server finish that first.");
-  const fault = region.doubt ?? (await wrongSize(region));
+  const fault = region.doubt ?? (checksFiles && (await wrongSize(region)));
   if (fault) return fault;
   const part = unknownPart(state);
   if (part === undefined) return table && unknownOption(path, table);
@@ -52,7 +52,7 @@ function sweepingMode({ table, shared: { unlisted } }: Region, settings: Setting
 export async function cannotWrite({ region }: RegionTree, settings: Settings): Promise<Failure | undefined> {
   const { path, table } = region;
   return (
-    (await obstacleIn(region)) ??
+    (await obstacleIn(region, true)) ??
     (table && contradictedOption(path, table, TTL.name in settings.flags)) ??
     mergeModeObstacle(region, settings) ??
     sweepingMode(region, settings)

@@ -51,6 +51,6 @@ export function peakInSteps({ region }: RegionTree, task: Task, settings: Settin
   if (task.kind !== "merge" || mergeModeOf(settings) === "append") return undefined;
   const inputs = task.inputs.map((file) => metaOf(region, file.id));
   if (sortedRuns(inputs, (meta) => meta.time).length < 2) return undefined;
-  const steps = releaseSteps(inputs, task.output.maxFileBytes ?? 0);
+  const steps = releaseSteps(inputs, task.output.stepBytes ?? 0);
   return steps.reduce((most, step) => Math.max(most, totalBytes(step.inputs)), 0);
 }

@@ -6,8 +6,8 @@ import { Failure } from "../../../model/errors.ts";
 import { addLedgers, EMPTY_LEDGER, type Ledger } from "../../../model/ledger.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import { writeSynced } from "../../../storage/disk.ts";
-import { namesAt, type Store } from "../../../storage/store.ts";
-import type { Draft, Edit, OldFile, TaskContext } from "../../session.ts";
+import { namesAt, type Store, type Upload } from "../../../storage/store.ts";
+import type { Draft, Edit, EditContext, OldFile } from "../../session.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
 import { deltaPath, listManifest } from "../metadata/manifest.ts";
 import { idInName, isForeign, type Region, sstPath } from "../metadata/region.ts";
@@ -27,6 +27,8 @@ interface Outcome {
   readonly sources: readonly FileMeta[];
   readonly removed: readonly FileMeta[];
   readonly rows: Partial<Ledger>;
+  /** For `undo`: earlier entries that become live again, and those of their files that have to be put back. */
+  readonly restored?: { readonly metas: readonly FileMeta[]; readonly files: readonly Upload[] };
 }
 
 /** A name that SQL would fold or split is quoted, inside the string that ADMIN functions take. */
@@ -58,7 +60,7 @@ export class Editor {
   }
 
   /** Yields the draft of one delta. Once that is committed, returns the new files' ids in the order of `outputs`. */
-  async *step(outcome: Outcome, context: TaskContext): AsyncGenerator<Draft<RegionEdit>, string[]> {
+  async *step(outcome: Outcome, context: EditContext): AsyncGenerator<Draft<RegionEdit>, string[]> {
     const { outputs, sources, removed } = outcome;
     const ids = outputs.map(() => randomUUID());
     const unshared: FileMeta[] = [];
@@ -88,20 +90,23 @@ export class Editor {
   }
 
   #editOf(
-    { outputs, sources, removed, rows }: Outcome,
+    { outputs, sources, removed, rows, restored = { metas: [], files: [] } }: Outcome,
     ids: readonly string[],
     modelFile: string,
-    context: TaskContext,
+    context: EditContext,
   ): Omit<RegionEdit, "removed"> {
     const region = this.#region;
     const entries = outputs.map((output, i) => outputEntry(region, ids[i], output, sources));
-    const delta = editDelta(entries, removed, context.windowSeconds);
+    const delta = editDelta([...entries, ...restored.metas.map(({ json }) => json)], removed, context.windowSeconds);
     const record = { from: context.scratchPath(), key: deltaPath(region.path, region.version + 1) };
     writeSynced(context.disk, record.from, modelFile, Buffer.from(delta));
     const files = { filesIn: removed.length, filesOut: outputs.length };
     const bytes = { bytesIn: totalBytes(removed), bytesOut: totalBytes(outputs) };
     return {
-      added: outputs.map((output, i) => [{ from: output.path, key: join(region.path, `${ids[i]}.parquet`) }]),
+      added: [
+        ...outputs.map((output, i) => [{ from: output.path, key: join(region.path, `${ids[i]}.parquet`) }]),
+        restored.files,
+      ],
       record,
       spent: [],
       ledger: addLedgers({ ...EMPTY_LEDGER, ...files, ...bytes }, rows),
@@ -129,7 +134,7 @@ export class Editor {
     );
   }
 
-  #adviseOnIndexes(context: TaskContext): void {
+  #adviseOnIndexes(context: EditContext): void {
     context.advise(
       `The inputs had index files and the outputs have none: queries return the same rows, more slowly. Once the server is up, rebuild them with: ADMIN build_index(${tableLiteral(this.#region)});`,
     );

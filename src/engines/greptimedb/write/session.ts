@@ -5,8 +5,8 @@ import type { Settings } from "../../../model/settings.ts";
 import { hull, overlaps, type Span } from "../../../model/span.ts";
 import { NANOS_PER, secondsToNanos } from "../../../model/time.ts";
 import { totalBytes } from "../../../model/tree.ts";
-import { withStaged } from "../../../storage/store.ts";
-import type { Draft, Session, SessionContext, TaskContext } from "../../session.ts";
+import { type Upload, withStaged } from "../../../storage/store.ts";
+import type { Draft, EditContext, Session, SessionContext, Snapshot, TaskContext } from "../../session.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
 import { indexSegmentRows } from "../metadata/index-segments.ts";
 import { loadTree } from "../metadata/load.ts";
@@ -29,6 +29,7 @@ import { releaseSteps, type Step } from "./early-release.ts";
 import { Editor, type RegionEdit } from "./editor.ts";
 import { type MergeRequest, mergeFiles } from "./merge.ts";
 import type { OutputFile } from "./outputs.ts";
+import { restore, snapshotOf } from "./restore.ts";
 import type { MergeResult } from "./rewrite.ts";
 
 /** The times that the files cover, as sorted and disjoint ranges. */
@@ -67,11 +68,30 @@ class RegionSession implements Session<RegionTree, RegionEdit> {
       const rows = sumOf(inputs, (meta) => meta.rows);
       yield* editor.step({ outputs: [], sources: [], removed: inputs, rows: { rowsIn: rows, expired: rows } }, context);
     } else if (task.output.releaseEarly) {
-      yield* this.#mergeInSteps(inputs, this.#request(inputs, task.output), context);
+      yield* this.#mergeInSteps(inputs, task.output, context);
     } else {
       const { outputs, counts } = await this.#merge(this.#request(inputs, task.output), context);
       yield* editor.step({ outputs, sources: inputs, removed: inputs, rows: counts }, context);
     }
+  }
+
+  async *discard(_tree: RegionTree, ids: readonly string[], context: EditContext): AsyncIterable<Draft<RegionEdit>> {
+    const removed = ids.map((id) => metaOf(this.#editor.region, id));
+    const rows = sumOf(removed, (meta) => meta.rows);
+    yield* this.#editor.step({ outputs: [], sources: [], removed, rows: { rowsIn: rows, expired: rows } }, context);
+  }
+
+  snapshot(_part: string, after?: RegionEdit): Snapshot {
+    return snapshotOf(this.#editor.region, after?.delta);
+  }
+
+  restore(
+    _tree: RegionTree,
+    entries: ReadonlyMap<string, string>,
+    kept: readonly Upload[],
+    context: EditContext,
+  ): AsyncIterable<Draft<RegionEdit>> {
+    return restore(this.#editor, entries.get("") ?? "", kept, context);
   }
 
   commit(edit: RegionEdit): Promise<void> {
@@ -129,11 +149,12 @@ class RegionSession implements Session<RegionTree, RegionEdit> {
    */
   async *#mergeInSteps(
     sources: readonly FileMeta[],
-    request: MergeRequest,
+    output: OutputSpec,
     context: TaskContext,
   ): AsyncIterable<Draft<RegionEdit>> {
+    const request = this.#request(sources, output);
     let guards: FileMeta[] = [];
-    for (const step of releaseSteps(sources, request.maxFileBytes ?? 0)) {
+    for (const step of releaseSteps(sources, output.stepBytes ?? output.maxFileBytes ?? 0)) {
       const inputs = step.inputs.map((meta) => inputFile(this.#editor.region, meta.id));
       const { outputs, counts } = await this.#merge({ ...request, inputs, only: step.slice }, context);
       const newGuards = await this.#guardDeletes(step, request, context);

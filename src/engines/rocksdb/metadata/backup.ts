@@ -40,7 +40,7 @@ const idsIn = (folder: string): string[] => namesIn(folder).filter((name) => /^\
 /**
  * The folder of each backup, oldest first, whether it is there or only listed. None if this is no BackupEngine folder.
  */
-export function backupsIn({ path, entries }: Place): string[] {
+export function backupsIn({ path, entries }: Pick<Place, "path" | "entries">): string[] {
   if (!entries?.includes(META) || !entries.includes(PRIVATE)) return [];
   try {
     const ids = [...new Set([...idsIn(join(path, META)), ...idsIn(join(path, PRIVATE))])];

@@ -198,7 +198,15 @@ function settleComparators(database: Database): Database {
 /** `asked` is the engine that the user named, or that an earlier reading found. */
 export async function openDatabase(path: string, asked?: EngineName, observe?: EditObserver): Promise<Database> {
   const backup = readBackup(path);
-  const manifest = readUnlessEncrypted(path, observe);
+  return databaseOf(path, readUnlessEncrypted(path, observe), asked, backup);
+}
+
+export async function databaseOf(
+  path: string,
+  manifest: Manifest,
+  asked?: EngineName,
+  backup?: Backup,
+): Promise<Database> {
   const names = namesIn(path);
   const files = numberedFiles(names);
   const optionsName = files.findLast((file) => file.kind === "options")?.name;

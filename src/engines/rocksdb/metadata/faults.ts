@@ -21,7 +21,7 @@ function crlfInCurrent({ database }: FamilyFiles): Failure | undefined {
   if (!database.manifest.namedWithCrlf || isBedrock(database)) return undefined;
   return damaged(
     `${join(database.path, CURRENT)}: it ends in CRLF, as after a copy in text mode, and the engine needs a bare LF`,
-    "Copy the directory again as binary files, or remove the carriage return and run `lsmctl verify`.",
+    "Copy the directory again as binary files, or run `lsmctl repair` and then `lsmctl verify`.",
   );
 }
 

@@ -67,6 +67,11 @@ function unlisted(database: Database): NumberedFile[] {
   return files;
 }
 
+/** The first table or blob file whose number the MANIFEST has yet to give out. */
+export function newerThanManifest(database: Database): NumberedFile | undefined {
+  return unlisted(database).find((file) => file.number >= (database.manifest.state.nextFile ?? 0));
+}
+
 /**
  * A MANIFEST that lost its last edits reads like a sound one, and the tables that they added like a crash's leftovers.
  * The logs tell the two apart: the engine deletes one only after recording the table that replaces it.
@@ -74,7 +79,7 @@ function unlisted(database: Database): NumberedFile[] {
 export function signOfStaleManifest(database: Database): Failure | undefined {
   const { path, names, manifest, logs, logSummary } = database;
   const { nextFile = 0, lastSequence = 0n } = manifest.state;
-  const newer = unlisted(database).find((file) => file.number >= nextFile);
+  const newer = newerThanManifest(database);
   const logsReachBack = logs.some((log) => log.number < nextFile) || logSummary?.firstSequence === lastSequence + 1n;
   // An interrupted commit of lsmctl's leaves such tables too, until the next run has removed them.
   if (!newer || logsReachBack || names.has(SCRATCH_FOLDER)) return undefined;

@@ -136,7 +136,11 @@ class Replay {
         const family = tag === type ? 0 : cursor.varint();
         const key = cursor.prefixed();
         const value = type === EntryType.delete || type === EntryType.singleDelete ? NO_VALUE : cursor.prefixed();
-        const timeless = type === TIMED_VALUE && { type: EntryType.value, timed: true, value: value.subarray(0, -WRITE_TIME_BYTES) };
+        const timeless = type === TIMED_VALUE && {
+          type: EntryType.value,
+          timed: true,
+          value: value.subarray(0, -WRITE_TIME_BYTES),
+        };
         const operation = { family, type, key, value, ...timeless };
         if (preparing) preparing.push(operation);
         else this.#apply(operation, log);
@@ -271,13 +275,20 @@ async function recover(logs: readonly LogFile[], state: VersionSet, replay: Repl
 }
 
 /** Visits the operations that the engine would recover, oldest first. `logs` are in order. */
-export async function replayLogs(
-  logs: readonly LogFile[],
-  state: VersionSet,
-  visit?: Visitor,
-): Promise<LogSummary> {
+export async function replayLogs(logs: readonly LogFile[], state: VersionSet, visit?: Visitor): Promise<LogSummary> {
   const replay = new Replay(state, visit);
   const outcome = await recover(logs, state, replay);
-  const { unflushed, deletes, unflushedFrom, prepared, firstSequence, lastSequence, writesPrepared, namesBlobs } = replay;
-  return { unflushed, deletes, unflushedFrom, prepared: [...prepared.keys()], firstSequence, lastSequence, writesPrepared, namesBlobs, ...outcome };
+  const { unflushed, deletes, unflushedFrom, prepared, firstSequence, lastSequence, writesPrepared, namesBlobs } =
+    replay;
+  return {
+    unflushed,
+    deletes,
+    unflushedFrom,
+    prepared: [...prepared.keys()],
+    firstSequence,
+    lastSequence,
+    writesPrepared,
+    namesBlobs,
+    ...outcome,
+  };
 }

@@ -13,7 +13,7 @@ import { decoding, refused } from "../../../model/errors.ts";
 import { withFile } from "../../../storage/files.ts";
 import { blobIn } from "./checksums.ts";
 
-export const READ_WITH_ENGINE = "Read these rows with the engine itself.";
+const READ_WITH_ENGINE = "Read these rows with the engine itself.";
 const PLAIN_REFERENCE = 1;
 const PLAIN_ENTITY = 1;
 const ENTITY_WITH_BLOBS = 2;

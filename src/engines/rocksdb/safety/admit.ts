@@ -8,7 +8,7 @@ import type { FamilyTree } from "../metadata/family-tree.ts";
 import { FLUSH, GC_SAFE_POINT, isForced, LOGICAL_BITS } from "../options.ts";
 import { type FileTask, firstCollisions } from "./collisions.ts";
 import { collectsGarbage, Gate } from "./gate.ts";
-import { obstacleTo } from "./obstacles.ts";
+import { obstacleTo, obstacleToRescue } from "./obstacles.ts";
 import { undescribedFamily } from "./unknowns.ts";
 import { flushTask, obstacleToFlush, shrinkTask } from "./upkeep.ts";
 
@@ -82,7 +82,8 @@ export function admitTasks(tree: FamilyTree, proposed: readonly Task[], settings
 }
 
 /** `Engine.admit`. */
-export function admit(tree: FamilyTree, { tasks }: Request, settings: Settings): Admission {
+export function admit(tree: FamilyTree, { tasks, isRescue }: Request, settings: Settings): Admission {
+  if (isRescue) return { tasks: [], refusals: [], cannotWrite: obstacleToRescue(tree) };
   // Garbage collection also rewrites the default family, where two tasks could meet.
   const serial = collectsGarbage(tree, settings);
   const { database } = tree;

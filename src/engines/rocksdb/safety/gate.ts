@@ -86,7 +86,8 @@ export class Gate {
     }
     assertMergeable(this.#tree, inputs, level);
     const added = inputs.length - task.inputs.length;
-    const values = collectsGarbage(this.#tree, this.#settings) ? this.#valueBytesBeside(inputs) : undefined;
+    const expiresByFlag = collectsGarbage(this.#tree, this.#settings) || undefined;
+    const values = expiresByFlag ? this.#valueBytesBeside(inputs) : undefined;
     const reason = [
       task.reason,
       task.kind === "move" && "It has to be a merge.",
@@ -97,7 +98,7 @@ export class Gate {
     const output = task.kind === "move" && level > 0 ? { level, maxFileBytes } : task.output;
     const peakBytes = values ? values + totalBytes(inputs) : undefined;
     const sentences = reason.filter((sentence, i) => sentence && (i === 0 || !task.reason.includes(sentence)));
-    return { ...task, kind: "merge", inputs, output, reason: sentences.join(" "), peakBytes };
+    return { ...task, kind: "merge", inputs, output, reason: sentences.join(" "), peakBytes, expiresByFlag };
   }
 
   /** The size of the default family's tables that the collection of these write records may rewrite. */

@@ -7,6 +7,7 @@ import type { FamilyFiles, TableFile } from "../metadata/family-files.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
 import { isBedrock } from "../metadata/relatives.ts";
 import { isOn, pluginIn } from "../metadata/stored-options.ts";
+import { signOfStaleManifest } from "../metadata/strays.ts";
 import { collectedProperties } from "../metadata/tikv-properties.ts";
 import { isEncrypted } from "../metadata/tikv-store.ts";
 import type { LogSummary } from "../metadata/write-ahead-log.ts";
@@ -132,6 +133,11 @@ function backup({ database }: FamilyFiles): Failure | undefined {
     `${database.path} is a backup made by BackupEngine, which could not restore it once changed`,
     "Restore it to a new directory, and compact that.",
   );
+}
+
+/** An edit that writes no table needs only a MANIFEST that can be trusted and replaced. */
+export function obstacleToRescue(tree: FamilyTree): Failure | undefined {
+  return backup(tree) ?? signOfStaleManifest(tree.database) ?? foreignStorage(tree);
 }
 
 /** The first reason not to write to a family. `forced` sets aside those where no row is known to be at stake. */

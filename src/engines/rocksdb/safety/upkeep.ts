@@ -135,7 +135,5 @@ export function obstacleToFlush(
   };
   const { manifest, logSummary } = database;
   if (!FAMILY_VERDICTS.has(manifest)) FAMILY_VERDICTS.set(manifest, ofFamilies());
-  return (
-    obstacleInLogs(database, logSummary) ?? FAMILY_VERDICTS.get(manifest) ?? archivedLogs(database, settings)
-  );
+  return obstacleInLogs(database, logSummary) ?? FAMILY_VERDICTS.get(manifest) ?? archivedLogs(database, settings);
 }

@@ -45,7 +45,12 @@ export interface Flushed {
   readonly now: number;
 }
 
-async function mergeSpills(tree: FamilyTree, spills: Spills, now: number, context: TaskContext): Promise<FlushedFamily> {
+async function mergeSpills(
+  tree: FamilyTree,
+  spills: Spills,
+  now: number,
+  context: TaskContext,
+): Promise<FlushedFamily> {
   const { database, family } = tree;
   let rowsIn = spills.operations;
   let { superseded } = spills;
@@ -73,7 +78,14 @@ async function mergeSpills(tree: FamilyTree, spills: Spills, now: number, contex
     const format = await flushFormatFor(tree, now, context.advise);
     tables = await merge(tables, { ...format, collectors: collectorsOf(database, family) });
   }
-  const ledger = { ...EMPTY_LEDGER, rowsIn, rowsOut, superseded, filesOut: tables.length, bytesOut: totalBytes(tables) };
+  const ledger = {
+    ...EMPTY_LEDGER,
+    rowsIn,
+    rowsOut,
+    superseded,
+    filesOut: tables.length,
+    bytesOut: totalBytes(tables),
+  };
   return { tree, table: tables[0], ledger };
 }
 
@@ -97,7 +109,8 @@ export async function flushLogs(database: Database, context: TaskContext): Promi
   if (summary.writesPrepared) {
     throw refused(`${database.path}: its logs hold write-prepared transactions`, LET_THE_ENGINE_FLUSH);
   }
-  if (summary.passedOver) context.advise(`${summary.passedOver}, as after a crash. Like the engine, lsmctl left it out.`);
+  if (summary.passedOver)
+    context.advise(`${summary.passedOver}, as after a crash. Like the engine, lsmctl left it out.`);
   const now = Math.ceil(Date.now() / 1000);
   const families: FlushedFamily[] = [];
   for (const tree of trees) {
@@ -155,7 +168,9 @@ export function flushEdit(next: ManifestSwitch, flushed: Flushed, own: FamilyTre
     removed: logs.map(({ path }, stage) => [{ key: path, stage }]),
     logs: [{ ...logs[0], path: log.key, number, bytes: 0 }],
     ledger: { ...(families.find(isOwn) as FlushedFamily).ledger, filesIn: logs.length, bytesIn: totalBytes(logs) },
-    siblings: families.filter((each) => each.table && !isOwn(each)).map(({ tree, ledger }) => ({ name: tree.name, ledger })),
+    siblings: families
+      .filter((each) => each.table && !isOwn(each))
+      .map(({ tree, ledger }) => ({ name: tree.name, ledger })),
   };
 }
 

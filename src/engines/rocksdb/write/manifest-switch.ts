@@ -3,11 +3,11 @@ import { appendRecords } from "../../../formats/record-log.ts";
 import { decoding, refused } from "../../../model/errors.ts";
 import { writeSynced } from "../../../storage/disk.ts";
 import type { Upload } from "../../../storage/store.ts";
-import type { Edit, TaskContext } from "../../session.ts";
+import type { Edit, EditContext } from "../../session.ts";
 import { blobPath, type Counts, type Database, tablePath } from "../metadata/database.ts";
 import { CURRENT, numberedFiles, padded } from "../metadata/file-names.ts";
 import { encodeFields, Tag } from "../metadata/manifest/fields.ts";
-import { familyField, type Manifest, snapshotInPlaceOf } from "../metadata/manifest/manifest.ts";
+import { familyField, type Manifest, snapshotInPlaceOf, snapshotRecords } from "../metadata/manifest/manifest.ts";
 import { decodeEdit } from "../metadata/manifest/version-edit.ts";
 import {
   type Family,
@@ -63,6 +63,7 @@ export function firstFreeNumber({ manifest: { state }, names, logs }: Database):
 export class ManifestSwitch {
   readonly #database: Database;
   readonly #fields = new Map<Family, Buffer[]>();
+  readonly #replaced = new Map<number, Family>();
   readonly #outputs: Upload[] = [];
   readonly #counts = new Map<number, Counts>();
   #nextNumber: number;
@@ -84,12 +85,18 @@ export class ManifestSwitch {
     return this.#nextNumber++;
   }
 
+  /** Gives a family other files. No version edit can take garbage back from a blob file, so the MANIFEST starts afresh. */
+  replace(family: Family): void {
+    this.#replaced.set(family.id, family);
+    this.record(family, []);
+  }
+
   takeNumber(): number {
     return this.#nextNumber++;
   }
 
   /** Writes the new MANIFEST and CURRENT into the scratch folder. */
-  stage(context: TaskContext, changes: LogChanges = {}): Omit<ManifestEdit, "ledger"> {
+  stage(context: EditContext, changes: LogChanges = {}): Omit<ManifestEdit, "ledger"> {
     const { path, manifest: old } = this.#database;
     const name = `MANIFEST-${padded(this.#nextNumber)}`;
     const lastSequence = changes.lastSequence ?? old.state.lastSequence ?? 0;
@@ -98,9 +105,14 @@ export class ManifestSwitch {
       Buffer.concat([counters, ...fields, familyField(family)]),
     );
     records.push(...(changes.records ?? []));
-    const state = decoding(path, () => withEdits(old.state, records.map(decodeEdit)));
+    const base = { ...old.state, families: new Map([...old.state.families, ...this.#replaced]) };
+    const state = decoding(path, () => withEdits(base, records.map(decodeEdit)));
     const obsolete = [...this.#fields.keys()].flatMap(({ id }) => this.#releasedBy(id, state));
-    const log = appendRecords(snapshotInPlaceOf(old.log.length, old.state) ?? old.log, records);
+    const start =
+      this.#replaced.size > 0
+        ? appendRecords(Buffer.alloc(0), snapshotRecords(base))
+        : (snapshotInPlaceOf(old.log.length, old.state) ?? old.log);
+    const log = appendRecords(start, records);
     const oldManifest = join(path, old.name);
     const newManifest = { from: context.scratchPath(), key: join(path, name) };
     const current = { from: context.scratchPath(), key: join(path, CURRENT) };

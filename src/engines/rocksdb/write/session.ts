@@ -6,8 +6,8 @@ import type { Task } from "../../../model/plan.ts";
 import { overlapClusters } from "../../../model/runs.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import { namesIn } from "../../../storage/files.ts";
-import type { Store } from "../../../storage/store.ts";
-import type { Draft, Session, SessionContext, TaskContext } from "../../session.ts";
+import type { Store, Upload } from "../../../storage/store.ts";
+import type { Draft, EditContext, Session, SessionContext, Snapshot, TaskContext } from "../../session.ts";
 import { countIfSmall, countTables } from "../metadata/counts.ts";
 import { type Database, openDatabase } from "../metadata/database.ts";
 import { type FamilyTree, treeOf } from "../metadata/family-tree.ts";
@@ -19,9 +19,10 @@ import { FileIndex, spanOf } from "../safety/file-index.ts";
 import { mayHavePreparedTransactions } from "../safety/obstacles.ts";
 import { nextStep, peakInSteps } from "../safety/steps.ts";
 import { allFamilies } from "../safety/upkeep.ts";
-import { assertLogsUnchanged, flushEdit, flushLogs } from "./flush.ts";
 import { Compactor, type CurrentState } from "./compactor.ts";
+import { assertLogsUnchanged, flushEdit, flushLogs } from "./flush.ts";
 import { firstFreeNumber, type ManifestEdit, ManifestSwitch } from "./manifest-switch.ts";
+import { restoringEdit, snapshotOf } from "./restore.ts";
 import { type Merged, recordTask } from "./version-edits.ts";
 
 /** A database that follows the commits, so that the trees of hundreds of families do not each keep a MANIFEST. */
@@ -127,6 +128,36 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
     const flushed = await flushLogs(this.database, context);
     for (const { tree: other } of flushed.families) this.#siblings.set(other.name, other);
     return (): ManifestEdit => flushEdit(new ManifestSwitch(this.database, this.#nextNumber), flushed, tree, context);
+  }
+
+  async *discard(tree: FamilyTree, ids: readonly string[], context: EditContext): AsyncIterable<Draft<ManifestEdit>> {
+    const inputs = tree.files.filter(({ id }) => ids.includes(id));
+    if (inputs.length < ids.length) {
+      throw refused(
+        `${tree.path}: a blob file cannot be dropped, since tables refer to its values`,
+        "Restore it from a backup or a replica.",
+      );
+    }
+    const task: Task = { kind: "drop", inputs, rule: "repair", reason: "", output: { level: 0 } };
+    yield (): ManifestEdit => {
+      const next = new ManifestSwitch(this.database, this.#nextNumber);
+      recordTask(next, tree, task, []);
+      return { ...next.stage(context), ledger: ledgerWithoutMerge(task) };
+    };
+  }
+
+  snapshot(part: string, after?: ManifestEdit): Snapshot | undefined {
+    return snapshotOf((after ?? this.#database).manifest.state, part);
+  }
+
+  async *restore(
+    _tree: FamilyTree,
+    entries: ReadonlyMap<string, string>,
+    kept: readonly Upload[],
+    context: EditContext,
+  ): AsyncIterable<Draft<ManifestEdit>> {
+    yield (): ManifestEdit =>
+      restoringEdit(new ManifestSwitch(this.database, this.#nextNumber), this.database, entries, kept, context);
   }
 
   others({ family }: FamilyTree): FamilyTree[] {

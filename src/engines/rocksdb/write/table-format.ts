@@ -98,15 +98,24 @@ function sequenceTimesOf(inputs: readonly TableFile[]): TableFormat["sequenceTim
 const SAFE_FORMAT = 5;
 
 /** For a family without tables: that of another family's, or else what the options name. */
-function plainFormatOf({ database, allOptions }: FamilyTree): Pick<TableFormat, "formatVersion" | "checksum"> | undefined {
+function plainFormatOf({
+  database,
+  allOptions,
+}: FamilyTree): Pick<TableFormat, "formatVersion" | "checksum"> | undefined {
   if (database.dialect === "leveldb") return { formatVersion: 0, checksum: "crc32c" };
   const seen = [...database.inspected.values()].find(({ properties }) => properties)?.properties?.formatVersion;
   const known = countIn(allOptions, "format-version") ?? seen;
-  return known === undefined ? undefined : { formatVersion: Math.min(Math.max(2, known), SAFE_FORMAT), checksum: "crc32c" };
+  return known === undefined
+    ? undefined
+    : { formatVersion: Math.min(Math.max(2, known), SAFE_FORMAT), checksum: "crc32c" };
 }
 
 /** Like the family's tables, but dated now. */
-export async function flushFormatFor(tree: FamilyTree, now: number, advise: (text: string) => void): Promise<TableFormat> {
+export async function flushFormatFor(
+  tree: FamilyTree,
+  now: number,
+  advise: (text: string) => void,
+): Promise<TableFormat> {
   const format = await tableFormatFor(tree, tree.files, 0, now, tree.files.length > 0 ? advise : (): void => {});
   const times = { created: now, oldestAncestor: now, oldestKey: now, newestKey: now };
   return { ...format, times, sequenceTimes: undefined };

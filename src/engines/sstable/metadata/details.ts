@@ -52,7 +52,7 @@ export function cautionsOf({ directory, sstables, engineKnown, sharding }: Table
     overflowed > 0 && `A TTL overflowed in 2038 in ${counted(overflowed, "file")}, which will never count as expired.`,
     ...directory.logs.map(({ path, kind, own }) =>
       own
-        ? `${path} is from an interrupted expiry; \`compact\`${kind === "marker" ? "" : " or the node's next start"} finishes it.`
+        ? `${path} is from an interrupted ${own === "deletion" ? "expiry" : "merge or undo"}; \`compact\`${kind === "marker" ? "" : " or the node's next start"} finishes it.`
         : `${path} shows a running node or unfinished work; the files that it rules out are not counted.`,
     ),
   ].filter((caution) => typeof caution === "string");

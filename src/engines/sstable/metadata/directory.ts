@@ -1,5 +1,5 @@
 import { basename, join } from "node:path";
-import { isOwnLog, parseLog } from "../../../formats/sstable/transaction-log.ts";
+import { parseLog } from "../../../formats/sstable/transaction-log.ts";
 import { groupBy } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
 import { MIB } from "../../../model/units.ts";
@@ -7,8 +7,17 @@ import { namesIn, readWhole, statOf } from "../../../storage/files.ts";
 import { byGeneration, COMPONENT, PENDING_DELETE, parseComponentName, TRANSACTION_LOG } from "./names.ts";
 
 export const LARGEST_METADATA_FILE = 64 * MIB;
-/** ScyllaDB replays any `.log` in its folder, so the name can say whose it is. */
-export const OWN_PENDING_DELETE = "-lsmctl.log";
+/** What a log of lsmctl's is for: deleting SSTables of which each could go alone, or exchanging them as one. */
+export type Purpose = "deletion" | "replacement";
+
+/**
+ * How the names of lsmctl's logs end. ScyllaDB replays any `.log` in its folder. Cassandra's has to end in a UUID,
+ * whose last field is "lsmctl" or "lsmrep" in ASCII.
+ */
+export const OWN_LOG_ENDINGS: Readonly<Record<"pending-delete" | "transaction", Record<Purpose, string>>> = {
+  "pending-delete": { deletion: "-lsmctl.log", replacement: "-lsmrep.log" },
+  transaction: { deletion: "-6c736d63746c.log", replacement: "-6c736d726570.log" },
+};
 /** With an SSTable's id after it, an empty file that stands for a log where no block is free. Neither engine sees it. */
 export const EXPIRY_MARKER = ".lsmctl-expired-v1.";
 
@@ -35,8 +44,8 @@ export type LogKind = "pending-delete" | "transaction" | "marker";
 export interface DeletionLog {
   readonly path: string;
   readonly kind: LogKind;
-  /** lsmctl wrote it. */
-  readonly own: boolean;
+  /** Set if lsmctl wrote it. */
+  readonly own?: Purpose;
   /** The SSTables that the engine deletes when it starts, with their number of components where the log has it. */
   readonly dead: ReadonlyMap<string, number | undefined>;
 }
@@ -48,6 +57,10 @@ export interface Directory {
   /** Unfinished, half deleted, or ruled out by a log. */
   readonly dead: readonly Descriptor[];
   readonly logs: readonly DeletionLog[];
+}
+
+function purposeOf(path: string, kind: keyof typeof OWN_LOG_ENDINGS): Purpose | undefined {
+  return (["deletion", "replacement"] as const).find((purpose) => path.endsWith(OWN_LOG_ENDINGS[kind][purpose]));
 }
 
 function logText(path: string): string {
@@ -63,7 +76,7 @@ function readTransactionLog(path: string): DeletionLog {
   const deadType = records.at(-1)?.type === "COMMIT" ? "REMOVE" : "ADD";
   const dead = records.filter(({ type }) => type === deadType);
   const counts = new Map(dead.map((record) => [basename(record.path).replace(/-$/, ""), record.files]));
-  return { path, kind: "transaction", own: isOwnLog(path), dead: counts };
+  return { path, kind: "transaction", own: purposeOf(path, "transaction"), dead: counts };
 }
 
 /** One TOC per line, relative to the table's directory. */
@@ -74,14 +87,14 @@ function readPendingDelete(path: string): DeletionLog {
   return {
     path,
     kind: "pending-delete",
-    own: path.endsWith(OWN_PENDING_DELETE),
+    own: purposeOf(path, "pending-delete"),
     dead: new Map(ids.map((id) => [id, undefined])),
   };
 }
 
 function markerLog(directory: string, name: string): DeletionLog {
   const dead = new Map([[name.slice(EXPIRY_MARKER.length), undefined]]);
-  return { path: join(directory, name), kind: "marker", own: true, dead };
+  return { path: join(directory, name), kind: "marker", own: "deletion", dead };
 }
 
 function logsIn(path: string, names: readonly string[]): DeletionLog[] {
@@ -93,6 +106,10 @@ function logsIn(path: string, names: readonly string[]): DeletionLog[] {
       .filter((name) => name.endsWith(".log"))
       .map((name) => readPendingDelete(join(path, PENDING_DELETE, name))),
   ];
+}
+
+export function hasOwnLog(path: string): boolean {
+  return logsIn(path, namesIn(path)).some((log) => log.own);
 }
 
 function descriptorsIn(directory: string, names: readonly string[]): Descriptor[] {

@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import { gcBefore } from "../../../model/cell-expiry.ts";
-import { damaged, type Failure, refused } from "../../../model/errors.ts";
+import { asFailure, damaged, type Failure, refused } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { Key } from "../../../model/span.ts";
 import { showBytes } from "../../../model/text.ts";
@@ -20,10 +20,10 @@ import type { SstableTree, Table } from "./tree.ts";
 
 const TIME_UNITS = { seconds: "s", milliseconds: "ms", microseconds: "us", nanoseconds: "ns" } as const;
 
-/** lsmctl writes pending-delete logs for either engine, so its own show nothing. */
+/** lsmctl writes pending-delete logs of deletions for either engine, so those show nothing. */
 function engineShownBy({ kind, own }: DeletionLog): EngineName | undefined {
   if (kind === "transaction") return "cassandra";
-  return own ? undefined : "scylladb";
+  return own === "deletion" ? undefined : "scylladb";
 }
 
 /**
@@ -38,8 +38,15 @@ function evidentEngine({ names, logs }: Directory, sstables: readonly Sstable[])
   return signs.includes("scylladb") || names.includes("staging") || names.includes("upload") ? "scylladb" : undefined;
 }
 
-function readSstables(directory: Directory): Sstable[] {
-  const sstables = directory.live.flatMap((descriptor) => readSstable(descriptor) ?? []);
+function readSstables(directory: Directory, salvages: boolean = false): Sstable[] {
+  const sstables = directory.live.flatMap((descriptor) => {
+    try {
+      return readSstable(descriptor) ?? [];
+    } catch (error) {
+      if (salvages && asFailure(error)?.kind === "damaged") return [];
+      throw error;
+    }
+  });
   const odd = sstables.find(({ statistics }) => statistics.partitioner !== sstables[0].statistics.partitioner);
   if (!odd) return sstables;
   throw damaged(
@@ -83,7 +90,7 @@ function showKey(key: Key): string {
 }
 
 /** Facts that are not worked out again when a table is reloaded, so that files stay in their trees as others go. */
-type KnownFacts = Partial<Pick<Table, "engine" | "engineKnown" | "sharding" | "locations">>;
+type KnownFacts = Partial<Pick<Table, "engine" | "engineKnown" | "sharding" | "locations" | "salvages">>;
 
 /** The trees of one directory of SSTables. There is always one, if only with no files. */
 export function loadTable(path: string, flags: Settings, given: KnownFacts): SstableTree[] {
@@ -91,7 +98,7 @@ export function loadTable(path: string, flags: Settings, given: KnownFacts): Sst
   // Before anything can fail: a damaged directory still holds back its table's files on the other disks.
   const locations = given.locations ?? registerTable(side?.tableDirectory ?? path, flags);
   const directory = readDirectory(path);
-  const sstables = readSstables(directory);
+  const sstables = readSstables(directory, given.salvages);
   const known = given.engine ?? evidentEngine(directory, sstables);
   const engine = known ?? "cassandra";
   const engineKnown = given.engineKnown ?? known !== undefined;
@@ -106,6 +113,7 @@ export function loadTable(path: string, flags: Settings, given: KnownFacts): Sst
     directory,
     engine,
     engineKnown,
+    salvages: given.salvages,
     sstables: new Map(sstables.map((sstable) => [sstable.id, sstable])),
     sharding: given.sharding ?? (engine === "scylladb" ? shardingOf(path, sstables, flags) : UNSHARDED),
     locations: side ? (): string[] => [] : locations,

@@ -13,6 +13,8 @@ export interface Table extends TableName {
   /** The engine was named, or the files show it. Otherwise Cassandra is a guess. */
   readonly engineKnown: boolean;
   readonly sstables: ReadonlyMap<string, Sstable>;
+  /** It was opened for `repair`, so an SSTable with damaged metadata counts as missing. */
+  readonly salvages?: boolean;
   readonly sharding: Sharding;
   /**
    * The directories that the table may have, one on each of the node's disks. The list can grow until discovery ends.

@@ -1,13 +1,13 @@
 import { findExpired, GC_GRACE, gcBefore, ONLY_PURGE_REPAIRED, TOMBSTONE_GC } from "../../../model/cell-expiry.ts";
 import { type Failure, refused } from "../../../model/errors.ts";
 import type { OptionSpec } from "../../../model/options.ts";
-import type { Refusal, Task } from "../../../model/plan.ts";
+import type { Refusal } from "../../../model/plan.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { SstFile } from "../../../model/tree.ts";
-import type { Admission, AdmittedTask } from "../../engine.ts";
+import type { Admission, AdmittedTask, Request } from "../../engine.ts";
 import { isKnownProperty } from "../metadata/known-properties.ts";
 import type { SstableTree } from "../metadata/tree.ts";
-import { DRAINED, FORCE } from "../options.ts";
+import { DRAINED, FORCE, STOPPED } from "../options.ts";
 import { whyNotMerged } from "./nodetool.ts";
 
 const PLAN_AGAIN = "Make a new plan.";
@@ -28,7 +28,8 @@ export function dropChecker(tree: SstableTree, settings: Settings): (file: SstFi
 }
 
 /** A drop is admitted if all its files have expired and hide nothing. A merge is shown, but left to the node. */
-export function admit(tree: SstableTree, proposed: readonly Task[], settings: Settings): Admission {
+export function admit(tree: SstableTree, { tasks: proposed, isRescue }: Request, settings: Settings): Admission {
+  if (isRescue) return { tasks: [], refusals: [], cannotWrite: tree.table.obstacle ?? mayBeRunning(tree, settings) };
   const whyKept = proposed.some((task) => task.kind === "drop") ? dropChecker(tree, settings) : undefined;
   const tasks: AdmittedTask[] = [];
   const refusals: Refusal[] = [];
@@ -40,8 +41,14 @@ export function admit(tree: SstableTree, proposed: readonly Task[], settings: Se
   return { tasks, refusals, cannotWrite: cannotWrite(tree, settings), serial: true };
 }
 
+/** A node that will not start cannot be drained, and an edit that purges nothing does not need that. */
+function mayBeRunning({ path }: SstableTree, settings: Settings): Failure | undefined {
+  if (settings.get(STOPPED) || settings.get(DRAINED)) return undefined;
+  return refused(`${path}: no lock shows whether the node is running`, "Stop the node, and then give --stopped.");
+}
+
 /** Whether `compact` could delete anything here, under the shortest grace period. */
-export function mayDelete({ files, table }: SstableTree, now: number): boolean {
+function mayDelete({ files, table }: SstableTree, now: number): boolean {
   return table.directory.logs.some((log) => log.own) || files.some((file) => (file.cellFacts?.expiresAt ?? now) < now);
 }
 

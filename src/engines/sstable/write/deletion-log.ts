@@ -1,23 +1,40 @@
 import { dirname, join } from "node:path";
-import { formatLog, type LogRecord, ownLogName } from "../../../formats/sstable/transaction-log.ts";
+import { formatLog, type LogRecord, logNameStem } from "../../../formats/sstable/transaction-log.ts";
+import { versionOf } from "../../../formats/sstable/versions.ts";
 import { refused } from "../../../model/errors.ts";
 import type { Disk } from "../../../storage/disk.ts";
 import { exists, isRealDirectory, realPath } from "../../../storage/files.ts";
+import type { Upload } from "../../../storage/store.ts";
 import type { OldFile } from "../../session.ts";
 import {
   type Component,
   type Descriptor,
   EXPIRY_MARKER,
   type LogKind,
-  OWN_PENDING_DELETE,
+  OWN_LOG_ENDINGS,
+  type Purpose,
 } from "../metadata/directory.ts";
 import { COMPONENT, PENDING_DELETE } from "../metadata/names.ts";
 import type { Table } from "../metadata/tree.ts";
 
+type Named = Pick<Descriptor, "id" | "version" | "generation">;
+
+/** An SSTable whose components are in the scratch folder. */
+export interface NewSstable extends Named {
+  readonly components: readonly Upload[];
+  readonly dataBytes: number;
+}
+
 /** An engine's way to delete SSTables as one: put a log that names them in place, delete them, then delete the log. */
 interface DeletionProtocol {
-  /** The log's path and text, with its folder made if need be. `descriptors` are in order of generation. */
-  prepareLog(disk: Disk, directory: string, descriptors: readonly Descriptor[]): { path: string; text: string };
+  /** The path for a log, with its folder made if need be. `named` are in order of generation. */
+  placeLog(disk: Disk, directory: string, named: readonly Named[], purpose: Purpose): string;
+  /** The text of a log under which a starting node deletes these SSTables. */
+  removing(directory: string, descriptors: readonly Descriptor[]): string;
+  /** The same for SSTables that are still to be put in place. */
+  adding(directory: string, incoming: readonly NewSstable[]): string;
+  /** Finishes those, once all their components are in place. */
+  seal?(disk: Disk, directory: string, incoming: readonly NewSstable[]): void;
   /** Whether an SSTable that a log names is still whole. */
   isIntact(descriptor: Descriptor, loggedComponents: number | undefined): boolean;
   /** Runs once the log is in place, and before any component is deleted. It can be run again. */
@@ -33,23 +50,29 @@ function stageOf(component: string): number {
   return component === COMPONENT.data ? STAGE.data : STAGE.others;
 }
 
+function listOfTocs(_directory: string, named: readonly Named[]): string {
+  return named.map(({ id }) => `${id}-${COMPONENT.toc}\n`).join("");
+}
+
 /**
  * ScyllaDB will not start if components have no TOC of either kind, so the TOC is renamed first and deleted last.
  * Data.db goes before the rest, which makes this safe under Cassandra too: it sweeps up what has no data.
  */
 const PENDING_DELETE_LOG: DeletionProtocol = {
-  prepareLog(disk: Disk, directory: string, descriptors: readonly Descriptor[]): { path: string; text: string } {
+  placeLog(disk: Disk, directory: string, named: readonly Named[], purpose: Purpose): string {
     const folder = join(directory, PENDING_DELETE);
     if (!exists(folder)) disk.makeDirectory(folder);
     if (!isRealDirectory(folder)) throw refused(`${folder} is not a plain folder`, "Move it away.");
     disk.syncDirectory(directory);
-    return {
-      path: join(
-        folder,
-        `sstables-${descriptors[0].generation}-${descriptors[descriptors.length - 1].generation}${OWN_PENDING_DELETE}`,
-      ),
-      text: descriptors.map(({ id }) => `${id}-${COMPONENT.toc}\n`).join(""),
-    };
+    const generations = `${named[0].generation}-${named[named.length - 1].generation}`;
+    return join(folder, `sstables-${generations}${OWN_LOG_ENDINGS["pending-delete"][purpose]}`);
+  },
+  removing: listOfTocs,
+  adding: listOfTocs,
+  seal(disk: Disk, directory: string, incoming: readonly NewSstable[]): void {
+    const tocs = incoming.map(({ id }) => join(directory, `${id}-${COMPONENT.toc}`));
+    for (const toc of tocs) if (exists(`${toc}.tmp`)) disk.rename(`${toc}.tmp`, toc);
+    disk.syncDirectory(directory);
   },
   isIntact: ({ components }: Descriptor): boolean =>
     components.has(COMPONENT.data) && !components.has(COMPONENT.temporaryToc),
@@ -59,10 +82,11 @@ const PENDING_DELETE_LOG: DeletionProtocol = {
     disk.syncDirectory(directory);
   },
   filesOf(directory: string, { id, components }: Descriptor): OldFile[] {
+    const toc = join(directory, `${id}-${COMPONENT.toc}`);
     const others = [...components].filter(([name]) => name !== COMPONENT.toc && name !== COMPONENT.temporaryToc);
     return [
       ...others.map(([name, { path }]) => ({ key: path, stage: stageOf(name) })),
-      { key: join(directory, `${id}-${COMPONENT.temporaryToc}`), stage: STAGE.lastComponent },
+      { key: `${toc}.tmp`, was: toc, stage: STAGE.lastComponent },
     ];
   },
 };
@@ -76,7 +100,7 @@ function newestComponent({ components }: Descriptor): [name: string, component: 
 
 /** Cassandra will not start if the newest remaining component's time is not the logged one, so that one goes last. */
 const TRANSACTION: DeletionProtocol = {
-  prepareLog(_disk: Disk, directory: string, descriptors: readonly Descriptor[]): { path: string; text: string } {
+  placeLog(_disk: Disk, directory: string, named: readonly Named[], purpose: Purpose): string {
     const real = realPath(directory);
     if (/[,\p{Cc}]/u.test(real)) {
       throw refused(
@@ -84,6 +108,22 @@ const TRANSACTION: DeletionProtocol = {
         "Rename the folder.",
       );
     }
+    const stem = logNameStem(named[named.length - 1].version, Date.now());
+    return join(directory, stem + OWN_LOG_ENDINGS.transaction[purpose]);
+  },
+  adding(directory: string, incoming: readonly NewSstable[]): string {
+    const real = realPath(directory);
+    return formatLog(
+      incoming.map(({ id, components }) => ({
+        type: "ADD",
+        path: join(real, `${id}-`),
+        modifiedMs: 0,
+        files: components.length,
+      })),
+    );
+  },
+  removing(directory: string, descriptors: readonly Descriptor[]): string {
+    const real = realPath(directory);
     const removals = descriptors.map(
       (descriptor): LogRecord => ({
         type: "REMOVE",
@@ -92,10 +132,7 @@ const TRANSACTION: DeletionProtocol = {
         files: descriptor.components.size,
       }),
     );
-    return {
-      path: join(directory, ownLogName(descriptors[descriptors.length - 1].version, Date.now())),
-      text: formatLog([...removals, { type: "COMMIT", path: "", modifiedMs: 0, files: 0 }]),
-    };
+    return formatLog([...removals, { type: "COMMIT", path: "", modifiedMs: 0, files: 0 }]);
   },
   isIntact: ({ components }: Descriptor, logged: number | undefined): boolean => components.size >= (logged ?? 0),
   filesOf(_directory: string, descriptor: Descriptor): OldFile[] {
@@ -110,10 +147,7 @@ const TRANSACTION: DeletionProtocol = {
 /** The pending-delete steps are safe without their log, one SSTable at a time. The marker is only for the next lsmctl. */
 const MARKER: DeletionProtocol = {
   ...PENDING_DELETE_LOG,
-  prepareLog: (_disk: Disk, directory: string, [{ id }]: readonly Descriptor[]): { path: string; text: string } => ({
-    path: join(directory, EXPIRY_MARKER + id),
-    text: "",
-  }),
+  placeLog: (_disk: Disk, directory: string, [{ id }]: readonly Named[]): string => join(directory, EXPIRY_MARKER + id),
 };
 
 export const PROTOCOLS: Readonly<Record<LogKind, DeletionProtocol>> = {
@@ -135,6 +169,26 @@ export function logKindFor({ engine, engineKnown, sstables }: Table, expired: re
     engineKnown && all.some(({ format }) => format.hasRows) && !all.some(({ scylla }) => scylla !== undefined);
   const dataGoesFirst = expired.every((descriptor) => newestComponent(descriptor)[0] !== COMPONENT.data);
   return engine === "cassandra" && readsLogs && dataGoesFirst ? "transaction" : "pending-delete";
+}
+
+/** A replacement relies on the node to obey its log, so the engine has to be certain. Kept files can show it too. */
+export function replacementLogFor({ engine, engineKnown, directory }: Table, incoming: readonly NewSstable[]): LogKind {
+  const formats = incoming.map(({ version }) => versionOf(version));
+  const hasScyllaPart = incoming.some(({ components }) => components.some(({ key }) => key.endsWith(COMPONENT.scylla)));
+  const shown = hasScyllaPart ? "scylladb" : formats.find(({ only }) => only)?.only;
+  const owner = engineKnown ? engine : shown;
+  if (!owner) {
+    throw refused(
+      `${directory.path}: either engine may own these files, and each has its own way to commit`,
+      "Give --engine cassandra or --engine scylladb.",
+    );
+  }
+  if (owner === "scylladb") return "pending-delete";
+  if (formats.every(({ hasRows }) => hasRows)) return "transaction";
+  throw refused(
+    `${directory.path}: Cassandra 2 has no log by which to add files as one`,
+    "With the node stopped, copy the kept files back by hand, without the ending .kept.",
+  );
 }
 
 /** The log and any folder of its own, to be deleted last. ScyllaDB makes the folder again when it needs one. */

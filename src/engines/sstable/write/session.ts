@@ -1,28 +1,22 @@
-import { dirname } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { sumOf } from "../../../model/collections.ts";
-import { refused } from "../../../model/errors.ts";
+import { damaged, refused } from "../../../model/errors.ts";
 import { EMPTY_LEDGER, type Ledger } from "../../../model/ledger.ts";
 import type { Task } from "../../../model/plan.ts";
 import { Settings } from "../../../model/settings.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import { writeSynced } from "../../../storage/disk.ts";
 import { isRealDirectory, statOf } from "../../../storage/files.ts";
-import type { Draft, Edit, OldFile, Session, SessionContext, TaskContext } from "../../session.ts";
-import { type Directory, type LogKind, readDirectory } from "../metadata/directory.ts";
+import type { Upload } from "../../../storage/store.ts";
+import type { Draft, EditContext, OldFile, Session, SessionContext, Snapshot, TaskContext } from "../../session.ts";
+import { type Descriptor, type Directory, hasOwnLog, readDirectory } from "../metadata/directory.ts";
 import { loadTable } from "../metadata/load.ts";
-import type { Sstable } from "../metadata/sstable.ts";
-import type { SstableTree } from "../metadata/tree.ts";
-import { dropChecker, mayDelete } from "../safety/admit.ts";
+import { COMPONENT, parseComponentName } from "../metadata/names.ts";
+import type { SstableTree, Table } from "../metadata/tree.ts";
+import { dropChecker } from "../safety/admit.ts";
 import { assertNoNodeRuns } from "../safety/running-node.ts";
-import { logFiles, logKindFor, PROTOCOLS } from "./deletion-log.ts";
-
-/** Adds nothing. Its `record` is the deletion log, and `removed` has the components of the expired SSTables. */
-interface ExpiryEdit extends Edit {
-  readonly logKind: LogKind;
-  readonly sstables: readonly Sstable[];
-  /** The directory as it was when the files were found safe to delete. */
-  readonly checkedDirectory: Directory;
-}
+import { logFiles, logKindFor, type NewSstable, PROTOCOLS, replacementLogFor } from "./deletion-log.ts";
+import { deletion, modelOf, replacement, type TableEdit } from "./edits.ts";
 
 /** Changes whenever a live component is added, removed or written to. */
 function fingerprint({ live }: Directory): string {
@@ -30,10 +24,19 @@ function fingerprint({ live }: Directory): string {
   return components.map(({ path, bytes, modifiedMs }) => `${path} ${bytes} ${modifiedMs}`).join("\n");
 }
 
-function ledgerOf(sstables: readonly Sstable[]): Ledger {
-  const rows = sumOf(sstables, ({ statistics }) => statistics.rows ?? statistics.partitions);
-  const bytesIn = sumOf(sstables, ({ components }) => totalBytes(components.values()));
-  return { ...EMPTY_LEDGER, rowsIn: rows, expired: rows, filesIn: sstables.length, bytesIn };
+function ledgerOf(dropped: readonly Descriptor[], { sstables }: Table): Ledger {
+  const readable = dropped.flatMap(({ id }) => sstables.get(id) ?? []);
+  const rows = sumOf(readable, ({ statistics }) => statistics.rows ?? statistics.partitions);
+  const bytesIn = sumOf(dropped, ({ components }) => totalBytes(components.values()));
+  return { ...EMPTY_LEDGER, rowsIn: rows, expired: rows, filesIn: dropped.length, bytesIn };
+}
+
+function keptSstable(directory: string, id: string, kept: readonly Upload[]): NewSstable {
+  const components = kept.filter(({ key }) => parseComponentName(basename(key))?.id === id);
+  const data = components.find(({ key }) => key.endsWith(`-${COMPONENT.data}`));
+  const name = data && parseComponentName(basename(data.key));
+  if (name) return { ...name, components, dataBytes: statOf(data.from)?.size ?? 0 };
+  throw damaged(`${join(directory, id)}: its ${COMPONENT.data} was not kept`, "Restore the SSTable from a backup.");
 }
 
 /** The log has to belong to the directory's owner, and only root can hand a file to another user. */
@@ -52,82 +55,102 @@ function assertDroppable(tree: SstableTree, task: Task, { flags, now }: Settings
   const whyKept = dropChecker(tree, new Settings(flags, Math.min(now, clock), tree.options));
   const failure = task.inputs.map(whyKept).find(Boolean);
   if (failure) throw now > clock ? refused(`${failure.message}, by this machine's clock`, "Leave out --now.") : failure;
-  assertNoNodeRuns(tree.path);
-  if (tree.engine === "scylladb" || !tree.table.engineKnown) assertActsAsOwner(tree.path);
 }
 
-/** Deletes fully expired SSTables, which is all that lsmctl does to these directories. */
-export class TableSession implements Session<SstableTree, ExpiryEdit> {
+function assertMayWrite({ directory, engine, engineKnown }: Table): void {
+  assertNoNodeRuns(directory.path);
+  if (engine === "scylladb" || !engineKnown) assertActsAsOwner(directory.path);
+}
+
+/** One table's directory. Merges and drops here run one after another. */
+export class TableSession implements Session<SstableTree, TableEdit> {
+  readonly #path: string;
   readonly #context: SessionContext;
   /** As of the last commit. Undefined until they are read. */
   #trees?: SstableTree[];
 
-  constructor(context: SessionContext) {
+  constructor(path: string, context: SessionContext) {
+    this.#path = path;
     this.#context = context;
   }
 
-  /** A tree with nothing to delete is not read again: a table can have hundreds of trees. */
-  async tree(loaded: SstableTree): Promise<SstableTree> {
-    const { settings } = this.#context;
-    const { path, name, table } = loaded;
-    if (!mayDelete(loaded, settings.now)) return loaded;
-    this.#trees ??= loadTable(path, settings, table);
-    return this.#trees.find((tree) => tree.name === name) ?? { ...this.#trees[0], name, files: [] };
+  async tree({ name, table }: SstableTree): Promise<SstableTree> {
+    this.#trees ??= loadTable(this.#path, this.#context.settings, table);
+    return this.#trees.find((tree) => tree.name === name) ?? { ...this.#trees[0], name, files: [], missing: [] };
   }
 
-  /** Writes the deletion log to the scratch folder, and lists what goes once it is committed. */
-  async *prepare(planned: SstableTree, task: Task, context: TaskContext): AsyncIterable<Draft<ExpiryEdit>> {
+  async *prepare(planned: SstableTree, task: Task, context: TaskContext): AsyncIterable<Draft<TableEdit>> {
     const tree = await this.tree(planned);
     assertDroppable(tree, task, context.settings);
-    const { path, table } = tree;
+    assertMayWrite(tree.table);
+    const { table } = tree;
     const ids = new Set(task.inputs.map((file) => file.id));
-    const sstables = [...table.sstables.values()].filter(({ id }) => ids.has(id));
-    const logKind = task.output.releaseEarly ? "marker" : logKindFor(table, sstables);
-    const isOwnJournal = logKind === "marker";
-    const logs = (isOwnJournal ? sstables.map((sstable) => [sstable]) : [sstables]).map((logged) =>
-      PROTOCOLS[logKind].prepareLog(context.disk, path, logged),
-    );
-    const [log] = logs;
-    const record = { from: isOwnJournal ? log.path : context.scratchPath(), key: log.path };
-    // The log takes the owner and mode of a data file.
-    if (!isOwnJournal) writeSynced(context.disk, record.from, sstables[0].data.path, Buffer.from(log.text));
-    const removed = sstables.map((sstable) => PROTOCOLS[logKind].filesOf(path, sstable));
-    const spent = logs.flatMap((each) => logFiles(path, each.path));
-    const ledger = ledgerOf(sstables);
-    yield (): ExpiryEdit => ({
-      added: [],
-      record,
-      removed,
-      spent,
-      isOwnJournal,
-      ledger,
-      logKind,
-      sstables,
-      checkedDirectory: table.directory,
-    });
-    if (sstables.some(({ data }) => data.links > 1)) {
+    const outgoing = [...table.sstables.values()].filter(({ id }) => ids.has(id));
+    const logKind = task.output.releaseEarly ? "marker" : logKindFor(table, outgoing);
+    const ledger = ledgerOf(outgoing, table);
+    yield (): TableEdit => deletion({ logKind, outgoing, checkedDirectory: table.directory, ledger }, context);
+    if (outgoing.some(({ data }) => data.links > 1)) {
       context.advise(
         "Some of the files have hard links, so their space is free only once their snapshots and backups are cleared.",
       );
     }
   }
 
-  /**
-   * Once the log is in place the SSTables are dead. The executor then deletes `removed` and `spent`, stage by stage.
-   */
-  async commit({ record, spent, logKind, sstables, checkedDirectory }: ExpiryEdit): Promise<void> {
-    const { path } = checkedDirectory;
+  async *discard(
+    { table }: SstableTree,
+    ids: readonly string[],
+    context: EditContext,
+  ): AsyncIterable<Draft<TableEdit>> {
+    assertMayWrite(table);
+    const outgoing = table.directory.live.filter(({ id }) => ids.includes(id));
+    const change = { outgoing, checkedDirectory: table.directory, ledger: ledgerOf(outgoing, table) };
+    yield (): TableEdit => deletion({ ...change, logKind: logKindFor(table, outgoing) }, context);
+  }
+
+  /** A node may rewrite an SSTable's statistics or summary, but never its data. */
+  snapshot(_part: string, after?: TableEdit): Snapshot {
+    const gone = new Set(after?.outgoing.map(({ id }) => id));
+    const staying = readDirectory(this.#path).live.filter(({ id }) => !gone.has(id));
+    const sstables = [
+      ...staying.map(({ id, components }) => ({ id, dataBytes: components.get(COMPONENT.data)?.bytes })),
+      ...(after?.incoming ?? []),
+    ];
+    const files = sstables.map(({ id, dataBytes }) => `${id} ${dataBytes}`);
+    return { files, identity: "", entries: sstables.map(({ id }) => id).join() };
+  }
+
+  async *restore(
+    { table }: SstableTree,
+    entries: ReadonlyMap<string, string>,
+    kept: readonly Upload[],
+    context: EditContext,
+  ): AsyncIterable<Draft<TableEdit>> {
+    assertMayWrite(table);
+    const { live } = table.directory;
+    const earlier = new Set(entries.get("")?.split(",").filter(Boolean));
+    const outgoing = live.filter(({ id }) => !earlier.delete(id));
+    const incoming = [...earlier].map((id) => keptSstable(this.#path, id, kept));
+    if (incoming.length + outgoing.length === 0) return;
+    const logKind = replacementLogFor(table, incoming);
+    const change = { logKind, outgoing, checkedDirectory: table.directory, ledger: EMPTY_LEDGER };
+    yield (): TableEdit => replacement(change, incoming, context);
+  }
+
+  /** Once the log is in place the SSTables that it names are dead. The executor then deletes them, stage by stage. */
+  async commit({ record, spent, logKind, outgoing, incoming, checkedDirectory }: TableEdit): Promise<void> {
+    const path = this.#path;
     if (fingerprint(readDirectory(path)) !== fingerprint(checkedDirectory))
       throw refused(`${path} changed during the run`, "Run `nodetool drain`, stop the node, and try again.");
     this.#trees = undefined;
     const { store, disk } = this.#context;
     if (logKind === "marker") {
-      for (const { key } of spent) writeSynced(disk, key, sstables[0].data.path, Buffer.alloc(0));
+      for (const { key } of spent) writeSynced(disk, key, modelOf(outgoing), Buffer.alloc(0));
       await store.sync(path);
     } else {
-      await store.put([record], { ifAbsent: true });
+      if (incoming.length > 0) PROTOCOLS[logKind].seal?.(disk, path, incoming);
+      await store.put([record], { ifAbsent: incoming.length === 0 });
     }
-    PROTOCOLS[logKind].markForDeletion?.(disk, path, sstables);
+    PROTOCOLS[logKind].markForDeletion?.(disk, path, outgoing);
   }
 
   /**
@@ -139,14 +162,13 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
   }
 
   /**
-   * What an interrupted expiry has yet to delete: the rest of each SSTable that it had begun on, and then its log.
-   * An SSTable that is still whole stays and is checked afresh, since its name may have passed to another file.
-   * Deleting only some of the expired SSTables is safe.
+   * What an interrupted run has yet to delete, and then its log. A replacement is all or nothing. Of an expiry, only the
+   * SSTables that it had begun on go: its log may have been ignored, and a whole one's name have passed to another file.
    */
   async recover(tree: SstableTree): Promise<OldFile[]> {
     const { path, table } = tree;
-    const { store, disk, settings } = this.#context;
-    if (table.obstacle || !mayDelete(tree, settings.now)) return [];
+    const { store, disk } = this.#context;
+    if (table.obstacle || !hasOwnLog(path)) return [];
     const { logs, dead } = readDirectory(path);
     const unfinished: OldFile[] = [];
     for (const log of logs.filter((found) => found.own)) {
@@ -156,7 +178,9 @@ export class TableSession implements Session<SstableTree, ExpiryEdit> {
         throw refused(`${folder} is not a plain folder`, "Move it away.");
       const protocol = PROTOCOLS[log.kind];
       const begun = dead.filter(
-        (descriptor) => log.dead.has(descriptor.id) && !protocol.isIntact(descriptor, log.dead.get(descriptor.id)),
+        (descriptor) =>
+          log.dead.has(descriptor.id) &&
+          (log.own === "replacement" || !protocol.isIntact(descriptor, log.dead.get(descriptor.id))),
       );
       // The interrupted run's log, and its deletions, may be visible and yet not durable.
       for (const changed of new Set([folder, path])) await store.sync(changed);

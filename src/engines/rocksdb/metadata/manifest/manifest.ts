@@ -27,17 +27,19 @@ export interface Manifest {
 /** Called with the state that the edit is about to change. */
 export type EditObserver = (edit: VersionEdit, before: VersionSet) => void;
 
+const REPAIR = "`lsmctl repair` restores CURRENT if one MANIFEST matches the files.";
+
 function readCurrent(directory: string): Pick<Manifest, "name" | "namedWithCrlf"> {
   const path = join(directory, CURRENT);
   if (!statOf(path)) {
     throw damaged(
       `${path}: it is missing`,
-      "Do not start the engine, which may begin afresh and delete the tables. Write the newest MANIFEST's name and a line break to it.",
+      `Do not start the engine, which may begin afresh and delete the tables. ${REPAIR}`,
     );
   }
   const [, name, carriageReturn] = /^(MANIFEST-\d+)(\r?)\n$/.exec(readWhole(path, 4 * KIB).toString("latin1")) ?? [];
   if (name) return { name, namedWithCrlf: carriageReturn !== "" };
-  throw damaged(`${path}: it does not hold a MANIFEST's name and a line break`);
+  throw damaged(`${path}: it does not hold a MANIFEST's name and a line break`, REPAIR);
 }
 
 /** A MANIFEST is carried over whole, history and all, until it passes this size and twice that of its live entries. */
@@ -86,7 +88,7 @@ function replay(source: ByteSource, observe?: EditObserver): Omit<Manifest, "nam
 export function readManifest(directory: string, observe?: EditObserver): Manifest {
   const { name, namedWithCrlf } = readCurrent(directory);
   const path = join(directory, name);
-  if (!exists(path)) throw damaged(`${path}: ${CURRENT} names it, but it is missing`);
+  if (!exists(path)) throw damaged(`${path}: ${CURRENT} names it, but it is missing`, REPAIR);
   return { ...readManifestFile(directory, name, observe), namedWithCrlf };
 }
 
@@ -103,6 +105,16 @@ export function familyField({ id }: Family): Buffer {
 /** The fields that the engine expects beside the comparator's name. */
 const OPENING_TAGS: readonly number[] = [Tag.databaseId, Tag.timestampsPersisted];
 
+/** The fields of an edit that adds all of the family's live files. */
+export function fileFields(family: Family): Buffer[] {
+  return [
+    ...[...family.tables.values()].map((table) => encodeTableAt(table.level, table)),
+    ...liveBlobFiles(family).flatMap(({ stored, file, garbageCount, garbageBytes }) =>
+      garbageCount > 0 ? [stored, encodeFields(Tag.blobGarbage, file, garbageCount, garbageBytes, 0)] : [stored],
+    ),
+  ];
+}
+
 function familyRecords(family: Family): Buffer[] {
   const carried = (opening: boolean): Buffer[] =>
     [...family.carried].filter(([tag]) => OPENING_TAGS.includes(tag) === opening).map(([, stored]) => stored);
@@ -113,10 +125,7 @@ function familyRecords(family: Family): Buffer[] {
   const contents = [
     encodeFields(Tag.logNumber, family.logNumber),
     ...[...family.cursors].map(([level, key]) => encodeFields(Tag.cursor, level, encodeKey(key))),
-    ...[...family.tables.values()].map((table) => encodeTableAt(table.level, table)),
-    ...liveBlobFiles(family).flatMap(({ stored, file, garbageCount, garbageBytes }) =>
-      garbageCount > 0 ? [stored, encodeFields(Tag.blobGarbage, file, garbageCount, garbageBytes, 0)] : [stored],
-    ),
+    ...fileFields(family),
     familyField(family),
   ];
   const records = [Buffer.concat([...opening, ...carried(true)]), Buffer.concat([...contents, ...carried(false)])];

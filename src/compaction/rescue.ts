@@ -1,0 +1,59 @@
+// The frame for an edit that no strategy proposes: that of `undo` or of `repair`.
+import { findEngine } from "../engines/registry.ts";
+import type { EditContext, Session, SessionContext } from "../engines/session.ts";
+import type { Settings } from "../model/settings.ts";
+import type { Tree } from "../model/tree.ts";
+import { outstandingLoan } from "../storage/loan.ts";
+import { Committer } from "./commit.ts";
+import { keepLocks } from "./lock-keeper.ts";
+import { strategyFor } from "./planner.ts";
+
+export interface Rescue {
+  /** As read under the locks. */
+  readonly tree: Tree;
+  readonly session: Session;
+  readonly committer: Committer;
+  readonly context: EditContext;
+}
+
+/** Throws the engine's reason not to edit the tree's manifest, if it has one. */
+export async function assertEditable(tree: Tree, flags: Settings): Promise<void> {
+  const request = { tasks: [], strategy: strategyFor(tree), isRescue: true };
+  const { cannotWrite } = await findEngine(tree.engine).admit(tree, request, flags.over(tree.options));
+  const failure = cannotWrite ?? outstandingLoan(tree.path)?.failure;
+  if (failure) throw failure;
+}
+
+export async function openSession(tree: Tree, context: SessionContext): Promise<Session> {
+  const session = await findEngine(tree.engine).openSession?.(tree, context);
+  if (session) return session;
+  throw new Error(`${tree.engine} admitted a tree that it cannot write to`);
+}
+
+/** Takes the locks, finishes whatever an interrupted run left, and works. After a failure, the next run tidies up. */
+export async function rescue<T>(
+  loaded: Tree,
+  shared: SessionContext,
+  work: (rescue: Rescue) => Promise<T>,
+): Promise<T> {
+  const { store, disk, settings } = shared;
+  await assertEditable(loaded, settings);
+  const locks = await keepLocks([loaded], store);
+  try {
+    await locks.take(loaded);
+    const committer = new Committer(shared, loaded.path);
+    let session = await openSession(loaded, shared);
+    await assertEditable(await session.tree(loaded, false), settings);
+    if (await committer.recover(session, loaded)) session = await openSession(loaded, shared);
+    const tree = await session.tree(loaded, false);
+    const scratchPath = (): string => committer.scratch.newPath();
+    const context = { disk, settings: settings.over(tree.options), scratchPath, advise(): void {} };
+    try {
+      return await work({ tree, session, committer, context });
+    } finally {
+      if (!committer.isBroken) committer.scratch.remove();
+    }
+  } finally {
+    await locks.release(loaded);
+  }
+}

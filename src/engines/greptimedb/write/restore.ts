@@ -1,0 +1,47 @@
+// A region's earlier files, and the delta that makes them live again.
+import * as z from "zod/mini";
+import { parseJson, stringifyJson } from "../../../formats/json.ts";
+import { checked, OBJECT } from "../../../formats/shape.ts";
+import { damaged, decoding } from "../../../model/errors.ts";
+import { parseDuration } from "../../../model/units.ts";
+import type { Upload } from "../../../storage/store.ts";
+import type { Draft, EditContext, Snapshot } from "../../session.ts";
+import { parseFileMeta } from "../metadata/file-meta.ts";
+import { type Region, sstPath } from "../metadata/region.ts";
+import { applyDelta } from "../metadata/region-state.ts";
+import type { Editor, RegionEdit } from "./editor.ts";
+
+const ENTRIES = z.object({ files: z.array(OBJECT), window: z.nullish(z.string()) });
+
+/** A TRUNCATE of a region without files shows only in its counter. */
+export function snapshotOf(region: Region, delta?: string): Snapshot {
+  const state = { ...region.state, files: new Map(region.state.files) };
+  if (delta !== undefined) applyDelta(state, parseJson(delta));
+  const { schema_version, partition_expr } = state.metadata ?? {};
+  return {
+    files: [...state.files.keys()],
+    identity: [schema_version, partition_expr, state.appendMode, state.truncatedEntry, state.flushedSequence].join(),
+    entries: stringifyJson({ files: [...state.files.values()].map(({ json }) => json), window: state.window ?? null }),
+  };
+}
+
+/** The files keep their ids. The server's garbage collector spares a file that is listed, even one that it saw removed. */
+export async function* restore(
+  editor: Editor,
+  entries: string,
+  kept: readonly Upload[],
+  context: EditContext,
+): AsyncIterable<Draft<RegionEdit>> {
+  const { region } = editor;
+  const { files, window } = decoding(region.path, () => checked(ENTRIES, parseJson(entries)));
+  const earlier = new Map(files.map(parseFileMeta).map((meta) => [meta.id, meta]));
+  const metas = [...earlier.values()].filter(({ id }) => !region.state.files.has(id));
+  const removed = [...region.state.files.values()].filter(({ id }) => !earlier.has(id));
+  const returning = new Set(kept.map(({ key }) => key));
+  for (const path of metas.map((meta) => sstPath(region, meta))) {
+    if (!returning.has(path) && !(await region.shared.store.stat(path)))
+      throw damaged(`${path} is neither there nor kept`, "Put it back, and try again.");
+  }
+  const outcome = { outputs: [], sources: [], removed, rows: {}, restored: { metas, files: kept } };
+  yield* editor.step(outcome, { ...context, windowSeconds: window ? parseDuration(window) : undefined });
+}

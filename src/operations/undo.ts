@@ -1,0 +1,135 @@
+import { basename, join } from "node:path";
+import { type Kept, keptFoldersIn, partOf, readKept } from "../compaction/kept.ts";
+import { checkUndo, prune, type Undoable, undo } from "../compaction/undo.ts";
+import type { SessionContext } from "../engines/session.ts";
+import { groupBy, sumOf } from "../model/collections.ts";
+import { asFailure, refused } from "../model/errors.ts";
+import { option, SWITCH } from "../model/options.ts";
+import { type Tree, totalBytes } from "../model/tree.ts";
+import { type Disk, realDisk } from "../storage/disk.ts";
+import { namesIn, statOf } from "../storage/files.ts";
+import { LocalStore } from "../storage/local-store.ts";
+import { loadTrees } from "./load.ts";
+import type { Call, Fields, Operation } from "./operation.ts";
+import type { KeptFiles, UndoResult } from "./results.ts";
+
+export type Handled = Fields<UndoResult>;
+
+const DRY_RUN = option("dry-run", "show what it would do, and change nothing", SWITCH, false);
+/** The flags that leave some trees of a directory out. */
+const NARROWING = ["tree", "cf"];
+
+export function contextOf({ settings }: Call, disk: Disk = realDisk): SessionContext {
+  return { settings, disk, store: new LocalStore(disk) };
+}
+
+/** The chosen trees of one directory, under the identity of the first. */
+interface Directory extends Tree {
+  readonly chosen: readonly Tree[];
+}
+
+async function directoriesOf(call: Call): Promise<Directory[]> {
+  const trees = await loadTrees(call, "outermost");
+  return [...groupBy(trees, ({ path }) => path).values()].map((chosen) => ({ ...chosen[0], chosen }));
+}
+
+/** The chosen tree that the receipt is about, if there is one. */
+function treeFor({ receipt }: Kept, { chosen }: Directory): Tree | undefined {
+  const named = chosen.filter((tree) => receipt?.parts.some(({ part }) => part === partOf(tree)));
+  return named.find(({ name }) => name === receipt?.tree) ?? named[0];
+}
+
+function describe({ folder, receipt }: Kept, { engine, name, path }: Tree): KeptFiles {
+  const files = receipt?.files ?? namesIn(folder).map((each) => ({ bytes: statOf(join(folder, each))?.size ?? 0 }));
+  return {
+    engine,
+    name: receipt?.tree ?? name,
+    path,
+    folder,
+    command: receipt?.run.command ?? "compact",
+    keptAt: receipt?.run.startedAt ?? new Date(statOf(folder)?.mtimeMs ?? 0).toISOString(),
+    files: files.length,
+    bytes: totalBytes(files),
+    rowsExpired: receipt?.rowsExpired ?? 0,
+  };
+}
+
+function undoablesIn(directory: Directory): Undoable[] {
+  const kept = keptFoldersIn(directory.path).map(readKept);
+  return kept.filter((each): each is Undoable => treeFor(each, directory) !== undefined);
+}
+
+/** Takes back the newest run that kept files of the chosen trees. `disk` is for tests of faults. */
+export async function undoLastRun(call: Call, disk?: Disk): Promise<Handled> {
+  const { diagnostics, settings } = call;
+  const context = contextOf(call, disk);
+  const applied = !settings.get(DRY_RUN);
+  const found = await diagnostics.eachTree(await directoriesOf(call), (directory) => ({
+    ...directory,
+    undoables: undoablesIn(directory),
+  }));
+  const runs = found.flatMap(({ undoables }) => undoables[0]?.receipt.run ?? []);
+  const [last] = runs.sort((a, b) => b.startedAt.localeCompare(a.startedAt));
+  if (!last && diagnostics.errors.length === 0)
+    throw refused("there is nothing to undo", "Only `compact --keep-inputs` and `repair --drop` keep a way back.");
+  const trees: KeptFiles[] = [];
+  for (const directory of found) {
+    const touched = new Set<string>();
+    for (const kept of directory.undoables.filter(({ receipt }) => receipt.run.id === last.id)) {
+      await diagnostics.eachTree([treeFor(kept, directory) as Tree], async (tree) => {
+        const parts = kept.receipt.parts.map(({ part }) => part);
+        if (applied) await undo(kept, tree, context);
+        // A dry run cannot show the state that an earlier step would leave.
+        else if (!parts.some((part) => touched.has(part))) await checkUndo(kept, tree, context);
+        for (const part of parts) touched.add(part);
+        trees.push(describe(kept, tree));
+      });
+    }
+  }
+  const earlier = sumOf(found, ({ undoables }) => undoables.filter(({ receipt }) => receipt.run.id !== last.id).length);
+  if (earlier > 0) diagnostics.warn("An earlier run kept files too. Another `undo` takes that back as well.");
+  return { trees, applied };
+}
+
+/** A receipt that cannot be read is of no use to `undo`, so it must not keep `prune` from its folder. */
+function readUnlessDamaged(folder: string): Kept {
+  try {
+    return readKept(folder);
+  } catch (error) {
+    if (asFailure(error)?.kind === "damaged") return { folder };
+    throw error;
+  }
+}
+
+async function pruneAll(call: Call): Promise<Handled> {
+  const { diagnostics, settings } = call;
+  const applied = !settings.get(DRY_RUN);
+  const takesAll = !NARROWING.some((name) => name in settings.flags);
+  const trees: KeptFiles[] = [];
+  await diagnostics.eachTree(await directoriesOf(call), async (directory) => {
+    const kept = keptFoldersIn(directory.path).map(readUnlessDamaged);
+    const [missing] = directory.chosen.flatMap((tree) => tree.missing ?? []);
+    if (missing !== undefined && kept.length > 0) {
+      throw refused(
+        `${directory.path}: the live file ${basename(missing)} is missing, and the kept files may hold its rows`,
+        "Run `lsmctl undo` or `lsmctl repair` first.",
+      );
+    }
+    for (const each of kept) {
+      const tree = treeFor(each, directory) ?? (takesAll || !each.receipt ? directory : undefined);
+      if (!tree) continue;
+      const described = describe(each, tree);
+      if (applied) await prune(each.folder, directory.path, contextOf(call));
+      trees.push(described);
+    }
+  });
+  return { trees, applied };
+}
+
+const json = (handled: Handled): Handled => handled;
+export const UNDO = {
+  options: [DRY_RUN],
+  run: (call: Call): Promise<Handled> => undoLastRun(call),
+  json,
+} satisfies Operation<Handled, Handled>;
+export const PRUNE = { options: [DRY_RUN], run: pruneAll, json } satisfies Operation<Handled, Handled>;

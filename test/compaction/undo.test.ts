@@ -1,0 +1,269 @@
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterEach, describe, expect, it, vi } from "vitest";
+import { json, run } from "../cli/harness.ts";
+import { appendDelta, flush, put, regionWith, remove } from "../greptimedb/build-region.ts";
+import { homeWith, regionOf } from "../greptimedb/home.ts";
+import { liveRows } from "../greptimedb/oracle.ts";
+import { openLevelDB, openRocksDB } from "../rocksdb/bundled.ts";
+import { scenarioOf } from "../rocksdb/crashes.ts";
+import { using } from "../rocksdb/store.ts";
+import { readAll, rowsIn, writeHistory } from "../rocksdb/workload.ts";
+import { copyOfTable } from "../sstable/support.ts";
+import { expectSurvivesFailedCalls, expectSurvivesPowerCuts, type Scenario } from "../support/crash.ts";
+import { contentsOf, copyOf, fixture, temporaryDirectory } from "../support/files.ts";
+import { compact, load, undoAll } from "../support/run.ts";
+
+const KEEP = "--keep-inputs";
+const LAST_ROW = ["--merge-mode", "last_row"];
+const DROP_ALL = ["--strategy", "fifo", "--force", "--max-table-files-size", "1"];
+const filesOf = async (path: string) =>
+  (await load(path)).map(({ files }) => files.map(({ id, level, bytes }) => `${id} ${level} ${bytes}`).sort());
+const dataIn = (path: string) =>
+  Object.entries(contentsOf(path)).filter(([name]) => /\.(parquet|puffin|sst|ldb|blob|db|txt|crc32)$/.test(name));
+const succeeds = async (...args: string[]) => {
+  const result = await json(...args);
+  expect(result).toMatchObject({ status: 0, errors: [] });
+  return result;
+};
+
+describe("a region", () => {
+  it("gets back the rows that a TTL in the wrong unit took, with their indexes", async () => {
+    const home = copyOf(fixture("greptimedb/v1.1.4/home"));
+    const before = [dataIn(home), await filesOf(home)];
+    const { trees } = await succeeds("compact", home, "--ttl", "30", KEEP);
+    const expired = trees.reduce((sum, tree) => sum + tree.expired, 0);
+    expect(expired).toBeGreaterThan(0);
+    const kept = (await succeeds("du", home)).usage.find(({ kind }) => kind === "kept");
+    expect(kept.bytes).toBeGreaterThan(trees.reduce((sum, tree) => sum + tree.bytesIn, 0));
+    const untouched = contentsOf(home);
+    const preview = await succeeds("undo", home, "--dry-run");
+    expect(contentsOf(home)).toEqual(untouched);
+    const undone = await succeeds("undo", home);
+    expect(undone.trees).toEqual(preview.trees);
+    expect(undone.trees.reduce((sum, tree) => sum + tree.rowsExpired, 0)).toBe(expired);
+    expect([dataIn(home), await filesOf(home)]).toEqual(before);
+    expect(await run(["undo", home])).toMatchObject({ status: 1, stderr: expect.stringContaining("nothing to undo") });
+  });
+
+  it("is taken back run by run, and only the last run's trees at first", async () => {
+    const home = homeWith("public.cpu", "public.five_files");
+    const states = [await filesOf(home)];
+    await succeeds("compact", home, "-s", "twcs", KEEP);
+    states.push(await filesOf(home));
+    await succeeds("compact", home, "-s", "swcs", "--window", "600", "--tree", "public.cpu", KEEP);
+    for (const state of states.reverse()) {
+      await succeeds("undo", home);
+      expect(await filesOf(home)).toEqual(state);
+    }
+    expect(existsSync(join(regionOf(home, "public.cpu"), ".lsmctl-kept"))).toBe(false);
+  });
+
+  it.each([
+    ["a flush", (region) => flush(region, [{ ...put(9), sequence: 9 }])],
+    ["a TRUNCATE", (region) => appendDelta(region, { Truncate: { truncated_entry_id: 1, truncated_sequence: 2 } })],
+  ])("is refused after %s, even with no file left to change", async (_what, change) => {
+    const { region } = regionWith([put(1)], [put(2)]);
+    await succeeds("compact", region, ...LAST_ROW, "--ttl", "1", KEEP);
+    change(region);
+    const before = contentsOf(region);
+    expect(await run(["undo", region])).toMatchObject({ status: 1, stderr: expect.stringContaining("changed since") });
+    expect(contentsOf(region)).toEqual(before);
+  });
+
+  it.each([
+    [
+      "a kept file is gone",
+      (folder) =>
+        rmSync(
+          join(
+            folder,
+            readdirSync(folder).find((name) => name.endsWith("parquet")),
+          ),
+        ),
+    ],
+    ["the receipt is cut", (folder) => writeFileSync(join(folder, "receipt.json"), "{")],
+    [
+      "the receipt leads out of the directory",
+      (folder) => {
+        const path = join(folder, "receipt.json");
+        writeFileSync(path, readFileSync(path, "utf8").replace('"key":"', '"key":"../'));
+      },
+    ],
+  ])("stays as it is if %s, and can still be pruned", async (_what, damage) => {
+    const { region } = regionWith([put(1)], [put(1), put(2)]);
+    await succeeds("compact", region, ...LAST_ROW, "-s", "major", KEEP);
+    damage(join(region, ".lsmctl-kept/1"));
+    const before = contentsOf(region);
+    expect(await json("undo", region)).toMatchObject({ status: 1, errors: [{ kind: "damaged" }] });
+    expect(contentsOf(region)).toEqual(before);
+    await succeeds("prune", region);
+    expect(existsSync(join(region, ".lsmctl-kept"))).toBe(false);
+  });
+});
+
+describe.each([
+  ["RocksDB", (path: string) => openRocksDB(path, ["default", "other"])],
+  ["RocksDB with blobs", (path: string) => openRocksDB(path, ["default"], { enableBlobFiles: true })],
+  ["LevelDB", openLevelDB],
+])("%s", (_name, open) => {
+  async function written() {
+    const path = join(temporaryDirectory(), "db");
+    await using(open(path), (store) => writeHistory(store, 3, { flushes: 3, noCompactions: true }));
+    await succeeds(
+      "compact",
+      path,
+      "--flush",
+      "--max-compaction-bytes",
+      "1GB",
+      "--level0-file-num-compaction-trigger",
+      "99",
+    );
+    return path;
+  }
+
+  it.each([[["--strategy", "major"]], [DROP_ALL]])("reads as before %j, with the writes made since", async (flags) => {
+    const path = await written();
+    const control = copyOf(path);
+    const before = dataIn(path);
+    await succeeds("compact", path, ...flags, KEEP);
+    for (const each of [path, control]) {
+      await using(open(each), async (store) => {
+        await store.put("default", "newer", "write");
+        await store.delete("default", "k\xe90001");
+      });
+    }
+    await succeeds("undo", path);
+    expect(dataIn(path)).toEqual(before);
+    expect(await rowsIn(open, path)).toEqual(await rowsIn(open, control));
+    await using(open(path), (store) => store.compact("default"));
+    expect(await rowsIn(open, path)).toEqual(await rowsIn(open, control));
+  });
+
+  it("is refused while it is open, and once it has flushed. It can be pruned meanwhile", async () => {
+    const path = await written();
+    await succeeds("compact", path, "-s", "major", "--tree", "default", KEEP);
+    await using(open(path), async (store) => {
+      await store.put("default", "newer", "write");
+      await store.flush("default");
+      const rows = await readAll(store);
+      expect((await run(["undo", path])).status).toBe(4);
+      expect(await json("undo", path, "--dry-run")).toMatchObject({ status: 1, errors: [{ kind: "refused" }] });
+      expect((await succeeds("prune", path)).trees).toHaveLength(1);
+      expect(await readAll(store)).toEqual(rows);
+    });
+  });
+});
+
+it("does not bring back a dropped row that has been deleted since", async () => {
+  const path = join(temporaryDirectory(), "db");
+  await using(openRocksDB(path), async (store) => {
+    await store.put("default", "a", "old");
+    await store.flush("default");
+  });
+  await succeeds("compact", path, ...DROP_ALL, KEEP);
+  await using(openRocksDB(path), async (store) => {
+    for (const _ of [1, 2]) {
+      await store.delete("default", "a");
+      await store.flush("default");
+      await store.compact("default");
+    }
+  });
+  expect(await filesOf(path)).toEqual([[]]);
+  expect((await run(["undo", path])).stderr).toContain("flushed writes");
+});
+
+it("takes TiKV's garbage collection back in both families, whichever is named", async () => {
+  const store = copyOf(fixture("tikv/store"));
+  const before = [dataIn(store), await filesOf(store)];
+  await succeeds("compact", store, "-c", "write", "-s", "major", "--gc-safe-point", "2026-01-01 00:05", KEEP);
+  await succeeds("undo", store, "-c", "default");
+  expect([dataIn(store), await filesOf(store)]).toEqual(before);
+});
+
+it.each(["cassandra", "scylladb"])(
+  "puts expired SSTables back for %s, on the word that it is stopped",
+  async (engine) => {
+    const table = copyOfTable("events");
+    const before = contentsOf(table);
+    await succeeds(
+      "compact",
+      table,
+      "--engine",
+      engine,
+      "--drained",
+      "--gc-grace-seconds",
+      "0",
+      "--max-bytes",
+      "1",
+      KEEP,
+    );
+    expect(readdirSync(join(table, ".lsmctl-kept/1")).filter((name) => name.endsWith(".db"))).toEqual([]);
+    expect((await run(["undo", table])).stderr).toContain("--stopped");
+    await succeeds("undo", table, "--engine", engine, "--stopped");
+    expect(contentsOf(table)).toEqual(before);
+  },
+);
+
+describe.each([
+  [
+    "a region",
+    async (): Promise<Scenario> => ({
+      source: regionWith([put(1)], [put(9e12), put(9e12 + 1)], [remove(9e12), put(9e12 + 2)]).region,
+      flags: { "merge-mode": "last_row", strategy: "major", ttl: "1d" },
+      rowsOf: (directory) => liveRows(directory, "last_row"),
+      expires: true,
+    }),
+  ],
+  ["a database", () => scenarioOf("a LevelDB merge")],
+])("%s", (_name, base) => {
+  const keeping = async () => {
+    const scenario = await base();
+    return { ...scenario, flags: { ...scenario.flags, "keep-inputs": "true" } };
+  };
+  async function undoing(): Promise<Scenario> {
+    const scenario = await keeping();
+    await compact(scenario.source, scenario.flags);
+    return { ...scenario, command: (directory, disk) => undoAll(directory, {}, disk) };
+  }
+
+  it("can be taken back after a power cut at every step of compact", async () => {
+    expect(await expectSurvivesPowerCuts(await keeping())).toBeGreaterThan(20);
+  });
+  it("survives a power cut at every step of undo", async () => {
+    expect(await expectSurvivesPowerCuts(await undoing())).toBeGreaterThan(20);
+  });
+  it("survives every call of undo failing", async () => {
+    expect(await expectSurvivesFailedCalls(await undoing())).toBeGreaterThan(20);
+  });
+});
+
+describe("the countdown", () => {
+  afterEach(() => vi.useRealTimers());
+  const TERMINAL = { columns: 120, env: { NO_COLOR: "1" } };
+
+  it("names the rows and trees that a flag would delete, and changes nothing for ten seconds", async () => {
+    const home = homeWith("public.cpu");
+    const before = contentsOf(home);
+    vi.useFakeTimers({ toFake: ["setTimeout"] });
+    const running = run(["compact", home, "--ttl", "30"], TERMINAL);
+    while (vi.getTimerCount() === 0) await new Promise(setImmediate);
+    await vi.advanceTimersByTimeAsync(9900);
+    expect(contentsOf(home)).toEqual(before);
+    await vi.advanceTimersByTimeAsync(100);
+    vi.useRealTimers();
+    const { status, stderr } = await running;
+    expect(stderr).toMatch(/public\.cpu +4,450 rows.*--keep-inputs.*--yes.*10 9 8 7 6 5 4 3 2 1\n/s);
+    expect([status, await filesOf(home)]).toEqual([0, [[]]]);
+  });
+
+  it.each([
+    ["with --yes", "public.cpu", ["--ttl", "30", "--yes"], TERMINAL],
+    ["without a terminal", "public.cpu", ["--ttl", "30"], {}],
+    ["for rows that the table's own TTL expires", "public.expiring", [], TERMINAL],
+  ])("is left out %s", async (_when, table, flags, terminal) => {
+    const { stdout, stderr } = await run(["compact", homeWith(table), ...flags], terminal);
+    expect(stdout).toContain("expired");
+    expect(stderr).not.toContain("Starting in");
+  });
+});
