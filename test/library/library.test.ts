@@ -94,6 +94,8 @@ it("leaves a database alone, and locked, that this process has open", async () =
   const directory = copyOf(fixture("leveldb/users"));
   const database = new ClassicLevel(directory);
   await database.open();
+  // LevelDB compacts these files on opening, and would otherwise do so beneath the test.
+  await database.compactRange("", "\xff");
   const trees = await open(directory, { strategy: "major" });
   await verify(trees);
   expect((await compact(trees)).errors).toMatchObject([{ kind: "locked" }]);

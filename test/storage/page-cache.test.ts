@@ -2,7 +2,6 @@ import { existsSync, readdirSync, readFileSync, statSync, truncateSync, unlinkSy
 import { join } from "node:path";
 import { crc32 as zlibCrc } from "node:zlib";
 import { describe, expect, it, vi } from "vitest";
-import { crc32 } from "../../src/formats/crc32.ts";
 import { Scheduler } from "../../src/runtime/scheduler.ts";
 import { realDisk } from "../../src/storage/disk.ts";
 import { freeInBackground, LARGE_BYTES, spaceBeingFreed } from "../../src/storage/page-cache.ts";
@@ -49,7 +48,7 @@ describe("deleting large files", () => {
     const work = async () => {
       ran = true;
     };
-    expect(await new Scheduler(disk, 1).admit("", 1000, work)).toBeUndefined();
+    expect(await new Scheduler(disk, 1).admit("", 1000, work)).toBe(true);
     expect(ran).toBe(true);
   });
 });
@@ -66,21 +65,13 @@ describe("much data", () => {
     expect(readFileSync(`${like}.new`).equals(Buffer.concat(Array(7).fill(block)))).toBe(true);
   });
 
-  const chained = (step) => Array.from({ length: 30 }).reduce((sum) => step(block, sum), 0);
-
-  it("keeps its checksum when the faster module takes over", () => {
-    expect(chained(crc32)).toBe(chained(zlibCrc));
-  });
-
-  it("has a checksum without that module", async () => {
-    const load = vi.fn(() => {
-      throw new Error("Cannot find native binding");
-    });
+  it("has the same checksum on a Node without one of its own", async () => {
+    const chained = (step) => Array.from({ length: 3 }).reduce((sum) => step(block, sum), 0);
     vi.resetModules();
-    vi.doMock("node:module", () => ({ createRequire: () => load }));
-    const fresh = await import("../../src/formats/crc32.ts");
-    vi.doUnmock("node:module");
-    expect(chained(fresh.crc32)).toBe(chained(zlibCrc));
-    expect(load).toHaveBeenCalledOnce();
+    vi.doMock("node:zlib", () => ({ default: {} }));
+    const { crc32 } = await import("../../src/formats/crc32.ts");
+    vi.doUnmock("node:zlib");
+    expect(crc32).not.toBe(zlibCrc);
+    expect(chained(crc32)).toBe(chained(zlibCrc));
   });
 });
