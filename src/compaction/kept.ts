@@ -29,6 +29,8 @@ const RECEIPT = z.object({
   /** The tree whose tasks these were. */
   tree: z.string(),
   rowsExpired: COUNT,
+  /** Files went whose rows nothing had counted, so `rowsExpired` leaves them out. */
+  droppedUncounted: z.optional(z.boolean()),
   /** Where they belong, relative to the directory. */
   files: z.array(z.object({ key: z.string(), bytes: COUNT })),
   parts: z.array(
@@ -150,6 +152,7 @@ export class Keeper {
     const receipt: Receipt = {
       ...this.#receipt,
       rowsExpired: this.#receipt.rowsExpired + ledger.expired + sumOf(siblings, (other) => other.ledger.expired),
+      droppedUncounted: this.#receipt.droppedUncounted || (ledger.filesIn > 0 && ledger.rowsIn === 0),
       files: [...this.#receipt.files, ...files],
       parts: [...parts].map((part) => this.#advanced(part, edit, session)),
     };

@@ -19,12 +19,13 @@ function changedSince({ folder, receipt }: Undoable, tree: Tree, what: string): 
 }
 
 function assertUnchanged(kept: Undoable, tree: Tree, session: Session): void {
-  const { parts, rowsExpired } = kept.receipt;
+  const { parts, rowsExpired, droppedUncounted } = kept.receipt;
+  const lostRows = rowsExpired > 0 || droppedUncounted;
   for (const { part, states, progress } of parts) {
     const now = session.snapshot(part);
     if (!now || !states.includes(digestOf(now))) throw changedSince(kept, tree, "the files or the schema have changed");
     // A delete of a row that had expired finds nothing to hide, and can vanish without touching a live file.
-    if (rowsExpired > 0 && now.progress !== progress) throw changedSince(kept, tree, "the engine has flushed writes");
+    if (lostRows && now.progress !== progress) throw changedSince(kept, tree, "the engine has flushed writes");
   }
 }
 

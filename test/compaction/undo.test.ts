@@ -173,6 +173,24 @@ it("does not bring back a dropped row that has been deleted since", async () => 
   expect((await run(["undo", path])).stderr).toContain("flushed writes");
 });
 
+it("does not bring one back from LevelDB tables either, whose rows were too many to count", async () => {
+  const path = join(temporaryDirectory(), "db");
+  await using(openLevelDB(path, { compression: false }), async (store) => {
+    await store.put("default", "a", "old".repeat(3_000_000));
+    await store.flush("default");
+  });
+  await succeeds("compact", path, ...DROP_ALL, KEEP);
+  await using(openLevelDB(path), async (store) => {
+    await store.delete("default", "a");
+    await store.flush("default");
+    await store.compact("default");
+  });
+  expect(await filesOf(path)).toEqual([[]]);
+  const { stderr } = await run(["undo", path]);
+  expect(await using(openLevelDB(path), async (store) => (await store.scan("default")).length)).toBe(0);
+  expect(stderr).toContain("flushed writes");
+});
+
 it("takes TiKV's garbage collection back in both families, whichever is named", async () => {
   const store = copyOf(fixture("tikv/store"));
   const before = [dataIn(store), await filesOf(store)];
