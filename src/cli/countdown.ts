@@ -16,7 +16,7 @@ const SECONDS = 10;
 
 function describe({ rows, bytes, isUpperBound }: Loss): string {
   const amount = rows === undefined ? `${showSize(bytes)} of rows` : `${counted(rows, "row")} (${showSize(bytes)})`;
-  return isUpperBound ? `old versions among ${amount}` : amount;
+  return isUpperBound ? `some of ${amount}` : amount;
 }
 
 const COLUMNS: readonly ColumnOf<Loss>[] = [treeColumn(({ tree }) => tree), textColumn("DELETES", describe, "wrap")];

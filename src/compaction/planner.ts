@@ -78,6 +78,16 @@ function priceWithoutInputs(task: AdmittedTask, { read, written }: { read: numbe
   };
 }
 
+/** A flush takes the place of the strategy's round, and the plan must not hide that this would delete rows. */
+function notesOnDeferred(proposal: Proposal, admitted: readonly AdmittedTask[]): string[] {
+  if (admitted[0]?.kind !== "flush") return [];
+  const files = proposal.tasks.flatMap(({ kind, inputs }) => (kind === "drop" ? inputs : []));
+  if (files.length === 0) return [];
+  return [
+    `After the flush, at least ${counted(files.length, "file")} will be dropped, rows and all. Plan without --flush to see which.`,
+  ];
+}
+
 /** Passes a proposal, fresh or saved, through the engine's safety rules, and prices what is left. */
 export async function admitProposal(
   tree: Tree,
@@ -108,7 +118,7 @@ export async function admitProposal(
     strategy,
     tasks: tasks.map(price),
     refusals,
-    notes: [...(proposal.notes ?? []), ...notesOn(tree, tasks.length === 0)],
+    notes: [...(proposal.notes ?? []), ...notesOnDeferred(proposal, tasks), ...notesOn(tree, tasks.length === 0)],
     heldBack: [...(proposal.heldBack ?? []), ...heldBack],
     cannotWrite: missingFile(tree) ?? cannotWrite,
     serial,

@@ -1,10 +1,12 @@
-import { lossesToFlags } from "../compaction/losses.ts";
+import { type Loss, lossesToFlags } from "../compaction/losses.ts";
 import { COMPACT_OPTIONS, KEEP_INPUTS, SCRATCH_DIR } from "../compaction/options.ts";
-import { admitProposal, strategyFor, type TreePlan } from "../compaction/planner.ts";
+import { admitProposal, strategyFor } from "../compaction/planner.ts";
 import type { SavedPlan, SavedTree } from "../compaction/saved-plan.ts";
 import type { TreeResult } from "../compaction/tree-compaction.ts";
+import { FLUSH } from "../engines/rocksdb/options.ts";
 import { usage } from "../model/errors.ts";
 import { option, SWITCH } from "../model/options.ts";
+import { Settings } from "../model/settings.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
 import { realDisk } from "../storage/disk.ts";
 import { readText } from "../storage/text.ts";
@@ -56,10 +58,14 @@ async function dryRun(trees: readonly Tree[], saved: SavedPlan | undefined, call
   });
 }
 
-/** The first rounds. Whatever goes wrong here is left for the run itself to report. */
-async function plansOf(trees: readonly Tree[], saved: SavedPlan | undefined, call: Call): Promise<TreePlan[]> {
-  const { forecasts } = await dryRun(trees, saved, { ...call, diagnostics: new Diagnostics() });
-  return forecasts.map(({ plan }) => plan);
+/** Whatever goes wrong here is left for the run itself to report. */
+async function lossesOf(trees: readonly Tree[], saved: SavedPlan | undefined, call: Call): Promise<Loss[]> {
+  // A flush is a round of its own, and would hide the strategy's.
+  const flags = Object.entries(call.settings.flags).filter(([name]) => name !== FLUSH.name);
+  const settings = new Settings(Object.fromEntries(flags), call.settings.now);
+  const { forecasts } = await dryRun(trees, saved, { ...call, settings, diagnostics: new Diagnostics() });
+  const plans = forecasts.map(({ plan }) => plan);
+  return lossesToFlags(plans, { replans: !saved, flushes: call.settings.get(FLUSH) });
 }
 
 function treeJson(result: TreeResult): CompactedTree {
@@ -111,7 +117,7 @@ export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Field
     if (settings.get(DRY_RUN)) return dryRun(trees, saved, call);
 
     const { compactTrees } = await import("../compaction/compact.ts");
-    await call.beforeLosses?.(async () => lossesToFlags(await plansOf(trees, saved, call)));
+    await call.beforeLosses?.(() => lossesOf(trees, saved, call));
     const startedAt = performance.now();
     const results = await watcher((watch) =>
       withinDuration(settings, calledAt, watch, (timed) =>

@@ -275,6 +275,48 @@ describe("the countdown", () => {
     expect([status, await filesOf(home)]).toEqual([0, [[]]]);
   });
 
+  /** What a terminal shows, with the wait skipped. */
+  async function announced(...args: string[]) {
+    vi.useFakeTimers({ toFake: ["setTimeout"] });
+    let isDone = false;
+    const running = run(["compact", ...args], TERMINAL).finally(() => {
+      isDone = true;
+    });
+    while (!isDone) {
+      await new Promise(setImmediate);
+      await vi.advanceTimersByTimeAsync(1000);
+    }
+    return (await running).stderr;
+  }
+
+  it("counts the rows of every level that FIFO will empty", async () => {
+    const path = copyOf(fixture("rocksdb/leveled"));
+    const [{ files }] = await load(path, { cf: "default" });
+    const rows = files.reduce((sum, file) => sum + file.rows, 0);
+    expect(new Set(files.map(({ level }) => level)).size).toBeGreaterThan(1);
+    expect(await announced(path, "--cf", "default", ...DROP_ALL)).toContain(` ${rows.toLocaleString("en")} rows`);
+  });
+
+  it("looks past a flush, and so does the plan", async () => {
+    const path = copyOf(fixture("rocksdb/leveled"));
+    expect((await run(["plan", path, "--flush", ...DROP_ALL])).stdout).toMatch(/After the flush.*dropped/s);
+    expect(await announced(path, "--flush", ...DROP_ALL)).toMatch(/events +120 rows.*Starting in/s);
+  });
+
+  it("counts rows that are only in the log", async () => {
+    const path = join(temporaryDirectory(), "db");
+    await using(openLevelDB(path), (store) => store.put("default", "a", "logged"));
+    expect(await announced(path, "--flush", ...DROP_ALL)).toContain("Starting in");
+    expect(await filesOf(path)).toEqual([[]]);
+  });
+
+  it("counts a file that expires in part once it is cut", async () => {
+    const { region } = regionWith([put(1), put(2), put(9e12)]);
+    const flags = [...LAST_ROW, "-s", "swcs", "--window", "1d", "--ttl", "30"];
+    expect(await announced(region, ...flags)).toContain("some of 3 rows");
+    expect(await liveRows(region, "last_row")).toHaveLength(1);
+  });
+
   it.each([
     ["with --yes", "public.cpu", ["--ttl", "30", "--yes"], TERMINAL],
     ["without a terminal", "public.cpu", ["--ttl", "30"], {}],
