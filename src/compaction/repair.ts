@@ -9,7 +9,7 @@ import type { Tree } from "../model/tree.ts";
 import { Pool } from "../runtime/pool.ts";
 import { writeSynced } from "../storage/disk.ts";
 import { Keeper, type Run } from "./kept.ts";
-import { rescue } from "./rescue.ts";
+import { rescue, withRescueAdvice } from "./rescue.ts";
 import { verdictOn } from "./verify.ts";
 
 /** Not in the scratch folder, whose journal has to outlast this. */
@@ -56,8 +56,13 @@ export async function rewritePointer(engine: string, fix: PointerFix, { store, d
       throw refused(`${directory} changed during the run`, "Run the command again.");
     const from = join(directory, NEW_POINTER);
     disk.unlink(from);
-    writeSynced(disk, from, fix.like, Buffer.from(fix.text));
-    await store.put([{ from, key: fix.path }], { ifAbsent: false });
+    try {
+      writeSynced(disk, from, fix.like, Buffer.from(fix.text));
+      await store.put([{ from, key: fix.path }], { ifAbsent: false });
+    } catch (error) {
+      disk.unlink(from);
+      throw withRescueAdvice(error);
+    }
   } finally {
     for (const release of releases) release();
   }

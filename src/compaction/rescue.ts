@@ -1,6 +1,7 @@
 // The frame for an edit that no strategy proposes: that of `undo` or of `repair`.
 import { findEngine } from "../engines/registry.ts";
 import type { EditContext, Session, SessionContext } from "../engines/session.ts";
+import { asFailure, isOutOfSpace, refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
 import { outstandingLoan } from "../storage/loan.ts";
@@ -30,6 +31,16 @@ export async function openSession(tree: Tree, context: SessionContext): Promise<
   throw new Error(`${tree.engine} admitted a tree that it cannot write to`);
 }
 
+/** On a full disk `du` offers `prune`, which would destroy the way back, and there is no `--max-bytes` here. */
+export function withRescueAdvice(error: unknown): unknown {
+  const failure = asFailure(error);
+  if (!failure || !isOutOfSpace(failure)) return error;
+  return refused(
+    failure.message,
+    "Free a little space, since only the manifest is written, and try again. Not with `prune`, which deletes what `undo` needs.",
+  );
+}
+
 /** Takes the locks, finishes whatever an interrupted run left, and works. After a failure, the next run tidies up. */
 export async function rescue<T>(
   loaded: Tree,
@@ -53,6 +64,8 @@ export async function rescue<T>(
     } finally {
       if (!committer.isBroken) committer.scratch.remove();
     }
+  } catch (error) {
+    throw withRescueAdvice(error);
   } finally {
     await locks.release(loaded);
   }

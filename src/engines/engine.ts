@@ -119,6 +119,8 @@ export interface Engine<T extends Tree = Tree> {
   salvage?(path: string, settings: Settings, forced: boolean): Promise<T[]>;
   /** For `repair`. Undefined if the pointer is sound. Throws unless the files leave no doubt what it has to say. */
   pointerFix?(path: string): Promise<PointerFix | undefined>;
+  /** For `repair`: why this missing or damaged file must not be taken out of the tree. */
+  obstacleToDrop?(tree: T, id: string, settings: Settings): Promise<Failure | undefined>;
   /** Fills in `tombstones` where `load` would have to open every file for them. */
   countTombstones?(tree: T): Promise<T>;
   /** The one way to say no. It grows or refuses tasks until no row can be lost or brought back. */

@@ -1,5 +1,5 @@
 import { basename, dirname, resolve } from "node:path";
-import { newRun } from "../compaction/kept.ts";
+import { keptFoldersIn, newRun, partOf } from "../compaction/kept.ts";
 import { admitProposal, strategyFor } from "../compaction/planner.ts";
 import { damageOf, dropFiles, names, rewritePointer } from "../compaction/repair.ts";
 import { assertEditable } from "../compaction/rescue.ts";
@@ -7,11 +7,12 @@ import type { Discovery } from "../engines/discover.ts";
 import { ENGINES, findEngine } from "../engines/registry.ts";
 import type { SessionContext } from "../engines/session.ts";
 import { groupBy } from "../model/collections.ts";
-import { damaged, refused, usage } from "../model/errors.ts";
+import { damaged, type Failure, refused, usage } from "../model/errors.ts";
 import { option, SWITCH } from "../model/options.ts";
 import type { SstFile, Tree } from "../model/tree.ts";
 import type { Disk } from "../storage/disk.ts";
 import { exists, realPath } from "../storage/files.ts";
+import { outstandingLoan } from "../storage/loan.ts";
 import { Diagnostics } from "./diagnostics.ts";
 import { ENGINE, named, repeatable } from "./flags.ts";
 import { fileJson } from "./inspect.ts";
@@ -19,7 +20,7 @@ import { findTrees } from "./load.ts";
 import { identityOf, type TreeIdentity } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
 import type { RepairResult, RepairStep } from "./results.ts";
-import { contextOf } from "./undo.ts";
+import { contextOf, readUnlessDamaged } from "./undo.ts";
 
 export interface Step extends Omit<RepairStep, keyof TreeIdentity | "atRisk"> {
   readonly tree: TreeIdentity;
@@ -62,7 +63,13 @@ async function salvaged({ trees, broken }: Discovery, call: Call): Promise<Tree[
     if (!salvage) throw failure;
     return salvage(path, settings, settings.get(ENGINE) !== undefined);
   });
-  return [...trees, ...more.flat()].filter(({ engine }) => findEngine(engine).openSession);
+  const writable = [...trees, ...more.flat()].filter(({ engine }) => findEngine(engine).openSession);
+  return diagnostics.eachTree(writable, (tree) => {
+    // Files on a disk that is only unmounted are not lost.
+    const loan = outstandingLoan(tree.path);
+    if (loan?.isLost) throw loan.failure;
+    return tree;
+  });
 }
 
 function idsIn({ files, missing = [] }: Tree): string[] {
@@ -111,6 +118,33 @@ async function suspectsIn(tree: Tree, { settings }: Call): Promise<Step[]> {
   throw cannotWrite;
 }
 
+async function obstacleTo({ file }: Step, tree: Tree, { settings }: Call): Promise<Failure | undefined> {
+  return findEngine(tree.engine).obstacleToDrop?.(tree, file, settings);
+}
+
+/** Reports the others, each cause once. */
+async function droppableAmong(suspects: readonly Step[], tree: Tree, call: Call): Promise<Step[]> {
+  const droppable: Step[] = [];
+  const obstacles = new Map<string, Failure>();
+  for (const step of suspects) {
+    const obstacle = await obstacleTo(step, tree, call);
+    if (obstacle) obstacles.set(obstacle.message, obstacle);
+    else droppable.push(step);
+  }
+  for (const obstacle of obstacles.values()) call.diagnostics.fail(obstacle, tree);
+  return droppable;
+}
+
+function hasKeptInputs(tree: Tree): boolean {
+  const receipts = keptFoldersIn(tree.path).flatMap((folder) => readUnlessDamaged(folder).receipt ?? []);
+  return receipts.some(
+    ({ run, parts }) => run.command === "compact" && parts.some(({ part }) => part === partOf(tree)),
+  );
+}
+
+const TRY_UNDO =
+  "A `compact` kept this tree's inputs. If it wrote the missing or damaged file, `lsmctl undo` replaces that without losing a row. Try it before --drop.";
+
 async function mendTrees(trees: readonly Tree[], call: Call, context: SessionContext): Promise<Step[]> {
   const { settings, diagnostics } = call;
   const asked = await namedDrops(trees, call);
@@ -118,8 +152,13 @@ async function mendTrees(trees: readonly Tree[], call: Call, context: SessionCon
   const steps = await diagnostics.eachTree(trees, async (tree): Promise<Step[]> => {
     const own = asked.filter((step) => step.tree === tree);
     const ids = own.map(({ file }) => file);
-    const others = (await suspectsIn(tree, call)).filter(({ file }) => !ids.includes(file));
-    if (tree.missingCause) diagnostics.warn(`${tree.missingCause.message}. ${tree.missingCause.nextStep}`, tree);
+    for (const step of own) {
+      const obstacle = await obstacleTo(step, tree, call);
+      if (obstacle) throw obstacle;
+    }
+    const suspects = (await suspectsIn(tree, call)).filter(({ file }) => !ids.includes(file));
+    if (own.length + suspects.length > 0 && hasKeptInputs(tree)) diagnostics.warn(TRY_UNDO, tree);
+    const others = await droppableAmong(suspects, tree, call);
     if (own.length > 0) await assertEditable(tree, settings);
     if (!settings.get(APPLY)) return [...own, ...others];
     const setAsideIn = own.length > 0 ? await dropFiles(tree, ids, run, context) : undefined;
@@ -140,7 +179,8 @@ export async function repairTrees(call: Call, disk?: Disk): Promise<Repairs> {
   const stuck = [...rewrites.filter(({ status }) => status !== "done"), ...call.diagnostics.errors];
   const isOpen = ({ path }: TreeIdentity): boolean => !stuck.some(({ tree }) => tree?.path === path);
   const trees = await salvaged({ trees: found.trees.filter(isOpen), broken: found.broken.filter(isOpen) }, call);
-  const drops = await mendTrees(trees, call, context);
+  const isStopped = trees.length === 0 && call.diagnostics.errors.length > 0;
+  const drops = isStopped ? [] : await mendTrees(trees, call, context);
   return { trees: [...found.trees, ...found.broken], steps: [...rewrites, ...drops] };
 }
 

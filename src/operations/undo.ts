@@ -92,7 +92,7 @@ export async function undoLastRun(call: Call, disk?: Disk): Promise<Handled> {
 }
 
 /** A receipt that cannot be read is of no use to `undo`, so it must not keep `prune` from its folder. */
-function readUnlessDamaged(folder: string): Kept {
+export function readUnlessDamaged(folder: string): Kept {
   try {
     return readKept(folder);
   } catch (error) {

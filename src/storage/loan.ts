@@ -53,7 +53,7 @@ export function outstandingLoan(
     lost.length > 0
       ? refused(
           `${directory}: ${counted(lost.length, "file")} that --scratch-dir moved to ${folder} cannot be found there (the first is ${lost[0].name})`,
-          "Mount that disk at the same path, and run `lsmctl compact`. If it is gone for good, restore those files from a backup.",
+          "Mount that disk at the same path, and run `lsmctl compact`. If it is gone for good, restore those files from a backup, or else delete their links and run `lsmctl repair`.",
         )
       : refused(
           `${directory}: ${folder} holds the only copy of ${counted(links.length, "file")} that --scratch-dir moved there`,

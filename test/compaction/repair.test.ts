@@ -2,6 +2,8 @@ import { copyFileSync, readdirSync, readFileSync, rmSync, truncateSync, writeFil
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { repairTrees } from "../../src/operations/repair.ts";
+import { realDisk } from "../../src/storage/disk.ts";
+import { Loan } from "../../src/storage/loan.ts";
 import { json, run } from "../cli/harness.ts";
 import { put, regionWith, remove } from "../greptimedb/build-region.ts";
 import { liveRows } from "../greptimedb/oracle.ts";
@@ -10,8 +12,9 @@ import { using } from "../rocksdb/store.ts";
 import { rowsIn } from "../rocksdb/workload.ts";
 import { copyOfTable, idsOnDisk } from "../sstable/support.ts";
 import { expectSurvivesFailedCalls, expectSurvivesPowerCuts, type Scenario } from "../support/crash.ts";
-import { contentsOf, copyOf, temporaryDirectory } from "../support/files.ts";
+import { contentsOf, copyOf, fixture, temporaryDirectory } from "../support/files.ts";
 import { callOn } from "../support/run.ts";
+import { smallDisk } from "../support/small-disk.ts";
 
 const named = (path: string, pattern: RegExp) => readdirSync(path).filter((name) => pattern.test(name));
 const tablesIn = (path: string) => named(path, /\.(sst|ldb)$/);
@@ -126,6 +129,42 @@ describe.each([
     expect(await json("repair", path)).toMatchObject({ status: 0, steps: [{ status: "needs-drop" }] });
   });
 
+  it("points to undo for an output whose inputs were kept", async () => {
+    const path = await written();
+    const rows = await scanOf(path);
+    await run(["compact", path, "-s", "major", "--keep-inputs"]);
+    const [output] = tablesIn(path);
+    flip(join(path, output));
+    expect((await run(["repair", path, "--drop", output])).stderr).toMatch(/lsmctl\s+undo/);
+    expect((await run(["undo", path])).status).toBe(0);
+    expect(await scanOf(path)).toBe(rows);
+  });
+
+  it("gives up a lent file only once its link is gone", async () => {
+    const path = await written();
+    const other = temporaryDirectory();
+    const [, newer] = tablesIn(path);
+    new Loan(realDisk, path).lend(newer, other);
+    rmSync(other, { recursive: true });
+    for (const flags of [[], ["--drop", newer, "--apply"]]) {
+      const result = await json("repair", path, ...flags);
+      expect(result).toMatchObject({ status: 1, errors: [{ nextStep: expect.stringContaining("Mount") }] });
+    }
+    rmSync(join(path, newer));
+    expect((await run(["repair", path, "--drop", newer, "--apply"])).status).toBe(0);
+    expect((await using(open(path), (store) => store.scan("default"))).join(" ")).toBe("a,old b,old c,old d,logged");
+  });
+
+  it("leaves nothing behind on a full disk, and warns off prune", async () => {
+    const path = await written();
+    rmSync(join(path, "CURRENT"));
+    const before = contentsOf(path);
+    const call = callOn(path, { apply: "true" });
+    await repairTrees(call, smallDisk(realDisk, path, 0));
+    expect(call.diagnostics.errors[0].nextStep).toContain("Not with `prune`");
+    expect(contentsOf(path)).toEqual(before);
+  });
+
   it("is refused while the engine runs", async () => {
     const path = await written();
     await using(open(path), async () => {
@@ -133,6 +172,23 @@ describe.each([
       expect((await run(["repair", path, "--apply"])).status).toBe(4);
     });
   });
+});
+
+it("does not offer to drop tables that may be in cf_paths, and drops one only by force", async () => {
+  const path = join(copyOf(fixture("verdicts/cf-paths")), "db");
+  expect(await json("repair", path)).toMatchObject({ status: 1, steps: [], errors: [{ kind: "refused" }] });
+  await expectRefused(/cf_paths/, path, "--drop", "000009.sst");
+  const { steps } = await json("repair", path, "--drop", "000009.sst", "--force", "--apply");
+  expect(steps[0]).toMatchObject({ file: "000009", status: "done" });
+});
+
+it("does not offer to drop a blob file", async () => {
+  const path = copyOf(fixture("verdicts/blob-garbage"));
+  rmSync(join(path, "000037.blob"));
+  for (const flags of [[], ["--drop", "000037.blob"]]) {
+    const errors = [{ message: expect.stringContaining("cannot be dropped") }];
+    expect(await json("repair", path, ...flags)).toMatchObject({ status: 1, steps: [], errors });
+  }
 });
 
 describe("a region", () => {

@@ -1,4 +1,5 @@
 import { basename, dirname, join } from "node:path";
+import type { Failure } from "../../model/errors.ts";
 import type { OptionSpec } from "../../model/options.ts";
 import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
@@ -68,6 +69,8 @@ function engineOf(
       (await import("./safety/steps.ts")).peakInSteps(tree, task, settings),
     pointerFix: async (path: string): Promise<PointerFix | undefined> =>
       (await import("./safety/current.ts")).currentFix(path),
+    obstacleToDrop: async (tree: FamilyTree, id: string, settings: Settings): Promise<Failure | undefined> =>
+      (await import("./safety/drop.ts")).obstacleToDrop(tree, id, settings),
     partOf: ({ family }: FamilyTree): string => String(family.id),
     locks,
     openSession: async (tree: FamilyTree, context: SessionContext): Promise<Session<FamilyTree>> =>

@@ -132,12 +132,7 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
 
   async *discard(tree: FamilyTree, ids: readonly string[], context: EditContext): AsyncIterable<Draft<ManifestEdit>> {
     const inputs = tree.files.filter(({ id }) => ids.includes(id));
-    if (inputs.length < ids.length) {
-      throw refused(
-        `${tree.path}: a blob file cannot be dropped, since tables refer to its values`,
-        "Restore it from a backup or a replica.",
-      );
-    }
+    if (inputs.length < ids.length) throw new Error("a file that is not a table was let through to be dropped");
     const task: Task = { kind: "drop", inputs, rule: "repair", reason: "", output: { level: 0 } };
     yield (): ManifestEdit => {
       const next = new ManifestSwitch(this.database, this.#nextNumber);
