@@ -74,7 +74,7 @@ function priceWithoutInputs(task: AdmittedTask, { read, written }: { read: numbe
     bytesRead: read,
     bytesWritten: written,
     bytesFreed: read - written,
-    peakBytes: written,
+    peakBytes: task.peakBytes ?? written,
   };
 }
 

@@ -1,6 +1,6 @@
 import { dirname, join } from "node:path";
 import { setImmediate } from "node:timers/promises";
-import type { Edit, SessionContext } from "../engines/session.ts";
+import type { Edit, EditContext, NewFile, SessionContext, TaskContext } from "../engines/session.ts";
 import { sumOf } from "../model/collections.ts";
 import { type Failure, isOutOfSpace, refused } from "../model/errors.ts";
 import { totalBytes } from "../model/tree.ts";
@@ -11,8 +11,8 @@ import { realPath, spaceHeldBy } from "../storage/files.ts";
 import { Loan } from "../storage/loan.ts";
 import { SCRATCH_DIR } from "./options.ts";
 import type { PlannedTask, TreePlan } from "./planner.ts";
-import { type Lendable, lendableFiles } from "./scratch-dir.ts";
-import { inSteps, spaceFor } from "./space.ts";
+import { canBorrow, type Lendable, lendableFiles } from "./scratch-dir.ts";
+import { BOOKKEEPING_BYTES, inSteps, spaceFor } from "./space.ts";
 
 /**
  * How far a pass over the trees goes. `all` and `fitting` run the tasks that are expected to fit, the first in the
@@ -20,8 +20,13 @@ import { inSteps, spaceFor } from "./space.ts";
  */
 export type Effort = "all" | "drops" | "fitting" | "trying";
 
-/** Runs a task, and shows `check` each edit before it is committed. */
-type Execute = (task: PlannedTask, check?: (edit: Edit) => Edit) => Promise<void>;
+/** What running a task on borrowed space takes. */
+export interface Borrowing extends Pick<TaskContext, "borrowedPath"> {
+  /** Sees each edit first, and returns the one to commit. */
+  review(edit: Edit, context: EditContext): Edit;
+}
+
+type Execute = (task: PlannedTask, borrowing?: Borrowing) => Promise<void>;
 
 /** A task ran out of space. What it wrote has to be removed before the round goes on. */
 export class OutOfRoom extends Error {}
@@ -80,7 +85,10 @@ export class Room {
     const needsSteps = stepped && (spaceFor(stepped) <= free || spaceFor(whole) > free + totalBytes(lendable));
     const task = needsSteps ? stepped : whole;
     const last = this.#attempts.get(keyOf(task));
-    const wanted = Math.max(spaceFor(task), 2 * (last?.room ?? 0));
+    // Logs are never lent: LevelDB passes over one that it cannot open. So a flush writes to the other disk instead.
+    const writesThere =
+      task.kind === "flush" && other !== undefined && canBorrow(plan.tree, other, disk, spaceFor(task));
+    const wanted = Math.max(writesThere ? BOOKKEEPING_BYTES : spaceFor(task), 2 * (last?.room ?? 0));
     const lent: Lendable[] = [];
     let room = free;
     for (const file of lendable) {
@@ -92,7 +100,9 @@ export class Room {
     if (last && room <= last.room * RETRY_FACTOR && free <= last.free * RETRY_FACTOR) return false;
     try {
       for (const { name } of lent) await this.#lend(plan.tree.path, name, other as string);
-      await execute(task, lent.length > 0 ? this.#repayment(task, plan.tree.path, lent, free) : undefined);
+      const review = this.#repayment(task, plan.tree.path, lent, free);
+      if (writesThere) await execute(task, this.#writingTo(other, plan.tree.path, review));
+      else await execute(task, lent.length > 0 ? { review } : undefined);
     } catch (error) {
       if (!isOutOfSpace(error)) throw error;
       this.#attempts.set(keyOf(task), { free, room, outcome: `it was tried in ${showSize(room)}, and undone` });
@@ -108,13 +118,29 @@ export class Room {
     new Loan(this.#context.disk, directory).lend(name, other);
   }
 
+  /** The outputs are committed as links, and come home when the loan is settled. */
+  #writingTo(other: string, directory: string, check: (edit: Edit) => Edit): Borrowing {
+    const loan = new Loan(this.#context.disk, directory);
+    return {
+      borrowedPath: (): string => loan.newPath(other, directory),
+      review(edit: Edit, { scratchPath }: EditContext): Edit {
+        const linked = (file: NewFile): NewFile => ({ ...file, from: loan.standIn(file.from, scratchPath) });
+        return { ...edit, added: check(edit).added.map((files) => files.map(linked)) };
+      },
+    };
+  }
+
   /** Stops an edit after which the lent files would not fit back: one that grows the directory by more than was free. */
   #repayment(task: PlannedTask, directory: string, lent: readonly Lendable[], free: number): (edit: Edit) => Edit {
     const away = new Map(lent.map(({ name, bytes }) => [join(directory, name), bytes]));
+    const { disk } = this.#context;
+    // Logs in a `wal_dir` may be on a third disk.
+    const freedBy = (key: string): number =>
+      disk.volumeOf(dirname(key)).id === disk.volumeOf(directory).id ? spaceHeldBy(key) : 0;
     let left = free;
     return (edit: Edit): Edit => {
       const { added, record, removed, spent } = edit;
-      left += sumOf([...removed.flat(), ...spent, record], ({ key }) => away.get(key) ?? spaceHeldBy(key));
+      left += sumOf([...removed.flat(), ...spent, record], ({ key }) => away.get(key) ?? freedBy(key));
       left -= sumOf([...added.flat(), record], ({ from }) => spaceHeldBy(from));
       if (left >= 0) return edit;
       const outcome = `its result is ${showSize(-left)} too large for this disk, so it was undone`;
@@ -130,11 +156,12 @@ export class Room {
       other !== undefined && realPath(other).length > LONGEST_FREE_PATH && free === 0
         ? `Give --scratch-dir a path of at most ${LONGEST_FREE_PATH} bytes, since a longer link takes a block.`
         : "Free some space on both disks. A file that has another hard link, as in a checkpoint, frees none.";
+    const withoutTables = ` A flush cannot lend the logs, so with no table to lend it needs ${showSize(BOOKKEEPING_BYTES)} here.`;
     return refused(
       `${volume}: too little disk space: a task needs up to ${showSize(spaceFor(task))}, and ${showSize(free)} is free${outcome ? `; ${outcome}` : ""}`,
       other === undefined
         ? "Borrow another disk with --scratch-dir, or free some space (`plan --remove-orphans` may find some)."
-        : withOther,
+        : withOther + (task.kind === "flush" ? withoutTables : ""),
     );
   }
 }

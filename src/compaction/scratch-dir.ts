@@ -53,12 +53,16 @@ export function checkScratchDir(given: string, trees: readonly Tree[], disk: Dis
   return [...warnings];
 }
 
+/** Whether a loan can begin, with `bytes` free on the other disk. One that an earlier run could not end has to end first. */
+export function canBorrow(tree: Tree, other: string, disk: Disk, bytes: number): boolean {
+  if (loanFolderOf(tree.path) !== undefined) return false;
+  return disk.volumeOf(other).id !== disk.volumeOf(tree.path).id && disk.freeBytes(other) - LEFT_FREE_BYTES >= bytes;
+}
+
 /** The files that `other` has room for. The task's inputs are first, since those need not come back. */
 export function lendableFiles(tree: Tree, task: Task, other: string, disk: Disk): Lendable[] {
   const pattern = findEngine(tree.engine).linkableFile;
-  // A loan that an earlier run could not end has to end first.
-  if (!pattern || loanFolderOf(tree.path) !== undefined) return [];
-  if (disk.volumeOf(other).id === disk.volumeOf(tree.path).id) return [];
+  if (!pattern || !canBorrow(tree, other, disk, 0)) return [];
   const inputs = new Set(task.inputs.map((file) => file.id));
   const isInput = ({ name }: Lendable): number => Number(inputs.has(name.slice(0, name.lastIndexOf("."))));
   const files = namesIn(tree.path)

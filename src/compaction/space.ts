@@ -9,7 +9,7 @@ import { KIB } from "../model/units.ts";
 import type { PlannedTask, TreePlan } from "./planner.ts";
 
 /** Room for a manifest and a journal beside the outputs. */
-const BOOKKEEPING_BYTES = 64 * KIB;
+export const BOOKKEEPING_BYTES = 64 * KIB;
 /** A step also rewrites parts of the inputs that it cannot release yet, so it aims well below the free space. */
 const STEPS_IN_FREE_SPACE = 4;
 

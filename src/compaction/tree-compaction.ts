@@ -17,7 +17,7 @@ import { Keeper, type Run } from "./kept.ts";
 import { REMOVE_ORPHANS, VERIFY } from "./options.ts";
 import { admitAgain, admitProposal, type PlannedTask, planTree, strategyFor, type TreePlan } from "./planner.ts";
 import { openSession } from "./rescue.ts";
-import { type Effort, OutOfRoom, Room } from "./room.ts";
+import { type Borrowing, type Effort, OutOfRoom, Room } from "./room.ts";
 import type { SavedTree } from "./saved-plan.ts";
 import { bestFirst, runnableTasks } from "./space.ts";
 import { assertSameRows, verdictOn } from "./verify.ts";
@@ -292,8 +292,8 @@ export class TreeCompaction {
     }
     let isDone = false;
     try {
-      const failure = await this.#room.run(task, plan, effort, (chosen, check) =>
-        this.#execute(chosen, plan, check).finally(() => this.running.delete(chosen)),
+      const failure = await this.#room.run(task, plan, effort, (chosen, borrowing) =>
+        this.#execute(chosen, plan, borrowing).finally(() => this.running.delete(chosen)),
       );
       if (failure) this.result.refusals.push({ task, failure });
       isDone = !failure;
@@ -304,11 +304,7 @@ export class TreeCompaction {
     return isDone;
   }
 
-  async #execute(
-    task: PlannedTask,
-    { tree, settings, windowSeconds }: TreePlan,
-    check?: (edit: Edit) => Edit,
-  ): Promise<void> {
+  async #execute(task: PlannedTask, { tree, settings, windowSeconds }: TreePlan, borrowing?: Borrowing): Promise<void> {
     // Small tasks never leave this thread, so signals and progress need a turn of the event loop.
     await setImmediate();
     if (this.#executor.signal?.aborted) throw interruption();
@@ -321,11 +317,12 @@ export class TreeCompaction {
         settings,
         windowSeconds,
         scratchPath: () => committer.scratch.newPath(),
+        borrowedPath: borrowing?.borrowedPath,
         advise: (sentence) => this.#advise(sentence),
       };
       const retention = this.#retentionFor(task, session);
       for await (const draft of session.prepare(tree, task, context)) {
-        const checked = check ? (): Edit => check(draft()) : draft;
+        const checked = borrowing ? (): Edit => borrowing.review(draft(), context) : draft;
         this.#book(await committer.commit(session, checked, retention), task, session);
       }
     });

@@ -38,7 +38,7 @@ export interface Request extends Pick<Proposal, "tasks" | "windowSeconds"> {
 export interface AdmittedTask extends Task {
   /** Why it is only planned, and left to the engine to run. */
   readonly cannotExecute?: string;
-  /** For a task without inputs: the logs or the manifest that it replaces, and at most what takes their place. */
+  /** For a task without inputs: the logs or the manifest that it replaces, and about the most that takes their place. */
   readonly otherBytes?: { readonly read: number; readonly written: number };
 }
 

@@ -60,7 +60,10 @@ export interface EditContext {
   advise(sentence: string): void;
 }
 
-export interface TaskContext extends EditContext, Workspace {}
+export interface TaskContext extends EditContext, Workspace {
+  /** For a flush on a full disk: a fresh path on a borrowed one. An edit may add such a file like any other. */
+  readonly borrowedPath?: () => string;
+}
 
 /** One part of a directory at one moment (see `Engine.partOf`), as `undo` needs it. Receipts store these as they are. */
 export interface Snapshot {

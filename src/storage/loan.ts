@@ -67,6 +67,7 @@ export class Loan {
   readonly #disk: Disk;
   readonly #directory: string;
   readonly #moving: string;
+  #newFiles = 0;
 
   constructor(disk: Disk, directory: string) {
     this.#disk = disk;
@@ -84,6 +85,20 @@ export class Loan {
     this.#disk.syncDirectory(this.#directory);
     this.#disk.rename(this.#moving, path);
     this.#disk.syncDirectory(this.#directory);
+  }
+
+  /** A fresh path below `other`. The file goes when the loan is settled, unless a link stands for it by then. */
+  newPath(other: string, like: string): string {
+    return join(loanFolderOf(this.#directory) ?? this.#begin(other, like), `new-${++this.#newFiles}`);
+  }
+
+  /** What to move into the directory for a synced file: itself, or if it is from `newPath`, a link made at `linkPath`. */
+  standIn(path: string, linkPath: () => string): string {
+    if (dirname(path) !== loanFolderOf(this.#directory)) return path;
+    this.#disk.syncDirectory(dirname(path));
+    const link = linkPath();
+    this.#disk.symlink(join(POINTER, basename(path)), link);
+    return link;
   }
 
   /**

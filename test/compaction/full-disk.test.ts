@@ -16,11 +16,12 @@ import { readAll, writeHistory } from "../rocksdb/workload.ts";
 import { BIN, lsmctl } from "../support/cli.ts";
 import { expectSurvivesFailedCalls, expectSurvivesPowerCuts } from "../support/crash.ts";
 import { contentsOf, copyOf, temporaryDirectory } from "../support/files.ts";
-import { compact, load, tryCompact } from "../support/run.ts";
+import { compact, load, plan, tryCompact } from "../support/run.ts";
 import { smallDisk, spaceUsedBy } from "../support/small-disk.ts";
 
 const KIB = 1024;
 const MAJOR = { strategy: "major" };
+const FLUSH = { flush: "true" };
 const LAST_ROW = { "merge-mode": "last_row" };
 const withFree = (directory: string, bytes: number) => ({
   disk: smallDisk(realDisk, directory, spaceUsedBy(directory) + bytes),
@@ -37,6 +38,17 @@ async function tablesOf(...prefixes: string[]) {
       for (let i = 0; i < 100; i++) await store.put("default", `${prefix}${i}`, noise(`${table} ${i}`));
       await store.flush("default");
     }
+  });
+  return path;
+}
+/** About 100 KiB of log, in which each key is written twice, beside a table of 20 KiB. */
+async function mostlyLog() {
+  const path = join(temporaryDirectory(), "db");
+  await using(openLevelDB(path), async (store) => {
+    for (let i = 0; i < 40; i++) await store.put("default", `a${i}`, noise(`table ${i}`));
+    await store.flush("default");
+    for (let i = 0; i < 200; i++) await store.put("default", `a${i % 100}`, noise(`log ${i}`));
+    await store.delete("default", "a1");
   });
   return path;
 }
@@ -133,7 +145,21 @@ describe("a disk with too little room for a task's inputs", () => {
     expect(await rowsIn(path)).toEqual(rows);
   });
 
+  it("prices a flush with its spill files", async () => {
+    const [{ tasks }] = await plan(await mostlyLog(), FLUSH);
+    expect(tasks[0].peakBytes).toBe(2 * tasks[0].bytesRead);
+  });
+
   describe("with --scratch-dir", () => {
+    it("flushes logs that outweigh the tables, with no byte free", async () => {
+      const path = await mostlyLog();
+      const other = temporaryDirectory();
+      const rows = await levelRows(path);
+      const [{ after, refusals }] = await compact(path, { ...FLUSH, "scratch-dir": other }, withFree(path, 0));
+      expect([refusals, after.files.length, readdirSync(other)]).toEqual([[], 2, []]);
+      expect(await levelRows(path)).toEqual(rows);
+    });
+
     it("undoes a merge whose result would leave files on the other disk", async () => {
       const path = await tablesOf("a", "b", "c");
       const other = temporaryDirectory();
@@ -245,6 +271,15 @@ describe("borrowing a second disk, with no byte free", () => {
   it("a region survives a power cut at every step", () => expectSurvivesPowerCuts(region()));
   it("a database survives a power cut at every step", async () => expectSurvivesPowerCuts(await database()));
   it("a database survives every call failing", async () => expectSurvivesFailedCalls(await database()));
+
+  const flush = async () => ({
+    source: await mostlyLog(),
+    flags: FLUSH,
+    rowsOf: (path: string) => using(openLevelDB(path), (store) => readAll(store, [])),
+    ...FULL,
+  });
+  it("a flush survives a power cut at every step", async () => expectSurvivesPowerCuts(await flush()));
+  it("a flush survives every call failing", async () => expectSurvivesFailedCalls(await flush()));
 
   it("would not, if a copy were not synced", async () => {
     const tamper = (disk) => ({

@@ -37,6 +37,8 @@ export function flushTask({ logs, logSummary, manifest }: Database): AdmittedTas
       `${what} in ${counted(logs.length, "write-ahead log")} (${showSize(bytes)}) go to level 0${whose}, ` +
       "and the logs are deleted. The strategy's rounds are planned after that.",
     otherBytes: { read: bytes, written: bytes },
+    // The spill files stay until the table that they are merged into is whole.
+    peakBytes: 2 * bytes,
   };
 }
 

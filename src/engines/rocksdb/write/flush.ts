@@ -38,7 +38,7 @@ interface FlushedFamily {
   readonly ledger: Ledger;
 }
 
-/** A finished flush, whose tables are still in the scratch folder. */
+/** A finished flush, whose tables the engine cannot see yet. */
 export interface Flushed {
   readonly families: readonly FlushedFamily[];
   readonly lastSequence: bigint;
@@ -89,8 +89,9 @@ async function mergeSpills(
   return { tree, table: tables[0], ledger };
 }
 
-/** Writes only to the scratch folder. */
-export async function flushLogs(database: Database, context: TaskContext): Promise<Flushed> {
+/** Writes only to the scratch folder, or to a borrowed disk. */
+export async function flushLogs(database: Database, given: TaskContext): Promise<Flushed> {
+  const context = { ...given, scratchPath: given.borrowedPath ?? given.scratchPath };
   const { logs, dialect, manifest, engine, names } = database;
   const trees = allFamilies(database);
   // The job needs the families' log numbers, and none of their files.
