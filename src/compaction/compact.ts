@@ -80,7 +80,11 @@ export async function compactTrees(trees: readonly Tree[], request: CompactReque
 
   const finish = async (compaction: TreeCompaction): Promise<void> => {
     const { result } = compaction;
-    if (compaction.waitsForRoom) result.failure ??= outstandingLoan(result.tree.path)?.failure;
+    // An interruption must not hide a loan: `--max-duration` would turn it into success.
+    const isStopped = result.failure?.kind === "interrupted";
+    const loan = compaction.waitsForRoom || result.failure ? outstandingLoan(result.tree.path)?.failure : undefined;
+    if (loan && (isStopped || !result.failure)) result.failure = loan;
+    else if (loan && loan.message !== result.failure?.message) result.advice.push(`${loan.message}. ${loan.nextStep}`);
     await locks.release(result.tree);
     compaction.waitsForRoom = false;
     compaction.pendingBytes = 0;

@@ -57,7 +57,7 @@ export function outstandingLoan(
         )
       : refused(
           `${directory}: ${folder} holds the only copy of ${counted(links.length, "file")} that --scratch-dir moved there`,
-          "Keep that folder until `lsmctl compact` has had the room to bring them back. The engine can run meanwhile.",
+          "Keep that folder until `lsmctl compact` has had the room to bring them back. The engine can run meanwhile, but a checkpoint or a copy of the directory gets only the links.",
         );
   return { failure, isLost: lost.length > 0 };
 }

@@ -220,6 +220,12 @@ describe("a disk with too little room for a task's inputs", () => {
       expect(existsSync(join(path, name))).toBe(true);
     });
 
+    it("says so even if the run is out of time", async () => {
+      const { path } = lent();
+      const [{ failure }] = await tryCompact(path, {}, { ...withFree(path, 0), signal: AbortSignal.abort() });
+      expect(failure).toMatchObject({ kind: "refused", message: expect.stringContaining("holds the only copy") });
+    });
+
     it("does not let a copy of the directory take it from the original", async () => {
       const { path } = lent();
       const copy = join(temporaryDirectory(), "db");
