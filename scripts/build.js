@@ -7,6 +7,8 @@ import { build } from "esbuild";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const KERNELS = "src/kernels";
+/** Not a kernel, but what several of them import. */
+const COMMON = "common";
 const BUNDLES = {
   lsmctl: "src/main.ts",
   library: "src/index.ts",
@@ -18,7 +20,8 @@ const modifiedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs 
 function compileKernel(name) {
   const folder = join(KERNELS, name);
   const output = `dist/${name}.wasm`;
-  if (readdirSync(folder).every((file) => modifiedAt(join(folder, file)) < modifiedAt(output))) return;
+  const sources = [folder, join(KERNELS, COMMON)].flatMap((each) => readdirSync(each).map((file) => join(each, file)));
+  if (sources.every((path) => modifiedAt(path) < modifiedAt(output))) return;
   const compiler = fileURLToPath(import.meta.resolve("assemblyscript/bin/asc.js"));
   const flags = ["-O3", "--noAssert", "--runtime", "stub", "--enable", "simd", "--use", "abort="];
   flags.push("--transform", "./scripts/inline-hints.js");
@@ -86,4 +89,4 @@ await build({
   minify: true,
   logLevel: "warning",
 });
-for (const name of readdirSync(KERNELS)) compileKernel(name);
+for (const name of readdirSync(KERNELS)) if (name !== COMMON) compileKernel(name);

@@ -1,4 +1,5 @@
 /** The typed face of `src/kernels/block-table`. Every `Address` is an offset into the kernel's memory. */
+import { FAULT_TOO_LARGE } from "../../kernels/block-table/abi.ts";
 import type * as settings from "../../kernels/block-table/settings.ts";
 import { loadKernel } from "../../runtime/built.ts";
 
@@ -118,7 +119,9 @@ export class Kernel {
         throw new Error(`the kernel called ${name}`);
       },
     ]);
-    const instance = new WebAssembly.Instance(compiled, { host: { ...Object.fromEntries(missing), ...host } });
+    const imports = { ...Object.fromEntries(missing), ...host };
+    imports.outOfMemory = (): never => imports.fail(FAULT_TOO_LARGE, -1);
+    const instance = new WebAssembly.Instance(compiled, { host: imports });
     this.calls = instance.exports as unknown as Calls;
   }
 

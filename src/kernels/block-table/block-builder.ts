@@ -1,4 +1,4 @@
-import { Bytes, copy, sharedPrefix, storeVarint } from "./bytes";
+import { Bytes, copy, sharedPrefix, storeVarint } from "../common/bytes";
 
 /** Three lengths and a tag. */
 const LARGEST_OVERHEAD: usize = 23;

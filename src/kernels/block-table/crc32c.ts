@@ -1,7 +1,7 @@
 // CRC-32C. WebAssembly has no instruction for it, so most of the input is folded away with plain xors first:
 // x^209 + x^144 + x^54 + x^39 + x^14 + 1 is a multiple of its polynomial, and so is that with every exponent times 8.
 // Hence a byte may be cleared if it is xored into the bytes 65, 155, 170, 195 and 209 places later.
-import { Bytes } from "./bytes";
+import { Bytes } from "../common/bytes";
 
 const POLYNOMIAL: u32 = 0x82f63b78;
 const REACH: usize = 209;

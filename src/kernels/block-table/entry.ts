@@ -1,4 +1,4 @@
-import { Bytes, compareBytes, loadBigEndian } from "./bytes";
+import { Bytes, compareBytes, loadBigEndian } from "../common/bytes";
 import { reversed } from "./settings";
 
 export enum EntryType {

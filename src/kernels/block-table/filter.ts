@@ -11,7 +11,7 @@ import {
   PREFIX_NONE,
   PREFIX_SUFFIX,
 } from "./abi";
-import { Bytes } from "./bytes";
+import { Bytes } from "../common/bytes";
 import { expectedFilterKeys } from "./host";
 import { murmurHash } from "./murmur";
 import { bitsPerKey, filterKind, mostHashBytes, prefixKind, prefixLength, probes, wholeKeys } from "./settings";

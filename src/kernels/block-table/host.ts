@@ -10,6 +10,3 @@ export declare function noteBlob(run: i32, kept: bool, value: usize, valueSize: 
 export declare function noteEntity(run: i32, kept: bool, value: usize, valueSize: usize, keySize: usize): void;
 export declare function noteOrphan(row: usize, rowSize: usize, startTimestamp: u64): void;
 export declare function takeEntry(key: usize, keySize: usize, tag: u64, value: usize, valueSize: usize): void;
-
-/** For a fault that belongs to no input. */
-export const NO_RUN = -1;

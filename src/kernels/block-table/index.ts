@@ -1,15 +1,15 @@
 // The per-entry work of merging block-based tables. Files and meta blocks stay with the caller.
 // An instance serves one merge, and nothing in it is freed.
-import { Bytes } from "./bytes";
+import { Bytes } from "../common/bytes";
 import { Entry } from "./entry";
 import { takeEntry } from "./host";
 import { beneath, droppedKeys, rangeTombstones, zones } from "./merge";
 import { regions } from "./output";
 import { Run } from "./run";
 
-export { compressLz4, compressSnappy } from "./compress";
+export { compressLz4, compressSnappy } from "../common/compress";
 export { crc32c } from "./crc32c";
-export { decompressLz4, decompressSnappy } from "./decompress";
+export { decompressLz4, decompressSnappy } from "../common/decompress";
 export { filterKeys, finishFilter } from "./filter";
 export { deleted, expired, mergeSome, startMerge, superseded } from "./merge";
 export { digest, liveRows } from "./output";

@@ -1,5 +1,5 @@
 // TiKV's compaction filter. At or below the safe point a row keeps only its newest put or delete.
-import { afterVarint, Bytes, loadVarint } from "./bytes";
+import { afterVarint, Bytes, loadVarint } from "../common/bytes";
 import { Entry } from "./entry";
 import { noteOrphan } from "./host";
 import { entersRow, isVersioned, rowSize, timestampOf, WriteKind, writeKindOf } from "./tikv-keys";

@@ -1,6 +1,6 @@
 // key   := 'z' encodedKey ~timestamp:u64be        the row is the key without its timestamp
 // write := kind:u8 startTimestamp:varint ['v' size:u8 value] more*
-import { Bytes, compareBytes, loadBigEndian } from "./bytes";
+import { Bytes, compareBytes, loadBigEndian } from "../common/bytes";
 import { Entry } from "./entry";
 
 const DATA_PREFIX = 0x7a;

@@ -1,7 +1,7 @@
 // What TiKV's two property collectors record. Both indexes are lists of points, with every number u64be:
 //   range point := keySize key bytesSoFar keysSoFar
 //   row point   := rowSize row rowsSinceLastPoint rowsSoFar
-import { Bytes } from "./bytes";
+import { Bytes } from "../common/bytes";
 import { Entry, EntryType } from "./entry";
 import { entersRow, isVersioned, timestampOf, WriteKind, writeKindOf } from "./tikv-keys";
 

@@ -1,5 +1,5 @@
 // A loser tree. Run i is leaf `count + i`, and each inner node holds the run that lost the match there.
-import { Bytes } from "./bytes";
+import { Bytes } from "../common/bytes";
 import { Entry, hasEarlierUserKey, precedes } from "./entry";
 import { Run } from "./run";
 

@@ -1,5 +1,4 @@
-import { FAULT_TOO_LARGE } from "./abi";
-import { fail, NO_RUN } from "./host";
+import { outOfMemory } from "./host";
 
 /** Every buffer may be read and written this far past its end, so that copies can move 16 bytes at a time. */
 const SLACK: usize = 64;
@@ -27,9 +26,9 @@ export class Bytes {
   }
 
   grow(needed: usize): void {
-    if (needed > LARGEST_BUFFER) fail(FAULT_TOO_LARGE, NO_RUN);
+    if (needed > LARGEST_BUFFER) outOfMemory();
     this.capacity = min(max(needed + (needed >> 3), this.capacity << 1), LARGEST_BUFFER) + 1;
-    if (memory.size() + i32(this.capacity >> 16) >= LAST_PAGE - 1) fail(FAULT_TOO_LARGE, NO_RUN);
+    if (memory.size() + i32(this.capacity >> 16) >= LAST_PAGE - 1) outOfMemory();
     const moved = heap.alloc(this.capacity + SLACK);
     memory.copy(moved, this.start, this.size);
     this.start = moved;

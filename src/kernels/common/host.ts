@@ -1,0 +1,2 @@
+/** Has to throw. */
+export declare function outOfMemory(): void;
