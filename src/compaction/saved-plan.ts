@@ -34,6 +34,7 @@ const SAVED_PLAN = z.object({
             level: z.int().check(z.nonnegative()),
             maxFileBytes: z.optional(BYTES),
             windowSeconds: z.optional(WINDOW_SECONDS),
+            shards: z.optional(z.int().check(z.positive(), z.lte(2 ** 30))),
             releaseEarly: z.optional(z.boolean()),
           }),
         }),

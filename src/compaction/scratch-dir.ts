@@ -64,7 +64,7 @@ export function lendableFiles(tree: Tree, task: Task, other: string, disk: Disk)
   const pattern = findEngine(tree.engine).linkableFile;
   if (!pattern || !canBorrow(tree, other, disk, 0)) return [];
   const inputs = new Set(task.inputs.map((file) => file.id));
-  const isInput = ({ name }: Lendable): number => Number(inputs.has(name.slice(0, name.lastIndexOf("."))));
+  const isInput = ({ name }: Lendable): number => Number(inputs.has(name.replace(/(-Data)?\.[^.]*$/, "")));
   const files = namesIn(tree.path)
     .filter((name) => pattern.test(name))
     .map((name) => ({ name, bytes: spaceHeldBy(join(tree.path, name)) }))

@@ -372,7 +372,8 @@ export class TreeCompaction {
   async #verifyAgainst(before: Verdict, hasChanged: boolean): Promise<void> {
     const { result } = this;
     result.verdict = hasChanged ? await this.#verify(result.after) : before;
-    if (this.#expiredAnything) {
+    const areComparable = this.#engine.digestOutlastsExpiry && before.digest && result.verdict?.digest;
+    if (this.#expiredAnything && !areComparable) {
       this.#advise("Rows expired, so --verify checked the files but could not compare the digests.");
     } else assertSameRows(result.tree, before, result.verdict);
   }

@@ -111,6 +111,8 @@ export interface Engine<T extends Tree = Tree> {
   readonly mayNest?: boolean;
   /** The names of the data files that the engine also reads through a symbolic link, so that another disk can hold them. */
   readonly linkableFile?: RegExp;
+  /** Its digest leaves out what has expired, so it stays the same when that is deleted. */
+  readonly digestOutlastsExpiry?: boolean;
   /** Cheap and never throws. `forced`: the user gave this engine's name. Folders below a match are otherwise its own. */
   detect(place: Place, forced: boolean): boolean | Promise<boolean>;
   /** Reads metadata only. A tree may name a sibling engine that only the metadata tells apart. */
@@ -144,6 +146,6 @@ export interface Engine<T extends Tree = Tree> {
   openSession?(tree: T, context: SessionContext): Promise<Session<T>>;
   /** Absent where there is only metadata. */
   openReader?(tree: T, settings: Settings, workspace: Workspace): Promise<Reader>;
-  /** Oldest first. */
-  history?(tree: T): Promise<HistoryEvent[]>;
+  /** Oldest first. Undefined if the directory has no record. */
+  history?(tree: T): Promise<HistoryEvent[] | undefined>;
 }

@@ -16,6 +16,8 @@ export interface OutputSpec {
   readonly maxFileBytes?: number;
   /** Cut at each multiple of this many seconds. */
   readonly windowSeconds?: number;
+  /** Cut at the borders of this many equal parts of the token ring. */
+  readonly shards?: number;
   /** Release each input as soon as the output has passed it. */
   readonly releaseEarly?: boolean;
   /** With `releaseEarly`: commit once about this many bytes of input can go. Absent: `maxFileBytes`. */

@@ -6,6 +6,7 @@ import { type SstFile, type Tree, totalBytes } from "./tree.ts";
 
 /** An estimate shows at most this many outputs for one task. */
 const MOST_OUTPUTS = 1000;
+const TOKEN_RING: Span = { min: -(2n ** 63n), max: 2n ** 63n };
 const INTERPOLATED_CHARACTERS = 3;
 
 /** Undefined if some file has no such range. */
@@ -68,6 +69,8 @@ export function estimateOutputs(tree: Tree, task: Task, name: string): SstFile[]
   let ranges: Pick<SstFile, "time" | "keys">[] = [{ time, keys }];
   if (time && output.windowSeconds) {
     ranges = cutAt(time, windowCuts(time, output.windowSeconds, most)).map((part) => ({ time: part, keys }));
+  } else if (typeof keys?.min === "bigint" && output.shards && output.shards <= most) {
+    ranges = cutAt(keys, evenCuts(TOKEN_RING, output.shards)).map((part) => ({ time, keys: part }));
   } else if (parts > 1 && time && tree.layout === "windows") {
     ranges = cutAt(time, evenCuts(time, parts)).map((part) => ({ time: part, keys }));
   } else if (parts > 1 && keys) {

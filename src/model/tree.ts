@@ -83,6 +83,8 @@ interface CellTreeFacts {
   /** Files outside the tree that may hold the same keys: other repair states, other disks, staging. */
   readonly neighbours?: readonly SstFile[];
   readonly repaired?: boolean;
+  /** lsmctl may run its merges, so it is worth proposing some that the engine would not. */
+  readonly mergesOffline?: boolean;
 }
 
 export interface OtherBytes {
@@ -108,6 +110,8 @@ export interface HistoryEvent {
   readonly at?: number;
   readonly added: readonly SstFile[];
   readonly removed: readonly SstFile[];
+  /** Where the engine records the sizes, but not the files. */
+  readonly totals?: { readonly bytesIn: number; readonly bytesOut: number };
 }
 
 /** The engine whose variant of a strategy applies. */

@@ -136,6 +136,13 @@ interface StrategyAndEngineOptions {
   baseTimeSeconds?: Duration;
   maxSstableAgeDays?: number;
   maxWindowSizeSeconds?: Duration;
+  scalingParameters?: string;
+  flushSizeOverride?: Size;
+  targetSstableSize?: Size;
+  baseShardCount?: number;
+  sstableGrowth?: number;
+  maxSstablesToCompact?: number;
+  overlapInclusionMethod?: "transitive" | "single" | "none";
 
   // RocksDB's, TiKV's and LevelDB's strategies
   level0FileNumCompactionTrigger?: number;
@@ -211,6 +218,7 @@ interface StrategyAndEngineOptions {
   compactionGuardMinOutputFileSize?: Size;
   schema?: string;
   drained?: boolean;
+  tieRule?: "current" | "cassandra-3" | "scylladb-5.2";
   stopped?: boolean;
   dataFileDirectories?: string;
   shards?: number;

@@ -11,6 +11,7 @@ import { lcs } from "./tiers/lcs.ts";
 import { tiersMajor } from "./tiers/major.ts";
 import { stcs } from "./tiers/stcs.ts";
 import { twcsTiered } from "./tiers/twcs.ts";
+import { ucs } from "./tiers/ucs.ts";
 import { VERSION_STRATEGIES } from "./versions/strategies.ts";
 import { windowsMajor } from "./windows/major.ts";
 import { swcs } from "./windows/swcs.ts";
@@ -26,6 +27,7 @@ export const STRATEGIES: readonly Strategy[] = [
   ics,
   twcsTiered,
   dtcs,
+  ucs,
   tiersMajor,
   leveled,
   universal,

@@ -30,7 +30,7 @@ let flags: Record<string, string>;
 const ids = (files: readonly { id: string }[]) => files.map((file) => file.id).sort();
 
 beforeAll(async () => {
-  node = await cassandra();
+  node = await cassandra(temporaryDirectory());
   const writes = [...[...KILLED, "control"].flatMap(expiring), ...WORKLOAD.slice(1)];
   before = node.run([WORKLOAD[0], ...writes, ...CENSUS]);
   await setTimeout(2000);

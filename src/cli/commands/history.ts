@@ -14,7 +14,7 @@ export async function historyOf(tree: Tree): Promise<TreeHistory> {
   if (!events)
     throw refused(`${tree.path} holds no record of past compactions`, "`lsmctl inspect` shows its present state.");
   const written = (...kinds: HistoryEvent["kind"][]): number =>
-    sumOf(events, (event) => (kinds.includes(event.kind) ? totalBytes(event.added) : 0));
+    sumOf(events, (event) => (kinds.includes(event.kind) ? (event.totals?.bytesOut ?? totalBytes(event.added)) : 0));
   const flushedBytes = written("flush", "ingest");
   const compactedBytes = written("compaction");
   const writeAmplification = flushedBytes > 0 ? (flushedBytes + compactedBytes) / flushedBytes : undefined;

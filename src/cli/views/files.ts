@@ -1,5 +1,5 @@
 import type { Key, Span } from "../../model/span.ts";
-import { showInstant } from "../../model/time.ts";
+import { secondsToNanos, showInstant } from "../../model/time.ts";
 import type { Layout, SstFile, StrayFile, Tree } from "../../model/tree.ts";
 import { rawKey } from "../../operations/inspect.ts";
 import type { ColumnOf } from "../terminal/blocks.ts";
@@ -57,6 +57,11 @@ export function fileColumns(tree: Tree): ColumnOf<SstFile>[] {
     sizeColumn("SIZE", (file) => file.bytes),
     numberColumn("ROWS", (file) => file.rows),
     ...(byTime ? [{ ...time, fit: undefined }] : keys),
+    optional(
+      textColumn("EXPIRES (UTC)", ({ cellFacts }) =>
+        cellFacts?.expiresAt === undefined ? undefined : showSecond(secondsToNanos(cellFacts.expiresAt)),
+      ),
+    ),
     optional(numberColumn("TOMBSTONES", (file) => file.tombstones || undefined)),
     ...(byTime ? keys : [time]).map(optional),
   ];

@@ -37,7 +37,7 @@ export function historyJson({ tree, events, flushedBytes, compactedBytes, writeA
     flushedBytes,
     compactedBytes,
     writeAmplification: writeAmplification ?? null,
-    events: events.map(({ kind, version, at = null, added, removed }) => ({
+    events: events.map(({ kind, version, at = null, added, removed, totals }) => ({
       kind,
       version,
       at,
@@ -45,6 +45,7 @@ export function historyJson({ tree, events, flushedBytes, compactedBytes, writeA
       added: idsOf(added),
       bytesIn: totalBytes(removed),
       bytesOut: totalBytes(added),
+      ...totals,
     })),
   };
 }
@@ -67,20 +68,20 @@ const EVENT_COLUMNS: readonly ColumnOf<HistoryEvent>[] = [
   textColumn("EVENT", (event) => event.kind),
   textColumn("LEVELS", ({ removed, added }) => [removed, added].map(levelsOf).filter(Boolean).join(" → "), "cut"),
   {
-    ...textColumn(
-      "FILES",
-      ({ removed, added }) => `${removed.length > 0 ? `${removed.length} → ` : ""}${added.length}`,
+    ...textColumn("FILES", ({ removed, added, totals }) =>
+      totals ? undefined : `${removed.length > 0 ? `${removed.length} → ` : ""}${added.length}`,
     ),
     align: "right",
   },
-  sizeColumn("IN", (event) => measured(event.removed, (file) => file.bytes)),
-  sizeColumn("OUT", (event) => measured(event.added, (file) => file.bytes)),
+  sizeColumn("IN", (event) => event.totals?.bytesIn ?? measured(event.removed, (file) => file.bytes)),
+  sizeColumn("OUT", (event) => event.totals?.bytesOut ?? measured(event.added, (file) => file.bytes)),
   optional(numberColumn("ROWS IN", (event) => measured(event.removed, (file) => file.rows))),
   optional(numberColumn("ROWS OUT", (event) => measured(event.added, (file) => file.rows))),
 ];
 
 function viewAmplification({ events, flushedBytes, compactedBytes, writeAmplification }: TreeHistory): Block {
   const since = events[0].kind === "snapshot" ? "since the snapshot" : "so far";
+  if (events[0].totals) return line("The node records no flushes, so the write amplification is unknown.");
   if (writeAmplification === undefined) return line(`No flush ${since}, so the write amplification is unknown.`);
   const terms = `${showSize(flushedBytes)} flushed, and ${showSize(compactedBytes)} written again by compactions`;
   return line(`Write amplification ${since}: `, bold(showRatio(writeAmplification)), ` (${terms}).`);

@@ -1,12 +1,20 @@
-// ScyllaDB and Cassandra. lsmctl reads their metadata, and deletes SSTables that have fully expired. Such a file's way:
+// ScyllaDB and Cassandra. The way of an SSTable that has fully expired:
 //   metadata/directory.ts        lists the live SSTables
 //   metadata/sstable.ts          reads when each one's last cell expires
 //   strategies/tiers/expiry.ts   proposes to drop it, by the rule in model/cell-expiry.ts
 //   safety/admit.ts              applies that rule again, and requires the facts that it depends on
 //   write/session.ts             commits a deletion log (write/deletion-log.ts); the executor then deletes the files
+// The way of a merge:
+//   metadata/node.ts             reads the table's schema from the node's own system tables
+//   safety/merges.ts             decides whether lsmctl runs it; safety/grace.ts, whether it may purge
+//   write/merge.ts               runs write/merge-job.ts for each output, whose rows kernels/sstable makes
+//   write/edits.ts               exchanges the inputs for the outputs, under the engine's own kind of log
 
+import { maxOf, sumOf } from "../../model/collections.ts";
 import type { Task } from "../../model/plan.ts";
+import { sortedRuns } from "../../model/runs.ts";
 import type { Settings } from "../../model/settings.ts";
+import { type HistoryEvent, keysOf } from "../../model/tree.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
 import type { Admission, Engine, Place, Reader, Request } from "../engine.ts";
 import type { Session, SessionContext } from "../session.ts";
@@ -23,6 +31,13 @@ function detect({ path, entries, named }: Place, forced: boolean): boolean {
   // A table without files is shown only if it was asked for, and a walk goes on to its snapshots.
   if (!named || entries.includes("snapshots")) return false;
   return tableNameOf(path) !== undefined || entries.includes(PENDING_DELETE) || (forced && entries.length === 0);
+}
+
+/** A merge that is cut into files holds on to one input of each sorted run, beside the file that it is writing. */
+function peakInSteps({ kind, inputs, output: { maxFileBytes, stepBytes = 0 } }: Task): number | undefined {
+  if (kind === "drop") return 0;
+  if (maxFileBytes === undefined || !inputs.every(({ keys }) => keys)) return undefined;
+  return sumOf(sortedRuns(inputs, keysOf), (run) => maxOf(run, ({ bytes }) => bytes)) + maxFileBytes + stepBytes;
 }
 
 /** The two engines share a format, so whichever is asked first reads the files and tells whose they are. */
@@ -42,13 +57,16 @@ function sstableEngine(name: EngineName, title: string): Engine<SstableTree> {
     admit: async (tree: SstableTree, request: Request, settings: Settings): Promise<Admission> =>
       (await import("./safety/admit.ts")).admit(tree, request, settings),
     ownCommand,
-    // ScyllaDB does not start beside a link, so no file is lent. A drop can do without space instead.
-    peakInSteps: async (_tree: SstableTree, { kind }: Task): Promise<number | undefined> =>
-      kind === "drop" ? 0 : undefined,
+    // ScyllaDB does not start beside a link. A drop needs no space, so no file is lent unless the engine is known.
+    linkableFile: name === "cassandra" ? /^[^.]+-Data\.db$/ : undefined,
+    digestOutlastsExpiry: true,
+    peakInSteps: async (_tree: SstableTree, task: Task): Promise<number | undefined> => peakInSteps(task),
+    history: async (tree: SstableTree): Promise<HistoryEvent[] | undefined> =>
+      (await import("./metadata/history.ts")).historyOf(tree),
     openSession: async ({ path }: SstableTree, context: SessionContext): Promise<Session<SstableTree>> =>
       new (await import("./write/session.ts")).TableSession(path, context),
-    openReader: async (tree: SstableTree, _settings: Settings, workspace: Workspace): Promise<Reader> =>
-      (await import("./read/reader.ts")).openReader(tree, workspace),
+    openReader: async (tree: SstableTree, settings: Settings, workspace: Workspace): Promise<Reader> =>
+      (await import("./read/reader.ts")).openReader(tree, settings, workspace),
   };
 }
 

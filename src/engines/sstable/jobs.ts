@@ -1,4 +1,6 @@
 import type { AnyJob } from "../../runtime/jobs.ts";
 import { CHECK_DATA } from "./read/checksums.ts";
+import { DIGEST_ROWS } from "./read/live-rows.ts";
+import { MERGE } from "./write/merge-job.ts";
 
-export const JOBS: readonly AnyJob[] = [CHECK_DATA];
+export const JOBS: readonly AnyJob[] = [CHECK_DATA, DIGEST_ROWS, MERGE];

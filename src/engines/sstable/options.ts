@@ -8,7 +8,18 @@ export const SCHEMA = option(
 );
 export const DRAINED = option("drained", "your word that the node was drained and is stopped", SWITCH, false);
 export const STOPPED = option("stopped", "for `undo` and `repair`: your word that the node is stopped", SWITCH, false);
-export const FORCE = option("force", "delete expired files although the schema has an unknown option", SWITCH, false);
+export const FORCE = option(
+  "force",
+  "go on although the schema has an unknown option; merge ScyllaDB's files without --keep-inputs",
+  SWITCH,
+  false,
+);
+export const TIE_RULE = option(
+  "tie-rule",
+  "which release's rule decides between cells of one timestamp, where the node's files do not show it",
+  choice("current", "cassandra-3", "scylladb-5.2"),
+  undefined,
+);
 export const DATA_DIRECTORIES = option(
   "data-file-directories",
   "all of the node's data directories, with commas between",
@@ -30,6 +41,7 @@ export const SSTABLE_OPTIONS: readonly OptionSpec[] = [
   DRAINED,
   STOPPED,
   FORCE,
+  TIE_RULE,
   DATA_DIRECTORIES,
   SHARDS,
   TABLETS,

@@ -1,15 +1,11 @@
-/** The typed face of `src/kernels/block-table`. Every `Address` is an offset into the kernel's memory. */
+/** The typed face of `src/kernels/block-table`. */
 import { FAULT_TOO_LARGE } from "../../kernels/block-table/abi.ts";
 import type * as settings from "../../kernels/block-table/settings.ts";
-import { loadKernel } from "../../runtime/built.ts";
+import { type Address, type CommonCalls, type KernelBytes, TableKernel } from "../table-kernel.ts";
 
-export type Address = number;
-export interface Extent {
-  readonly start: Address;
-  readonly size: number;
-}
-/** Handles for a growing buffer, a sorted run and a decoded entry. Only the kernel knows their layouts. */
-export type KernelBytes = number & { readonly kind: "bytes" };
+export type { Address, Extent, KernelBytes } from "../table-kernel.ts";
+
+/** Handles for a sorted run and a decoded entry. Only the kernel knows their layouts. */
 export type KernelRun = number & { readonly kind: "run" };
 
 type KernelEntry = number & { readonly kind: "entry" };
@@ -55,20 +51,10 @@ type VersionFigure =
 type Figure =
   MergeFigure | TableFigure | VersionFigure | "filterKeys" | "firstTag" | "lastTag" | "lowestTag" | "highestTag";
 
-interface Calls extends Readonly<Record<Figure | keyof KernelSettings, WebAssembly.Global>> {
-  readonly memory: WebAssembly.Memory;
-  newBytes(): KernelBytes;
-  startOf(bytes: KernelBytes): Address;
-  sizeOf(bytes: KernelBytes): number;
-  /** Loses the content. */
-  resize(bytes: KernelBytes, size: number): Address;
+interface Calls extends CommonCalls {
   crc32c(start: Address, size: number): number;
   /** The low half. */
   xxh3(start: Address, size: number): number;
-  compressSnappy(from: Address, size: number, to: Address): number;
-  compressLz4(from: Address, size: number, to: Address): number;
-  decompressSnappy(from: Address, storedSize: number, to: Address, size: number): number;
-  decompressLz4(from: Address, storedSize: number, to: Address, size: number, history: number): number;
 
   addRun(): KernelRun;
   startTable(run: KernelRun, smallest: KernelBytes, largest: KernelBytes, maxSequence: bigint, ingested: boolean): void;
@@ -103,57 +89,9 @@ interface Calls extends Readonly<Record<Figure | keyof KernelSettings, WebAssemb
   resetTable(): void;
 }
 
-let compiled: WebAssembly.Module | undefined;
-
-/** One instance. Its memory is released with it. */
-export class Kernel {
-  readonly calls: Calls;
-  #memory: Buffer = Buffer.alloc(0);
-
-  /** Calling a part of the host that is left out is a bug. */
+export class Kernel extends TableKernel<Calls, KernelSettings, Figure> {
   constructor(host: Partial<Host> = {}) {
-    compiled ??= loadKernel("block-table");
-    const missing = WebAssembly.Module.imports(compiled).map(({ name }) => [
-      name,
-      (): never => {
-        throw new Error(`the kernel called ${name}`);
-      },
-    ]);
-    const imports = { ...Object.fromEntries(missing), ...host };
-    imports.outOfMemory = (): never => imports.fail(FAULT_TOO_LARGE, -1);
-    const instance = new WebAssembly.Instance(compiled, { host: imports });
-    this.calls = instance.exports as unknown as Calls;
-  }
-
-  /** Any call into the kernel may grow its memory, which empties every earlier view. */
-  get memory(): Buffer {
-    if (this.#memory.length === 0) this.#memory = Buffer.from(this.calls.memory.buffer);
-    return this.#memory;
-  }
-
-  set(settings: Partial<KernelSettings>): void {
-    for (const [name, value] of Object.entries(settings)) this.calls[name as keyof KernelSettings].value = value;
-  }
-
-  figure(name: Figure): bigint {
-    return BigInt.asUintN(64, this.calls[name].value);
-  }
-
-  count(name: Figure): number {
-    return Number(this.figure(name));
-  }
-
-  view(start: Address, size: number): Buffer {
-    return this.memory.subarray(start, start + size);
-  }
-
-  extentOf(bytes: KernelBytes): Extent {
-    return { start: this.calls.startOf(bytes), size: this.calls.sizeOf(bytes) };
-  }
-
-  viewOf(bytes: KernelBytes): Buffer {
-    const { start, size } = this.extentOf(bytes);
-    return this.view(start, size);
+    super("block-table", { ...host, ...(host.fail && { outOfMemory: () => host.fail?.(FAULT_TOO_LARGE, -1) }) });
   }
 
   text(start: Address, size: number): string {
@@ -162,20 +100,6 @@ export class Kernel {
 
   userKeyOf(entry: KernelEntry): string {
     return this.text(this.calls.keyOf(entry), this.calls.keySizeOf(entry));
-  }
-
-  /** A new buffer with this content. */
-  bytesOf(content: Uint8Array): KernelBytes {
-    const bytes = this.calls.newBytes();
-    this.fill(bytes, content);
-    return bytes;
-  }
-
-  /** Replaces the buffer's content, and returns where it starts. */
-  fill(bytes: KernelBytes, content: Uint8Array): Address {
-    const start = this.calls.resize(bytes, content.length);
-    this.memory.set(content, start);
-    return start;
   }
 }
 

@@ -37,6 +37,15 @@ export class DataInput extends Cursor {
     return value;
   }
 
+  /** The same for all 64 bits. */
+  vint64(): bigint {
+    const first = this.u8();
+    const extra = Math.clz32(~(first << 24));
+    let value = BigInt(first & (0xff >> extra));
+    for (let i = 0; i < extra; i++) value = (value << 8n) | BigInt(this.u8());
+    return value;
+  }
+
   /** Bytes after a u16 length. */
   bytes16(): Buffer {
     return this.take(this.u16());
@@ -47,9 +56,8 @@ export class DataInput extends Cursor {
     return this.take(this.u32());
   }
 
-  /** A u32 count, then the items. Each takes at least one byte. */
-  list<T>(readItem: () => T): T[] {
-    const count = this.u32();
+  /** A count, by default a u32, then the items. Each takes at least one byte. */
+  list<T>(readItem: () => T, count: number = this.u32()): T[] {
     if (count > this.remaining)
       throw damaged(`at byte ${this.at}: ${count} items cannot fit in ${this.remaining} bytes`);
     return Array.from({ length: count }, readItem);

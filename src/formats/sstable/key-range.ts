@@ -1,7 +1,10 @@
+import { SUMMARY_INTERVAL } from "../../kernels/sstable/abi.ts";
+import { firstWhere } from "../../model/collections.ts";
 import { damaged } from "../../model/errors.ts";
 import { KIB, MIB } from "../../model/units.ts";
 import type { ByteSource } from "../../storage/files.ts";
 import { DataInput } from "./data-input.ts";
+import { DataOutput } from "./data-output.ts";
 import type { Version } from "./versions.ts";
 
 export type KeyRange = readonly [first: Buffer, last: Buffer];
@@ -10,6 +13,7 @@ export type KeyRange = readonly [first: Buffer, last: Buffer];
 const LONGEST_ENTRY_HEAD = 65_600;
 
 const SUMMARY = { sizeAt: 8, headerBytes: 24 };
+const FULL_SAMPLING = 128;
 const TRIE_FOOTER_BYTES = 24;
 
 /** Up to `length` bytes from `offset`: fewer where the file ends. */
@@ -22,6 +26,36 @@ export function keysFromSummary(file: ByteSource): KeyRange {
   const size = new DataInput(file.read(SUMMARY.sizeAt, 8)).long();
   const reader = windowAt(file, SUMMARY.headerBytes + Math.abs(size), 2 * LONGEST_ENTRY_HEAD);
   return [reader.bytes32(), reader.bytes32()];
+}
+
+/** For a merge's output. The block holds an offset to each entry, as u32le, and then the entries. */
+export function formatSummary(offsets: Buffer, entries: Buffer, [first, last]: KeyRange): Buffer {
+  const count = offsets.length / 4;
+  const shifted = Buffer.alloc(offsets.length);
+  for (let at = 0; at < offsets.length; at += 4) shifted.writeUInt32LE(offsets.length + offsets.readUInt32LE(at), at);
+  const out = new DataOutput()
+    .i32(SUMMARY_INTERVAL)
+    .i32(count)
+    .i64(offsets.length + entries.length);
+  return out.i32(FULL_SAMPLING).i32(count).put(shifted).put(entries).bytes32(first).bytes32(last).bytes;
+}
+
+/** Where in Data.db the last sampled partition for which `isBefore` holds starts, or else 0. */
+export function seek(summary: ByteSource, index: ByteSource, isBefore: (key: Buffer) => boolean): number {
+  const head = new DataInput(summary.read(4, 12));
+  const [count, size] = [head.u32(), head.long()];
+  const startOf = (entry: number): number =>
+    entry < count ? summary.read(SUMMARY.headerBytes + 4 * entry, 4).readUInt32LE() : size;
+  const entryAt = (entry: number): Buffer =>
+    summary.read(SUMMARY.headerBytes + startOf(entry), startOf(entry + 1) - startOf(entry));
+  const later = firstWhere(count, (entry) => !isBefore(entryAt(entry).subarray(0, -8)));
+  if (later === 0) return 0;
+  const entry = entryAt(later - 1);
+  const at = Number(entry.readBigUInt64LE(entry.length - 8));
+  const reader = at < index.size ? windowAt(index, at, LONGEST_ENTRY_HEAD) : undefined;
+  return reader?.bytes.subarray(2, entry.length - 6).equals(entry.subarray(0, -8)) && reader.bytes16()
+    ? reader.vint()
+    : 0;
 }
 
 /** Partitions.db ends with position:i64 count:i64 root:i64. At that position: first:s16 last:s16. */

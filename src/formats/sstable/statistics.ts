@@ -3,11 +3,35 @@ import type { DropTime } from "../../model/facts.ts";
 import type { Span } from "../../model/span.ts";
 import { crc32 } from "../crc32.ts";
 import { DataInput } from "./data-input.ts";
+import { readClustering } from "./header.ts";
+import { parseType } from "./types.ts";
 import type { Version } from "./versions.ts";
 
-export interface Statistics {
+/** A place in the commit log. */
+export type LogPosition = readonly [segment: bigint, offset: number];
+export const NO_POSITION: LogPosition = [-1n, 0];
+
+/** What an SSTable hands on to those that it is merged into. Ids are in hex. */
+export interface Lineage {
+  /** In milliseconds. 0 if it is not repaired. */
+  readonly repairedAt: bigint;
+  /** The repair session's id. */
+  readonly pendingRepair?: string;
+  readonly isTransient: boolean;
+  readonly hostId?: string;
+  /** The parts of that host's commit log whose writes it holds, and where the last ends. */
+  readonly logIntervals: readonly (readonly LogPosition[])[];
+  readonly logEnd: LogPosition;
+}
+
+export interface Statistics extends Lineage {
   /** The class name, without its package. */
   readonly partitioner: string;
+  readonly falsePositiveChance: number;
+  /** For `parseHeader`. */
+  readonly header?: Buffer;
+  /** It has counters from before Cassandra 2.1. */
+  readonly hasLegacyCounters?: boolean;
   readonly partitions: number;
   /** From a histogram whose bins round up, so never too low. Infinite if the histogram overflowed. */
   readonly cellsAtMost: number;
@@ -22,11 +46,9 @@ export interface Statistics {
   readonly level: number;
   readonly repaired: boolean;
   readonly rows?: number;
-  /** The repair session's id, in hex. */
-  readonly pendingRepair?: string;
 }
 
-const BLOCK = { validation: 0, stats: 2 };
+const BLOCK = { validation: 0, stats: 2, header: 3 };
 const COMMIT_LOG_POSITION_BYTES = 12;
 const UUID_BYTES = 16;
 const HIGHEST_LEVEL = 64;
@@ -87,68 +109,53 @@ function readDropTimes(reader: DataInput, { cassandra5 }: Version): DropTime[] {
   return bins.sort(([a], [b]) => a - b);
 }
 
-const FIXED_WIDTHS: readonly [RegExp, number][] = [
-  [/^BooleanType$/, 1],
-  [/^(Int32|Float)Type$/, 4],
-  [/^(Long|Double|Timestamp|Date)Type$/, 8],
-  [/^(Time|Lexical|LegacyTime)?UUIDType$/, 16],
-];
-const DEEPEST_TYPE = 32;
-
-/** Undefined for a type whose values carry their length. */
-function fixedWidth(type: string, depth: number = 0): number | undefined {
-  const [, outer, inner] = /^(?:\w+\.)*(\w+)(?:\((.*)\))?$/.exec(type.trim()) ?? [];
-  if (inner === undefined || depth > DEEPEST_TYPE) return FIXED_WIDTHS.find(([name]) => name.test(outer))?.[1];
-  if (outer === "ReversedType") return fixedWidth(inner, depth + 1);
-  if (outer !== "VectorType") return undefined;
-  const comma = inner.lastIndexOf(",");
-  const element = fixedWidth(inner.slice(0, comma), depth + 1);
-  return element && element * Number(inner.slice(comma + 1));
+function readPosition(reader: DataInput): LogPosition {
+  return [reader.i64(), reader.i32()];
 }
 
-/**
- * bounds := n:vint type* bound bound
- * bound := kind:u8 size:u16, then for each 32 values a vint of two bits each (empty, null) and the values present.
- */
+/** bounds := n:vint type* (kind:u8 count:u16 values){2} */
 function skipTypedBounds(reader: DataInput): void {
-  const widths: (number | undefined)[] = [];
-  for (let left = reader.vint(); left > 0; left--)
-    widths.push(fixedWidth(reader.take(reader.vint()).toString("latin1")));
+  const types = reader.list(() => parseType(reader.take(reader.vint()).toString("latin1")), reader.vint());
   for (let bound = 0; bound < 2; bound++) {
     reader.skip(1); // The bound's kind.
-    for (let i = 0, absent = 0, size = reader.u16(); i < size; i++, absent = Math.floor(absent / 4)) {
-      if (i % 32 === 0) absent = reader.vint();
-      if (absent % 4 === 0) reader.skip(widths[i] ?? reader.vint());
-    }
+    readClustering(reader, types.slice(0, reader.u16()));
   }
 }
 
-/** What follows `repairedAt`: clustering bounds, a counter flag, cell and row counts, commit log ranges, the repair. */
-function readTail(reader: DataInput, version: Version): Pick<Statistics, "rows" | "pendingRepair"> {
-  if (!version.hasRows) return {};
+type Tail = Omit<Lineage, "repairedAt" | "logEnd"> & Pick<Statistics, "rows" | "hasLegacyCounters">;
+
+/**
+ * tail := bounds legacyCounters:u8 cells:i64 rows:i64 [logStart [n:i32 (start end)*]] [repair transient:u8] [host] ...
+ * Each version added to the end, and pre-release files stop early. An id is a flag and, if that is set, 16 bytes.
+ */
+function readTail(reader: DataInput, version: Version, logEnd: LogPosition): Tail {
+  if (!version.hasRows) return { isTransient: false, logIntervals: [] };
   if (version.cassandra5) skipTypedBounds(reader);
   else for (let bound = 0; bound < 2; bound++) reader.list(() => reader.bytes16());
-  reader.skip(1 + 8); // The counter flag and the cell count.
+  const hasLegacyCounters = reader.u8() !== 0;
+  reader.skip(8); // The cell count.
   const rows = reader.long();
   if (rows < 0) throw damaged(`the row count is ${rows}`);
-  if (!version.cassandra4) return { rows };
-  reader.skip(COMMIT_LOG_POSITION_BYTES);
-  reader.skip(reader.u32() * 2 * COMMIT_LOG_POSITION_BYTES);
-  // Pre-release files end before the flag.
-  return {
-    rows,
-    pendingRepair: reader.remaining > UUID_BYTES && reader.u8() ? reader.take(UUID_BYTES).toString("hex") : undefined,
-  };
+  const logStart = reader.remaining >= COMMIT_LOG_POSITION_BYTES ? readPosition(reader) : NO_POSITION;
+  const interval = (): LogPosition[] => [readPosition(reader), readPosition(reader)];
+  const logIntervals = reader.remaining > 0 ? reader.list(interval) : [[logStart, logEnd]];
+  const flag = (): boolean => reader.remaining > 0 && reader.u8() !== 0;
+  const id = (): string | undefined =>
+    flag() && reader.remaining >= UUID_BYTES ? reader.take(UUID_BYTES).toString("hex") : undefined;
+  const pendingRepair = version.cassandra4 ? id() : undefined;
+  const isTransient = version.cassandra4 && flag();
+  const hostId = version.hasHostId ? id() : undefined;
+  return { rows, hasLegacyCounters, logIntervals, pendingRepair, isTransient, hostId };
 }
 
 /**
  * stats := partitionSizes:histogram cellCounts:histogram commitLogPosition timestamps deletionTimes [ttls]
  *          compressionRatio:f64 dropTimes level:i32 repairedAt:i64 tail
  */
-function readStats(reader: DataInput, version: Version): Omit<Statistics, "partitioner"> {
+function readStats(reader: DataInput, version: Version): Omit<Statistics, "partitioner" | "falsePositiveChance"> {
   const sizes = readHistogram(reader);
   const cells = readHistogram(reader);
-  reader.skip(COMMIT_LOG_POSITION_BYTES);
+  const logEnd = readPosition(reader);
   const timestamps = { min: reader.i64(), max: reader.i64() };
   const deletions = {
     min: version.hasRows ? readDeletionTime(reader, version) : 0,
@@ -159,6 +166,7 @@ function readStats(reader: DataInput, version: Version): Omit<Statistics, "parti
   const dropTimes = readDropTimes(reader, version);
   const level = reader.i32();
   if (level < 0 || level > HIGHEST_LEVEL) throw damaged(`the level is ${level}`);
+  const repairedAt = reader.i64();
   return {
     partitions: sizes.count + sizes.overflow,
     cellsAtMost: cells.overflow > 0 ? Number.POSITIVE_INFINITY : cells.sum,
@@ -168,8 +176,10 @@ function readStats(reader: DataInput, version: Version): Omit<Statistics, "parti
     ttl,
     dropTimes,
     level,
-    repaired: reader.i64() !== 0n,
-    ...readTail(reader, version),
+    repaired: repairedAt !== 0n,
+    repairedAt,
+    logEnd,
+    ...readTail(reader, version, logEnd),
   };
 }
 
@@ -178,10 +188,13 @@ export function parseStatistics(bytes: Buffer, version: Version): Statistics {
   const validation = blocks.get(BLOCK.validation);
   const stats = blocks.get(BLOCK.stats);
   if (!validation || !stats) throw damaged("the validation block or the stats block is missing");
-  const partitioner = new DataInput(validation).bytes16().toString("latin1");
+  const reader = new DataInput(validation);
+  const partitioner = reader.bytes16().toString("latin1");
   if (!/^[\w.$]+$/.test(partitioner)) throw damaged("the partitioner is not a class name");
   return {
     partitioner: partitioner.slice(partitioner.lastIndexOf(".") + 1),
+    falsePositiveChance: reader.f64(),
+    header: blocks.get(BLOCK.header),
     ...readStats(new DataInput(stats), version),
   };
 }

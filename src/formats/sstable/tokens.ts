@@ -36,7 +36,7 @@ export function murmur3Token(key: Buffer): bigint {
   return token === LOWEST_TOKEN ? -LOWEST_TOKEN - 1n : token;
 }
 
-function md5Token(key: Buffer): bigint {
+export function md5Token(key: Buffer): bigint {
   const signed = BigInt.asIntN(128, BigInt(`0x${createHash("md5").update(key).digest("hex")}`));
   return signed < 0n ? -signed : signed;
 }

@@ -53,9 +53,14 @@ export function parseLog(text: string): LogRecord[] {
   return records.filter((record) => record !== undefined);
 }
 
+/** The time in a UUID counts tenths of a microsecond. */
+export function uuidTime(nowMs: number): bigint {
+  return (BigInt(Math.floor(nowMs)) + UUID_EPOCH_MS) * 10_000n;
+}
+
 /** A log's name up to the last field of its UUID. The engine accepts only a time-based one. */
 export function logNameStem(version: string, nowMs: number): string {
-  const time = ((BigInt(Math.floor(nowMs)) + UUID_EPOCH_MS) * 10_000n).toString(16).padStart(15, "0");
+  const time = uuidTime(nowMs).toString(16).padStart(15, "0");
   const clock = (0x8000 | (randomBytes(2).readUInt16BE() & 0x3fff)).toString(16);
   const id = [time.slice(7), time.slice(3, 7), `1${time.slice(0, 3)}`, clock].join("-");
   return `${version === "da" ? "bti-" : ""}${version}_txn_compaction_${id}`;

@@ -8,6 +8,8 @@ export interface Version {
   readonly cassandra4: boolean;
   /** Cassandra 5: unsigned deletion times and typed clustering bounds. */
   readonly cassandra5: boolean;
+  /** Its statistics name the node that wrote it. */
+  readonly hasHostId?: boolean;
   /** The engine, where only one of the two reads the version. */
   readonly only?: "scylladb" | "cassandra";
 }
@@ -15,16 +17,18 @@ export interface Version {
 const CELLS: Version = { hasRows: false, cassandra4: false, cassandra5: false };
 const ROWS: Version = { ...CELLS, hasRows: true };
 const CASSANDRA_4: Version = { ...ROWS, cassandra4: true, only: "cassandra" };
-const CASSANDRA_5: Version = { ...CASSANDRA_4, cassandra5: true };
+const CASSANDRA_5: Version = { ...CASSANDRA_4, cassandra5: true, hasHostId: true };
 
 const VERSIONS: ReadonlyMap<string, Version> = new Map(
   (
     [
       ["ka la", CELLS],
       ["ma mb", { ...ROWS, only: "cassandra" }],
-      ["mc md me", ROWS],
-      ["ms mt", { ...ROWS, only: "scylladb" }],
-      ["na nb nc", CASSANDRA_4],
+      ["mc md", ROWS],
+      ["me", { ...ROWS, hasHostId: true }],
+      ["ms mt", { ...ROWS, hasHostId: true, only: "scylladb" }],
+      ["na", CASSANDRA_4],
+      ["nb nc", { ...CASSANDRA_4, hasHostId: true }],
       ["oa da", CASSANDRA_5],
     ] as const
   ).flatMap(([names, version]) => names.split(" ").map((name): [string, Version] => [name, version])),

@@ -2,6 +2,8 @@
 //   per block  (bits probes:u8)* offset:u32* startOfOffsets:u32 11   one filter for each 2 KiB of data, in LevelDB
 //   legacy     line[64]* probes:u8 lines:u32
 //   fast local line[64]* ff 00 probes:u8 00 00                       from format 5
+
+import { Bytes } from "../common/bytes";
 import {
   FILTER_FAST_LOCAL,
   FILTER_LEGACY,
@@ -11,7 +13,6 @@ import {
   PREFIX_NONE,
   PREFIX_SUFFIX,
 } from "./abi";
-import { Bytes } from "../common/bytes";
 import { expectedFilterKeys } from "./host";
 import { murmurHash } from "./murmur";
 import { bitsPerKey, filterKind, mostHashBytes, prefixKind, prefixLength, probes, wholeKeys } from "./settings";

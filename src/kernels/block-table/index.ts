@@ -8,8 +8,9 @@ import { regions } from "./output";
 import { Run } from "./run";
 
 export { compressLz4, compressSnappy } from "../common/compress";
-export { crc32c } from "./crc32c";
 export { decompressLz4, decompressSnappy } from "../common/decompress";
+export { newBytes, resize, sizeOf, startOf } from "../common/handles";
+export { crc32c } from "./crc32c";
 export { filterKeys, finishFilter } from "./filter";
 export { deleted, expired, mergeSome, startMerge, superseded } from "./merge";
 export { digest, liveRows } from "./output";
@@ -51,22 +52,6 @@ export {
 } from "./tikv-properties";
 export { addRun } from "./tournament";
 export { xxh3 } from "./xxh3";
-
-export function newBytes(): Bytes {
-  return new Bytes();
-}
-
-export function startOf(bytes: Bytes): usize {
-  return bytes.start;
-}
-
-export function sizeOf(bytes: Bytes): usize {
-  return bytes.size;
-}
-
-export function resize(bytes: Bytes, size: usize): usize {
-  return bytes.resize(size);
-}
 
 export function useSteps(
   zoneList: Bytes,

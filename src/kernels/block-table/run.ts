@@ -1,5 +1,5 @@
-import { FAULT_BAD_BLOCK, FAULT_OUT_OF_BOUNDS, FAULT_SEQUENCE_TOO_HIGH } from "./abi";
 import { afterVarint, Bytes, copy, loadVarint } from "../common/bytes";
+import { FAULT_BAD_BLOCK, FAULT_OUT_OF_BOUNDS, FAULT_SEQUENCE_TOO_HIGH } from "./abi";
 import { compareUserKeys, ENTRY_BYTES, Entry, rankOf } from "./entry";
 import { fail, loadBlock } from "./host";
 

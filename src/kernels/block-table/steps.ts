@@ -1,5 +1,5 @@
-import { STEP_HEADER_BYTES, STEP_JUST_AFTER_AT, STEP_LIST_HEADER_BYTES, STEP_VALUE_AT } from "./abi";
 import { Bytes } from "../common/bytes";
+import { STEP_HEADER_BYTES, STEP_JUST_AFTER_AT, STEP_LIST_HEADER_BYTES, STEP_VALUE_AT } from "./abi";
 import { compareUserKeys, Entry, rankOf } from "./entry";
 
 /** A cursor on a step function of the user key, laid out as in `abi.ts`. It is asked in key order. */

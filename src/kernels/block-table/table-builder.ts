@@ -1,6 +1,7 @@
 // The data blocks, index and statistics of one output table. The caller stores the blocks and writes the rest.
-import { BlockBuilder } from "./block-builder";
+
 import { Bytes, sharedPrefix, storeVarint } from "../common/bytes";
+import { BlockBuilder } from "./block-builder";
 import { Entry, EntryType, KeptKey } from "./entry";
 import { addToFilter, endFilterBlock, resetFilter } from "./filter";
 import { copyBlock, writeBlock } from "./host";

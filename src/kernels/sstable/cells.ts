@@ -36,7 +36,8 @@ function underScylla5(a: Cell, b: Cell): i32 {
 function underCassandra3(a: Cell, b: Cell): i32 {
   const limit = usize(min(a.valueSize, b.valueSize));
   const at = sharedPrefix(a.value, b.value, limit);
-  const bySignedValue = at < limit ? i32(load<i8>(a.value + at)) - i32(load<i8>(b.value + at)) : a.valueSize - b.valueSize;
+  const bySignedValue =
+    at < limit ? i32(load<i8>(a.value + at)) - i32(load<i8>(b.value + at)) : a.valueSize - b.valueSize;
   return i32(b.isLive) - i32(a.isLive) || bySignedValue || compareNumbers(a.time, b.time);
 }
 
@@ -83,7 +84,8 @@ function firstShardOf(cell: Cell): usize {
 /** The higher clock, then the higher count. */
 function laterShard(a: usize, b: usize): usize {
   const byClock = compareNumbers(loadBigEndian(a + ID_BYTES), loadBigEndian(b + ID_BYTES));
-  return (byClock || compareNumbers(loadBigEndian(a + ID_BYTES + 8), loadBigEndian(b + ID_BYTES + 8))) > 0 ? a : b;
+  if (byClock !== 0) return byClock > 0 ? a : b;
+  return compareNumbers(loadBigEndian(a + ID_BYTES + 8), loadBigEndian(b + ID_BYTES + 8)) > 0 ? a : b;
 }
 
 /** Makes `a` the counter with the latest of each node's shards. Adding them up would count increments twice. */
@@ -100,7 +102,7 @@ function joinCounters(a: Cell, b: Cell): void {
     if (order >= 0) right += SHARD_BYTES;
   }
   const count = shards.size / SHARD_BYTES;
-  a.valueSize = i32(2 + 2 * count + shards.size);
+  a.valueSize = i32(count * (2 + SHARD_BYTES)) + 2;
   a.value = counters.appendZeros(a.valueSize);
   a.timestamp = max(a.timestamp, b.timestamp);
   let to = storeU16(a.value, count);

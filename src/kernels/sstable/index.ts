@@ -14,6 +14,7 @@ import { base, data, index, outputColumns } from "./writer";
 
 export { compressLz4, compressSnappy } from "../common/compress";
 export { decompressLz4, decompressSnappy } from "../common/decompress";
+export { newBytes, resize, sizeOf, startOf } from "../common/handles";
 export { passOverKeys, REGISTERS } from "./key-pass";
 export { digest, liveRows } from "./live";
 export { deleted, expired, mergeSome, rowsIn, startMerge, superseded } from "./merge";
@@ -35,18 +36,6 @@ export {
   SIZE_COUNTS,
 } from "./statistics";
 export { compareValues } from "./types";
-
-export function newBytes(): Bytes {
-  return new Bytes();
-}
-
-export function startOf(bytes: Bytes): usize {
-  return bytes.start;
-}
-
-export function sizeOf(bytes: Bytes): usize {
-  return bytes.size;
-}
 
 /** Appends this many bytes, and returns where they are. */
 export function extend(bytes: Bytes, size: usize): usize {

@@ -1,4 +1,5 @@
 // A partition key's hashes, its place on the ring, and Bloom filters of keys.
+// biome-ignore-all lint/correctness/noPrecisionLoss: these literals are 64-bit integers
 import { Bytes, compareBytes, loadBigEndian } from "../common/bytes";
 import { PARTITIONER_MURMUR3, PARTITIONER_RANDOM } from "./abi";
 import { md5Token } from "./host";

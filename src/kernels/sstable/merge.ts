@@ -13,6 +13,7 @@ import {
   KIND_INCLUSIVE_START,
   KIND_ROW,
   KIND_STATIC,
+  PARTITIONER_RANDOM,
   PAUSED,
   SINK_CALLER,
   SINK_SSTABLE,
@@ -27,7 +28,7 @@ import { endOfLiveRows, showRow } from "./live";
 import { SavedPosition } from "./position";
 import { partitionKey, purgeRow, purgeStamp, startPartition } from "./purge";
 import { Cells, HAS_COLUMN_DELETIONS, Row, Stamp } from "./row";
-import { maxFileBytes, shards, sink } from "./settings";
+import { maxFileBytes, partitioner, shards, sink } from "./settings";
 import { Item, Source } from "./source";
 import { endPartition, openRange, partitionDeletion, storedBytes, writeMarker, writeRow } from "./writer";
 
@@ -87,7 +88,9 @@ function enterPartition(): i32 {
 
 /** @inline */
 function shardOf(token: u64): i64 {
-  return shards === 1 ? 0 : i64(token / (u64.MAX_VALUE / u64(shards) + 1));
+  if (shards === 1) return 0;
+  // The random partitioner's tokens leave their top bit clear.
+  return i64((token << u64(partitioner === PARTITIONER_RANDOM)) / (u64.MAX_VALUE / u64(shards) + 1));
 }
 
 function leavePartition(): void {

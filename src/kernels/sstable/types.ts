@@ -1,4 +1,5 @@
 // The order of clustering values and of a collection's paths. An empty value is the least of any type.
+// biome-ignore-all lint/correctness/noPrecisionLoss: these literals are 64-bit integers
 import { compareBytes, loadBigEndian } from "../common/bytes";
 import {
   FAULT_MALFORMED,

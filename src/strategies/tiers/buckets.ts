@@ -12,7 +12,12 @@ const MIN_THRESHOLD = option("min-threshold", "files of similar size that start 
 const MAX_THRESHOLD = option("max-threshold", "the most files or runs in one size-tiered merge", integer(2), 32);
 const BUCKET_LOW = option("bucket-low", "a tier's smallest size, as a share of its average", decimal(0, 1), 0.5);
 const BUCKET_HIGH = option("bucket-high", "a tier's largest size, as a multiple of its average", decimal(1), 1.5);
-const MIN_SSTABLE_SIZE = option("min-sstable-size", "files under this size share one tier", SIZE, 50 * MIB);
+export const MIN_SSTABLE_SIZE = option(
+  "min-sstable-size",
+  "files under this size share one tier; ucs cuts no smaller ones (ucs: 100 MiB)",
+  SIZE,
+  50 * MIB,
+);
 const MIN_SSTABLE_AGE = option("min-sstable-age", "small files share a tier only once all are this old", DURATION, 0);
 
 export const BUCKET_OPTIONS: readonly OptionSpec[] = [

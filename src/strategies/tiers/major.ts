@@ -9,6 +9,7 @@ import { dialectOf, storedBytes } from "./dialect.ts";
 import { EXPIRY_OPTIONS, withCellExpiry } from "./expiry.ts";
 import { fragmentBytes, fragmentRuns, intoFragments } from "./fragments.ts";
 import { windowSeconds } from "./twcs.ts";
+import { shardsFor } from "./ucs.ts";
 
 /** The output is cut and placed as the table's own strategy would have it. */
 function mergeOfAll(tree: Tree, settings: Settings): Omit<Task, "rule" | "reason"> {
@@ -23,6 +24,8 @@ function mergeOfAll(tree: Tree, settings: Settings): Omit<Task, "rule" | "reason
     // Cassandra fills L1, then L2, and so on. The plan shows the level that ends up with the most.
     return { kind: "merge", inputs, output: { level: Math.max(1, level), maxFileBytes } };
   }
+  if (tree.strategy === "ucs")
+    return { kind: "merge", inputs, output: { level: 0, shards: shardsFor(inputs, settings) } };
   const byWindow = tree.strategy === "twcs-tiered" && dialect === "scylladb";
   return {
     kind: "merge",

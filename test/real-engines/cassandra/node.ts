@@ -1,13 +1,13 @@
 import { execFileSync, spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { type AddressInfo, createServer } from "node:net";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { temporaryDirectory } from "../../support/files.ts";
+import { condaPackage } from "../conda.ts";
 
 const HERE = fileURLToPath(new URL(".", import.meta.url));
 const CACHE = join(HERE, "../../../.cache/cassandra");
-const JARS = join(CACHE, "lib");
+const JAVA_8 = condaPackage("openjdk=8", "LSMCTL_JDK8", "jdk8");
 
 const OPENED = "io lang lang.reflect math net nio nio.file.attribute util util.concurrent util.concurrent.atomic"
   .split(" ")
@@ -26,6 +26,7 @@ const PROPERTIES = [
   "cassandra.skip_default_role_setup=true",
   "org.apache.cassandra.disable_mbean_registration=true",
   "java.net.preferIPv4Stack=true",
+  "file.encoding=UTF-8",
 ];
 
 const LOGGING = `<configuration>
@@ -36,7 +37,7 @@ const LOGGING = `<configuration>
 </configuration>`;
 
 /** One node with no client port and no JMX. Its one socket is on loopback, and it is its own only seed. */
-const configuration = (home: string, port: number) => ({
+const configuration = (home: string, port: number, release: string) => ({
   cluster_name: "lsmctl",
   num_tokens: 1,
   partitioner: "org.apache.cassandra.dht.Murmur3Partitioner",
@@ -46,11 +47,13 @@ const configuration = (home: string, port: number) => ({
   storage_port: port,
   start_native_transport: false,
   seed_provider: [
-    { class_name: "org.apache.cassandra.locator.SimpleSeedProvider", parameters: [{ seeds: `127.0.0.1:${port}` }] },
+    {
+      class_name: "org.apache.cassandra.locator.SimpleSeedProvider",
+      parameters: [{ seeds: release < "4" ? "127.0.0.1" : `127.0.0.1:${port}` }],
+    },
   ],
-  storage_compatibility_mode: "NONE",
   commitlog_sync: "periodic",
-  commitlog_sync_period: "10000ms",
+  commitlog_sync_period_in_ms: 10_000,
   data_file_directories: [join(home, "data")],
   ...Object.fromEntries(
     ["commitlog", "hints", "saved_caches", "cdc_raw"].map((name) => [`${name}_directory`, join(home, name)]),
@@ -65,37 +68,58 @@ async function freePort() {
   return port;
 }
 
-function fetchJars() {
-  const [pom, stamp] = [join(HERE, "pom.xml"), join(CACHE, "fetched.xml")];
-  if (existsSync(stamp) && readFileSync(stamp).equals(readFileSync(pom))) return;
-  mkdirSync(CACHE, { recursive: true });
-  execFileSync("mvn", ["-B", "-q", "-f", pom, "dependency:copy-dependencies", `-DoutputDirectory=${JARS}`]);
-  writeFileSync(stamp, readFileSync(pom));
+function jarsOf(release: string) {
+  const jars = join(CACHE, release);
+  if (existsSync(join(jars, "fetched"))) return jars;
+  mkdirSync(jars, { recursive: true });
+  const copy = ["dependency:copy-dependencies", `-Drelease=${release}`, `-DoutputDirectory=${jars}`];
+  execFileSync("mvn", ["-B", "-q", "-f", join(HERE, "pom.xml"), ...copy]);
+  // 3.11 needs this at its start, and does not say so.
+  const thrift = ["dependency:copy", `-Dartifact=org.apache.cassandra:cassandra-thrift:${release}`, copy[2]];
+  if (release < "4") execFileSync("mvn", ["-B", "-q", ...thrift], { cwd: jars });
+  writeFileSync(join(jars, "fetched"), "");
+  return jars;
 }
 
-/** A real Cassandra in a temporary directory. It runs only for the length of each call. */
-export async function cassandra() {
-  fetchJars();
-  const home = temporaryDirectory();
-  writeFileSync(join(home, "cassandra.yaml"), JSON.stringify(configuration(home, await freePort())));
+export interface NodeOptions {
+  release?: string;
+  /** More of cassandra.yaml. */
+  yaml?: object;
+  /** In place of the options that make a small JVM start quickly. */
+  jvm?: string[];
+  sources?: string[];
+}
+
+/** A real Cassandra in the directory `home`. It runs only for the length of each call. */
+export async function cassandra(home: string, { release = "5.0.5", yaml, jvm, sources = [] }: NodeOptions = {}) {
+  const jars = jarsOf(release);
+  const isOld = release < "5";
+  const program = (name: string) => (isOld ? JAVA_8.install(`bin/${name}`) : name);
+  const newestFormat = isOld ? {} : { storage_compatibility_mode: "NONE" };
+  const settings = { ...configuration(home, await freePort(), release), ...newestFormat, ...yaml };
+  writeFileSync(join(home, "cassandra.yaml"), JSON.stringify(settings));
   writeFileSync(join(home, "logback.xml"), LOGGING);
-  const classes = `${JARS}/*:${home}`;
-  execFileSync("javac", ["-proc:none", "-cp", classes, "-d", home, join(HERE, "Node.java")]);
-  const jamm = readdirSync(JARS).find((name) => name.startsWith("jamm-")) ?? "";
+  const classes = `${jars}/*:${home}`;
+  const own = ["Node.java", ...(release.startsWith("5") ? ["Picker.java"] : [])].map((name) => join(HERE, name));
+  execFileSync(program("javac"), ["-proc:none", "-nowarn", "-cp", classes, "-d", home, ...own, ...sources], {
+    stdio: "pipe",
+  });
+  const jamm = readdirSync(jars).find((name) => name.startsWith("jamm-")) ?? "";
   const options = [
-    ...["-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", `-javaagent:${join(JARS, jamm)}`, "-cp", classes],
-    ...OPENED.map((name) => `--add-opens=${name}=ALL-UNNAMED`),
+    ...(jvm ?? ["-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]),
+    ...[`-javaagent:${join(jars, jamm)}`, "-cp", classes],
+    ...(isOld ? [] : OPENED.map((name) => `--add-opens=${name}=ALL-UNNAMED`)),
     ...[...PROPERTIES, `cassandra.config=file://${home}/cassandra.yaml`, `cassandra.storagedir=${home}`].map(
       (text) => `-D${text}`,
     ),
   ];
   function java(args: string[], input = "") {
-    const run = spawnSync("java", [...options, ...args], {
+    const run = spawnSync(program("java"), [...options, ...args], {
       input,
       cwd: home,
       encoding: "utf8",
       maxBuffer: 1 << 28,
-      timeout: 400_000,
+      timeout: 900_000,
     });
     if (run.status !== 0)
       throw new Error(`${args[0]} exited with ${run.status}\n${run.stdout.slice(-2000)}\n${run.stderr.slice(-4000)}`);
@@ -111,9 +135,9 @@ export async function cassandra() {
     run(lines: string[]) {
       const { stdout, stderr } = java(["Node"], lines.join("\n"));
       const printed = stdout.split("\n").map((line) => line.split("\t"));
-      const answer = (label: string) =>
-        printed.flatMap(([first, text]) => (first === `@${label}` ? [text] : [])).sort();
-      return { answer, errors: stderr.split("\n").filter((line) => line.startsWith("ERROR")) };
+      const inOrder = (label: string) => printed.flatMap(([first, text]) => (first === `@${label}` ? [text] : []));
+      const answer = (label: string) => inOrder(label).sort();
+      return { answer, inOrder, errors: stderr.split("\n").filter((line) => line.startsWith("ERROR")) };
     },
   };
 }

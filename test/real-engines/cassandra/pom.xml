@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Names the Cassandra release that the tests run. Maven only copies its jars into .cache/. -->
+<!-- Maven only copies the jars of Cassandra's `release` into .cache/. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>lsmctl</groupId>
@@ -10,7 +10,7 @@
     <dependency>
       <groupId>org.apache.cassandra</groupId>
       <artifactId>cassandra-all</artifactId>
-      <version>5.0.5</version>
+      <version>${release}</version>
     </dependency>
   </dependencies>
 </project>

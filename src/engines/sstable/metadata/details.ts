@@ -3,7 +3,7 @@ import { maxOf, sumOf } from "../../../model/collections.ts";
 import type { SstFile } from "../../../model/tree.ts";
 import { counted, showCount, showDuration } from "../../../model/units.ts";
 import { hasOverflowed, type Sstable } from "./sstable.ts";
-import type { Table } from "./tree.ts";
+import { sstablesOf, type Table } from "./tree.ts";
 
 const MOST_LISTED = 6;
 const NOT_LIVE = /^(snapshots|backups|upload|staging|quarantine|\.(?!lsmctl-).+)$/;
@@ -19,14 +19,14 @@ export function detailsOf(
   files: readonly SstFile[],
   gcBefore: number | undefined,
 ): Record<string, string> {
-  const sstables = files.flatMap((file) => table.sstables.get(file.id) ?? []);
+  const sstables = sstablesOf(files);
   const each = (fact: (sstable: Sstable) => string | undefined): string => listed(sstables.map(fact));
   const total = (fact: (sstable: Sstable) => number): string => showCount(sumOf(sstables, fact));
   const { kind, count } = table.sharding;
   const longestTtl = maxOf(sstables, ({ statistics }) => statistics.ttl?.max ?? 0);
   const details = {
     version: each(({ version }) => version),
-    release: each(({ scylla }) => scylla?.release),
+    release: table.node?.release ?? each(({ scylla }) => scylla?.release),
     partitioner: each(({ statistics }) => statistics.partitioner),
     compression: each(({ compression }) => compression?.codec ?? "none"),
     [`${kind}s`]: count > 1 ? String(count) : "",
@@ -42,12 +42,13 @@ export function detailsOf(
   return Object.fromEntries(Object.entries(details).filter(([, value]) => value !== ""));
 }
 
-export function cautionsOf({ directory, sstables, engineKnown, sharding }: Table): string[] {
+export function cautionsOf({ directory, sstables, engineKnown, sharding, node }: Table): string[] {
   const overflowed = [...sstables.values()].filter(hasOverflowed).length;
   return [
     !engineKnown &&
       sstables.size > 0 &&
       "Either engine may own these files: assumed Cassandra; --engine scylladb says otherwise.",
+    node?.fault && `The node's own schema is not used, since it cannot be read: ${node.fault}`,
     sharding.warning,
     overflowed > 0 && `A TTL overflowed in 2038 in ${counted(overflowed, "file")}, which will never count as expired.`,
     ...directory.logs.map(({ path, kind, own }) =>

@@ -62,7 +62,7 @@ function filesIn(directory: Directory, context: FileContext): SstFile[] {
   const files = [...live, ...undecided].map((descriptor) => {
     const id = join(path, descriptor.id);
     const sstable = readSstable(descriptor);
-    return sstable ? { ...toSstFile(sstable, context), id } : unreadable(id, descriptor);
+    return sstable ? toSstFile({ ...sstable, id }, context) : unreadable(id, descriptor);
   });
   return [...files, ...unparsed(directory).map((name) => unreadable(join(path, name)))];
 }

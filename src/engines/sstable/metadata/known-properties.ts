@@ -7,7 +7,7 @@ const PROPERTIES = words(`id comment caching compression memtable cdc tablets gc
   additional_write_policy allow_auto_snapshot auto_repair bloom_filter_fp_chance crc_check_chance fast_path
   dclocal_read_repair_chance incremental_backups index_interval large_data_guardrails_enabled max_index_interval
   memtable_flush_period_in_ms min_index_interval paxos_grace_seconds per_partition_rate_limit read_repair
-  read_repair_chance speculative_retry synchronous_updates min_threshold max_threshold`);
+  read_repair_chance scylla_tags speculative_retry synchronous_updates min_threshold max_threshold`);
 
 /** Maps of which each entry has to be known. */
 const ENTRIES: ReadonlyMap<string, Set<string>> = new Map([

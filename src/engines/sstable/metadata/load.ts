@@ -7,14 +7,15 @@ import { showBytes } from "../../../model/text.ts";
 import type { TimeUnit } from "../../../model/time.ts";
 import type { SstFile } from "../../../model/tree.ts";
 import { realPath } from "../../../storage/files.ts";
-import { TIMESTAMP_RESOLUTION } from "../options.ts";
+import { DATA_DIRECTORIES, DRAINED, TIMESTAMP_RESOLUTION } from "../options.ts";
 import { registerTable } from "./data-directories.ts";
 import { cautionsOf, detailsOf } from "./details.ts";
 import { type DeletionLog, type Directory, readDirectory } from "./directory.ts";
 import { filesElsewhere, groupsOf, sharingKeysWith } from "./groups.ts";
 import { type EngineName, isBackup, sideFolderOf, type TableName, tableNameOf } from "./names.ts";
+import { idOf, nodesOf } from "./node.ts";
 import { shardingOf, UNSHARDED } from "./shards.ts";
-import { readSstable, type Sstable } from "./sstable.ts";
+import { type FileContext, inferRuns, readSstable, type Sstable } from "./sstable.ts";
 import { configure, findSchema, scyllaRelease } from "./table-options.ts";
 import type { SstableTree, Table } from "./tree.ts";
 
@@ -90,7 +91,9 @@ function showKey(key: Key): string {
 }
 
 /** Facts that are not worked out again when a table is reloaded, so that files stay in their trees as others go. */
-type KnownFacts = Partial<Pick<Table, "engine" | "engineKnown" | "sharding" | "locations" | "salvages">>;
+type KnownFacts = Partial<
+  Pick<Table, "engine" | "engineKnown" | "sharding" | "locations" | "salvages"> & Pick<FileContext, "written">
+>;
 
 /** The trees of one directory of SSTables. There is always one, if only with no files. */
 export function loadTable(path: string, flags: Settings, given: KnownFacts): SstableTree[] {
@@ -99,12 +102,17 @@ export function loadTable(path: string, flags: Settings, given: KnownFacts): Sst
   const locations = given.locations ?? registerTable(side?.tableDirectory ?? path, flags);
   const directory = readDirectory(path);
   const sstables = readSstables(directory, given.salvages);
-  const known = given.engine ?? evidentEngine(directory, sstables);
+  const home = side?.tableDirectory ?? path;
+  const pathName = tableNameOf(home);
+  const nodes = pathName ? nodesOf([home, ...locations()], flags.flag(DATA_DIRECTORIES) !== undefined, flags) : [];
+  const node = nodes.at(0);
+  const fromNodes = nodes.flatMap(({ tables }) => tables.get(idOf(home)) ?? []);
+  const known = given.engine ?? evidentEngine(directory, sstables) ?? node?.engine;
   const engine = known ?? "cassandra";
-  const engineKnown = given.engineKnown ?? known !== undefined;
-  const pathName = tableNameOf(side?.tableDirectory ?? path);
-  const schema = findSchema(path, pathName ?? nameIn(sstables), flags);
-  const { strategy, compactionClass, options, warnings } = configure(engine, sstables, schema, flags);
+  const isContradicted = !given.engine && (node?.engine ?? known) !== known;
+  const engineKnown = given.engineKnown ?? (known !== undefined && !isContradicted);
+  const schema = findSchema(path, pathName ?? nameIn(sstables), flags, fromNodes);
+  const { strategy, compactionClass, isAssumed, options, warnings } = configure(engine, sstables, schema, flags);
   const settings = flags.over(options);
   const { keyspace, table: tableName } = pathName ?? schema ?? nameIn(sstables);
   const table: Table = {
@@ -117,13 +125,17 @@ export function loadTable(path: string, flags: Settings, given: KnownFacts): Sst
     sstables: new Map(sstables.map((sstable) => [sstable.id, sstable])),
     sharding: given.sharding ?? (engine === "scylladb" ? shardingOf(path, sstables, flags) : UNSHARDED),
     locations: side ? (): string[] => [] : locations,
+    node,
+    own: fromNodes.at(0),
+    assumedStrategy: isAssumed ? strategy : undefined,
     schema,
     compactionClass,
     hasGcModes: engine === "scylladb" && scyllaRelease(sstables) >= 5_00,
     obstacle: obstacleIn(directory),
   };
   const timeUnit: TimeUnit = TIME_UNITS[settings.get(TIMESTAMP_RESOLUTION)];
-  const context = { timeUnit, ownedByCassandra: engineKnown && engine === "cassandra", now: flags.now };
+  const ownedByCassandra = engineKnown && engine === "cassandra";
+  const context = { timeUnit, ownedByCassandra, now: flags.now, runIds: inferRuns(sstables), written: given.written };
   const name = pathName ? `${keyspace}.${tableName}${side ? `/${side.folder}` : ""}` : basename(path);
   const groups = groupsOf(table, context);
   const cautions = [...cautionsOf(table), ...warnings];
@@ -146,7 +158,10 @@ export function loadTable(path: string, flags: Settings, given: KnownFacts): Sst
         .map(({ path, bytes }) => ({ path, bytes })),
       showKey,
       table,
+      isFirst: index === 0,
+      earlierFiles: () => sharingKeysWith(group, groups.slice(0, index)),
       cellFacts: {
+        mergesOffline: flags.get(DRAINED),
         repaired: group.repaired,
         // Read when first needed: most trees never ask, and by then discovery has seen every disk.
         get neighbours(): SstFile[] {

@@ -9,6 +9,8 @@ export const COMPONENT = {
   statistics: "Statistics.db",
   compression: "CompressionInfo.db",
   checksums: "CRC.db",
+  digest: "Digest.crc32",
+  filter: "Filter.db",
   summary: "Summary.db",
   index: "Index.db",
   trie: "Partitions.db",

@@ -5,6 +5,8 @@ export interface TableSchema {
   readonly table: string;
   /** `gc_grace_seconds`, and each entry of a map as `compaction.class`. */
   readonly properties: Map<string, string>;
+  readonly isView?: boolean;
+  isCompact?: boolean;
   /** Why the properties cannot be relied on, in words that follow the file's name. */
   doubt?: string;
 }
@@ -76,6 +78,7 @@ function readProperties(tokens: readonly Token[], schema: TableSchema): void {
   const seen = new Set<string>();
   for (const clause of clausesOf(tokens)) {
     const words = clause.map((token) => token.text);
+    schema.isCompact ||= words.join(" ") === "compact storage";
     if (NO_ASSIGNMENT.test(words.join(" "))) continue;
     if (!ASSIGNMENT.test(clause.map((token) => (token.kind === "sign" ? token.text : "w")).join(""))) {
       schema.doubt ??= `has a clause that cannot be read (${words.slice(0, 8).join(" ")})`;
@@ -130,9 +133,9 @@ export function parseSchema(text: string): TableSchema[] {
     const earlier = tables.get(key);
     if (head[0] === "create") {
       if (earlier && words?.includes("not")) continue;
-      const created: TableSchema = { keyspace, table, properties: new Map() };
+      const created: TableSchema = { keyspace, table, properties: new Map(), isView: words?.includes("view") };
       readProperties(tokens, created);
-      if (!words?.includes("view") && !endsAfterColumns(tokens)) created.doubt ??= "has text after the table's columns";
+      if (!created.isView && !endsAfterColumns(tokens)) created.doubt ??= "has text after the table's columns";
       if (earlier && (earlier.doubt || !sameProperties(earlier, created))) created.doubt ??= "creates the table twice";
       tables.set(key, created);
     } else if (!earlier) {

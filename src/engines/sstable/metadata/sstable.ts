@@ -113,7 +113,7 @@ function expiryOf(sstable: Sstable, ownedByCassandra: boolean): number | undefin
   return suspect && dropTimes.reduce((sum, [, count]) => sum + count, 0) < cellsAtMost ? undefined : deletions.max;
 }
 
-function hasTwoKeySources({ components }: Sstable): boolean {
+export function hasTwoKeySources({ components }: Sstable): boolean {
   return components.has(COMPONENT.index) && (components.has(COMPONENT.summary) || components.has(COMPONENT.trie));
 }
 
@@ -123,13 +123,36 @@ export interface FileContext {
   readonly ownedByCassandra: boolean;
   /** Cells whose TTL has run out by then count as tombstones. */
   readonly now: number;
+  /** By id, where no file records its run. */
+  readonly runIds?: ReadonlyMap<string, string>;
+  /** The generations that this run has written. They count as new whatever --now says, so none is rewritten again. */
+  readonly written?: ReadonlySet<string>;
+}
+
+const SSTABLES = new WeakMap<SstFile, Sstable>();
+
+/** Undefined for a file that stands in for one that cannot be read. */
+export function sstableOf(file: SstFile): Sstable | undefined {
+  return SSTABLES.get(file);
+}
+
+/** Cassandra records no runs. Files that follow one another both in generation and in token make one. */
+export function inferRuns(sstables: readonly Sstable[]): Map<string, string> {
+  const runIds = new Map<string, string>();
+  for (const [i, { id, tokens }] of sstables.entries()) {
+    const previous = sstables[i - 1];
+    const follows = tokens && previous?.tokens && previous.tokens.max < tokens.min;
+    runIds.set(id, (follows && runIds.get(previous.id)) || id);
+  }
+  return runIds;
 }
 
 /** The SSTable as the strategies see it. `cellFacts.expiresAt` is what makes it a candidate for deletion. */
-export function toSstFile(sstable: Sstable, { timeUnit, ownedByCassandra, now }: FileContext): SstFile {
+export function toSstFile(sstable: Sstable, context: FileContext): SstFile {
+  const { timeUnit, ownedByCassandra, now, runIds, written } = context;
   const { statistics, data } = sstable;
   const { min, max } = statistics.timestamps;
-  return {
+  const file: SstFile = {
     id: sstable.id,
     level: statistics.level,
     bytes: totalBytes(sstable.components.values()),
@@ -137,8 +160,8 @@ export function toSstFile(sstable: Sstable, { timeUnit, ownedByCassandra, now }:
     tombstones: Math.round(cellsDroppedBy(statistics.dropTimes, now)),
     time: min <= max ? { min: min * NANOS_PER[timeUnit], max: max * NANOS_PER[timeUnit] } : undefined,
     keys: sstable.tokens,
-    createdAt: data.modifiedMs / 1000,
-    runId: sstable.scylla?.runId ?? sstable.id,
+    createdAt: Math.max(data.modifiedMs / 1000, written?.has(sstable.generation) ? now + 1 : Number.NEGATIVE_INFINITY),
+    runId: sstable.scylla?.runId ?? runIds?.get(sstable.id) ?? sstable.id,
     cellFacts: {
       dataBytes: data.bytes,
       uncompressedBytes: sstable.compression?.uncompressedBytes ?? data.bytes,
@@ -150,4 +173,6 @@ export function toSstFile(sstable: Sstable, { timeUnit, ownedByCassandra, now }:
       dropTimes: statistics.dropTimes,
     },
   };
+  SSTABLES.set(file, sstable);
+  return file;
 }

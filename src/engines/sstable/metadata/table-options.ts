@@ -14,6 +14,13 @@ import { parseSchema, type TableSchema } from "./schema.ts";
 import type { Sstable } from "./sstable.ts";
 
 const SCHEMA_FILE = "schema.cql";
+const NODE_SCHEMA = "system_schema";
+/** Each with the value that its absence stands for, if any. */
+const GRACE_PROPERTIES = [
+  ["gc_grace_seconds"],
+  ["tombstone_gc.mode"],
+  ["compaction.only_purge_repaired_tombstones", "false"],
+];
 /** The engines' compaction classes, less the ending `CompactionStrategy`, each with the strategy that models it. */
 const STRATEGY_OF_CLASS = {
   SizeTiered: "stcs",
@@ -21,6 +28,7 @@ const STRATEGY_OF_CLASS = {
   Incremental: "ics",
   TimeWindow: "twcs-tiered",
   DateTiered: "dtcs",
+  Unified: "ucs",
 } as const;
 
 export type CompactionClass = keyof typeof STRATEGY_OF_CLASS;
@@ -70,8 +78,40 @@ function doubtOfKeyspace({ keyspace, table }: TableSchema, directory: string): s
   return keyspaces.length > 1 ? `does not say which of ${keyspaces.join(", ")} its table is in` : undefined;
 }
 
-/** The table's schema: from --schema, else the directory's own file, else its newest snapshot's. */
-export function findSchema(directory: string, name: TableName, settings: Settings): FoundSchema | undefined {
+/** Whether two schemas of a table would let the same tombstones go. */
+function doubtOfGrace(schema: TableSchema, others: readonly TableSchema[]): string | undefined {
+  const differs = ([name, fallback]: readonly (string | undefined)[]): boolean => {
+    const valueIn = ({ properties }: TableSchema): string | undefined =>
+      properties.get(String(name))?.toLowerCase() ?? fallback;
+    return (
+      valueIn(schema) !== undefined && others.some((other) => (valueIn(other) ?? valueIn(schema)) !== valueIn(schema))
+    );
+  };
+  const name = GRACE_PROPERTIES.find(differs)?.[0];
+  return name && `differs from a node's ${NODE_SCHEMA} in ${name}`;
+}
+
+/**
+ * The table's schema: from --schema, else the directory's own file, else the node's, else its newest snapshot's.
+ * `fromNodes` are those of the data directories that have one.
+ */
+export function findSchema(
+  directory: string,
+  name: TableName,
+  settings: Settings,
+  fromNodes: readonly TableSchema[],
+): FoundSchema | undefined {
+  const file = schemaFileOf(directory, name, settings, fromNodes.length === 0);
+  const schema: FoundSchema | undefined = file ?? (fromNodes[0] && { ...fromNodes[0], source: NODE_SCHEMA });
+  return schema && { ...schema, doubt: schema.doubt ?? doubtOfGrace(schema, fromNodes) };
+}
+
+function schemaFileOf(
+  directory: string,
+  name: TableName,
+  settings: Settings,
+  orSnapshot: boolean,
+): FoundSchema | undefined {
   const given = settings.flag(SCHEMA);
   if (given !== undefined) {
     if (!statOf(given)?.isFile()) throw usage(`--schema: ${resolve(given)} is not a file`, "Check the path.");
@@ -84,7 +124,7 @@ export function findSchema(directory: string, name: TableName, settings: Setting
     }
   }
   const own = join(directory, SCHEMA_FILE);
-  const path = statOf(own) ? own : newestSnapshotSchema(directory);
+  const path = statOf(own) ? own : orSnapshot ? newestSnapshotSchema(directory) : undefined;
   if (path === undefined) return undefined;
   const tables = tablesIn(path);
   // A snapshot's file may go on to create the table's views.
@@ -131,6 +171,7 @@ function optionsOf({ properties, source }: FoundSchema): Record<string, StoredOp
 interface Configuration {
   readonly strategy: string;
   readonly compactionClass: CompactionClass;
+  readonly isAssumed: boolean;
   readonly options: Record<string, StoredOption>;
   readonly warnings: readonly string[];
 }
@@ -179,5 +220,5 @@ export function configure(
       options["bucket-high"] ??= { value: "1.4142", source };
     }
   }
-  return { strategy, compactionClass, options, warnings };
+  return { strategy, compactionClass, isAssumed: !declared, options, warnings };
 }

@@ -1,12 +1,15 @@
 import { createHash } from "node:crypto";
 import { crc32 } from "../../../formats/crc32.ts";
+import { LARGEST_CHUNK } from "../../../formats/sstable/chunks.ts";
 import { DataInput } from "../../../formats/sstable/data-input.ts";
 import { asFailure, damaged, decoding } from "../../../model/errors.ts";
 import { KIB, MIB } from "../../../model/units.ts";
 import type { Job, JobContext } from "../../../runtime/jobs.ts";
 import { type ByteSource, readWhole, withFile } from "../../../storage/files.ts";
+import { COMPONENT } from "../metadata/names.ts";
+import type { Sstable } from "../metadata/sstable.ts";
 
-export interface DataCheck {
+interface DataCheck {
   readonly data: string;
   readonly digest?: string;
   /** CompressionInfo.db. Each chunk of the data then ends with its checksum. */
@@ -23,8 +26,18 @@ interface Chunk {
   readonly checksum?: number;
 }
 
-const LARGEST_CHUNK = 128 * MIB;
 const ADLER_MODULUS = 65_521;
+
+export function dataCheckOf({ data, components, compression, format }: Sstable): DataCheck {
+  const info = components.get(COMPONENT.compression)?.path;
+  return {
+    data: data.path,
+    digest: [...components].find(([name]) => /^Digest\.(crc32|adler32|sha1)$/.test(name))?.[1].path,
+    compressed: compression && info ? { ...compression, path: info } : undefined,
+    checksums: components.get(COMPONENT.checksums)?.path,
+    adler: !format.hasRows,
+  };
+}
 
 function adler32(bytes: Uint8Array, initial: number = 1): number {
   let low = initial & 0xffff;

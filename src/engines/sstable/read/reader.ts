@@ -1,25 +1,18 @@
 import { join } from "node:path";
 import { keysFromIndex } from "../../../formats/sstable/key-range.ts";
-import { asFailure } from "../../../model/errors.ts";
+import { TIES_CASSANDRA_4, TIES_UNKNOWN } from "../../../kernels/sstable/abi.ts";
+import { asFailure, Failure } from "../../../model/errors.ts";
+import type { Settings } from "../../../model/settings.ts";
 import { counted, MIB } from "../../../model/units.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
 import { readWhole } from "../../../storage/files.ts";
-import type { Reader, Verdict } from "../../engine.ts";
+import type { Batch, LiveRows, Reader, Verdict } from "../../engine.ts";
 import { COMPONENT } from "../metadata/names.ts";
 import { decodeComponent, type Sstable } from "../metadata/sstable.ts";
-import type { SstableTree, Table } from "../metadata/tree.ts";
-import { CHECK_DATA, type DataCheck } from "./checksums.ts";
-
-function dataCheckOf({ data, components, compression, format }: Sstable): DataCheck {
-  const info = components.get(COMPONENT.compression)?.path;
-  return {
-    data: data.path,
-    digest: [...components].find(([name]) => /^Digest\.(crc32|adler32|sha1)$/.test(name))?.[1].path,
-    compressed: compression && info ? { ...compression, path: info } : undefined,
-    checksums: components.get(COMPONENT.checksums)?.path,
-    adler: !format.hasRows,
-  };
-}
+import { type SstableTree, sstablesOf, type Table } from "../metadata/tree.ts";
+import { readableLayout, rowRulesOf } from "../safety/row-rules.ts";
+import { CHECK_DATA, dataCheckOf } from "./checksums.ts";
+import { DIGEST_ROWS } from "./live-rows.ts";
 
 function missingComponents({ id, components }: Sstable, table: Table): string[] {
   const toc = components.get(COMPONENT.toc);
@@ -58,8 +51,8 @@ function directoryProblems({ missing = [], unreferenced = [], table, path }: Sst
   ];
 }
 
-async function checkTree(tree: SstableTree, workspace: Workspace): Promise<Verdict> {
-  const sstables = tree.files.flatMap((file) => tree.table.sstables.get(file.id) ?? []);
+async function checkTree(tree: SstableTree, workspace: Workspace, scanned?: LiveRows | Failure): Promise<Verdict> {
+  const sstables = sstablesOf(tree.files);
   const checks = sstables.map(dataCheckOf);
   const dataProblems = await Promise.all(checks.map((check) => workspace.run(CHECK_DATA, check)));
   const problems = sstables.flatMap((sstable, i) => [
@@ -67,12 +60,36 @@ async function checkTree(tree: SstableTree, workspace: Workspace): Promise<Verdi
     ...indexProblems(sstable),
     ...(dataProblems[i] ? [dataProblems[i]] : []),
   ]);
+  const notes: string[] = [];
+  const fault = scanned instanceof Failure ? scanned : undefined;
+  if (fault?.kind === "damaged" && problems.length === 0) problems.push(fault.message);
+  if (fault?.kind === "refused") {
+    const cause = fault.message.replace(`${tree.path}: `, "");
+    notes.push(`Only components and checksums were checked, and there is no digest of the rows: ${cause}.`);
+  }
   const unchecked = checks.filter((check) => !check.digest && !check.compressed && !check.checksums).length;
-  const notes = ["Components and checksums were checked. Rows are not decoded, so there is no digest of them."];
   if (unchecked > 0) notes.push(`No checksum covers the data of ${counted(unchecked, "file")}.`);
-  return { problems: [...directoryProblems(tree), ...problems], notes };
+  return { problems: [...directoryProblems(tree), ...problems], notes, ...(!fault && scanned) };
 }
 
-export function openReader(tree: SstableTree, workspace: Workspace): Reader {
-  return { check: () => checkTree(tree, workspace) };
+/** Of the tree's own files. A merge refuses a tie that the rules decide differently, so any one rule gives a steady digest. */
+async function* digestOf(
+  { table, files }: SstableTree,
+  settings: Settings,
+  workspace: Workspace,
+): AsyncIterable<Batch> {
+  const sstables = sstablesOf(files);
+  if (sstables.length === 0) return;
+  readableLayout(table, sstables);
+  const rules = rowRulesOf(table, settings);
+  const ties = rules.ties === TIES_UNKNOWN ? TIES_CASSANDRA_4 : rules.ties;
+  yield await workspace.run(DIGEST_ROWS, { ...rules, ties, sstables, bufferBytes: workspace.bytesPerThread });
+}
+
+export function openReader(tree: SstableTree, settings: Settings, workspace: Workspace): Reader {
+  return {
+    scan: () => digestOf(tree, settings, workspace),
+    rows: async (warn) => (await import("./scan.ts")).rowsOf(tree, settings, workspace, warn),
+    check: (scanned) => checkTree(tree, workspace, scanned),
+  };
 }

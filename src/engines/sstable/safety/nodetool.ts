@@ -3,12 +3,11 @@ import { shellWord } from "../../../model/text.ts";
 import type { SstableTree } from "../metadata/tree.ts";
 
 /** Why `compact` leaves a merge to the node, with any caution about asking the node for it. */
-export function whyNotMerged({ engine, table }: SstableTree, task: Task): string {
-  const reason = "lsmctl does not write SSTables";
+export function withCaution(reason: string, { engine, table }: SstableTree, task: Task): string {
   if (task.rule === "major") return reason;
-  if (engine === "scylladb") return `${reason}, and ScyllaDB's only manual merge is of the whole table`;
+  if (engine === "scylladb") return `${reason}; ScyllaDB's only manual merge is of the whole table`;
   const landsInL0 = table.compactionClass === "Leveled" && task.inputs.length > 1 && task.output.level > 0;
-  return landsInL0 ? `${reason}; a manual merge lands in L0, so it is better left to the node` : reason;
+  return landsInL0 ? `${reason}; nodetool's merge lands in L0, so the node's own is better` : reason;
 }
 
 /** A name that is not a CQL name could pass for an option. */

@@ -17,11 +17,13 @@ import { dropChecker } from "../safety/admit.ts";
 import { assertNoNodeRuns } from "../safety/running-node.ts";
 import { logFiles, logKindFor, type NewSstable, PROTOCOLS, replacementLogFor } from "./deletion-log.ts";
 import { deletion, modelOf, replacement, type TableEdit } from "./edits.ts";
+import { TableMerge } from "./merge.ts";
+import { generationAfter, highestGeneration } from "./output.ts";
 
-/** Changes whenever a live component is added, removed or written to. */
+/** Changes whenever a live component is added, removed or written to. A lent file keeps its time to the millisecond. */
 function fingerprint({ live }: Directory): string {
   const components = live.flatMap((descriptor) => [...descriptor.components.values()]);
-  return components.map(({ path, bytes, modifiedMs }) => `${path} ${bytes} ${modifiedMs}`).join("\n");
+  return components.map(({ path, bytes, modifiedMs }) => `${path} ${bytes} ${Math.round(modifiedMs)}`).join("\n");
 }
 
 function ledgerOf(dropped: readonly Descriptor[], { sstables }: Table): Ledger {
@@ -68,6 +70,8 @@ export class TableSession implements Session<SstableTree, TableEdit> {
   readonly #context: SessionContext;
   /** As of the last commit. Undefined until they are read. */
   #trees?: SstableTree[];
+  /** The generations of this session's outputs, in order. */
+  readonly #written = new Set<string>();
 
   constructor(path: string, context: SessionContext) {
     this.#path = path;
@@ -75,25 +79,40 @@ export class TableSession implements Session<SstableTree, TableEdit> {
   }
 
   async tree({ name, table }: SstableTree): Promise<SstableTree> {
-    this.#trees ??= loadTable(this.#path, this.#context.settings, table);
+    this.#trees ??= loadTable(this.#path, this.#context.settings, { ...table, written: this.#written });
     return this.#trees.find((tree) => tree.name === name) ?? { ...this.#trees[0], name, files: [], missing: [] };
   }
 
   async *prepare(planned: SstableTree, task: Task, context: TaskContext): AsyncIterable<Draft<TableEdit>> {
     const tree = await this.tree(planned);
-    assertDroppable(tree, task, context.settings);
+    if (task.kind === "drop") assertDroppable(tree, task, context.settings);
     assertMayWrite(tree.table);
     const { table } = tree;
     const ids = new Set(task.inputs.map((file) => file.id));
     const outgoing = [...table.sstables.values()].filter(({ id }) => ids.has(id));
-    const logKind = task.output.releaseEarly ? "marker" : logKindFor(table, outgoing);
-    const ledger = ledgerOf(outgoing, table);
-    yield (): TableEdit => deletion({ logKind, outgoing, checkedDirectory: table.directory, ledger }, context);
+    if (task.kind === "drop") {
+      const logKind = task.output.releaseEarly ? "marker" : logKindFor(table, outgoing);
+      const ledger = ledgerOf(outgoing, table);
+      yield (): TableEdit => deletion({ logKind, outgoing, checkedDirectory: table.directory, ledger }, context);
+    } else {
+      yield* new TableMerge(tree, task, context, this.#generationsFor(table)).drafts();
+      if (outgoing.some(({ components }) => [...components.keys()].some((name) => /^(SAI|SI_)/.test(name))))
+        context.advise("The node rebuilds the merged files' SAI and SASI indexes when it starts.");
+    }
     if (outgoing.some(({ data }) => data.links > 1)) {
       context.advise(
         "Some of the files have hard links, so their space is free only once their snapshots and backups are cleared.",
       );
     }
+  }
+
+  #generationsFor(table: Table): () => string {
+    let generation = highestGeneration(table, [...this.#written].at(-1));
+    return (): string => {
+      generation = generationAfter(generation);
+      this.#written.add(generation);
+      return generation;
+    };
   }
 
   async *discard(

@@ -1,0 +1,161 @@
+// Merges until one SSTable is full, and writes all of its components.
+import { ChunkWriter } from "../../../formats/sstable/chunks.ts";
+import { type CompressionChoice, formatCompression } from "../../../formats/sstable/compression.ts";
+import { filterParts, loadFilter } from "../../../formats/sstable/filter.ts";
+import type { Kernel } from "../../../formats/sstable/kernel.ts";
+import { formatSummary, type KeyRange } from "../../../formats/sstable/key-range.ts";
+import { formatScyllaMetadata, type ScyllaOutput } from "../../../formats/sstable/scylla-metadata.ts";
+import { type Description, formatStatistics } from "../../../formats/sstable/statistics-writer.ts";
+import { murmur3Token } from "../../../formats/sstable/tokens.ts";
+import { type Version, versionOf } from "../../../formats/sstable/versions.ts";
+import { loadZstd } from "../../../formats/zstd.ts";
+import { SINK_SSTABLE } from "../../../kernels/sstable/abi.ts";
+import type { Ledger } from "../../../model/ledger.ts";
+import { KIB } from "../../../model/units.ts";
+import type { Job, JobContext } from "../../../runtime/jobs.ts";
+import type { Disk, WritableFile } from "../../../storage/disk.ts";
+import { COMPONENT } from "../metadata/names.ts";
+import { zstdFor } from "../read/live-rows.ts";
+import { type Input, Merger, type RowRules } from "../read/merger.ts";
+
+/** A file of the table that is not an input. Without keys, it may hold any partition. */
+export interface Neighbour {
+  readonly minTimestamp: bigint;
+  readonly keys?: KeyRange;
+  readonly isRangeSure?: boolean;
+  readonly filter?: { readonly path: string; readonly version: Version };
+}
+
+export interface MergeRequest extends RowRules {
+  readonly inputs: readonly Input[];
+  /** Tombstones from before this time go, unless a neighbour may hold an older write. */
+  readonly gcBefore: number;
+  /** By their oldest write. */
+  readonly neighbours: readonly Neighbour[];
+  readonly keepsOnlyPurgeable?: boolean;
+  readonly description: Description;
+  readonly compression?: CompressionChoice;
+  readonly scylla?: ScyllaOutput;
+  readonly maxFileBytes?: number;
+  readonly shards?: number;
+  /** Each component is written to this path with its name after it. */
+  readonly prefix: string;
+  readonly bufferBytes: number;
+}
+
+export interface MergeResult {
+  /** Their sizes, by name. None if no row or tombstone was left. */
+  readonly components: ReadonlyMap<string, number>;
+  /** Where each input goes on. */
+  readonly offsets: readonly number[];
+  readonly rows: Pick<Ledger, "rowsIn" | "rowsOut" | "superseded" | "deleted" | "expired">;
+  readonly purged: number;
+}
+
+const FLUSH_BYTES = 256 * KIB;
+
+/** The components of one SSTable, each with the owner and mode of an input. */
+class Components {
+  readonly sizes = new Map<string, number>();
+  readonly #open = new Map<string, WritableFile>();
+  readonly #create: (name: string) => WritableFile;
+
+  constructor(disk: Disk, prefix: string, like: string) {
+    this.#create = (name: string): WritableFile => disk.create(prefix + name, like);
+  }
+
+  append(name: string, bytes: Uint8Array): void {
+    if (bytes.length === 0) return;
+    const file = this.#open.get(name) ?? this.#create(name);
+    this.#open.set(name, file);
+    file.write(bytes);
+    this.sizes.set(name, (this.sizes.get(name) ?? 0) + bytes.length);
+  }
+
+  sync(): void {
+    for (const file of this.#open.values()) file.sync();
+  }
+
+  close(): void {
+    for (const file of this.#open.values()) file.close();
+  }
+}
+
+function addNeighbours(kernel: Kernel, neighbours: readonly Neighbour[]): void {
+  for (const { minTimestamp, keys, isRangeSure = false, filter: stored } of neighbours) {
+    const filter = kernel.calls.newFilter();
+    const neighbour = kernel.calls.addNeighbour(minTimestamp, filter);
+    if (!keys) continue;
+    if (stored) loadFilter(kernel, filter, stored.path, stored.version);
+    kernel.calls.boundNeighbour(neighbour, kernel.bytesOf(keys[0]), kernel.bytesOf(keys[1]), isRangeSure);
+  }
+}
+
+/** All that follows from a finished Data.db and Index.db. */
+function addMetadata(files: Components, merger: Merger, data: ChunkWriter, request: MergeRequest): void {
+  const { kernel } = merger.bench;
+  const { description, compression, scylla, prefix, bufferBytes } = request;
+  const version = versionOf(description.version);
+  const shape = { chance: description.falsePositiveChance, version, windowBytes: bufferBytes / 4 };
+  const parts = filterParts(kernel, shape, (filter) =>
+    kernel.calls.passOverKeys(merger.streamOf(prefix + COMPONENT.index), filter),
+  );
+  for (const part of parts) files.append(COMPONENT.filter, part);
+  const keys: KeyRange = [Buffer.from(kernel.output("firstKeyBuffer")), Buffer.from(kernel.output("lastKeyBuffer"))];
+  files.append(
+    COMPONENT.summary,
+    formatSummary(kernel.output("summaryOffsetBuffer"), kernel.output("summaryEntryBuffer"), keys),
+  );
+  const { rawBytes, storedBytes, listed, digest } = data;
+  if (compression) files.append(COMPONENT.compression, formatCompression(compression, version, rawBytes, listed.bytes));
+  else files.append(COMPONENT.checksums, listed.bytes);
+  files.append(COMPONENT.statistics, formatStatistics(kernel, description, compression ? storedBytes / rawBytes : -1));
+  files.append(COMPONENT.digest, Buffer.from(String(digest)));
+  if (scylla)
+    files.append(COMPONENT.scylla, formatScyllaMetadata(scylla, murmur3Token(keys[0]), murmur3Token(keys[1])));
+  files.append(COMPONENT.toc, Buffer.from([...files.sizes.keys(), COMPONENT.toc, ""].join("\n")));
+}
+
+async function run(request: MergeRequest, { disk, advance }: JobContext): Promise<MergeResult> {
+  const { inputs, description, compression, gcBefore, shards = 1, keepsOnlyPurgeable = false } = request;
+  const { maxFileBytes = Number.POSITIVE_INFINITY } = request;
+  const zstd = await (compression?.codec === "Zstd" ? loadZstd() : zstdFor(inputs.map(({ sstable }) => sstable)));
+  const files = new Components(disk, request.prefix, inputs[0].sstable.data.path);
+  const sink = {
+    flushData(): number {
+      data.flush(false);
+      return data.storedBytes;
+    },
+    flushIndex(): void {
+      files.append(COMPONENT.index, kernel.output("indexBuffer"));
+      kernel.calls.resize(kernel.calls.indexBuffer.value, 0);
+    },
+  };
+  // A guard run is made from bytes that have been counted already.
+  const progress = (bytes: number): void => advance(keepsOnlyPurgeable ? 0 : bytes);
+  const merger = new Merger(inputs, { ...request, layout: description.header, zstd, advance: progress }, sink);
+  const { kernel } = merger.bench;
+  const data = new ChunkWriter((bytes) => files.append(COMPONENT.data, bytes), compression, merger.bench);
+  try {
+    const flushBytes = Math.max(data.chunkLength, Math.min(FLUSH_BYTES, Math.floor(maxFileBytes / 32)));
+    const unsignedTimes = versionOf(description.version).cassandra5;
+    kernel.set({ sink: SINK_SSTABLE, gcBefore, keepsOnlyPurgeable, unsignedTimes, flushBytes, maxFileBytes, shards });
+    const { timestamp, time, ttl } = description.header.minima;
+    kernel.calls.setOutputMinima(timestamp, time, ttl);
+    addNeighbours(kernel, request.neighbours);
+    merger.start();
+    merger.finish();
+    data.flush(true);
+    sink.flushIndex();
+    if (data.rawBytes > 0) addMetadata(files, merger, data, request);
+    files.sync();
+    const figures = ["rowsIn", "rowsOut", "superseded", "deleted", "expired"] as const;
+    const rows = Object.fromEntries(figures.map((name) => [name, kernel.count(name)])) as MergeResult["rows"];
+    return { components: files.sizes, offsets: merger.offsets(), rows, purged: kernel.count("purged") };
+  } finally {
+    files.close();
+    merger.close();
+  }
+}
+
+export const MERGE: Job<MergeRequest, MergeResult> = { engine: "sstable", name: "merge", run };
