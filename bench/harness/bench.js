@@ -75,6 +75,7 @@ export class Bench {
    * - `label`, and `command(directory)`: the program and its arguments;
    * - optionally `output(directory)`: the bytes that it wrote;
    * - optionally `result(directory, stdout)`: text that has to be the same for all who give it on one input;
+   * - optionally `seconds(stdout)`: the time that counts in place of the whole process's, for a server;
    * - optionally an `input` of its own, and `readOnly` to do without the copy.
    */
   async race(input, contenders, { rounds = this.#rounds } = {}) {
@@ -85,6 +86,7 @@ export class Bench {
         const directory = contender.readOnly ? own : freshCopy(own);
         try {
           const run = measure(contender.command(directory));
+          run.wall = contender.seconds?.(run.stdout) ?? run.wall;
           const result = round === 0 ? await contender.result?.(directory, run.stdout) : undefined;
           runs[at].push({ ...run, result, output: await contender.output?.(directory) });
           if (result === undefined) continue;

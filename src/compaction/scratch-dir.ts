@@ -26,7 +26,7 @@ export function checkScratchDir(given: string, trees: readonly Tree[], disk: Dis
   assertWritable(other);
   const volume = disk.volumeOf(other);
   const warnings = new Set<string>();
-  for (const { path } of trees.filter(({ engine }) => findEngine(engine).linkableFile)) {
+  for (const { path } of trees.filter((tree) => findEngine(tree.engine).linkableFiles?.(tree))) {
     const own = disk.volumeOf(path);
     if (own.id === volume.id) {
       warnings.add(`--scratch-dir has no effect on a directory that is on the same disk as ${other}.`);
@@ -61,10 +61,10 @@ export function canBorrow(tree: Tree, other: string, disk: Disk, bytes: number):
 
 /** The files that `other` has room for. The task's inputs are first, since those need not come back. */
 export function lendableFiles(tree: Tree, task: Task, other: string, disk: Disk): Lendable[] {
-  const pattern = findEngine(tree.engine).linkableFile;
+  const pattern = findEngine(tree.engine).linkableFiles?.(tree);
   if (!pattern || !canBorrow(tree, other, disk, 0)) return [];
   const inputs = new Set(task.inputs.map((file) => file.id));
-  const isInput = ({ name }: Lendable): number => Number(inputs.has(name.replace(/(-Data)?\.[^.]*$/, "")));
+  const isInput = ({ name }: Lendable): number => Number(inputs.has(name.replace(/(-[A-Z]\w+)?\.[^.]*$/, "")));
   const files = namesIn(tree.path)
     .filter((name) => pattern.test(name))
     .map((name) => ({ name, bytes: spaceHeldBy(join(tree.path, name)) }))

@@ -110,7 +110,7 @@ export interface Engine<T extends Tree = Tree> {
   /** Another database may lie in a folder of one of its own, so a walk that only reads goes on below a match. */
   readonly mayNest?: boolean;
   /** The names of the data files that the engine also reads through a symbolic link, so that another disk can hold them. */
-  readonly linkableFile?: RegExp;
+  linkableFiles?(tree: T): RegExp | undefined;
   /** Its digest leaves out what has expired, so it stays the same when that is deleted. */
   readonly digestOutlastsExpiry?: boolean;
   /** Cheap and never throws. `forced`: the user gave this engine's name. Folders below a match are otherwise its own. */

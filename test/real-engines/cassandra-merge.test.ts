@@ -1,12 +1,13 @@
 // Each release merges random files itself. Then lsmctl merges the same files, and the node restarts on its output.
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { createHash } from "node:crypto";
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
 import { parseStatistics } from "../../src/formats/sstable/statistics.ts";
 import { versionOf } from "../../src/formats/sstable/versions.ts";
 import { open, scan } from "../../src/index.ts";
 import { idsOnDisk } from "../sstable/support.ts";
-import { temporaryDirectory } from "../support/files.ts";
+import { fixture, temporaryDirectory } from "../support/files.ts";
 import { compact, load } from "../support/run.ts";
 import { cassandra } from "./cassandra/node.ts";
 import { randomWorkload } from "./cassandra/random-cql.ts";
@@ -27,6 +28,11 @@ const NODES = [
     yaml: { sstable: { selected_format: "bti" }, partitioner: "ByteOrderedPartitioner" },
   },
 ];
+
+const FIXTURES = {
+  me: ["kept"],
+  oa: ["kept", "purged", "nested_purged", "unclustered", "counters", "altered", "zstd"],
+};
 
 /** The components of a directory's one SSTable. */
 function onlySstable(directory: string) {
@@ -50,6 +56,35 @@ describe.each(NODES.map((node, i) => ({ ...node, seed: 10 * SEED + i })))(
     let after: typeof before;
     let results: Awaited<ReturnType<typeof compact>>;
 
+    /** The files before any merge, with the node's own merge of them and its rows. */
+    function saveFixture(name: string, tables: string[]) {
+      const folder = fixture("cassandra", `node-${name}`);
+      rmSync(folder, { recursive: true, force: true });
+      const data = dirname(node.keyspace);
+      const kept = ["tables", "columns", "dropped_columns", "views"].map((table) => `system_schema/${table}`);
+      const wanted = [
+        ...tables.map((table) => `lab/${table}`),
+        ...(name === "oa" ? [...kept, "system/local", "system/compaction_history"] : []),
+      ];
+      for (const [keyspace, table] of wanted.map((path) => path.split("/"))) {
+        const own = readdirSync(join(data, keyspace)).find((entry) => entry.startsWith(`${table}-`)) as string;
+        cpSync(join(data, keyspace, own), join(folder, "data", keyspace, own), {
+          recursive: true,
+          filter: (path) => !/(snapshots|backups)$/.test(path),
+        });
+      }
+      const expected = tables.map((table) => {
+        const merged = createHash("sha256")
+          .update(theirs.get(table)?.parts.get("Data.db") as Buffer)
+          .digest("hex");
+        return [table, { merged, rows: before.inOrder(`rows ${table}`) }];
+      });
+      writeFileSync(
+        join(folder, "expected.json"),
+        JSON.stringify({ now: Math.floor(Date.now() / 1000), tables: Object.fromEntries(expected) }, null, 1),
+      );
+    }
+
     beforeAll(async () => {
       node = await cassandra(temporaryDirectory(), options);
       before = node.run([
@@ -71,6 +106,7 @@ describe.each(NODES.map((node, i) => ({ ...node, seed: 10 * SEED + i })))(
         for await (const row of scan(await open(directory))) rows.push(row);
         scanned.set(name, rows);
       }
+      if (process.env.LSMCTL_SAVE_FIXTURES && FIXTURES[writes]) saveFixture(writes, FIXTURES[writes]);
       results = await compact(node.keyspace, { strategy: "major", drained: "true", verify: "true" });
       for (const name of workload.names) ours.set(name, onlySstable(node.directoryOf(name)));
       after = node.run([

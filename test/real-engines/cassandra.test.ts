@@ -1,13 +1,14 @@
 import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { beforeAll, describe, expect, it } from "vitest";
 import { droppableRatio } from "../../src/model/cell-expiry.ts";
+import { realDisk } from "../../src/storage/disk.ts";
 import { killedAt, removeSstable } from "../sstable/support.ts";
-import { fixture, temporaryDirectory } from "../support/files.ts";
-import { compact, load, plan, tryCompact, verify } from "../support/run.ts";
+import { copyOf, fixture, temporaryDirectory } from "../support/files.ts";
+import { compact, load, plan, tryCompact, undoAll, verify } from "../support/run.ts";
 import { cassandra } from "./cassandra/node.ts";
-import { expiring, TABLES, WORKLOAD } from "./cassandra/workload.ts";
+import { expiring, purging, TABLES, UNIFIED, unified, WORKLOAD } from "./cassandra/workload.ts";
 
 /** Tables whose expiry is killed part of the way: the protocol, the call it dies at, and the files left to the node. */
 const KILLS = [
@@ -22,7 +23,22 @@ const KILLS = [
   ["scylladb", /^unlink .*-2-big-Filter/, 2],
 ] as const;
 const KILLED = KILLS.map((_, i) => `killed${i}`);
-const CENSUS = [...TABLES, ...KILLED, "control"].flatMap((table) => [`!rows ${table}`, `!files ${table}`]);
+/** Merges that are killed part of the way, and the files left to the node. */
+const MERGE_KILLS = [
+  [/^rename .*-Filter/, 4],
+  [/^rename .*-Data/, 4],
+  // The commit record, which is the third file in the scratch folder.
+  [/^rename .*part-3 .*_txn_/, 4],
+  [/^unlink .*-1-big-Data/, 1],
+  [/^unlink .*-2-big-Data/, 1],
+  [/^unlink .*-3-big-Filter/, 1],
+  [/^unlink .*lab.merge\d-\w+.oa_txn_/, 1],
+] as const;
+const MERGES = [...MERGE_KILLS.map((_, i) => `merge${i}`), "undone", "fragments"];
+const CENSUS = [...TABLES, ...KILLED, "control", ...MERGES, ...Object.keys(UNIFIED)].flatMap((table) => [
+  `!rows ${table}`,
+  `!files ${table}`,
+]);
 
 let node: Awaited<ReturnType<typeof cassandra>>;
 let before: ReturnType<typeof node.run>;
@@ -32,7 +48,13 @@ const ids = (files: readonly { id: string }[]) => files.map((file) => file.id).s
 beforeAll(async () => {
   node = await cassandra(temporaryDirectory());
   const writes = [...[...KILLED, "control"].flatMap(expiring), ...WORKLOAD.slice(1)];
-  before = node.run([WORKLOAD[0], ...writes, ...CENSUS]);
+  before = node.run([
+    WORKLOAD[0],
+    ...writes,
+    ...Object.entries(UNIFIED).flatMap(unified),
+    ...MERGES.flatMap(purging),
+    ...CENSUS,
+  ]);
   await setTimeout(2000);
   const schema = join(temporaryDirectory(), "schema.cql");
   writeFileSync(
@@ -110,10 +132,11 @@ describe("tables written by Cassandra", () => {
 describe("after expiry", () => {
   const PICKING = ["events", "sized", "leveled"];
   const picks = new Map<string, string[]>();
+  const candidates = new Map<string, string[][]>();
   let after: typeof before;
 
   beforeAll(async () => {
-    for (const table of TABLES) await compact(node.directoryOf(table), { ...flags, drained: "true" });
+    for (const table of TABLES) await compact(node.directoryOf(table), { ...flags, drained: "true", "max-bytes": "1" });
     for (const [i, [engine, call]] of KILLS.entries()) {
       const expiry = { engine, drained: "true", "gc-grace-seconds": "0" };
       const [{ failure }] = await tryCompact(node.directoryOf(KILLED[i]), expiry, { disk: killedAt(call) });
@@ -122,13 +145,31 @@ describe("after expiry", () => {
     }
     removeSstable(node.directoryOf("control"), "oa-4-big");
     for (const table of PICKING) picks.set(table, ids((await plan(node.directoryOf(table), flags))[0].tasks[0].inputs));
+    for (const table of Object.keys(UNIFIED)) {
+      const [{ tasks }] = await plan(node.directoryOf(table));
+      const deepest = tasks.filter(({ reason }) => reason === tasks[0].reason);
+      candidates.set(
+        table,
+        deepest.map(({ inputs }) => ids(inputs)),
+      );
+    }
+    for (const [i, [call]] of MERGE_KILLS.entries()) {
+      const [{ failure }] = await tryCompact(
+        node.directoryOf(MERGES[i]),
+        { drained: "true" },
+        { disk: killedAt(call) },
+      );
+      expect(failure?.message, String(call)).toMatch(/input\/output error/);
+    }
+    await compact(node.directoryOf("undone"), { drained: "true", "keep-inputs": "true" });
+    expect(await undoAll(node.directoryOf("undone"), { stopped: "true" }, realDisk)).toEqual([]);
     // Reads make a tier hot, so the picks come first.
-    after = node.run([...PICKING.map((table) => `!pick ${table}`), ...CENSUS]);
+    after = node.run([...[...PICKING, ...Object.keys(UNIFIED)].map((table) => `!pick ${table}`), ...CENSUS]);
   });
 
   it("the node starts without an error and returns the same rows", () => {
     expect(after.errors).toEqual([]);
-    for (const table of [...TABLES, ...KILLED]) {
+    for (const table of [...TABLES, ...KILLED, ...MERGES]) {
       expect(before.answer(`rows ${table}`).length, table).toBeGreaterThan(0);
       expect(after.answer(`rows ${table}`), table).toEqual(before.answer(`rows ${table}`));
     }
@@ -155,7 +196,75 @@ describe("after expiry", () => {
     }
   });
 
+  it("the node takes a killed merge's inputs or its output, never both", () => {
+    const counts = MERGES.map((table) => after.answer(`files ${table}`).length);
+    expect(counts).toEqual([...MERGE_KILLS.map(([, left]) => left), 4, 4]);
+  });
+
+  // The node chooses at random between equally deep overlaps.
+  it.each(Object.keys(UNIFIED))("the node's own next merge is one of our most urgent: %s", (table) => {
+    expect(after.answer(`pick ${table}`).length).toBeGreaterThan(1);
+    expect(candidates.get(table)).toContainEqual(after.answer(`pick ${table}`));
+  });
+
   it.each(PICKING)("the node's own next merge is our first task: %s", (table) => {
     expect(picks.get(table)).toEqual(after.answer(`pick ${table}`));
+  });
+});
+
+describe("after each strategy has run to its end", () => {
+  const SETTLED = [...TABLES, ...MERGES, ...Object.keys(UNIFIED).filter((table) => table !== "sharded")];
+  const ours = new Map<string, string[]>();
+  const ranges = async (path: string) =>
+    (await load(path))[0].files.map(({ keys }) => `${keys?.min} ${keys?.max}`).sort();
+  let shards: string[];
+  let after: typeof before;
+
+  beforeAll(async () => {
+    const drained = { drained: "true", verify: "true" };
+    const copy = join(copyOf(dirname(node.keyspace)), "lab", basename(node.directoryOf("sharded")));
+    await compact(copy, { ...drained, strategy: "major" });
+    shards = await ranges(copy);
+    const pairs = { "min-threshold": "2", "max-threshold": "2" };
+    await compact(node.directoryOf("fragments"), {
+      ...drained,
+      ...pairs,
+      strategy: "ics",
+      "sstable-size-in-mb": "0.001",
+    });
+    await compact(node.directoryOf("undone"), {
+      ...drained,
+      ...pairs,
+      strategy: "dtcs",
+      "max-sstable-age-days": "9999",
+    });
+    for (const table of SETTLED) {
+      const results = await compact(node.directoryOf(table), drained);
+      expect(
+        results.flatMap(({ notRun }) => notRun),
+        table,
+      ).toEqual([]);
+      ours.set(table, ids(results.flatMap((result) => result.after.files)));
+    }
+    after = node.run([...CENSUS, ...SETTLED.map((table) => `!settle ${table}`), "!compact sharded"]);
+  });
+
+  it("the node loads every output, and returns the same rows", () => {
+    expect(after.errors).toEqual([]);
+    for (const table of SETTLED) {
+      expect(after.answer(`files ${table}`), table).toEqual(ours.get(table));
+      expect(after.answer(`rows ${table}`), table).toEqual(before.answer(`rows ${table}`));
+    }
+    for (const table of SETTLED.filter((name) => !/^(typed|repairs)$/.test(name)))
+      expect(ours.get(table), table).not.toEqual(before.answer(`files ${table}`));
+  });
+
+  it("the node's own strategy finds nothing left to merge", () => {
+    for (const table of SETTLED) expect(after.answer(`settle ${table}`), table).toEqual(ours.get(table));
+  });
+
+  it("ucs cuts its output where the node does", async () => {
+    expect(shards.length).toBeGreaterThan(2);
+    expect(shards).toEqual(await ranges(node.directoryOf("sharded")));
   });
 });

@@ -63,7 +63,7 @@ function statisticsOf({
   return all(i32(2), i32(2), i32(20 + validation.length), i32(0), i32(20), validation, stats);
 }
 
-function scyllaMetadataOf({ keys = [1], shard: [shard, shards] = [0, 1], release = "6.2.3" }: Spec) {
+export function scyllaMetadataOf({ keys = [1], shard: [shard, shards] = [0, 1], release = "6.2.3" }: Spec) {
   const [first, last] = [tokenOfKey(keys[0]), tokenOfKey(keys[keys.length - 1])];
   const border = (period: bigint, part: number) =>
     period * PERIOD + (PERIOD * BigInt(part) + BigInt(shards - 1)) / BigInt(shards);
@@ -75,7 +75,9 @@ function scyllaMetadataOf({ keys = [1], shard: [shard, shards] = [0, 1], release
   }
   if (shards === 1) ranges.push(all(bound(false, first), bound(false, last)));
   return all(
-    i32(3),
+    i32(4),
+    i32(2),
+    sized(i64(0b1111111)),
     i32(99),
     sized(u8(7)),
     i32(1),

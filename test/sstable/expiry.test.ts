@@ -38,14 +38,14 @@ describe("compact", () => {
   it.each(["cassandra", "scylladb"])("deletes the unblocked files and nothing else, as %s", async (engine) => {
     const table = copyOfTable("events");
     const kept = Object.entries(contentsOf(table)).filter(([name]) => !/^oa-[12]-/.test(name));
-    const [result] = await compact(table, { engine, schema: SCHEMA, drained: "true" });
+    const [result] = await compact(table, { engine, schema: SCHEMA, drained: "true", "max-bytes": "1" });
     expect(contentsOf(table)).toEqual(Object.fromEntries(kept));
     expect(result.ledger).toMatchObject({ filesIn: 2, rowsIn: 24, expired: 24, rowsOut: 0 });
     expect(result.heldBack.map(({ file, blockers }) => [file.id, ...idsOf(blockers)])).toEqual([
       ["oa-4-big", "oa-3-big"],
       ["oa-5-big", "oa-3-big"],
     ]);
-    expect(result.notRun.length).toBeGreaterThan(0);
+    expect([...result.notRun, ...result.overBudget].length).toBeGreaterThan(0);
   });
 
   it("can empty a table, and then has nothing to do", async () => {

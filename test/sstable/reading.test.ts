@@ -157,7 +157,7 @@ describe("options", () => {
       "tombstone_gc.mode": "repair",
     });
     expect(Object.keys(table.properties)).not.toContain("compaction.min_threshold");
-    expect([view, others]).toEqual([{ table: "v", properties: { gc_grace_seconds: "4" } }, []]);
+    expect([view, others]).toMatchObject([{ table: "v", isView: true, properties: { gc_grace_seconds: "4" } }, []]);
   });
 
   it("of another table are never used", async () => {
@@ -180,7 +180,7 @@ describe("the engine's own command", () => {
     expect(tasks[0].ownCommand).toBe(
       `nodetool compact --user-defined ${tasks[0].inputs.map(({ id }) => quoted(Number(id.split("-")[1]))).join(" ")}`,
     );
-    expect(tasks[0].cannotExecute).toMatch(/does not write SSTables/);
+    expect(tasks[0].cannotExecute).toMatch(/--drained/);
   });
 
   it("is a major compaction on ScyllaDB, and never takes a folder's name for an option", async () => {

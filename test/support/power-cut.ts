@@ -63,7 +63,7 @@ export function imageAfter(start: Image, calls: Call[], loss: Loss, seed: number
   for (const [index, call] of calls.entries()) {
     if (!changesEntry(call)) continue;
     let content = "from" in call ? seen.get(call.from) : undefined;
-    if (call.call === "create") content = { bytes: dataOf(calls, call.file, loss, random) };
+    if (call.call === "create") content = { bytes: dataOf(calls, call.file, loss, random), modified: call.modified };
     if (call.call === "symlink") content = { bytes: Buffer.from(call.target), isLink: true };
     if (call.call === "makeDirectory") content = "directory";
     const kept = entryIsSynced(calls, index) || loss.keepsEntry(call, index === last, random);

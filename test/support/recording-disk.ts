@@ -3,7 +3,7 @@ import { type Disk, realDisk } from "../../src/storage/disk.ts";
 
 /** One call on the disk. Paths are relative to the directory under test; `file` tells created files apart. */
 export type Call =
-  | { call: "create"; path: string; file: number }
+  | { call: "create"; path: string; file: number; modified?: number }
   | { call: "write"; path: string; file: number; bytes: Buffer }
   | { call: "sync"; path: string; file: number }
   | { call: "rename" | "link"; path: string; from: string }
@@ -27,7 +27,8 @@ export function recordingDisk(root: string, fault?: { at: number; code: string }
     create(absolute, like) {
       const [path, file] = [local(absolute), files++];
       let real: ReturnType<Disk["create"]>;
-      step({ call: "create", path, file }, () => {
+      const creation: Call = { call: "create", path, file };
+      step(creation, () => {
         real = realDisk.create(absolute, like);
       });
       return {
@@ -37,6 +38,10 @@ export function recordingDisk(root: string, fault?: { at: number; code: string }
             () => real.write(bytes),
             () => real.write(bytes.subarray(0, bytes.length >> 1)),
           ),
+        setModified(time) {
+          creation.modified = time.getTime();
+          real.setModified?.(time);
+        },
         sync: () => step({ call: "sync", path, file }),
         close: () => real.close(),
       };

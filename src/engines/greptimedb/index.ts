@@ -56,7 +56,7 @@ const greptimedb: Engine<RegionTree> = {
   name: "greptimedb",
   title: "GreptimeDB",
   options: [MERGE_MODE],
-  linkableFile: /^[0-9a-f-]{36}\.parquet$/,
+  linkableFiles: (): RegExp => /^[0-9a-f-]{36}\.parquet$/,
   detect: isRegion,
   load,
   countTombstones: withDeleteCounts,

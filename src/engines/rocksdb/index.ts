@@ -54,7 +54,7 @@ function engineOf(
     title,
     options,
     mayNest: true,
-    linkableFile: /^\d+\.(sst|ldb)$/,
+    linkableFiles: (): RegExp => /^\d+\.(sst|ldb)$/,
     detect,
     load: async (place: Place, settings: Settings, forced: boolean): Promise<(FamilyTree | BrokenTree)[]> =>
       (await import("./metadata/load.ts")).loadTrees(place, settings, name, forced),

@@ -57,8 +57,9 @@ function sstableEngine(name: EngineName, title: string): Engine<SstableTree> {
     admit: async (tree: SstableTree, request: Request, settings: Settings): Promise<Admission> =>
       (await import("./safety/admit.ts")).admit(tree, request, settings),
     ownCommand,
-    // ScyllaDB does not start beside a link. A drop needs no space, so no file is lent unless the engine is known.
-    linkableFile: name === "cassandra" ? /^[^.]+-Data\.db$/ : undefined,
+    // ScyllaDB does not start beside a link.
+    linkableFiles: ({ table }: SstableTree): RegExp | undefined =>
+      table.engineKnown && table.engine === "cassandra" ? /^\w\w-\w+-(big|bti)-\w+\.(db|crc32)$/ : undefined,
     digestOutlastsExpiry: true,
     peakInSteps: async (_tree: SstableTree, task: Task): Promise<number | undefined> => peakInSteps(task),
     history: async (tree: SstableTree): Promise<HistoryEvent[] | undefined> =>

@@ -20,6 +20,7 @@ import {
   SKIP,
   STOP,
   TAKE,
+  TIES_CASSANDRA_3,
 } from "./abi";
 import { applyColumnDeletions, counters, mergeCells } from "./cells";
 import { fail, takePartition } from "./host";
@@ -28,7 +29,7 @@ import { endOfLiveRows, showRow } from "./live";
 import { SavedPosition } from "./position";
 import { partitionKey, purgeRow, purgeStamp, startPartition } from "./purge";
 import { Cells, HAS_COLUMN_DELETIONS, Row, Stamp } from "./row";
-import { maxFileBytes, partitioner, shards, sink } from "./settings";
+import { maxFileBytes, partitioner, shards, sink, ties } from "./settings";
 import { Item, Source } from "./source";
 import { endPartition, openRange, partitionDeletion, storedBytes, writeMarker, writeRow } from "./writer";
 
@@ -110,14 +111,16 @@ function markerKind(isBefore: bool, closes: bool, opens: bool): i32 {
 /** A marker is written only where the strongest of the inputs' open ranges changes. */
 function mergeMarkers(position: Item): void {
   for (let index = 0; index < items.leastCount; index++) items.least(index).source.readMarker();
-  inForce.assign(wholeDeletion);
+  scratch.clear();
   for (let index = 0; index < items.length; index++) {
     const range = items.at(index).openRange;
-    if (range.supersedes(inForce)) inForce.assign(range);
+    if (range.supersedes(scratch)) scratch.assign(range);
   }
+  // Cassandra 3 also keeps a range that only equals the partition's deletion.
+  const isCovered = ties === TIES_CASSANDRA_3 ? wholeDeletion.supersedes(scratch) : !scratch.supersedes(wholeDeletion);
+  inForce.assign(isCovered ? wholeDeletion : scratch);
   if (sink !== SINK_SSTABLE) return;
-  scratch.assign(inForce);
-  if (!inForce.supersedes(wholeDeletion)) scratch.clear();
+  if (isCovered) scratch.clear();
   purgeStamp(scratch);
   if (scratch.timestamp === openRange.timestamp && scratch.time === openRange.time) return;
   writeMarker(position, markerKind(position.isBefore, openRange.isSet, scratch.isSet), scratch);

@@ -35,7 +35,7 @@ import {
   Stamp,
   WHOLE_COLUMN,
 } from "./row";
-import { flushBytes, unsignedTimes } from "./settings";
+import { flushBytes, unsignedNever, unsignedTimes } from "./settings";
 import { noteDeletion, noteFirst, noteLast, notePartition, noteRow, noteWrite } from "./statistics";
 
 /** A block ends with the item that brings it to this size. Its width is stored as the difference from this. */
@@ -93,13 +93,13 @@ function flushIfFull(): void {
 }
 
 /** @inline */
-function storedTime(time: i64): i32 {
-  return time !== NEVER ? i32(time) : unsignedTimes ? -1 : i32.MAX_VALUE;
+function storedTime(time: i64, isUnsigned: bool): i32 {
+  return time !== NEVER ? i32(time) : isUnsigned ? -1 : i32.MAX_VALUE;
 }
 
 /** The engines compute this difference in 32 bits, and widen it with its sign. @inline */
 function storeTime(to: usize, time: i64): usize {
-  return storeVint(to, i64(storedTime(time) - i32(base.time)));
+  return storeVint(to, i64(storedTime(time, unsignedNever) - i32(base.time)));
 }
 
 /** @inline */
@@ -109,8 +109,8 @@ function storeDeletion(to: usize, deletion: Stamp): usize {
 
 /** As a partition and the index have it, without the header's minima. */
 function storePlainDeletion(to: usize, deletion: Stamp): usize {
-  if (!unsignedTimes) return storeI64(storeI32(to, storedTime(deletion.time)), deletion.timestamp);
-  if (deletion.isSet) return storeI32(storeI64(to, deletion.timestamp), storedTime(deletion.time));
+  if (!unsignedTimes) return storeI64(storeI32(to, storedTime(deletion.time, false)), deletion.timestamp);
+  if (deletion.isSet) return storeI32(storeI64(to, deletion.timestamp), storedTime(deletion.time, true));
   store<u8>(to, NOT_DELETED);
   return to + 1;
 }

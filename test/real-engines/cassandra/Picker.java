@@ -17,13 +17,18 @@ public class Picker implements BiConsumer<ColumnFamilyStore, String[]> {
             case "pending" -> markNewest(table, 0, TimeUUID.Generator.nextTimeUUID());
             case "settle" -> {
                 for (AbstractCompactionTask task; (task = nextTask(table)) != null; ) task.execute(ActiveCompactionsTracker.NOOP);
+                print(words, table.getLiveSSTables());
             }
             case "pick" -> {
                 PICKED.add(nextTask(table));
-                table.getTracker().getCompacting().forEach(file -> Node.OUT.println("@pick " + words[1] + "\t" + Node.idOf(file.getFilename())));
+                print(words, table.getTracker().getCompacting());
             }
             default -> throw new IllegalArgumentException(words[0]);
         }
+    }
+
+    static void print(String[] words, Set<SSTableReader> files) {
+        files.forEach(file -> Node.OUT.println("@" + words[0] + " " + words[1] + "\t" + Node.idOf(file.getFilename())));
     }
 
     static AbstractCompactionTask nextTask(ColumnFamilyStore table) {

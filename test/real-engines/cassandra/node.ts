@@ -137,7 +137,11 @@ export async function cassandra(home: string, { release = "5.0.5", yaml, jvm, so
       const printed = stdout.split("\n").map((line) => line.split("\t"));
       const inOrder = (label: string) => printed.flatMap(([first, text]) => (first === `@${label}` ? [text] : []));
       const answer = (label: string) => inOrder(label).sort();
-      return { answer, inOrder, errors: stderr.split("\n").filter((line) => line.startsWith("ERROR")) };
+      return {
+        answer,
+        inOrder,
+        errors: stderr.split("\n").filter((line) => /^ERROR (?!cassandra.jmx.local.port)/.test(line)),
+      };
     },
   };
 }

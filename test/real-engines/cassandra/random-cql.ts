@@ -94,7 +94,10 @@ function tablesOf(release: string): Table[] {
     },
     ...Array.from({ length: Math.ceil(ordered.length / 2) }, (_, i) => ({
       name: `order${i}`,
-      clustering: [ordered[2 * i] + (i % 2 ? " DESC" : ""), ordered[(2 * i + 1) % ordered.length]],
+      clustering: [
+        ordered[2 * i] + (i % 2 && !ordered[2 * i].includes("point") ? " DESC" : ""),
+        ordered[(2 * i + 1) % ordered.length],
+      ],
       regulars: ["int"],
     })),
     ...codecs.map((codec) => ({

@@ -77,6 +77,39 @@ const typed = [
   "!flush typed",
 ];
 
+/** Four files to merge. The last deletes rows of the first, so those would come back if it alone were lost. */
+export const purging = (table: string) => [
+  create(table, "SizeTiered"),
+  ...range(3).flatMap((day) => file(table, day)),
+  ...deletions(table, 3, 0),
+];
+
+/** For each table: its options, and the rows of each file. Forty rows are about as dense as a file of level 0 can be. */
+export const UNIFIED: Record<string, [options: string, rows: number[]]> = {
+  tiered: ["", [9, 10, 11, 12, 13, 50, 52, 54]],
+  deeper: ["'scaling_parameters': 'T4,L10'", [9, 10, 50, 52, 54]],
+  behind: ["'scaling_parameters': 'T2'", range(11, 8)],
+  levelled: ["'scaling_parameters': 'L2', 'max_sstables_to_compact': '3'", range(6, 8)],
+  sparse: ["'scaling_parameters': 'T3', 'overlap_inclusion_method': 'SINGLE'", Array(14).fill(2)],
+  sharded: ["'min_sstable_size': '300KiB', 'target_sstable_size': '1MiB', 'base_shard_count': '2'", [20, 21, 22, 23]],
+};
+
+export const unified = ([table, [options, sizes]]: [string, [string, number[]]]) => [
+  create(
+    table,
+    "Unified",
+    `, 'flush_size_override': '1MiB'${options && `, ${options}`}`,
+    "AND compression = {'enabled': 'false'}",
+  ),
+  ...sizes.flatMap((rows, day) =>
+    file(table, day, {
+      rows,
+      from: 100 * day,
+      body: "x".repeat(/^(behind|levelled|sparse)$/.test(table) ? 10 : 80_000),
+    }),
+  ),
+];
+
 export const TABLES = ["events", "repairs", "sized", "leveled", "typed"];
 
 export const WORKLOAD = [

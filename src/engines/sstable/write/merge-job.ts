@@ -34,6 +34,7 @@ export interface MergeRequest extends RowRules {
   readonly neighbours: readonly Neighbour[];
   readonly keepsOnlyPurgeable?: boolean;
   readonly description: Description;
+  readonly isForCassandra5?: boolean;
   readonly compression?: CompressionChoice;
   readonly scylla?: ScyllaOutput;
   readonly maxFileBytes?: number;
@@ -140,6 +141,7 @@ async function run(request: MergeRequest, { disk, advance }: JobContext): Promis
     const flushBytes = Math.max(data.chunkLength, Math.min(FLUSH_BYTES, Math.floor(maxFileBytes / 32)));
     const unsignedTimes = versionOf(description.version).cassandra5;
     kernel.set({ sink: SINK_SSTABLE, gcBefore, keepsOnlyPurgeable, unsignedTimes, flushBytes, maxFileBytes, shards });
+    kernel.set({ unsignedNever: unsignedTimes || request.isForCassandra5 === true });
     const { timestamp, time, ttl } = description.header.minima;
     kernel.calls.setOutputMinima(timestamp, time, ttl);
     addNeighbours(kernel, request.neighbours);

@@ -51,6 +51,7 @@ function commonRequest(tree: SstableTree, inputs: readonly Sstable[], { output }
     gcBefore: (why ? undefined : gcBefore(tree, settings)) ?? Number.NEGATIVE_INFINITY,
     neighbours: neighboursOf(tree, inputs, rules.now, context.bytesPerThread / 2),
     description: describeOutput(table, inputs, readableLayout(table, inputs), output.level),
+    isForCassandra5: table.engine === "cassandra" && Number.parseInt(table.node?.release ?? "", 10) >= 5,
     compression: compressionOf(table, inputs),
     scylla: scyllaOutputOf(table, inputs),
     maxFileBytes: output.maxFileBytes,

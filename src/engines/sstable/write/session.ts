@@ -20,10 +20,10 @@ import { deletion, modelOf, replacement, type TableEdit } from "./edits.ts";
 import { TableMerge } from "./merge.ts";
 import { generationAfter, highestGeneration } from "./output.ts";
 
-/** Changes whenever a live component is added, removed or written to. A lent file keeps its time to the millisecond. */
+/** Changes whenever a live component is added, removed or written to. */
 function fingerprint({ live }: Directory): string {
   const components = live.flatMap((descriptor) => [...descriptor.components.values()]);
-  return components.map(({ path, bytes, modifiedMs }) => `${path} ${bytes} ${Math.round(modifiedMs)}`).join("\n");
+  return components.map(({ path, bytes, modifiedMs }) => `${path} ${bytes} ${modifiedMs}`).join("\n");
 }
 
 function ledgerOf(dropped: readonly Descriptor[], { sstables }: Table): Ledger {
@@ -84,6 +84,8 @@ export class TableSession implements Session<SstableTree, TableEdit> {
   }
 
   async *prepare(planned: SstableTree, task: Task, context: TaskContext): AsyncIterable<Draft<TableEdit>> {
+    // Files may have been lent to another disk since, which changes their times.
+    if (task.kind === "merge") this.#trees = undefined;
     const tree = await this.tree(planned);
     if (task.kind === "drop") assertDroppable(tree, task, context.settings);
     assertMayWrite(tree.table);
