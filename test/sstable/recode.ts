@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Sstable } from "../../src/engines/sstable/metadata/sstable.ts";
 import { headerOf, rawBytesOf } from "../../src/engines/sstable/read/merger.ts";
-import { MERGE } from "../../src/engines/sstable/write/merge-job.ts";
+import { MERGE, scratchPathOf } from "../../src/engines/sstable/write/merge-job.ts";
 import { ChunkReader } from "../../src/formats/sstable/chunks.ts";
 import { Kernel } from "../../src/formats/sstable/kernel.ts";
 import { loadZstd } from "../../src/formats/zstd.ts";
@@ -29,11 +29,12 @@ export async function rawDataOf(sstable: Sstable) {
 
 /** Decodes an SSTable and writes it again under its own header, uncompressed. Gives a function that reads a component. */
 export async function recode(sstable: Sstable) {
-  const prefix = join(temporaryDirectory(), "copy-");
+  const prefix = join(temporaryDirectory(), "copy");
   const version = { da: "oa", ms: "me", mt: "me" }[sstable.version] ?? sstable.version;
   const description = { ...sstable.statistics, version, header: headerOf(sstable), isForScylla: false };
   const never = Number.NEGATIVE_INFINITY;
   const request = { inputs: [{ sstable }], ties: TIES_CASSANDRA_4, now: never, gcBefore: never, neighbours: [] };
   await MERGE.run({ ...request, description, prefix, bufferBytes: 1 << 24 }, { disk: realDisk, advance() {} });
-  return (component: string) => (existsSync(prefix + component) ? readFileSync(prefix + component) : Buffer.alloc(0));
+  return (component: string) =>
+    existsSync(scratchPathOf(prefix, component)) ? readFileSync(scratchPathOf(prefix, component)) : Buffer.alloc(0);
 }

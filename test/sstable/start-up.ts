@@ -34,6 +34,8 @@ function startElsewhere(directory: string, removed = new Set<string>()) {
 }
 
 export function startCassandra(directory: string) {
+  const stray = readdirSync(directory, { recursive: true, encoding: "utf8" }).find((name) => /^\..*\.db$/.test(name));
+  if (stray) throw new Error(`${stray} is taken for an unreadable SSTable`);
   const removed = new Set<string>();
   for (const log of readdirSync(directory).filter((name) => name.includes("_txn_"))) {
     const lines = linesOf(join(directory, log));

@@ -39,7 +39,7 @@ export interface MergeRequest extends RowRules {
   readonly scylla?: ScyllaOutput;
   readonly maxFileBytes?: number;
   readonly shards?: number;
-  /** Each component is written to this path with its name after it. */
+  /** For `scratchPathOf`. */
   readonly prefix: string;
   readonly bufferBytes: number;
 }
@@ -55,6 +55,11 @@ export interface MergeResult {
 
 const FLUSH_BYTES = 256 * KIB;
 
+/** Cassandra does not start if a file in any folder of a table ends in `.db` and is no SSTable's. */
+export function scratchPathOf(prefix: string, component: string): string {
+  return `${prefix}-${component}.new`;
+}
+
 /** The components of one SSTable, each with the owner and mode of an input. */
 class Components {
   readonly sizes = new Map<string, number>();
@@ -62,7 +67,7 @@ class Components {
   readonly #create: (name: string) => WritableFile;
 
   constructor(disk: Disk, prefix: string, like: string) {
-    this.#create = (name: string): WritableFile => disk.create(prefix + name, like);
+    this.#create = (name: string): WritableFile => disk.create(scratchPathOf(prefix, name), like);
   }
 
   append(name: string, bytes: Uint8Array): void {
@@ -99,7 +104,7 @@ function addMetadata(files: Components, merger: Merger, data: ChunkWriter, reque
   const version = versionOf(description.version);
   const shape = { chance: description.falsePositiveChance, version, windowBytes: bufferBytes / 4 };
   const parts = filterParts(kernel, shape, (filter) =>
-    kernel.calls.passOverKeys(merger.streamOf(prefix + COMPONENT.index), filter),
+    kernel.calls.passOverKeys(merger.streamOf(scratchPathOf(prefix, COMPONENT.index)), filter),
   );
   for (const part of parts) files.append(COMPONENT.filter, part);
   const keys: KeyRange = [Buffer.from(kernel.output("firstKeyBuffer")), Buffer.from(kernel.output("lastKeyBuffer"))];

@@ -19,7 +19,7 @@ import { neighboursOf } from "../safety/neighbours.ts";
 import { readableLayout, rowRulesOf } from "../safety/row-rules.ts";
 import { type NewSstable, replacementLogFor } from "./deletion-log.ts";
 import { replacement, type TableEdit } from "./edits.ts";
-import { MERGE, type MergeRequest, type MergeResult } from "./merge-job.ts";
+import { MERGE, type MergeRequest, type MergeResult, scratchPathOf } from "./merge-job.ts";
 import { compressionOf, describeOutput, scyllaOutputOf } from "./output.ts";
 
 type Common = Omit<MergeRequest, "inputs" | "prefix">;
@@ -134,7 +134,7 @@ export class TableMerge {
   }
 
   async #write(inputs: readonly Input[], common: Common): Promise<MergeResult & { output: NewSstable[] }> {
-    const prefix = `${this.#context.scratchPath()}-`;
+    const prefix = this.#context.scratchPath();
     const result = await this.#context.run(MERGE, { ...common, inputs, prefix });
     const dataBytes = result.components.get(COMPONENT.data);
     if (dataBytes === undefined) return { ...result, output: [] };
@@ -142,7 +142,7 @@ export class TableMerge {
     const generation = this.#newGeneration();
     const id = `${version}-${generation}-big`;
     const components = [...result.components.keys()].map((name) => ({
-      from: prefix + name,
+      from: scratchPathOf(prefix, name),
       key: join(this.#tree.path, `${id}-${name}`),
     }));
     return { ...result, output: [{ id, version, generation, components, dataBytes }] };
