@@ -188,7 +188,7 @@ describe("after expiry", () => {
   it("the node deals with a killed run, and the next run leaves nothing behind", async () => {
     expect(KILLED.map((table) => after.answer(`files ${table}`).length)).toEqual(KILLS.map(([, , left]) => left));
     for (const directory of KILLED.map(node.directoryOf)) {
-      await compact(directory, { drained: "true", "gc-grace-seconds": "0" });
+      await compact(directory, { drained: "true", "max-bytes": "1" });
       expect(
         readdirSync(directory).filter((name) => !/^(oa-[34]-big-|backups$)/.test(name)),
         directory,
