@@ -55,7 +55,8 @@ function fingerprintOf(tree: Tree): string {
 }
 
 export function savePlans(plans: readonly TreePlan[]): string {
-  const trees = plans.map(({ tree, strategy, windowSeconds, tasks }) => ({
+  const runnable = plans.filter(({ tree }) => !tree.isDerived);
+  const trees = runnable.map(({ tree, strategy, windowSeconds, tasks }) => ({
     engine: tree.engine,
     name: tree.name,
     path: tree.path,

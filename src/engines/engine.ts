@@ -26,6 +26,8 @@ export interface BrokenTree {
   readonly name: string;
   readonly path: string;
   readonly failure: Failure;
+  /** See `Tree.isDerived`. */
+  readonly isDerived?: boolean;
 }
 
 /** A strategy's tasks, fresh or from a saved plan. */
@@ -144,8 +146,8 @@ export interface Engine<T extends Tree = Tree> {
   locks?(tree: T): LockRequest[];
   /** Called with the locks held, for the directory of this tree. It trusts nothing that was read before. */
   openSession?(tree: T, context: SessionContext): Promise<Session<T>>;
-  /** Absent where there is only metadata. */
-  openReader?(tree: T, settings: Settings, workspace: Workspace): Promise<Reader>;
+  /** Absent or undefined where there is only metadata. */
+  openReader?(tree: T, settings: Settings, workspace: Workspace): Promise<Reader | undefined>;
   /** Oldest first. Undefined if the directory has no record. */
   history?(tree: T): Promise<HistoryEvent[] | undefined>;
 }

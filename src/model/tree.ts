@@ -55,6 +55,8 @@ export interface Tree {
   readonly appendOnly?: boolean;
   /** It holds the engine's own records, to which no TTL applies. */
   readonly neverExpires?: boolean;
+  /** It was read from the rows of a database beside it. Commands that write, or read rows, take only that database. */
+  readonly isDerived?: boolean;
   /** Label and value pairs for `inspect`: version, format, comparator, unflushed data. */
   readonly details?: Readonly<Record<string, string>>;
   /** Assumptions and cautions that every command prints. */

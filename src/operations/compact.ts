@@ -99,7 +99,7 @@ export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Field
     const calledAt = performance.now();
     const saved = await readSavedPlan(given);
     const paths = saved && given.paths.length === 0 ? [...new Set(saved.trees.map((tree) => tree.path))] : given.paths;
-    const trees = await loadTrees({ ...given, paths }, "outermost");
+    const trees = await loadTrees({ ...given, paths, skipsDerived: true }, "outermost");
     const call = saved ? given : withImpliedStrategy(trees, given);
     const { settings, diagnostics } = call;
     if (!saved) warnOfIdleFlags(trees, call);

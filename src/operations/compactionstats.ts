@@ -61,7 +61,10 @@ async function plannedBeside(owned: readonly OwnedTree[], call: Call): Promise<P
   const ownedPaths = new Set(owned.map((tree) => tree.realPath));
   const ownedTrees = new Set(owned.map((tree) => `${tree.realPath}\0${tree.name}`));
   const isChanging = ({ path }: TreeIdentity): boolean => ownedPaths.size > 0 && ownedPaths.has(realPath(path));
-  const { trees, broken } = await findTrees({ ...call, diagnostics: new Diagnostics() }, "outermost");
+  const { trees, broken } = await findTrees(
+    { ...call, skipsDerived: true, diagnostics: new Diagnostics() },
+    "outermost",
+  );
   // A directory that is read in the middle of a commit can look damaged.
   for (const tree of broken) if (!isChanging(tree)) diagnostics.fail(tree.failure, tree);
   const free = trees.filter((tree) => !isChanging(tree) || !ownedTrees.has(`${realPath(tree.path)}\0${tree.name}`));

@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { type Discovery, discoverTrees, type Reach } from "../engines/discover.ts";
+import type { BrokenTree } from "../engines/engine.ts";
 import { refused } from "../model/errors.ts";
 import type { Tree } from "../model/tree.ts";
 import { exists } from "../storage/files.ts";
@@ -57,7 +58,10 @@ function select({ trees, broken }: Discovery, call: Call): Discovery {
 
 /** What the paths, `--engine` and `--tree` choose. The trees' warnings go to the diagnostics. */
 export async function findTrees(call: Call, reach?: Reach): Promise<Discovery> {
-  const everything = await discoverTrees(await pathsOf(call), call.settings, call.settings.get(ENGINE), reach);
+  const engine = call.settings.get(ENGINE);
+  const { trees, broken } = await discoverTrees(await pathsOf(call), call.settings, engine, reach);
+  const counts = ({ isDerived }: Tree | BrokenTree): boolean => !(isDerived && call.skipsDerived && !engine);
+  const everything = { trees: trees.filter(counts), broken: broken.filter(counts) };
   labelNamesakes([...everything.trees, ...everything.broken]);
   const found = select(everything, call);
   if (found.trees.length + found.broken.length === 0) call.diagnostics.warn("No tree was found.");

@@ -28,6 +28,8 @@ export interface Call {
   every<T>(spec: OptionSpec<T>): NonNullable<T>[];
   /** `--all`: list everything instead of summarising. */
   readonly all: boolean;
+  /** See `Tree.isDerived`. Such trees are still found where `--engine` asks for them. */
+  readonly skipsDerived?: boolean;
   /** Warnings, and failures of single trees. */
   readonly diagnostics: Diagnostics;
   /** Lets the caller warn of the rows that its flags will delete, before anything changes. It may throw to stop the call. */

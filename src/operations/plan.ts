@@ -33,7 +33,7 @@ async function forecastOf(plan: TreePlan, { settings }: Call): Promise<Forecast>
   const before = pictureOf(plan.tree, plan.strategy, settings).shape;
   const after = plan.tasks.length > 0 ? pictureAfter(plan).shape : before;
   const planOnly = findEngine(plan.tree.engine).openSession === undefined;
-  const orphans = settings.get(REMOVE_ORPHANS) ? (plan.tree.unreferenced ?? []) : [];
+  const orphans = settings.get(REMOVE_ORPHANS) && !plan.tree.isDerived ? (plan.tree.unreferenced ?? []) : [];
   const fit = planOnly ? undefined : await fitOf(plan, realDisk.freeBytes(plan.tree.path) + totalBytes(orphans));
   return { plan, before, after, planOnly, orphans, fit };
 }

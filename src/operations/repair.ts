@@ -38,7 +38,8 @@ const DROP = repeatable(
 const APPLY = option("apply", "carry it out; without this, nothing changes", SWITCH, false);
 
 /** The damage that loading warns of is what the steps are about, so it is not said twice. */
-const look = (call: Call): Promise<Discovery> => findTrees({ ...call, diagnostics: new Diagnostics() }, "outermost");
+const look = (call: Call): Promise<Discovery> =>
+  findTrees({ ...call, skipsDerived: true, diagnostics: new Diagnostics() }, "outermost");
 
 async function mendPointers({ trees, broken }: Discovery, call: Call, context: SessionContext): Promise<Step[]> {
   const suspects = [...broken.filter(({ failure }) => failure.kind === "damaged"), ...trees];

@@ -94,7 +94,7 @@ export const SCAN: Omit<Operation<TreeScan[], never>, "json"> = {
   async run(call: Call, watcher: Watcher): Promise<TreeScan[]> {
     if (call.every(KEY).length > 1)
       throw usage("--key is given more than once", "Give it once, with commas between a series' tags.");
-    const trees = await loadTrees(call);
+    const trees = await loadTrees({ ...call, skipsDerived: true });
     return watcher(async ({ signal }) => {
       const workspace = inlineWorkspace(signal);
       const open = async (tree: Tree): Promise<TreeScan> => ({ tree, ...(await rowsOf(tree, call, workspace)) });

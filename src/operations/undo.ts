@@ -29,7 +29,7 @@ interface Directory extends Tree {
 }
 
 async function directoriesOf(call: Call): Promise<Directory[]> {
-  const trees = await loadTrees(call, "outermost");
+  const trees = await loadTrees({ ...call, skipsDerived: true }, "outermost");
   return [...groupBy(trees, ({ path }) => path).values()].map((chosen) => ({ ...chosen[0], chosen }));
 }
 

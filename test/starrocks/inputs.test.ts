@@ -176,7 +176,7 @@ describe("requests", () => {
 it("finds dumps in a folder and in the folders below it", async () => {
   const folder = copyOf(path(""));
   writeFileSync(join(folder, "10009.json"), text("dumps/10003.json"));
-  expect(await load(folder)).toHaveLength(10);
+  expect(await load(folder)).toHaveLength(16);
 });
 
 describe("damage", () => {

@@ -13,7 +13,7 @@ it.each([
     "9203 08 0a 06 1a020102 1803",
     { updates: { versions: [{ rowsets: ["1", "2", "3"] }] } },
   ],
-  ["past unknown fields", "20 01 2a 01ff 1805", { tablet_id: "5" }],
+  ["past unknown fields", "30 01 62 01ff 1805", { tablet_id: "5" }],
 ])("reads %s", (_name, hex, message) => {
   expect(decode(hex)).toEqual(message);
 });

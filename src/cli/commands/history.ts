@@ -32,7 +32,7 @@ export const command: Command = {
   ],
   async run(call: Call): Promise<Outcome> {
     warnOfIdleRange(call);
-    const histories = await call.diagnostics.eachTree(await loadTrees(call), historyOf);
+    const histories = await call.diagnostics.eachTree(await loadTrees({ ...call, skipsDerived: true }), historyOf);
     return {
       json: (): object => ({ trees: histories.map(historyJson) }),
       view: (): Block[] => viewHistory(histories, call.all),

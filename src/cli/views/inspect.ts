@@ -46,7 +46,14 @@ function viewTree(tree: Tree, above: Tree | undefined, all: boolean): Block[] {
     ),
     missing.length > 0 ? [labelled(styled("red", "Missing from disk:"), namesOf(missing, all, 10))] : [],
     strays.length > 0
-      ? [...strays, line(dim(`Nothing refers to ${showFiles(unreferenced)}: see \`lsmctl plan --remove-orphans\`.`))]
+      ? [
+          ...strays,
+          line(
+            dim(
+              `Nothing refers to ${showFiles(unreferenced)}: see \`lsmctl ${tree.isDerived ? "du" : "plan --remove-orphans"}\`.`,
+            ),
+          ),
+        ]
       : [],
   ]);
   return [heading(tree), indented(body)];

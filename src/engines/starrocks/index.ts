@@ -1,7 +1,7 @@
 import { refused } from "../../model/errors.ts";
 import type { Settings } from "../../model/settings.ts";
-import type { Admission, BrokenTree, Engine, Place, Request } from "../engine.ts";
-import { detect } from "./metadata/detect.ts";
+import type { Admission, BrokenTree, Engine, Place, Reader, Request } from "../engine.ts";
+import { detect, isStorageRoot } from "./metadata/detect.ts";
 import type { TabletTree } from "./metadata/tablet.ts";
 import { STARROCKS_OPTIONS } from "./options.ts";
 import { requestFor, schedule } from "./own-command.ts";
@@ -13,6 +13,7 @@ const starrocks: Engine<TabletTree> = {
   sharesDirectory: true,
   detect,
   async load(place: Place, settings: Settings): Promise<(TabletTree | BrokenTree)[]> {
+    if (isStorageRoot(place)) return (await import("./metadata/storage-root.ts")).loadStorageRoot(place);
     return (await import("./metadata/load.ts")).loadTablets(place, settings);
   },
   admit: async (tree: TabletTree, { tasks }: Request): Promise<Admission> => ({
@@ -23,6 +24,10 @@ const starrocks: Engine<TabletTree> = {
       "Run `lsmctl plan` and send the request that it prints.",
     ),
   }),
+  async openReader(tree: TabletTree): Promise<Reader | undefined> {
+    const { checkSegments } = await import("./read/segments.ts");
+    return tree.segments && { check: async () => checkSegments(tree) };
+  },
   ownCommand: requestFor,
   schedule,
 };

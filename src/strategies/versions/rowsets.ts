@@ -72,13 +72,18 @@ export function overdueBase([first]: readonly Rowset[], settings: Settings): str
   return age > interval ? `the first rowset is ${showDuration(age)} old (over ${showDuration(interval)})` : undefined;
 }
 
-export function gapNotes(rowsets: readonly Rowset[]): string[] {
-  const gaps = rowsets.flatMap((rowset, at) => {
-    const expected = at === 0 ? 0 : rowsets[at - 1].last + 1;
-    return rowset.first > expected ? [`${expected}-${rowset.first - 1}`] : [];
+/** In words, for files in order of version. Empty if none is missing. */
+export function missingVersions(files: readonly SstFile[]): string {
+  const gaps = files.flatMap(({ keys }, at) => {
+    const expected = at === 0 ? 0 : Number(files[at - 1].keys?.max) + 1;
+    return Number(keys?.min) > expected ? [`${expected}-${Number(keys?.min) - 1}`] : [];
   });
-  const shown = gaps.slice(0, 5).join(", ") + (gaps.length > 5 ? ` and ${gaps.length - 5} more ranges` : "");
-  return gaps.length === 0 ? [] : [`Versions ${shown} are missing. No task crosses a gap.`];
+  return gaps.slice(0, 5).join(", ") + (gaps.length > 5 ? ` and ${gaps.length - 5} more ranges` : "");
+}
+
+export function gapNotes(rowsets: readonly Rowset[]): string[] {
+  const gaps = missingVersions(rowsets.map(({ file }) => file));
+  return gaps ? [`Versions ${gaps} are missing. No task crosses a gap.`] : [];
 }
 
 /** The distance to "too many versions", or to the scores at which a shared-data cluster holds loads back. */

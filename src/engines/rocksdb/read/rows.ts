@@ -28,6 +28,8 @@ const BATCH_BYTES = 64 * KIB;
 const BATCH_STEPS = 1024;
 const SCAN_FILES = "Give `scan` one table file at a time, to see its entries.";
 
+type Means = Pick<Workspace, "advance" | "bytesPerThread">;
+
 /** The family's unflushed operations that bear on the range. Throws unless they are those that the engine recovers. */
 async function recoveredIn(tree: FamilyTree, isChosen: (key: string) => boolean, warn: Warn): Promise<Entry[]> {
   const { database, family } = tree;
@@ -67,7 +69,7 @@ function survey(files: readonly TableFile[], { inputs, dialect }: TableSet): Sur
 async function inputFor(
   tree: FamilyTree,
   { first, last }: Partial<KeyRange>,
-  workspace: Workspace,
+  workspace: Means,
   warn: Warn,
 ): Promise<SliceInput> {
   const { database, family } = tree;
@@ -94,7 +96,7 @@ interface Survivor {
 }
 
 /** For each live key, its merge operands, newest first, then the value under them. Undefined marks a batch's end. */
-function* liveKeys(input: SliceInput, { advance }: Workspace): Generator<[string, Survivor[]] | undefined> {
+function* liveKeys(input: SliceInput, { advance }: Means): Generator<[string, Survivor[]] | undefined> {
   let key = "";
   let survivors: Survivor[] = [];
   let finished: [string, Survivor[]] | undefined;
@@ -161,6 +163,21 @@ async function* batchesOf(
     bytes = 0;
   }
   yield rows;
+}
+
+/** Every live key and value of a family that has only plain values. */
+export async function plainValues(tree: FamilyTree, means: Means, warn: Warn): Promise<Iterable<[Buffer, Buffer]>> {
+  if (tree.faults.length > 0) throw tree.faults[0];
+  const input = await inputFor(tree, {}, means, warn);
+  function* entries(): Generator<[Buffer, Buffer]> {
+    for (const live of liveKeys(input, means)) {
+      if (!live) continue;
+      const [key, [{ type, value }]] = live;
+      if (type !== EntryType.value) throw refused(`${tree.path}: ${showBytes(key)} holds no plain value`, SCAN_FILES);
+      yield [Buffer.from(key, "latin1"), Buffer.from(value, "latin1")];
+    }
+  }
+  return entries();
 }
 
 const COLUMNS: readonly RowColumn[] = [

@@ -1,5 +1,5 @@
 import { basename, dirname, join } from "node:path";
-import { statOf } from "../../../storage/files.ts";
+import { exists, statOf } from "../../../storage/files.ts";
 import { peekText } from "../../../storage/text.ts";
 import type { Place } from "../../engine.ts";
 
@@ -28,7 +28,13 @@ export function kindOf(path: string, named: boolean): InputKind | undefined {
   return DUMP_WORDS.test(start) && !LISTING_WORDS.test(start) ? "text" : undefined;
 }
 
-export function detect({ path, entries, named }: Place, forced: boolean): boolean {
+export function isStorageRoot({ path, entries = [] }: Place): boolean {
+  return entries.includes("cluster_id") && entries.includes("data") && exists(join(path, "meta", "CURRENT"));
+}
+
+export function detect(place: Place, forced: boolean): boolean {
+  const { path, entries, named } = place;
+  if (isStorageRoot(place)) return true;
   if (!entries) return forced || kindOf(path, true) !== undefined;
   if (named && entries.some((name) => SEGMENT_NAME.test(name))) return true;
   let tried = 0;

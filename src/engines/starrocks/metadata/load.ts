@@ -44,7 +44,7 @@ function defined(entries: Tablet["options"]): [string, string][] {
   return Object.entries(entries).flatMap(([name, value]) => (value === undefined ? [] : [[name, value]]));
 }
 
-function treeOf(tablet: Tablet, path: string, tabletId: string | undefined, fallbackName: string): TabletTree {
+export function treeOf(tablet: Tablet, path: string, tabletId: string | undefined, fallbackName: string): TabletTree {
   const { facts, format } = tablet;
   return {
     engine: "starrocks",
@@ -105,7 +105,7 @@ export function loadTablets({ path, entries }: Place, settings: Settings): (Tabl
   if (trees.length + broken.length === 0 && entries.some((name) => SEGMENT_NAME.test(name))) {
     throw refused(
       `${path}: segment files do not record their versions, so a tablet's directory alone cannot be planned`,
-      "Save the answer of http://<backend>:8040/api/meta/header/<tablet id> to a file, and give that.",
+      "Give the backend's storage root, or save the answer of http://<backend>:8040/api/meta/header/<tablet id> to a file.",
     );
   }
   return [...newestOfEach(trees.flat()).sort((a, b) => compare(a.name, b.name)), ...broken];

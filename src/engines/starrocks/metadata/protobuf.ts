@@ -11,6 +11,8 @@ syntax = "proto3";
 
 message Opaque {}
 
+message PUniqueId { optional int64 hi = 1; optional int64 lo = 2; }
+
 message TabletSchemaPB {
   enum KeysType { DUP_KEYS = 0; UNIQUE_KEYS = 1; AGG_KEYS = 2; PRIMARY_KEYS = 10; }
   optional KeysType keys_type = 1;
@@ -20,6 +22,7 @@ message TabletSchemaPB {
 message RowsetMetaPB {
   enum State { PREPARED = 0; COMMITTED = 1; VISIBLE = 2; }
   enum Overlap { OVERLAP_UNKNOWN = 0; OVERLAPPING = 1; NONOVERLAPPING = 2; }
+  optional int64 tablet_id = 3;
   optional State rowset_state = 7;
   optional int64 start_version = 8;
   optional int64 end_version = 9;
@@ -28,22 +31,34 @@ message RowsetMetaPB {
   optional int64 data_disk_size = 13;
   optional Opaque delete_predicate = 16;
   optional int64 creation_time = 20;
+  optional PUniqueId tablet_uid = 21;
   optional int64 num_segments = 22;
+  optional string rowset_id = 23;
   optional Overlap segments_overlap_pb = 51;
   optional int64 rowset_seg_id = 52;
 }
 
+message EditVersion { repeated int64 rowsets = 3; repeated int64 rowsets_add = 4; repeated int64 rowsets_del = 5; }
+
+message TabletMetaLogPB {
+  message Op { optional EditVersion commit = 2; }
+  repeated Op ops = 1;
+}
+
 message TabletMetaPB {
   enum State { PB_NOTREADY = 0; PB_RUNNING = 1; PB_TOMBSTONED = 2; PB_STOPPED = 3; PB_SHUTDOWN = 4; }
-  message EditVersion { repeated int64 rowsets = 3; repeated int64 rowsets_add = 4; repeated int64 rowsets_del = 5; }
-  message Updates { repeated EditVersion versions = 1; }
+  message Updates { repeated EditVersion versions = 1; optional int64 next_log_id = 4; }
   optional int64 table_id = 1;
   optional int64 partition_id = 2;
   optional int64 tablet_id = 3;
+  optional int64 schema_hash = 4;
+  optional int64 shard_id = 5;
   optional int64 cumulative_layer_point = 7;
   optional State tablet_state = 8;
   optional TabletSchemaPB schema = 9;
   repeated RowsetMetaPB rs_metas = 10;
+  repeated RowsetMetaPB inc_rs_metas = 11;
+  optional PUniqueId tablet_uid = 14;
   optional Updates updates = 50;
   optional bool enable_shortcut_compaction = 60;
 }
@@ -85,7 +100,12 @@ message BundleTabletMetadataPB {
 }`;
 
 type MessageName =
-  "RowsetMetaPB" | "TabletMetaPB" | "SnapshotMetaFooterPB" | "TabletMetadataPB" | "BundleTabletMetadataPB";
+  | "RowsetMetaPB"
+  | "TabletMetaPB"
+  | "TabletMetaLogPB"
+  | "SnapshotMetaFooterPB"
+  | "TabletMetadataPB"
+  | "BundleTabletMetadataPB";
 
 const { root } = protobuf.parse(PROTO, { keepCase: true });
 

@@ -1,5 +1,6 @@
+import { basename } from "node:path";
 import * as z from "zod/mini";
-import { checked, listOf, optional, orElse } from "../../../formats/shape.ts";
+import { checked, converted, listOf, optional, orElse } from "../../../formats/shape.ts";
 import type { SstFile } from "../../../model/tree.ts";
 import { countDeletedRows } from "./delete-vector.ts";
 import {
@@ -17,7 +18,13 @@ import {
   versioned,
 } from "./tablet.ts";
 
+/** Its two halves as one text. They are only ever compared. */
+const UID = converted(z.optional(z.unknown()), (uid) => Object.values(uid ?? {}).join());
+
 export const ROWSET_META = z.object({
+  rowset_id: optional(TEXT),
+  tablet_id: optional(DIGITS),
+  tablet_uid: UID,
   rowset_state: orElse(TEXT, "VISIBLE"),
   rowset_seg_id: orElse(COUNT, 0),
   start_version: optional(DIGITS),
@@ -30,27 +37,31 @@ export const ROWSET_META = z.object({
   segments_overlap_pb: optional(TEXT),
   delete_predicate: PRESENT,
 });
-type RowsetMeta = z.infer<typeof ROWSET_META>;
+export type RowsetMeta = z.infer<typeof ROWSET_META>;
 
 /** An edit lists a primary-key tablet's rowsets in full, or as changes to the edit before it. */
 const EDIT_VERSION = z.object({ rowsets: listOf(COUNT), rowsets_add: listOf(COUNT), rowsets_del: listOf(COUNT) });
-type EditVersion = z.infer<typeof EDIT_VERSION>;
+export type EditVersion = z.infer<typeof EDIT_VERSION>;
 
 export const TABLET_META = z.object({
   table_id: optional(DIGITS),
   partition_id: optional(DIGITS),
   tablet_id: DIGITS,
+  tablet_uid: UID,
+  shard_id: orElse(DIGITS, "0"),
+  schema_hash: orElse(DIGITS, "0"),
   tablet_state: optional(TEXT),
   schema: TABLET_SCHEMA,
   cumulative_layer_point: CUMULATIVE_POINT,
   enable_shortcut_compaction: optional(z.boolean()),
-  // `inc_rs_metas` repeats recent rowsets for clones. It is no further live data.
   rs_metas: listOf(ROWSET_META),
+  // It repeats recent rowsets for clones, and is no further live data.
+  inc_rs_metas: listOf(z.object({ rowset_id: optional(TEXT) })),
   updates: optional(z.object({ versions: listOf(EDIT_VERSION), next_log_id: optional(COUNT) })),
 });
-type TabletMeta = z.infer<typeof TABLET_META>;
+export type TabletMeta = z.infer<typeof TABLET_META>;
 
-const META_LOG = z.object({ ops: listOf(z.object({ commit: optional(EDIT_VERSION) })) });
+export const META_LOG = z.object({ ops: listOf(z.object({ commit: optional(EDIT_VERSION) })) });
 
 /** What `meta_tool --operation=get_meta` prints for a primary-key tablet. */
 const PRIMARY_KEY_DUMP = z.object({
@@ -70,6 +81,13 @@ interface PrimaryKeyState {
   readonly deletedRows: ReadonlyMap<number, number>;
   readonly pendingVersions: number;
 }
+
+interface LiveRowset {
+  readonly rowset: RowsetMeta;
+  readonly file: SstFile;
+}
+
+const MOST_SEGMENTS = 1_000_000;
 
 function measures(rowset: RowsetMeta): Pick<SstFile, "bytes" | "rows" | "createdAt" | "versionFacts"> {
   return {
@@ -96,14 +114,14 @@ function liveRowsetIds(edits: readonly EditVersion[]): Set<number> {
 }
 
 /** A rowset's segments have the ids from its own upwards. */
-function primaryKeyFiles(meta: TabletMeta, state: PrimaryKeyState): SstFile[] {
+function primaryKeyFiles(meta: TabletMeta, state: PrimaryKeyState): LiveRowset[] {
   const byId = new Map(state.rowsets.map((rowset) => [rowset.rowset_seg_id, rowset]));
   const edits = [...(meta.updates?.versions ?? []), ...state.edits];
   const live = [...liveRowsetIds(edits)].sort((a, b) => a - b);
   // Highest segment first, so that each rowset in turn takes its own from the end.
   const vectors = Array.from(state.deletedRows, ([segment, rows]) => ({ segment, rows }));
   vectors.sort((a, b) => b.segment - a.segment);
-  return live.map((id, place): SstFile => {
+  return live.map((id, place): LiveRowset => {
     const rowset = byId.get(id);
     if (!rowset)
       throw badInput(`the live rowset ${id} is not described; \`meta_tool --operation=get_meta\` lists them all`);
@@ -113,16 +131,29 @@ function primaryKeyFiles(meta: TabletMeta, state: PrimaryKeyState): SstFile[] {
       if (last.segment >= id) deletedRows += last.rows;
       vectors.pop();
     }
-    return { ...placed(String(id), place), ...file, versionFacts: { ...file.versionFacts, deletedRows } };
+    return {
+      rowset,
+      file: { ...placed(String(id), place), ...file, versionFacts: { ...file.versionFacts, deletedRows } },
+    };
   });
 }
 
-function versionedFiles(meta: TabletMeta): SstFile[] {
+function versionedFiles(meta: TabletMeta): LiveRowset[] {
   return meta.rs_metas.flatMap((rowset, at) => {
     if (rowset.rowset_state !== "VISIBLE") return [];
     if (rowset.end_version === undefined) throw badInput(`rs_metas[${at}].end_version is missing`);
-    return { ...versioned(Number(rowset.start_version ?? 0), Number(rowset.end_version)), ...measures(rowset) };
+    return {
+      rowset,
+      file: { ...versioned(Number(rowset.start_version ?? 0), Number(rowset.end_version)), ...measures(rowset) },
+    };
   });
+}
+
+function segmentsOf({ rowset_id, num_segments }: RowsetMeta): string[] {
+  if (num_segments > MOST_SEGMENTS) throw badInput(`a rowset is said to have ${num_segments} segments`);
+  return rowset_id === undefined
+    ? []
+    : Array.from({ length: num_segments }, (_, n) => `${basename(rowset_id)}_${n}.dat`);
 }
 
 /** A `TabletMetaPB`, from JSON or from a snapshot. */
@@ -131,10 +162,12 @@ export function readTabletMeta(meta: TabletMeta, format: string, state?: Primary
   const primary = options["keys-type"] === "PRIMARY_KEYS";
   const tabletState = meta.tablet_state;
   const ownState: PrimaryKeyState = { rowsets: meta.rs_metas, edits: [], deletedRows: new Map(), pendingVersions: 0 };
+  const live = primary ? primaryKeyFiles(meta, state ?? ownState) : versionedFiles(meta);
   return {
     id: meta.tablet_id,
     format,
-    files: primary ? primaryKeyFiles(meta, state ?? ownState) : versionedFiles(meta),
+    files: live.map(({ file }) => file),
+    segments: () => new Map(live.map(({ file, rowset }) => [file.id, segmentsOf(rowset)])),
     facts: {
       cumulativePoint: primary ? undefined : meta.cumulative_layer_point,
       stopped: tabletState !== undefined && tabletState !== "PB_RUNNING",

@@ -10,6 +10,8 @@ export interface Tablet {
   /** The kind of input, in words. */
   readonly format: string;
   readonly files: readonly SstFile[];
+  /** The names of each file's segments, by its id. */
+  segments?(): ReadonlyMap<string, readonly string[]>;
   readonly facts: VersionTreeFacts;
   /** By option name. */
   readonly options: Readonly<Record<string, string | undefined>>;
@@ -22,6 +24,12 @@ export interface Tablet {
 export interface TabletTree extends Tree {
   readonly tabletId?: string;
   readonly addressable?: boolean;
+  /** In a storage root: the names of its live segments. */
+  readonly segments?: readonly string[];
+}
+
+export function replaceReplica(tabletId: string): string {
+  return `If another replica is sound, have it cloned: ADMIN SET REPLICA STATUS PROPERTIES("tablet_id" = "${tabletId}", "backend_id" = "<id>", "status" = "bad").`;
 }
 
 export function badInput(message: string): Failure {

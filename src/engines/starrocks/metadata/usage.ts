@@ -1,7 +1,8 @@
 import { basename, dirname, join } from "node:path";
 import { exists } from "../../../storage/files.ts";
-import type { Accountant, Use } from "../../usage.ts";
+import type { Accountant, Claim, Standing, Use } from "../../usage.ts";
 import { SEGMENT_NAME, SHARED_DATA_NAME } from "./detect.ts";
+import type { TabletTree } from "./tablet.ts";
 
 /** Folders in a backend's storage root, which has a `cluster_id`. */
 const ROOT_FOLDERS: ReadonlyMap<string, Use> = new Map([
@@ -14,8 +15,19 @@ const SEGMENT: Use = {
   advice: "Segments. Only StarRocks knows which are stale, and deletes those itself.",
 };
 
-export const STARROCKS_ACCOUNTANT: Accountant = {
+const UNNAMED: Use = {
+  kind: "orphans",
+  advice:
+    "No tablet names them: replaced rowsets, failed loads, dropped tablets. The running backend deletes them itself.",
+};
+
+export const STARROCKS_ACCOUNTANT: Accountant<TabletTree> = {
   engines: ["starrocks"],
+  claims: (directory: readonly Standing<TabletTree>[]): Claim[] =>
+    directory.flatMap(({ tree: { path, segments = [], unreferenced = [] } }) => [
+      ...segments.map((name): Claim => [join(path, name), { kind: "live" }]),
+      ...unreferenced.map((file): Claim => [file.path, UNNAMED]),
+    ]),
   useOfFolder(path: string): Use | undefined {
     const use = ROOT_FOLDERS.get(basename(path));
     return use && exists(join(dirname(path), "cluster_id")) ? use : undefined;
