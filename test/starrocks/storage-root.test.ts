@@ -39,7 +39,7 @@ it("reports missing versions and segments, orphans and trash", async () => {
     expect.stringMatching(/232 B in 2 folders/),
     expect.stringMatching(/trash has 516 B of 1 tablet/),
   ]);
-  expect((await du(await open(ROOT))).kinds).toEqual(
+  expect((await du(await open(ROOT))).usage).toEqual(
     expect.arrayContaining([expect.objectContaining({ kind: "orphans", bytes: 548 })]),
   );
   expect((await stats(await open(ROOT))).errors).toMatchObject([

@@ -1,4 +1,5 @@
 // The per-entry work of merging block-based tables. Files and meta blocks stay with the caller.
+// The codecs and checksums are here too, since a native call for each 4 KiB block costs more than the work.
 // An instance serves one merge, and nothing in it is freed.
 import { Bytes } from "../common/bytes";
 import { Entry } from "./entry";
