@@ -55,7 +55,21 @@ function leastMemoryFor(input) {
   return Number(least);
 }
 
+const documents = (setting, title) => ({
+  name: `rocksdb-json-${setting}`,
+  title: `2 million small JSON values in 8 tables, ${title}`,
+  async run(bench) {
+    const input = await bench.input(`rocksdb-json-${setting}`, (path) => run(peer("documents", path, setting)));
+    const [own, theirs] = await bench.race(input, [onThreads(2), { ...rocksdb, command: (path) => peer("compact", path, setting) }]);
+    bench.target("speed over that of RocksDB", theirs.wall / own.wall, ">=", 1.5);
+    bench.target("output over that of RocksDB", own.output / theirs.output, "<=", 1.03);
+  },
+});
+
 export const cases = [
+  documents("dictionary", "zstd with a trained 16 KiB dictionary"),
+  documents("zstd", "zstd"),
+  documents("ranges", "LZ4, with 40,000 range deletes"),
   {
     name: "rocksdb-random",
     title: "5 million puts and deletes of random 16-byte keys in 8 tables, 100-byte values, Snappy, Bloom filters",

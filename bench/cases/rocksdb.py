@@ -1,9 +1,10 @@
 """A release build of RocksDB, through rocksdict: writes the benchmark's inputs, is its peer, and judges the results.
 
 rocksdb.py write DIRECTORY OPERATIONS FLUSHES random|ordered
+rocksdb.py documents DIRECTORY zstd|dictionary|ranges
 rocksdb.py families DIRECTORY COUNT
 rocksdb.py values DIRECTORY MEGABYTES
-rocksdb.py compact DIRECTORY
+rocksdb.py compact DIRECTORY [zstd|dictionary|ranges]
 rocksdb.py digest DIRECTORY
 """
 
@@ -13,15 +14,21 @@ from rocksdict import AccessType, BlockBasedOptions, DBCompressionType, Options,
 
 BATCH = 500
 POINT_READ_STRIDE = 97
+DEFAULT_LEVEL = 32767
+DICTIONARY_BYTES = 16384
 
 
-def options():
+def options(setting=None):
     table = BlockBasedOptions()
     table.set_bloom_filter(10, False)
     chosen = Options(raw_mode=True)
     chosen.create_if_missing(True)
     chosen.set_block_based_table_factory(table)
-    chosen.set_compression_type(DBCompressionType.snappy())
+    codec = {None: DBCompressionType.snappy, "ranges": DBCompressionType.lz4}.get(setting, DBCompressionType.zstd)
+    chosen.set_compression_type(codec())
+    if setting == "dictionary":
+        chosen.set_compression_options(-14, DEFAULT_LEVEL, 0, DICTIONARY_BYTES)
+        chosen.set_zstd_max_train_bytes(100 * DICTIONARY_BYTES)
     chosen.set_disable_auto_compactions(True)
     chosen.set_level_compaction_dynamic_level_bytes(True)
     chosen.set_write_buffer_size(1 << 30)
@@ -61,6 +68,31 @@ def write(path, operations, flushes, shape):
     db.close()
 
 
+def documents(path, setting):
+    """2 million small JSON values in 8 tables. `ranges` adds 40,000 range deletes of a few keys each."""
+    import json
+    import random
+
+    count, source = 2_000_000, random.Random(1)
+    cities = ["Lagos", "Lima", "Oslo", "Osaka", "Perth", "Pune", "Quito", "Riga"]
+    bios = [" ".join(source.choices(cities + ["likes", "visited", "works in", "and", "moved to"], k=9)) for _ in range(60)]
+    db = Rdict(path, options(setting))
+    unlogged = WriteOptions()
+    unlogged.disable_wal = True
+    for start in range(0, count, BATCH):
+        batch = WriteBatch(raw_mode=True)
+        for _ in range(BATCH):
+            user = source.randrange(2 * count)
+            value = {"id": user, "city": source.choice(cities), "bio": source.choice(bios), "visits": source.randrange(500)}
+            batch.put(b"user:%010d" % user, json.dumps(value).encode())
+        for user in source.sample(range(2 * count), 10 if setting == "ranges" else 0):
+            batch.delete_range(b"user:%010d" % user, b"user:%010d" % (user + 8))
+        db.write(batch, unlogged)
+        if (start + BATCH) % (count // 8) == 0:
+            db.flush()
+    db.close()
+
+
 def families(path, count):
     """Three overlapping tables of ten rows in each column family."""
     db = Rdict(path, options())
@@ -87,8 +119,8 @@ def values(path, megabytes):
     db.close()
 
 
-def compact(path):
-    db = Rdict(path, options())
+def compact(path, setting=None):
+    db = Rdict(path, options(setting))
     db.compact_range(None, None)
     db.close()
 
@@ -112,7 +144,7 @@ def digest(path):
 command, directory, *rest = sys.argv[1:]
 if command == "write":
     write(directory, int(rest[0]), int(rest[1]), rest[2])
-elif rest:
+elif command in ("families", "values"):
     {"families": families, "values": values}[command](directory, int(rest[0]))
 else:
-    {"compact": compact, "digest": digest}[command](directory)
+    {"documents": documents, "compact": compact, "digest": digest}[command](directory, *rest)
