@@ -12,7 +12,7 @@ export interface Command {
   readonly argument?: { readonly syntax: string; readonly description: string };
   /** Its own flags. */
   readonly options: readonly OptionSpec[];
-  /** Its help spells out the strategies and their options. */
+  /** Its help names the strategies. */
   readonly explainsStrategies?: boolean;
   readonly examples: readonly (readonly [command: string, purpose: string])[];
   /** Undefined if it has written its output as it went. */

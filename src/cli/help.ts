@@ -2,6 +2,7 @@ import { ENGINES } from "../engines/registry.ts";
 import { groupBy } from "../model/collections.ts";
 import { type Failure, usage } from "../model/errors.ts";
 import type { OptionSpec } from "../model/options.ts";
+import { nearNames } from "../model/text.ts";
 import { ENGINE, type Flag } from "../operations/flags.ts";
 import { STRATEGIES, STRATEGY_NAMES } from "../strategies/registry.ts";
 import type { Command } from "./command.ts";
@@ -21,7 +22,7 @@ import {
 } from "./terminal/blocks.ts";
 
 const PATH_MEANING =
-  "A path is a data directory, a listing file, any folder above them, or a glob. " +
+  "A path is a data directory, a listing file (- for standard input), any folder above them, or a glob. " +
   "A tree is the unit that is compacted on its own: a region, a column family, a shard or a tablet.";
 
 const LONGEST_PLACEHOLDER = 10;
@@ -68,9 +69,10 @@ export function programHelp(): Block[] {
 export function unknownCommand(word: string): Failure {
   const names = COMMANDS.map(({ name }) => name);
   if (word.startsWith("-")) return usage(`a command has to come before ${word}`, "Run `lsmctl --help` to see them.");
-  const letters = (text: string): string => [...text.toLowerCase()].sort().join("");
-  const near = names.find((name) => letters(name) === letters(word) || name.startsWith(word.slice(0, 5).toLowerCase()));
-  if (word && near) return usage(`there is no command "${word}"`, `Did you mean ${near}?`);
+  const [near = names.find((name) => name.startsWith(word.slice(0, 5).toLowerCase()))] = nearNames(word, names);
+  // A guess must not lead anyone to rewrite a directory.
+  const guess = near === "compact" ? "plan, which shows what a compaction would do" : near;
+  if (word && guess) return usage(`there is no command "${word}"`, `Did you mean ${guess}?`);
   return usage(`there is no command "${word}"`, `Give one of ${names.join(", ")}.`);
 }
 
@@ -121,10 +123,13 @@ function strategyIndex(flags: readonly Flag[]): Block[][] {
   ];
 }
 
-export function commandHelp(name: string, command: Command): Block[] {
+export function commandHelp(name: string, command: Command, all: boolean): Block[] {
   const flags = flagsOf(command);
   const borrowed = flags.filter((flag) => flag.readers.length > 0);
-  const pointer = line("The options of strategies and engines apply too: `lsmctl plan --help` lists them.");
+  const strategies = command.explainsStrategies ? section("Strategies", [line(STRATEGY_NAMES.join(", "))]) : [];
+  const pointer = line(
+    "Strategies and engines have options too: `lsmctl help <name>` explains those of one, and `--help --all` lists them all.",
+  );
   return sections([
     [line(bold("Usage: "), `lsmctl ${name} ${command.argument?.syntax ?? "[path...] [options]"}`)],
     [line(command.description)],
@@ -133,7 +138,7 @@ export function commandHelp(name: string, command: Command): Block[] {
       "Options",
       glossary(flags.filter((flag) => flag.readers.length === 0).map((flag) => describeOption(flag.specs[0]))),
     ),
-    ...(command.explainsStrategies ? strategyIndex(borrowed) : [borrowed.length > 0 ? [pointer] : []]),
+    ...(borrowed.length === 0 ? [] : all ? strategyIndex(borrowed) : [strategies, [pointer]]),
     examplesOf(command.examples),
   ]);
 }

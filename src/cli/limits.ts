@@ -1,3 +1,4 @@
+import { parseValues } from "../formats/loose-json.ts";
 import { checked, OBJECT } from "../formats/shape.ts";
 import { usage } from "../model/errors.ts";
 import { decimal, integer, type OptionSpec, option, SIZE } from "../model/options.ts";
@@ -31,13 +32,14 @@ export function limitsOf(settings: Settings): Limit[] {
 function parseObject(path: string): object {
   const text = readText(path, { limit: MIB });
   const example = 'Write the limits as one object, such as {"max-runs": 4, "max-pending-bytes": "10GB"}.';
-  let json: unknown;
+  const wrong = (message: string): Error => usage(`${path}: ${message}`, example);
+  let values: unknown[];
   try {
-    json = JSON.parse(text);
+    values = parseValues(text);
   } catch (error) {
-    throw usage(`${path}: not JSON (${error instanceof Error ? error.message : error})`, example);
+    throw wrong(error instanceof Error ? error.message : String(error));
   }
-  return checked(OBJECT, json, () => usage(`${path}: not a JSON object`, example));
+  return checked(OBJECT, values.length === 1 ? values[0] : undefined, () => wrong("not a JSON object"));
 }
 
 /** Names may be spelled `max-runs`, `maxRuns` or `max_runs`. An unknown one is an error, or a typo would pass for ever. */

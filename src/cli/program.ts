@@ -64,7 +64,8 @@ async function parse(argv: readonly string[]): Promise<Request | Block[]> {
 
   const { command } = await entry.load();
   const request = parseArguments(name, command, asksForHelp ? ["--help"] : rest);
-  return request ?? (await import("./help.ts")).commandHelp(name, command);
+  const all = rest.includes(`--${ALL.name}`) || rest.includes(`-${ALL.short}`);
+  return request ?? (await import("./help.ts")).commandHelp(name, command, all);
 }
 
 /** Undefined if the arguments ask for help. */

@@ -4,7 +4,9 @@ import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
 import { LocalStore } from "../storage/local-store.ts";
 import type { Store } from "../storage/store.ts";
+import { STANDARD_INPUT } from "../storage/text.ts";
 import type { BrokenTree, Engine, Place } from "./engine.ts";
+import { LISTING, listingsAmong } from "./listing/index.ts";
 import { ENGINES, findEngine } from "./registry.ts";
 
 export interface Discovery {
@@ -73,6 +75,18 @@ class Walk {
     return recognised;
   }
 
+  async readStandardInput(): Promise<void> {
+    await this.#load(LISTING, { store: this.#store, path: STANDARD_INPUT, named: true });
+  }
+
+  /** Opens the listings that lie in a folder itself, and returns whether there are any. */
+  async visitListingsIn(path: string): Promise<boolean> {
+    if ((this.#forced ?? LISTING) !== LISTING || !(await this.#isFolder(path))) return false;
+    const listings = listingsAmong((await this.#store.list(path)).map(({ name }) => join(path, name)));
+    for (const listing of listings) await this.#load(LISTING, { store: this.#store, path: listing, named: true });
+    return listings.length > 0;
+  }
+
   /** Two ways to one directory would give it two sessions, which could take each other's files for their own. */
   async #isFirstWayTo(path: string): Promise<boolean> {
     const identity = await this.#store.identify(path).catch(() => path);
@@ -97,9 +111,13 @@ class Walk {
 
   /** Returns the engine that recognised the place. */
   async #open(place: Place): Promise<Engine | undefined> {
-    const forced = this.#forced !== undefined;
     const engine = await this.#detect(place);
-    if (!engine) return undefined;
+    if (engine) await this.#load(engine, place);
+    return engine;
+  }
+
+  async #load(engine: Engine, place: Place): Promise<void> {
+    const forced = this.#forced !== undefined;
     try {
       for (const loaded of await engine.load(place, this.#settings, forced)) {
         if (loaded.path !== place.path && engine.mayNest) this.#opened.add(loaded.path);
@@ -109,7 +127,6 @@ class Walk {
     } catch (error) {
       this.#recordBroken(error, engine.name, place.path);
     }
-    return engine;
   }
 
   #recordBroken(error: unknown, engine: string, path: string): void {
@@ -132,10 +149,15 @@ export async function discoverTrees(
 ): Promise<Discovery> {
   const forced = engine === undefined ? undefined : findEngine(engine);
   const walk = new Walk(store, settings, reach, forced);
-  let recognised = false;
-  for (const path of paths) {
+  let recognised = paths.includes(STANDARD_INPUT);
+  if (recognised) await walk.readStandardInput();
+  for (const path of paths.filter((each) => each !== STANDARD_INPUT)) {
     if (!(await store.stat(resolve(path)))) throw refused(`${path}: no such file or directory`, "Check the path.");
     if (await walk.visit(resolve(path), 0, await store.resolve(resolve(path)))) recognised = true;
+  }
+  // Only as a last resort, so that an export which lies beside a database is not taken for more trees.
+  for (const path of recognised ? [] : new Set(paths.map((each) => resolve(each)))) {
+    if (await walk.visitListingsIn(path)) recognised = true;
   }
   if (recognised) return walk.found;
   const titles = (forced ? [forced] : ENGINES).map((known) => known.title).join(", ");

@@ -129,6 +129,8 @@ export interface Engine<T extends Tree = Tree> {
   admit(tree: T, request: Request, settings: Settings): Promise<Admission>;
   /** The engine's own shell command for a task, safely quoted. */
   ownCommand?(tree: T, task: Task, settings: Settings): string | undefined;
+  /** The statement that has a running server apply the strategy to the tree's table. Undefined if it has none that does. */
+  onlineCommand?(tree: T, request: Request, settings: Settings): string | undefined;
   /** Batches for its own commands across trees: each batch keeps the engine's limit of tasks per disk. */
   schedule?<P extends { readonly tree: T; readonly score: number }>(pending: readonly P[], settings: Settings): P[][];
   /**

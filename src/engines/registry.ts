@@ -1,7 +1,7 @@
 import { usage } from "../model/errors.ts";
 import type { Engine } from "./engine.ts";
 import { GREPTIMEDB_ENGINES } from "./greptimedb/index.ts";
-import { LISTING_ENGINES } from "./listing/index.ts";
+import { LISTING } from "./listing/index.ts";
 import { ROCKSDB_ENGINES } from "./rocksdb/index.ts";
 import { FILE_ENGINES } from "./single-file.ts";
 import { SSTABLE_ENGINES } from "./sstable/index.ts";
@@ -13,7 +13,7 @@ export const ENGINES: readonly Engine[] = [
   ...ROCKSDB_ENGINES,
   ...SSTABLE_ENGINES,
   ...STARROCKS_ENGINES,
-  ...LISTING_ENGINES,
+  LISTING,
   ...FILE_ENGINES,
 ];
 

@@ -10,8 +10,8 @@ import { MIB, showSize } from "../model/units.ts";
 import { realDisk } from "../storage/disk.ts";
 import { exists } from "../storage/files.ts";
 import { Diagnostics } from "./diagnostics.ts";
-import { STRATEGY, TREE } from "./flags.ts";
-import { findTrees, pathsOf } from "./load.ts";
+import { STRATEGY } from "./flags.ts";
+import { choosesTrees, findTrees, pathsOf } from "./load.ts";
 import { identityOf, namesOf } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
 import type { DuResult } from "./results.ts";
@@ -27,7 +27,7 @@ async function treesBelow(call: Call): Promise<Discovery> {
     return found;
   } catch (error) {
     const failure = asFailure(error);
-    if (failure?.kind !== "refused" || call.every(TREE).length > 0) throw error;
+    if (failure?.kind !== "refused" || choosesTrees(call)) throw error;
     call.diagnostics.warn(`${failure.message}.`);
     return { trees: [], broken: [] };
   }
@@ -57,14 +57,14 @@ async function standingsOf(trees: readonly Tree[], { settings }: Call): Promise<
   return standings;
 }
 
-/** With `--tree`, only the directories of the chosen trees are measured. */
+/** With `--tree` or `--exclude`, only the directories of the chosen trees are measured. */
 async function measure(
   call: Call,
   trees: readonly { path: string }[],
   standings: readonly Standing[],
 ): Promise<DiskUsage> {
   const { measureUsage } = await import("../compaction/usage.ts");
-  const paths = call.every(TREE).length > 0 ? trees.map(({ path }) => path).filter(exists) : await pathsOf(call);
+  const paths = choosesTrees(call) ? trees.map(({ path }) => path).filter(exists) : await pathsOf(call);
   return measureUsage(paths, standings);
 }
 

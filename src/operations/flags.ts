@@ -28,6 +28,9 @@ export function repeatable<T>(spec: OptionSpec<T>): OptionSpec<T> & { readonly r
 export const TREE = repeatable(
   option("tree", "only the trees whose name matches; may be repeated", named("glob"), undefined),
 );
+export const EXCLUDE = repeatable(
+  option("exclude", "leave out the trees whose name matches; may be repeated", named("glob"), undefined),
+);
 export const ENGINE = option("engine", "the engine, instead of detecting it", named("name"), undefined);
 export const STRATEGY = withShort(
   "s",
@@ -85,7 +88,7 @@ export function flagsFrom(
 /** The flags of an operation on trees: its own, those that choose trees, the caller's, and the strategies' and engines'. */
 export function treeFlags(own: readonly OptionSpec[], callers: readonly OptionSpec[] = []): Flag[] {
   const strategy = own.some(({ name }) => name === STRATEGY.name) ? [] : [STRATEGY];
-  return flagsFrom([...strategy, ...own, TREE, ENGINE, NOW, ...callers], [...STRATEGIES, ...ENGINES]);
+  return flagsFrom([...strategy, ...own, TREE, EXCLUDE, ENGINE, NOW, ...callers], [...STRATEGIES, ...ENGINES]);
 }
 
 /** Throws unless some reader of the flag takes the text. `spelling` is the flag as the user wrote it. */

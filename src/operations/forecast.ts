@@ -19,6 +19,7 @@ export interface Forecast {
   readonly orphans: readonly StrayFile[];
   /** Absent with `planOnly`. */
   readonly fit?: Fit;
+  readonly onlineCommand?: string;
 }
 
 /** Batches of the engine's own commands. Those of one batch may run at the same time. */
@@ -89,6 +90,7 @@ export function forecastJson(forecast: Forecast): PlannedTree {
     orphans,
     heldBack: (plan.heldBack ?? []).map(heldBackJson),
     refusals: plan.refusals.map(refusalJson),
+    onlineCommand: forecast.onlineCommand,
     cannotCompact: cannotWrite && { message: cannotWrite.message, nextStep: cannotWrite.nextStep },
   };
 }

@@ -1,10 +1,11 @@
 import { basename } from "node:path";
 import { type Discovery, discoverTrees, type Reach } from "../engines/discover.ts";
 import { refused } from "../model/errors.ts";
+import { nearNames } from "../model/text.ts";
 import type { Tree } from "../model/tree.ts";
 import { exists } from "../storage/files.ts";
 import { outstandingLoan } from "../storage/loan.ts";
-import { ENGINE, TREE } from "./flags.ts";
+import { ENGINE, EXCLUDE, TREE } from "./flags.ts";
 import { labelNamesakes, labelOf, namesOf, type TreeIdentity } from "./names.ts";
 import type { Call } from "./operation.ts";
 
@@ -28,34 +29,53 @@ export async function pathsOf({ paths }: Call): Promise<string[]> {
   return (await Promise.all((paths.length > 0 ? paths : ["."]).map(expand))).flat();
 }
 
-/** Tests whether `--tree` chooses a tree, as it does all when it is not given. */
+function matcherOf(globs: readonly string[]): (tree: TreeIdentity) => boolean {
+  const patterns = globs.map(patternOf);
+  return (tree) => patterns.some((pattern) => pattern.test(tree.name) || pattern.test(labelOf(tree)));
+}
+
+/** Whether `--tree` or `--exclude` is given. */
+export function choosesTrees({ every }: Call): boolean {
+  return every(TREE).length + every(EXCLUDE).length > 0;
+}
+
+/** Tests whether `--tree` and `--exclude` choose a tree, as they do all when neither is given. */
 export function treeFilter({ every }: Call): (tree: TreeIdentity) => boolean {
-  const patterns = every(TREE).map(patternOf);
-  return (tree) =>
-    patterns.length === 0 || patterns.some((pattern) => pattern.test(tree.name) || pattern.test(labelOf(tree)));
+  const isNamed = matcherOf(every(TREE).length > 0 ? every(TREE) : ["*"]);
+  const isExcluded = matcherOf(every(EXCLUDE));
+  return (tree) => isNamed(tree) && !isExcluded(tree);
+}
+
+function suggestionFor(globs: readonly string[], trees: readonly TreeIdentity[], all: boolean): string {
+  const labels = trees.map(labelOf);
+  const near = [...new Set(globs.flatMap((glob) => nearNames(glob.replace(/[*?]/g, ""), labels)))];
+  if (near.length > 0) return `Did you mean ${namesOf(near, all, 5)}?`;
+  return `Give a whole name, or a glob such as '*cpu*'. There are: ${namesOf(labels, all, 10)}.`;
 }
 
 function select({ trees, broken }: Discovery, call: Call): Discovery {
+  if (!choosesTrees(call)) return { trees, broken };
   const { every, all, diagnostics } = call;
   const globs = every(TREE);
-  if (globs.length === 0) return { trees, broken };
+  const found = [...trees, ...broken];
+  for (const glob of every(EXCLUDE).filter((each) => !found.some(matcherOf([each]))))
+    diagnostics.warn(`--exclude ${glob} matches no tree. ${suggestionFor([glob], trees, all)}`);
   const matches = treeFilter(call);
   const selected = { trees: trees.filter(matches), broken: broken.filter(matches) };
   // A folder that cannot be opened is known only by its own name, and may hold a tree that was asked for.
-  const unopened = broken.filter((tree) => !matches(tree) && tree.name === basename(tree.path));
+  const isExcluded = matcherOf(every(EXCLUDE));
+  const unopened = broken.filter((tree) => !matches(tree) && !isExcluded(tree) && tree.name === basename(tree.path));
   if (selected.trees.length + selected.broken.length > 0) {
     for (const tree of unopened) diagnostics.warn(`it was not searched: ${tree.failure.message}`, tree);
     return selected;
   }
   if (unopened.length > 0) return { trees: [], broken: unopened };
-  const names = namesOf(trees.map(labelOf), all, 10);
-  throw refused(
-    `no tree matches ${globs.join(" or ")}`,
-    `Give --tree a whole name, or a glob such as '*cpu*'. There are: ${names}.`,
-  );
+  if (globs.length === 0 || found.some(matcherOf(globs)))
+    throw refused("--exclude leaves no tree", "Give it a narrower glob.");
+  throw refused(`no tree matches ${globs.join(" or ")}`, suggestionFor(globs, trees, all));
 }
 
-/** What the paths, `--engine` and `--tree` choose. The trees' warnings go to the diagnostics. */
+/** What the paths, `--engine`, `--tree` and `--exclude` choose. The trees' warnings go to the diagnostics. */
 export async function findTrees(call: Call, reach?: Reach): Promise<Discovery> {
   const everything = await discoverTrees(await pathsOf(call), call.settings, call.settings.get(ENGINE), reach);
   labelNamesakes([...everything.trees, ...everything.broken]);

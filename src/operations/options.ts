@@ -1,5 +1,6 @@
 // The library's options: the flags in camel case. test/library/package.test.ts fails if the two differ.
 import type { Progress } from "../runtime/progress.ts";
+import type { Figures } from "./results.ts";
 
 /** Bytes, or text such as `"64MiB"`. */
 type Size = number | string;
@@ -13,6 +14,8 @@ type Time = number | string | Date;
 export interface OpenOptions extends StrategyAndEngineOptions {
   /** Only the trees whose name matches one of these globs. */
   tree?: string | readonly string[];
+  /** Leaves out the trees whose name matches one of these globs. */
+  exclude?: string | readonly string[];
   /** The engine, instead of detecting it. */
   engine?: string;
   /** The strategy, instead of the one that the directory is configured with. */
@@ -23,7 +26,10 @@ export interface OpenOptions extends StrategyAndEngineOptions {
   signal?: AbortSignal;
 }
 
-export interface StatsOptions extends OpenOptions {}
+export interface StatsOptions extends OpenOptions {
+  /** Orders the trees by name, or by a figure with the largest first. */
+  sort?: "name" | keyof Figures;
+}
 
 export interface CompactionStatsOptions extends OpenOptions {}
 

@@ -32,10 +32,12 @@ const LIST_ORPHANS = { ...REMOVE_ORPHANS, description: "also list data files tha
 async function forecastOf(plan: TreePlan, { settings }: Call): Promise<Forecast> {
   const before = pictureOf(plan.tree, plan.strategy, settings).shape;
   const after = plan.tasks.length > 0 ? pictureAfter(plan).shape : before;
-  const planOnly = findEngine(plan.tree.engine).openSession === undefined;
+  const engine = findEngine(plan.tree.engine);
+  const planOnly = engine.openSession === undefined;
   const orphans = settings.get(REMOVE_ORPHANS) ? (plan.tree.unreferenced ?? []) : [];
   const fit = planOnly ? undefined : await fitOf(plan, realDisk.freeBytes(plan.tree.path) + totalBytes(orphans));
-  return { plan, before, after, planOnly, orphans, fit };
+  const onlineCommand = plan.tasks.length > 0 ? engine.onlineCommand?.(plan.tree, plan, settings) : undefined;
+  return { plan, before, after, planOnly, orphans, fit, onlineCommand };
 }
 
 /** The engines' own commands in batches, for engines that limit how many tasks may run at once. */

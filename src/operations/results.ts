@@ -172,6 +172,8 @@ export interface PlannedTree extends NamedTree, Cost {
   readonly orphans: readonly UnreferencedFile[];
   readonly heldBack: readonly HeldBackFile[];
   readonly refusals: readonly RefusedTask[];
+  /** The statement that has a running server apply the strategy to the whole table. */
+  readonly onlineCommand?: string;
   /** Why `compact` would refuse the whole tree. */
   readonly cannotCompact?: Refusal;
 }
@@ -279,7 +281,7 @@ export interface MeasuredTree extends NamedTree, Figures {
 }
 
 export interface StatsResult extends Result {
-  /** Worst first. */
+  /** Worst first, unless `sort` is given. */
   readonly trees: readonly MeasuredTree[];
 }
 

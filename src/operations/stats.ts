@@ -1,13 +1,50 @@
 import { planTree, withTombstones } from "../compaction/planner.ts";
 import { statsOf, type TreeStats, worstFirst } from "../compaction/stats.ts";
+import { choice, option } from "../model/options.ts";
+import { compare } from "../model/span.ts";
 import { notesOn } from "../model/tree.ts";
 import { STRATEGY } from "./flags.ts";
 import { loadTrees } from "./load.ts";
 import { MEASURES } from "./measures.ts";
-import { identityOf } from "./names.ts";
+import { identityOf, labelOf } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
 import { warnOfIdleFlags } from "./planning.ts";
 import type { Figures, MeasuredTree, StatsResult } from "./results.ts";
+
+const SORT_KEYS = choice("name", ...MEASURES.map(({ name }) => name));
+/** The table's headings, where they are not the figure's name. */
+const HEADINGS: ReadonlyMap<string, string> = new Map([
+  ["tree", "name"],
+  ["size", "bytes"],
+  ["readamp", "readAmplification"],
+  ["spaceamp", "spaceAmplification"],
+  ["tasks", "pendingTasks"],
+  ["pending", "pendingBytes"],
+  ["stall", "stallRatio"],
+  ["reclaimable", "reclaimableBytes"],
+  ["logs", "logBytes"],
+  ["blobs", "blobBytes"],
+  ["blobgarbage", "blobGarbageBytes"],
+]);
+const SORT = option(
+  "sort",
+  "order by name, or by a column or figure with the largest first",
+  {
+    ...SORT_KEYS,
+    parse(text: string): string | undefined {
+      const word = text.toLowerCase().replace(/[-_ ]/g, "");
+      return SORT_KEYS.parse(HEADINGS.get(word) ?? word);
+    },
+  },
+  undefined,
+);
+
+/** A tree that lacks the figure comes last. */
+function orderBy(key: string): (a: TreeStats, b: TreeStats) => number {
+  const measure = MEASURES.find(({ name }) => name === key);
+  return (a, b) =>
+    measure ? (measure.of(b) ?? -1) - (measure.of(a) ?? -1) : compare(labelOf(a.tree), labelOf(b.tree));
+}
 
 /** The figures of each chosen tree, worst first. One whose metadata shows damage has them too, and counts as failed. */
 export async function loadStats(call: Call): Promise<TreeStats[]> {
@@ -30,13 +67,14 @@ function treeJson(stats: TreeStats): MeasuredTree {
 }
 
 export const STATS = {
-  options: [],
+  options: [SORT],
   async run(call: Call): Promise<TreeStats[]> {
     const trees = await loadStats(call);
     for (const { tree, pendingTasks } of trees) {
       for (const note of notesOn(tree, pendingTasks === 0)) call.diagnostics.warn(note, tree);
     }
-    return trees;
+    const key = call.settings.get(SORT);
+    return key === undefined ? trees : trees.sort(orderBy(key));
   },
   json: (trees: TreeStats[]): Fields<StatsResult> => ({ trees: trees.map(treeJson) }),
 } satisfies Operation<TreeStats[], Fields<StatsResult>>;

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
-import { damaged } from "../model/errors.ts";
-import { KIB, MIB } from "../model/units.ts";
+import { damaged, refused, usage } from "../model/errors.ts";
+import { KIB, MIB, showSize } from "../model/units.ts";
 import { readWhole, withFile } from "./files.ts";
 
 export const LARGEST_TEXT_FILE = 256 * MIB;
@@ -54,7 +54,7 @@ function unfenced(text: string): string {
 }
 
 /** Text as a person saved it: UTF-8, -16 or -32, any line ends (all become `\n`), perhaps pasted with its code fence. */
-function decodeText(bytes: Buffer, path: string, options: TextOptions = {}): string {
+export function decodeText(bytes: Buffer, path: string, options: TextOptions = {}): string {
   const foreign = NOT_TEXT.find(([magic]) => bytes.toString("hex", 0, 4).startsWith(magic));
   if (foreign) throw damaged(`${path}: it is ${foreign[1]}, not text`, foreign[2]);
   const known = evidentEncoding(bytes) ?? options.encoding ?? (isUtf8(bytes) ? "utf-8" : undefined);
@@ -72,6 +72,30 @@ function decodeText(bytes: Buffer, path: string, options: TextOptions = {}): str
 
 export function readText(path: string, options: TextOptions = {}): string {
   return decodeText(readWhole(path, options.limit ?? LARGEST_TEXT_FILE), path, options);
+}
+
+/** The path that stands for standard input. */
+export const STANDARD_INPUT = "-";
+let piped: Promise<Buffer> | undefined;
+
+async function drainStandardInput(): Promise<Buffer> {
+  if (process.stdin.isTTY)
+    throw usage("- reads a listing from standard input, which is a terminal", "Pipe a listing in, or give a path.");
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+    size += chunk.length;
+    if (size > LARGEST_TEXT_FILE)
+      throw refused(`standard input is over the limit of ${showSize(LARGEST_TEXT_FILE)}`, "Check what is piped in.");
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+/** Every call gives the same bytes. */
+export function readStandardInput(): Promise<Buffer> {
+  piped ??= drainStandardInput();
+  return piped;
 }
 
 /** The start of a file, good for recognising ASCII words in any of those encodings. Empty if it cannot be read. */

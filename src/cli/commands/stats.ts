@@ -17,6 +17,8 @@ export const command: Command = {
   options: [FORMAT, ...STATS.options],
   examples: [
     ["lsmctl stats /data", "Which trees need compaction most?"],
+    ["lsmctl stats /data --sort size --exclude 'system*'", "The largest first, without the system's tables"],
+    ["ssh node lsmctl inspect /data --json | lsmctl stats -", "From a listing on standard input"],
     ["lsmctl stats /data --format csv > trees.csv", "For a spreadsheet"],
     ["lsmctl stats /data --format prometheus > lsm.tmp; mv lsm.tmp lsm.prom", "For a textfile collector"],
   ],

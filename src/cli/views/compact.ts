@@ -20,6 +20,15 @@ import { labelsOf, viewRemarks } from "./remarks.ts";
 import { viewHandOver } from "./tasks.ts";
 import { numberColumn, optional, showChange, showFiles, textColumn, treeColumn } from "./trees.ts";
 
+/** The ledger without the rows that one round wrote and a later one read again, where the new files count theirs. */
+function netLedger({ ledger, tree, after, rounds }: TreeResult): Ledger {
+  const old = new Set(tree.files.map(({ id }) => id));
+  const written = after.files.filter(({ id }) => !old.has(id));
+  if (rounds < 2 || written.length >= ledger.filesOut || written.some(({ rows }) => rows === undefined)) return ledger;
+  const reread = Math.max(0, ledger.rowsOut - sumOf(written, ({ rows = 0 }) => rows));
+  return { ...ledger, rowsIn: ledger.rowsIn - reread, rowsOut: ledger.rowsOut - reread };
+}
+
 function describeRows({ rowsIn, rowsOut, superseded, deleted, expired }: Ledger): string {
   const gone = Object.entries({ superseded, tombstones: deleted, expired }).filter(([, count]) => count > 0);
   const terms = [`${showCount(rowsOut)} out`, ...gone.map(([fate, count]) => `${showCount(count)} ${fate}`)];
@@ -54,16 +63,18 @@ function viewChanged(changed: readonly TreeResult[], all: boolean): Block[] {
     change("FILES", ({ tree, after }) => showChange(tree.files.length, after.files.length)),
     change("SIZE", ({ tree, after }) => showChange(totalBytes(tree.files), totalBytes(after.files), showSize)),
     optional(
-      change("ROWS IN → OUT", ({ ledger: { rowsIn, rowsOut } }) =>
-        rowsIn > 0 ? `${showCount(rowsIn)} → ${showCount(rowsOut)}` : "",
-      ),
+      change("ROWS IN → OUT", (result) => {
+        const { rowsIn, rowsOut } = netLedger(result);
+        return rowsIn > 0 ? `${showCount(rowsIn)} → ${showCount(rowsOut)}` : "";
+      }),
     ),
   ];
   return shortTable(changed, columns, all, "tree");
 }
 
 function viewLedger(results: readonly TreeResult[], seconds: number): Block[] {
-  const ledger = results.reduce((sum, result) => addLedgers(sum, result.ledger), EMPTY_LEDGER);
+  const ledger = results.reduce((sum, result) => addLedgers(sum, netLedger(result)), EMPTY_LEDGER);
+  const summed = ledger.rowsIn < sumOf(results, (result) => result.ledger.rowsIn) ? " (all rounds added up)" : "";
   const tasks = sumOf(results, (result) => result.tasksDone);
   const kept = sumOf(results, (result) => result.keptBytes ?? 0);
   const orphans = results.flatMap((result) => result.orphansRemoved);
@@ -72,8 +83,8 @@ function viewLedger(results: readonly TreeResult[], seconds: number): Block[] {
   const time = seconds < 60 ? `${seconds.toFixed(1)}s` : showDuration(seconds);
   const ledgerFacts: [string, string][] = [
     ["rows", describeRows(ledger)],
-    ["files", `${showCount(ledger.filesIn)} in, ${showCount(ledger.filesOut)} out`],
-    ["bytes", describeBytes(ledger, kept > 0)],
+    ["files", `${showCount(ledger.filesIn)} in, ${showCount(ledger.filesOut)} out${summed}`],
+    ["bytes", describeBytes(ledger, kept > 0) + summed],
   ];
   return [
     ...(tasks > 0

@@ -11,6 +11,28 @@ const RANK: Readonly<Record<string, number>> = { flag: -1, default: 1 };
 /** With fewer options in common than this, repeating them is as short as saying "as above". */
 const FEWEST_WORTH_SKIPPING = 4;
 
+/** A plan with no more options than this shows them all. */
+const MOST_UNABRIDGED = 4;
+
+/** Of a plan's many options, those that a flag gave or that the directory has changed from their default. */
+export function notableOptions(options: StoredOptions, specs: readonly OptionSpec[]): StoredOptions {
+  const entries = Object.entries(options);
+  if (entries.length <= MOST_UNABRIDGED) return options;
+  const isDefault = (name: string, value: string): boolean =>
+    specs.some(
+      (spec) =>
+        spec.name === name &&
+        spec.fallback !== undefined &&
+        spec.fallback !== null &&
+        spec.show(spec.fallback) === value,
+    );
+  return Object.fromEntries(
+    entries.filter(
+      ([name, { value, source }]) => source === "flag" || (source !== "default" && !isDefault(name, value)),
+    ),
+  );
+}
+
 /** The directory's options in the words that flags take. Those of other strategies are left out, unless `all`. */
 export function readableOptions(tree: Tree, all: boolean): StoredOptions {
   const own = STRATEGIES.filter(({ name, aliases }) => name === tree.strategy || aliases?.includes(tree.strategy));

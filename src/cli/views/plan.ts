@@ -1,4 +1,6 @@
+import type { TreePlan } from "../../compaction/planner.ts";
 import { sumOf } from "../../model/collections.ts";
+import type { StoredOptions } from "../../model/settings.ts";
 import type { Shape } from "../../model/shape.ts";
 import { shellWord } from "../../model/text.ts";
 import { counted, showCount, showSize } from "../../model/units.ts";
@@ -14,14 +16,15 @@ import {
   line,
   sections,
   styled,
+  type Text,
   table,
 } from "../terminal/blocks.ts";
 import { gaugeColumns } from "./bars.ts";
 import { strayColumns } from "./files.ts";
 import { shortTable } from "./lists.ts";
-import { optionFacts } from "./options.ts";
+import { notableOptions, optionFacts } from "./options.ts";
 import { labelsOf, viewRemarks } from "./remarks.ts";
-import { viewHandOver, viewHeldBack, viewRefusals, viewTasks } from "./tasks.ts";
+import { viewHandOver, viewHeldBack, viewOnline, viewRefusals, viewTasks } from "./tasks.ts";
 import {
   fitsInSections,
   heading,
@@ -49,6 +52,16 @@ function describeChange({ before, after }: Forecast): string {
   return `files ${change("files")}, sorted runs ${change("runs")}, read amplification ${change("readAmplification")}`;
 }
 
+function optionLines(plan: TreePlan, above: TreePlan | undefined, all: boolean): [string, Text][] {
+  const shownOf = ({ options, strategy }: TreePlan): StoredOptions =>
+    all ? options : notableOptions(options, strategy.options);
+  const shown = shownOf(plan);
+  const lines = optionFacts(shown, above?.strategy === plan.strategy ? shownOf(above) : undefined);
+  const hidden = Object.keys(plan.options).length - Object.keys(shown).length;
+  if (hidden === 0) return lines;
+  return [...lines, [lines.length > 0 ? "" : "options", dim(`${hidden} as by default (--all lists them)`)]];
+}
+
 function viewTree(forecast: Forecast, above: Forecast | undefined, all: boolean): Block[] {
   const { plan, orphans } = forecast;
   const { tree, tasks, triggers = [] } = plan;
@@ -56,7 +69,7 @@ function viewTree(forecast: Forecast, above: Forecast | undefined, all: boolean)
   const summary = facts([
     ["cost", tasks.length + orphans.length > 0 ? describeCost(costOf([forecast])) : undefined],
     ["result", tasks.some((task) => !task.otherBytes) ? describeChange(forecast) : undefined],
-    ...optionFacts(plan.options, above?.plan.strategy === plan.strategy ? above.plan.options : undefined),
+    ...optionLines(plan, above?.plan, all),
   ]);
   const body = sections([
     hasWork(forecast) ? viewTasks(tree, tasks, all) : idle,
@@ -156,6 +169,10 @@ export function viewPlans({ forecasts, schedule, savedAs, hint }: Plans, all: bo
     ],
     viewCautions(forecasts, all),
     viewHandOver(leftToEngine, "For the engine to run", all, schedule),
+    viewOnline(
+      forecasts.flatMap(({ onlineCommand }) => onlineCommand ?? []),
+      all,
+    ),
     viewTotal(forecasts, savedAs),
     hint ? [line(hint)] : [],
   ]);

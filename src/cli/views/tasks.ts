@@ -109,6 +109,16 @@ export function viewHandOver(
   return [...shown, ...rest, ...viewCommands(batches, all), ...viewCommands([others], all)];
 }
 
+/** The regions of one table share a statement. */
+export function viewOnline(statements: readonly string[], all: boolean): Block[] {
+  if (statements.length === 0) return [];
+  const { shown, rest } = firstOf([...new Set(statements)], MOST_TASKS, all, "statement");
+  return [
+    line("If the server cannot be stopped, it can compact by its own picks:"),
+    indented([...shown.map((statement) => verbatim(styled("cyan", statement))), ...rest]),
+  ];
+}
+
 export function viewRefusals(refusals: readonly Refusal[], all: boolean): Block[] {
   const { shown, rest } = firstOf(
     [...groupBy(refusals, ({ failure }) => failure.message).values()],

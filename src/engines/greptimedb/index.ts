@@ -14,6 +14,7 @@ import { homeOfCache, isDropped, keepsRegionsInBucket, REGION_FOLDER } from "./m
 import { isManifestFile } from "./metadata/manifest.ts";
 import { idInName, openRegion, type RegionTree } from "./metadata/region.ts";
 import { SharedMetadata } from "./metadata/shared-metadata.ts";
+import { compactStatement } from "./metadata/sql.ts";
 import { MERGE_MODE } from "./metadata/table-options.ts";
 import { wasDropped } from "./safety/refusals.ts";
 
@@ -62,6 +63,8 @@ const greptimedb: Engine<RegionTree> = {
   countTombstones: withDeleteCounts,
   admit: async (tree: RegionTree, request: Request, settings: Settings): Promise<Admission> =>
     (await import("./safety/admit.ts")).admit(tree, request, settings),
+  onlineCommand: ({ region }: RegionTree, request: Request, settings: Settings): string | undefined =>
+    compactStatement(region.table, request, settings),
   peakInSteps: async (tree: RegionTree, task: Task, settings: Settings): Promise<number | undefined> =>
     (await import("./write/early-release.ts")).peakInSteps(tree, task, settings),
   locks: ({ region }: RegionTree): LockRequest[] => region.location.locks.map((path) => ({ path, kind: "flock" })),

@@ -2,16 +2,34 @@ import { join } from "node:path";
 import { refused } from "../../model/errors.ts";
 import type { Settings } from "../../model/settings.ts";
 import type { Tree } from "../../model/tree.ts";
-import { peekText } from "../../storage/text.ts";
+import { peekText, readStandardInput, STANDARD_INPUT } from "../../storage/text.ts";
 import type { Admission, Engine, Place, Request } from "../engine.ts";
 import { LISTING_OPTIONS } from "./options.ts";
 
 const MANIFEST = "manifest.json";
-const LISTING_NAME = /\.(json[cl]?|ndjson|[ctp]sv|txt|md|out)$/i;
+const DATA_NAME = /\.(json[cl]?|ndjson|[ctp]sv)$/i;
+const TEXT_NAME = /\.(txt|md|out)$/i;
+const LOG_NAME = /\.log$/i;
+/** A list of files or trees, a file as JSON, or the heading of a column of sizes. */
+const LISTING_SIGNS =
+  /"(files|trees)"\s*:\s*\[\s*\{|"id"\s*:[^{}]*"bytes"\s*:|"file_size"|(^|[,;|\t]) *"?(bytes|(file_)?size)"? *([,;|\t]|$)/im;
 const LISTS_FILES = /"files"\s*:\s*\[\s*\{/i;
 
+function looksLikeListing(path: string): boolean {
+  return [DATA_NAME, TEXT_NAME, LOG_NAME].some((name) => name.test(path)) && LISTING_SIGNS.test(peekText(path));
+}
+
+/** Notes and logs beside listings are passed over. A JSON or CSV file is not, since it may be an export that failed. */
+export function listingsAmong(paths: readonly string[]): string[] {
+  return paths.some(looksLikeListing) ? paths.filter((path) => DATA_NAME.test(path) || looksLikeListing(path)) : [];
+}
+
+function isListingFile(path: string): boolean {
+  return DATA_NAME.test(path) || TEXT_NAME.test(path) || looksLikeListing(path);
+}
+
 function detect({ path, entries, named }: Place, forced: boolean): boolean {
-  if (!entries) return named && (forced || LISTING_NAME.test(path));
+  if (!entries) return named && (forced || isListingFile(path));
   if (!entries.includes(MANIFEST)) return false;
   if (named && (forced || entries.length === 1)) return true;
   // Browsers, bundlers and backup tools also write a manifest.json.
@@ -19,13 +37,14 @@ function detect({ path, entries, named }: Place, forced: boolean): boolean {
   return LISTS_FILES.test(start) && (named || /"id"\s*:/i.test(start));
 }
 
-const listing: Engine = {
+export const LISTING: Engine = {
   name: "listing",
   title: "Listing",
   options: LISTING_OPTIONS,
   detect,
   async load(place: Place, settings: Settings): Promise<Tree[]> {
     const { loadListing } = await import("./metadata/load.ts");
+    if (place.path === STANDARD_INPUT) return loadListing(place.path, settings, await readStandardInput());
     return loadListing(place.entries ? join(place.path, MANIFEST) : place.path, settings);
   },
   admit: async (tree: Tree, { tasks }: Request): Promise<Admission> => ({
@@ -37,5 +56,3 @@ const listing: Engine = {
     ),
   }),
 };
-
-export const LISTING_ENGINES: readonly Engine[] = [listing];

@@ -12,6 +12,7 @@ import type { FileMeta } from "../metadata/file-meta.ts";
 import { deltaPath, listManifest } from "../metadata/manifest.ts";
 import { idInName, isForeign, type Region, sstPath } from "../metadata/region.ts";
 import { applyDelta } from "../metadata/region-state.ts";
+import { tableLiteral } from "../metadata/sql.ts";
 import { editDelta, outputEntry } from "./edit.ts";
 import type { OutputFile } from "./outputs.ts";
 
@@ -29,14 +30,6 @@ interface Outcome {
   readonly rows: Partial<Ledger>;
   /** For `undo`: earlier entries that become live again, and those of their files that have to be put back. */
   readonly restored?: { readonly metas: readonly FileMeta[]; readonly files: readonly Upload[] };
-}
-
-/** A name that SQL would fold or split is quoted, inside the string that ADMIN functions take. */
-function tableLiteral({ table }: Region): string {
-  if (!table) return "'<table>'";
-  const quoted = (name: string): string => (/^[a-z_][a-z0-9_]*$/.test(name) ? name : `"${name.replaceAll('"', '""')}"`);
-  const parts = [table.catalog === "greptime" ? [] : table.catalog, table.database, table.name].flat();
-  return `'${parts.map(quoted).join(".").replaceAll("'", "''")}'`;
 }
 
 /** Appends edits to one region's manifest, and keeps its state in step. */
@@ -136,7 +129,7 @@ export class Editor {
 
   #adviseOnIndexes(context: EditContext): void {
     context.advise(
-      `The inputs had index files and the outputs have none: queries return the same rows, more slowly. Once the server is up, rebuild them with: ADMIN build_index(${tableLiteral(this.#region)});`,
+      `The inputs had index files and the outputs have none: queries return the same rows, more slowly. Once the server is up, rebuild them with: ADMIN build_index(${tableLiteral(this.#region.table)});`,
     );
     if (this.#region.state.metadata?.partition_expr) {
       context.advise(

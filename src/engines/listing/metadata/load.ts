@@ -6,7 +6,7 @@ import { decoding } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { SstFile, Tree } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
-import { readText } from "../../../storage/text.ts";
+import { decodeText, readText, STANDARD_INPUT } from "../../../storage/text.ts";
 import { ENCODING } from "../options.ts";
 import { CellReader } from "./cells.ts";
 import { readFiles } from "./files.ts";
@@ -68,6 +68,11 @@ function distinctFiles(cells: CellReader, files: readonly SstFile[], rows: reado
   return distinct;
 }
 
+function stemOf(path: string): string {
+  if (path === STANDARD_INPUT) return "stdin";
+  return basename(path) === "manifest.json" ? basename(dirname(resolve(path))) : basename(path, extname(path));
+}
+
 function treesOf(sheet: Sheet, path: string, settings: Settings, warnings: readonly string[]): Tree[] {
   const cells = new CellReader(sheet, settings);
   const times = new TimeReader(cells);
@@ -77,8 +82,9 @@ function treesOf(sheet: Sheet, path: string, settings: Settings, warnings: reado
   if (isObject(cellFacts) && Array.isArray(cellFacts.neighbours) && cellFacts.neighbours.length > 0) {
     cells.warnings.push("Files of other trees can hold expired files back. A plan on a listing does not see them.");
   }
-  const stem = basename(path) === "manifest.json" ? basename(dirname(resolve(path))) : basename(path, extname(path));
-  const trees = [...rowsByTree(cells, textProperty(sheet, "name") ?? stem)].sort(([a], [b]) => (a < b ? -1 : 1));
+  const trees = [...rowsByTree(cells, textProperty(sheet, "name") ?? stemOf(path))].sort(([a], [b]) =>
+    a < b ? -1 : 1,
+  );
   return trees.map(([name, rows]) => ({
     engine: "listing",
     name,
@@ -105,14 +111,16 @@ function checkGuessedNames(sheet: Sheet): void {
 }
 
 /** The content decides the format, whatever the file is called. */
-export function loadListing(path: string, settings: Settings): Tree[] {
+export function loadListing(path: string, settings: Settings, piped?: Buffer): Tree[] {
   const warnings: string[] = [];
-  const text = readText(path, {
+  const options = {
     encoding: settings.get(ENCODING),
     onGuess: (): void => void warnings.push(GUESSED_ENCODING),
-  });
-  if (text.trim() === "") throw badListing(`${path}: the file is empty`, "Export it again.");
-  return decoding(path, () => {
+  };
+  const origin = piped ? "standard input" : path;
+  const text = piped ? decodeText(piped, origin, options) : readText(path, options);
+  if (text.trim() === "") throw badListing(`${origin}: the file is empty`, "Export it again.");
+  return decoding(origin, () => {
     const sheets = STARTS_AS_JSON.test(text) ? sheetsFromJson(text) : [sheetFromTable(text)];
     if (warnings.length > 0) sheets.forEach(checkGuessedNames);
     return sheets.flatMap((sheet) => treesOf(sheet, path, settings, warnings));
