@@ -41,6 +41,8 @@ export interface Tree {
   /** The engine whose picker a listing asks to have predicted. */
   readonly imitates?: string;
   readonly name: string;
+  /** Its table as a statement names it, where that may differ from the start of `name`. */
+  readonly sqlName?: string;
   /** Its directory, or its listing file. Trees may share one. */
   readonly path: string;
   readonly layout: Layout;

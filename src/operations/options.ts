@@ -251,6 +251,8 @@ interface WorkloadOptions {
   exact?: boolean;
   workload?: "uniform" | "skewed" | "inserts" | "sequential" | "time-series";
   flushes?: number;
+  duration?: Duration;
+  writeRate?: Size;
   flushSize?: Size;
   flushInterval?: Duration;
   jitter?: Share;

@@ -17,8 +17,8 @@ import type { Outcome, Simulation } from "../simulation/result.ts";
 import { prepare, type SimulationRequest } from "../simulation/simulate.ts";
 import { runTrial, type Trial } from "../simulation/trial.ts";
 import { WORKLOAD_OPTIONS } from "../simulation/workload.ts";
-import { NOW, named, repeatable, TREE, withShort } from "./flags.ts";
-import { findTrees } from "./load.ts";
+import { ENGINE, NOW, named, repeatable, withShort } from "./flags.ts";
+import { choosesTrees, findTrees } from "./load.ts";
 import type { Call, Operation, Watch, Watcher } from "./operation.ts";
 import type { SimulationProgress } from "./options.ts";
 import { warnOfIdleRange } from "./planning.ts";
@@ -42,7 +42,7 @@ const EXACT = option("exact", "show the strategies every file of a large tree, h
 /** The largest of the trees that the paths name. */
 async function startOf(call: Call): Promise<SimulationRequest["start"]> {
   if (call.paths.length === 0) {
-    if (call.settings.get(TREE)) throw usage("--tree needs a path to start from", "Give one, such as `.`.");
+    if (choosesTrees(call)) throw usage("--tree or --exclude needs a path to start from", "Give one, such as `.`.");
     return undefined;
   }
   const { trees, broken } = await findTrees(call);
@@ -99,16 +99,17 @@ export const SIMULATE: Operation<Simulation, Simulation, SimulationProgress> = {
   options: [STRATEGIES, SWEEP, GOAL, TRACE, EXACT, ...WORKLOAD_OPTIONS, ...BASELINE_OPTIONS],
   async run(call: Call, watcher: Watcher<SimulationProgress>): Promise<Simulation> {
     warnOfIdleRange(call);
-    const { trials, idleFlags, conclude } = prepare({
+    const { trials, warnings, conclude } = prepare({
       flags: call.settings.flags,
       strategies: call.every(STRATEGIES).flatMap((list) => list.split(",")),
       sweeps: call.every(SWEEP),
       start: await startOf(call),
+      engine: call.settings.get(ENGINE),
       now: call.settings.get(NOW),
       trace: call.settings.get(TRACE),
       exact: call.settings.get(EXACT),
     });
-    for (const name of idleFlags) call.diagnostics.warn(`--${name} has no effect: no simulated strategy has it.`);
+    for (const warning of warnings) call.diagnostics.warn(warning);
     return conclude(await watcher((watch) => runTrials(trials, watch)));
   },
   json: (simulation: Simulation): Simulation => simulation,

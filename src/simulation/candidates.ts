@@ -45,10 +45,11 @@ const RIVALS: Readonly<Record<Layout, readonly string[]>> = {
 const WINDOWS_PER_TTL = 24;
 const MOST_CANDIDATES = 200;
 
-function defaultNames({ kind, reads, ttl }: Workload, tree?: Tree): string[] {
+function defaultNames({ kind, reads, ttl }: Workload, { tree, offer }: Comparison): string[] {
   const fifo = Number.isFinite(ttl) ? ["fifo"] : [];
   if (tree && pickerOf(tree) === LEVELDB) return [tree.strategy, ...BASELINE_NAMES];
   if (tree) return [tree.strategy, ...RIVALS[tree.layout]];
+  if (offer) return offer.strategies.filter((name) => name !== "fifo" || fifo.length > 0);
   if (kind === "time-series") return [...RIVALS.windows, ...RIVALS.levels, ...fifo];
   return [...RIVALS.levels, ...(reads > 0 ? [LEVELDB] : []), ...fifo, "stcs", "ics", "lcs", ...BASELINE_NAMES];
 }
@@ -125,6 +126,8 @@ interface Comparison {
   readonly names: readonly string[];
   readonly sweeps: ReadonlyMap<string, string[]>;
   readonly tree?: Tree;
+  /** What the engine can be set to, if one is known. */
+  readonly offer?: { readonly layout: Layout; readonly strategies: readonly string[] };
 }
 
 export function takes(strategy: Strategy, option: string): boolean {
@@ -139,17 +142,15 @@ export function allWorkByTime(names: readonly string[], sweeps: ReadonlyMap<stri
 }
 
 /** Without named strategies, a sweep picks those that have its option. */
-function strategiesFor(
-  { names, sweeps, tree }: Comparison,
-  workload: Workload,
-): { name: string; strategy: Strategy }[] {
-  const layout = tree?.layout ?? (workload.kind === "time-series" ? "windows" : "levels");
+function strategiesFor(comparison: Comparison, workload: Workload): { name: string; strategy: Strategy }[] {
+  const { names, sweeps, tree, offer } = comparison;
+  const layout = tree?.layout ?? offer?.layout ?? (workload.kind === "time-series" ? "windows" : "levels");
   const resolved = (words: readonly string[]): { name: string; strategy: Strategy }[] => [
     ...new Map(words.map((word) => resolve(word, layout)).map((found) => [found.name, found])).values(),
   ];
   const isSwept = ({ strategy }: { strategy: Strategy }): boolean =>
     [...sweeps.keys()].some((option) => takes(strategy, option));
-  let chosen = resolved(names.length > 0 ? names : defaultNames(workload, tree));
+  let chosen = resolved(names.length > 0 ? names : defaultNames(workload, comparison));
   if (names.length === 0 && sweeps.size > 0)
     chosen = (chosen.some(isSwept) ? chosen : resolved(SIMULATED_NAMES)).filter(isSwept);
   for (const option of sweeps.keys()) {

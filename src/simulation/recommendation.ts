@@ -1,4 +1,5 @@
 import { choice, option } from "../model/options.ts";
+import type { Offer } from "./offers.ts";
 import type { Outcome, Simulation } from "./result.ts";
 
 export const GOAL = option(
@@ -32,8 +33,12 @@ function labels(outcomes: readonly Outcome[]): string {
   return outcomes.map((outcome) => outcome.label).join(", ");
 }
 
-/** The best by the goal, among the strategies that an engine offers, that keep every row and that keep up. */
-export function recommend(outcomes: readonly Outcome[], goal: Goal): Simulation["recommendation"] {
+/** The best by the goal, among the strategies that the engine offers, that keep every row and that keep up. */
+export function recommend(all: readonly Outcome[], goal: Goal, offer?: Offer): Simulation["recommendation"] {
+  const outcomes = all.filter(({ strategy }) => !offer || offer.strategies.includes(strategy));
+  if (offer && outcomes.length === 0)
+    return { reason: `${offer.title} cannot be set to any of these. It has ${offer.strategies.join(", ")}.` };
+  const foreign = all.filter((outcome) => !outcome.baseline && !outcomes.includes(outcome));
   const real = outcomes.some((outcome) => !outcome.baseline)
     ? outcomes.filter((outcome) => !outcome.baseline)
     : outcomes;
@@ -47,10 +52,11 @@ export function recommend(outcomes: readonly Outcome[], goal: Goal): Simulation[
   const sentences = [
     second
       ? `It has the lowest ${name}: ${of(best).toFixed(2)}, against ${of(second).toFixed(2)} for ${second.label}.`
-      : `It is the only candidate${real.length > 1 ? " left" : ""}. Its ${name} is ${of(best).toFixed(2)}.`,
+      : `It is the only candidate${real.length + foreign.length > 1 ? " left" : ""}. Its ${name} is ${of(best).toFixed(2)}.`,
     lagging.length === safe.length && "No candidate keeps up with this load, so the disk is the limit.",
     stalling.length > 0 && `Ruled out for stalling writes or falling behind: ${labels(stalling)}.`,
     lossy.length > 0 && `Ruled out for dropping live rows: ${labels(lossy)}.`,
+    foreign.length > 0 && `For comparison only, since ${offer?.title} cannot be set to them: ${labels(foreign)}.`,
   ];
   return { label: best.label, reason: sentences.filter(Boolean).join(" ") };
 }

@@ -81,7 +81,12 @@ export interface Simulation {
   };
   readonly workload: readonly Parameter[];
   readonly outcomes: readonly Outcome[];
-  /** `label` is absent if every strategy loses rows. */
-  readonly recommendation: { readonly label?: string; readonly reason: string };
+  readonly recommendation: {
+    /** Absent if every strategy loses rows, or the engine has none of them. */
+    readonly label?: string;
+    readonly reason: string;
+    /** The statement or the lines of configuration that set it. Absent if no engine is known, or nothing has to change. */
+    readonly setting?: { readonly place: string; readonly lines: readonly string[] };
+  };
   readonly notes: readonly string[];
 }

@@ -1,11 +1,12 @@
 import { type Flags, Settings } from "../model/settings.ts";
 import { type HistoryEvent, type Tree, totalBytes } from "../model/tree.ts";
-import { showSize } from "../model/units.ts";
+import { showDuration, showSize } from "../model/units.ts";
 import { STRATEGIES } from "../strategies/registry.ts";
 import { BASELINES } from "./baselines.ts";
 import { allWorkByTime, candidatesFor, parseSweeps, takes } from "./candidates.ts";
 import { inferWorkload } from "./inference.ts";
 import { KeyDistribution } from "./key-distribution.ts";
+import { offerOf } from "./offers.ts";
 import { GOAL, recommend } from "./recommendation.ts";
 import type { Outcome, Simulation } from "./result.ts";
 import { type Start, startFrom } from "./start.ts";
@@ -20,6 +21,8 @@ export interface SimulationRequest {
   /** Each is `option=value,value`. Several multiply. */
   readonly sweeps?: readonly string[];
   readonly start?: { readonly tree: Tree; readonly history?: readonly HistoryEvent[] };
+  /** Without a tree: the engine to recommend for. */
+  readonly engine?: string;
   /** Where the simulated clock starts. Absent: at the tree's latest activity, or on a fixed date. */
   readonly now?: number;
   readonly trace?: boolean;
@@ -30,8 +33,7 @@ export interface SimulationRequest {
 /** A simulation whose trials have yet to be run, in any order. */
 export interface Experiment {
   readonly trials: readonly Trial[];
-  /** Flags that no candidate reads. */
-  readonly idleFlags: readonly string[];
+  readonly warnings: readonly string[];
   conclude(outcomes: readonly Outcome[]): Simulation;
 }
 
@@ -59,19 +61,39 @@ function notesOnBundles(outcomes: readonly Outcome[]): string[] {
   ];
 }
 
+function warningsOnLength({ flushes, interval, ttl }: Workload): string[] {
+  const seconds = flushes * interval;
+  if (!Number.isFinite(ttl) || seconds > ttl) return [];
+  return [
+    `The run spans ${showDuration(Math.ceil(seconds))}, so none of its rows reaches the TTL of ${showDuration(ttl)}. To compare expiry, simulate with --duration ${showDuration(2 * ttl).replaceAll(" ", "")} or more.`,
+  ];
+}
+
 export function prepare(request: SimulationRequest): Experiment {
   const { flags, strategies = [], trace = false, exact = false } = request;
   const sweeps = parseSweeps(request.sweeps ?? []);
   const tree = request.start?.tree;
   const settings = new Settings(flags, 0, tree ? inferWorkload(tree, request.start?.history ?? []) : {});
-  const workload = readWorkload(settings, allWorkByTime(strategies, sweeps));
+  const offer = offerOf(tree, request.engine);
+  const workload = readWorkload(settings, offer?.layout === "windows" || allWorkByTime(strategies, sweeps));
   const parameters = Object.entries(settings.used()).map(([name, { value, source }]) => ({ name, value, source }));
   const goal = settings.get(GOAL);
   const distribution = new KeyDistribution(workload);
   const start = startFrom(tree, workload, distribution, request.now);
-  const candidates = candidatesFor({ flags, names: strategies, sweeps, tree }, workload);
+  const candidates = candidatesFor({ flags, names: strategies, sweeps, tree, offer }, workload);
   const isRead = (name: string): boolean =>
     parameters.some((parameter) => parameter.name === name) || candidates.some(({ strategy }) => takes(strategy, name));
+  const idleFlags = Object.keys(flags).filter(
+    (name) => !isRead(name) && [...STRATEGIES, ...BASELINES].some((strategy) => takes(strategy, name)),
+  );
+  const advise = (outcomes: readonly Outcome[]): Simulation["recommendation"] => {
+    const recommendation = recommend(outcomes, goal, offer);
+    const best = candidates.find(({ label }) => label === recommendation.label);
+    if (!offer || !best) return recommendation;
+    const lines = offer.linesFor(best, tree);
+    if (lines.length > 0) return { ...recommendation, setting: { place: offer.place, lines } };
+    return { ...recommendation, reason: `${recommendation.reason} No setting has to change.` };
+  };
   return {
     trials: candidates.map(({ strategy, ...candidate }) => ({
       candidate,
@@ -80,9 +102,10 @@ export function prepare(request: SimulationRequest): Experiment {
       start,
       detail: { trace, exact },
     })),
-    idleFlags: Object.keys(flags).filter(
-      (name) => !isRead(name) && [...STRATEGIES, ...BASELINES].some((strategy) => takes(strategy, name)),
-    ),
+    warnings: [
+      ...idleFlags.map((name) => `--${name} has no effect: no simulated strategy has it.`),
+      ...warningsOnLength(workload),
+    ],
     conclude: (outcomes: readonly Outcome[]): Simulation => ({
       start: tree && {
         engine: tree.engine,
@@ -93,7 +116,7 @@ export function prepare(request: SimulationRequest): Experiment {
       },
       workload: parameters,
       outcomes,
-      recommendation: recommend(outcomes, goal),
+      recommendation: advise(outcomes),
       notes: [...notesOnStart(start, workload), ...notesOnBundles(outcomes), ...outcomes.flatMap(notesOn)],
     }),
   };
@@ -101,6 +124,7 @@ export function prepare(request: SimulationRequest): Experiment {
 
 /** Runs each strategy on the same writes. The same request always gives the same result. */
 export function simulate(request: SimulationRequest): Simulation {
-  const { trials, conclude } = prepare(request);
-  return conclude(trials.map(runTrial));
+  const { trials, warnings, conclude } = prepare(request);
+  const simulation = conclude(trials.map(runTrial));
+  return { ...simulation, notes: [...simulation.notes, ...warnings] };
 }

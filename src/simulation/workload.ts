@@ -44,7 +44,10 @@ function count(least: number, most?: number): ValueType<number> {
   return { ...type, parse: (text: string): number | undefined => type.parse(digits(text)), show: showCount };
 }
 
-const FLUSHES = option("flushes", "memtables to write", count(1, 10_000_000), 1000);
+const MOST_FLUSHES = 10_000_000;
+const FLUSHES = option("flushes", "memtables to write", count(1, MOST_FLUSHES), 1000);
+const RUN_LENGTH = option("duration", "time to simulate, instead of --flushes", SPAN, undefined);
+const WRITE_RATE = option("write-rate", "bytes written per second, instead of --flush-interval", RATE, undefined);
 const FLUSH_SIZE = option("flush-size", "bytes of rows in one memtable", POSITIVE_SIZE, 64 * MIB);
 const INTERVAL = option(
   "flush-interval",
@@ -70,8 +73,10 @@ const SEED = option("seed", "seed of the random choices", integer(0, 2 ** 32 - 1
 export const WORKLOAD_OPTIONS: readonly OptionSpec[] = [
   KIND,
   FLUSHES,
+  RUN_LENGTH,
   FLUSH_SIZE,
   INTERVAL,
+  WRITE_RATE,
   JITTER,
   ROW_SIZE,
   KEYS,
@@ -131,6 +136,33 @@ function refuseUnused(settings: Settings, kind: string): void {
     );
 }
 
+/** How much is written, and how fast. */
+function readPace(settings: Settings, usualInterval: number): Pick<Workload, "flushes" | "flushBytes" | "interval"> {
+  for (const [one, other] of [
+    [RUN_LENGTH, FLUSHES],
+    [WRITE_RATE, INTERVAL],
+  ]) {
+    if (one.name in settings.flags && other.name in settings.flags)
+      throw usage(
+        `--${one.name} and --${other.name} cannot both be given`,
+        "Each follows from the other: leave one out.",
+      );
+  }
+  const seconds = settings.get(RUN_LENGTH);
+  const counted = seconds === undefined ? settings.get(FLUSHES) : undefined;
+  const flushBytes = settings.get(FLUSH_SIZE);
+  const rate = settings.get(WRITE_RATE);
+  const given = rate ? flushBytes / rate : settings.get({ ...INTERVAL, fallback: usualInterval });
+  const interval = Math.max(SHORTEST_INTERVAL, given ?? usualInterval);
+  const flushes = counted ?? Math.max(1, Math.ceil((seconds ?? 0) / interval));
+  if (flushes > MOST_FLUSHES)
+    throw usage(
+      `the run would take over ${showCount(MOST_FLUSHES)} flushes`,
+      "Lower --duration, or raise --flush-size.",
+    );
+  return { flushes, flushBytes, interval };
+}
+
 /**
  * Reads only the options that bear on the workload, so `settings.used()` describes it afterwards.
  * `byTime`: every strategy to be compared works along the time axis.
@@ -140,9 +172,7 @@ export function readWorkload(settings: Settings, byTime: boolean): Workload {
   const kind = withDefault(KIND, impliedKind(settings, byTime));
   const series = kind === "time-series";
   const overwrites = kind === "uniform" || kind === "skewed";
-  const flushes = settings.get(FLUSHES);
-  const flushBytes = settings.get(FLUSH_SIZE);
-  const interval = Math.max(SHORTEST_INTERVAL, withDefault(INTERVAL, series ? 300 : 16));
+  const { flushes, flushBytes, interval } = readPace(settings, series ? 300 : 16);
   const rowBytes = withDefault(ROW_SIZE, Math.min(ROW_SIZE.fallback, flushBytes));
   if (rowBytes > flushBytes) throw usage("a row is larger than a flush", "Lower --row-size, or raise --flush-size.");
   if (flushes * interval > LONGEST)

@@ -15,6 +15,7 @@ export const command: Command = {
   examples: [
     ["lsmctl simulate --workload skewed --deletes 10%", "Overwrites of popular keys"],
     ["lsmctl simulate --workload time-series --late 5% --ttl 2d", "Metrics with late data"],
+    ["lsmctl simulate --engine cassandra --write-rate 2MB --duration 1d", "Only what one engine can be set to"],
     ["lsmctl simulate /data/db --bandwidth 50MB", "Go on from a real directory"],
     ["lsmctl simulate --workload time-series --sweep trigger-file-num=2,4,8", "Compare settings"],
   ],

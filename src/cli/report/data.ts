@@ -74,6 +74,7 @@ export interface CurveData {
 
 export interface SimulationData {
   readonly advice: string;
+  readonly setting?: { readonly place: string; readonly lines: readonly string[] };
   readonly workload: readonly Fact[];
   readonly headings: readonly string[];
   /** For each strategy: its label, then its figures. */

@@ -20,9 +20,10 @@ const CURVES: readonly [title: string, measure: keyof Sample][] = [
 ];
 
 function dataOf({ outcomes, recommendation, workload, notes }: Simulation): SimulationData {
-  const { label, reason } = recommendation;
+  const { label, reason, setting } = recommendation;
   return {
     advice: printable([label ? `Recommended: ${label}.` : "", reason, ...notes].join(" ").trim()),
+    setting: setting && { place: setting.place, lines: setting.lines.map(printable) },
     workload: workload.map(({ name, value, source }) => [name, printable(`${value} (${source})`)]),
     headings: ["Strategy", "Write amp.", "Read amp.", "Space amp.", "Peak disk", "Files", "Stalled"],
     rows: outcomes.map((outcome) => [

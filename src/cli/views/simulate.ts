@@ -1,7 +1,19 @@
 import { counted, showCount, showDuration, showSize } from "../../model/units.ts";
 import { stalledShare } from "../../simulation/recommendation.ts";
 import type { Outcome, Parameter, Simulation } from "../../simulation/result.ts";
-import { type Block, bold, type ColumnOf, dim, indented, labelled, line, sections, table } from "../terminal/blocks.ts";
+import {
+  type Block,
+  bold,
+  type ColumnOf,
+  dim,
+  indented,
+  labelled,
+  line,
+  sections,
+  styled,
+  table,
+  verbatim,
+} from "../terminal/blocks.ts";
 import { firstOf } from "./lists.ts";
 
 const MOST_TRACED = 60;
@@ -75,12 +87,15 @@ function viewTrace({ label, trace }: Outcome, all: boolean): Block[] {
 }
 
 export function viewSimulation(simulation: Simulation, all: boolean): Block[] {
-  const { label, reason } = simulation.recommendation;
+  const { label, reason, setting } = simulation.recommendation;
   return sections([
     viewWorkload(simulation),
     viewOutcomes(simulation),
     ...simulation.outcomes.map((outcome) => viewTrace(outcome, all)),
     simulation.notes.map((note) => line(note)),
     [line(bold(label ? `Recommended: ${label}.` : "No recommendation."), ` ${reason}`)],
+    setting
+      ? [line(`To set it, ${setting.place}:`), indented(setting.lines.map((text) => verbatim(styled("cyan", text))))]
+      : [],
   ]);
 }

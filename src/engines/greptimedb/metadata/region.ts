@@ -12,6 +12,7 @@ import { type Location, locate, siblingFolder, splitRegionId } from "./location.
 import { type Manifest, readManifest } from "./manifest.ts";
 import { type Schema, schemaOf } from "./region-state.ts";
 import type { SharedMetadata } from "./shared-metadata.ts";
+import { sqlNameOf } from "./sql.ts";
 import { mergeModeOf, type OptionSources, storedOptions } from "./table-options.ts";
 
 /** A region's folder and everything read from it. */
@@ -146,6 +147,7 @@ export async function toTree(region: Region, footers: Footers, settings: Setting
   return {
     engine: "greptimedb",
     name: nameOf(region),
+    sqlName: region.table && sqlNameOf(region.table),
     path: region.path,
     layout: "windows",
     strategy: "twcs",
