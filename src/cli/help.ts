@@ -69,7 +69,9 @@ export function programHelp(): Block[] {
 export function unknownCommand(word: string): Failure {
   const names = COMMANDS.map(({ name }) => name);
   if (word.startsWith("-")) return usage(`a command has to come before ${word}`, "Run `lsmctl --help` to see them.");
-  const [near = names.find((name) => name.startsWith(word.slice(0, 5).toLowerCase()))] = nearNames(word, names);
+  const begun = names.filter((name) => name.startsWith(word.slice(0, 5).toLowerCase()));
+  const alike = (begun.length > 0 ? begun : names).filter((name) => Math.abs(name.length - word.length) <= 2);
+  const near = nearNames(word, alike).at(0) ?? begun.at(0);
   // A guess must not lead anyone to rewrite a directory.
   const guess = near === "compact" ? "plan, which shows what a compaction would do" : near;
   if (word && guess) return usage(`there is no command "${word}"`, `Did you mean ${guess}?`);

@@ -2,7 +2,7 @@ import type { Failure } from "../model/errors.ts";
 import type { OptionSpec } from "../model/options.ts";
 import type { HeldBack, Proposal, Refusal, Task } from "../model/plan.ts";
 import type { Settings } from "../model/settings.ts";
-import type { HistoryEvent, Tree } from "../model/tree.ts";
+import type { HistoryEvent, SstFile, Tree } from "../model/tree.ts";
 import type { Workspace } from "../runtime/jobs.ts";
 import type { LockRequest } from "../storage/locks.ts";
 import type { Store } from "../storage/store.ts";
@@ -86,6 +86,14 @@ export interface Verdict extends Partial<LiveRows> {
   readonly notes?: readonly string[];
 }
 
+/** What a sample shows of some files that are to be merged. */
+export interface Waste {
+  /** The share of their rows' bytes that goes: overwritten and deleted rows, tombstones, and what compression saves. */
+  readonly deadShare: number;
+  /** What a file takes however few rows it has. */
+  readonly bytesPerFile: number;
+}
+
 /** Reads one tree in full, without a lock. */
 export interface Reader {
   /** Throws at the first fault. Absent where rows cannot be decoded. */
@@ -125,6 +133,8 @@ export interface Engine<T extends Tree = Tree> {
   obstacleToDrop?(tree: T, id: string, settings: Settings): Promise<Failure | undefined>;
   /** Fills in `tombstones` where `load` would have to open every file for them. */
   countTombstones?(tree: T): Promise<T>;
+  /** Reads a bounded number of keys of these merges' inputs, in this thread. Undefined if it cannot tell which are dead. */
+  sampleWaste?(tree: T, merges: readonly (readonly SstFile[])[], settings: Settings): Promise<Waste | undefined>;
   /** The one way to say no. It grows or refuses tasks until no row can be lost or brought back. */
   admit(tree: T, request: Request, settings: Settings): Promise<Admission>;
   /** The engine's own shell command for a task, safely quoted. */

@@ -44,3 +44,21 @@ export function firstWhere(length: number, holds: (index: number) => boolean): n
   }
   return low;
 }
+
+/** The items at `count` evenly spaced points along their weights, each with how far into it the point lies. */
+export function evenPicks<T>(
+  items: readonly T[],
+  weightOf: (item: T) => number,
+  count: number,
+): { item: T; fraction: number }[] {
+  const step = sumOf(items, weightOf) / count;
+  const picks: { item: T; fraction: number }[] = [];
+  let start = 0;
+  for (const item of items) {
+    const weight = weightOf(item);
+    for (let at = (picks.length + 0.5) * step; at < start + weight; at = (picks.length + 0.5) * step)
+      picks.push({ item, fraction: (at - start) / weight });
+    start += weight;
+  }
+  return picks;
+}

@@ -68,28 +68,32 @@ async function measure(
   return measureUsage(paths, standings);
 }
 
+/** The account of the paths in which `found` was found. */
+export async function accountOf(call: Call, { trees, broken }: Discovery): Promise<Account> {
+  const { diagnostics, all } = call;
+  const paths = await pathsOf(call);
+  const found = [...trees, ...broken];
+  const { usage, hardLinkedBytes, outside, failures } = await measure(call, found, await standingsOf(trees, call));
+  for (const failure of failures) diagnostics.fail(failure);
+  if (outside.length > 0)
+    diagnostics.warn(
+      `Links or trees lead to ${namesOf(outside, all)}, which is counted only if it is given as a path too.`,
+    );
+  return {
+    trees: found.map(identityOf),
+    usage,
+    totalBytes: totalBytes(usage),
+    hardLinkedBytes,
+    freeBytes: paths.reduce((least, path) => Math.min(least, realDisk.freeBytes(path)), Number.POSITIVE_INFINITY),
+  };
+}
+
 export const DU = {
   options: [],
   async run(call: Call): Promise<Account> {
-    const { diagnostics, all } = call;
-    const paths = await pathsOf(call);
-    const absent = paths.find((path) => !exists(path));
+    const absent = (await pathsOf(call)).find((path) => !exists(path));
     if (absent !== undefined) throw refused(`${absent}: no such file or directory`, "Check the path.");
-    const { trees, broken } = await treesBelow(call);
-    const found = [...trees, ...broken];
-    const { usage, hardLinkedBytes, outside, failures } = await measure(call, found, await standingsOf(trees, call));
-    for (const failure of failures) diagnostics.fail(failure);
-    if (outside.length > 0)
-      diagnostics.warn(
-        `Links or trees lead to ${namesOf(outside, all)}, which is counted only if it is given as a path too.`,
-      );
-    return {
-      trees: found.map(identityOf),
-      usage,
-      totalBytes: totalBytes(usage),
-      hardLinkedBytes,
-      freeBytes: paths.reduce((least, path) => Math.min(least, realDisk.freeBytes(path)), Number.POSITIVE_INFINITY),
-    };
+    return accountOf(call, await treesBelow(call));
   },
   json: (account: Account): Account => account,
 } satisfies Operation<Account, Account>;

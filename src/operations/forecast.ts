@@ -1,5 +1,6 @@
 // What `plan` says of one tree, and its JSON.
 
+import type { Gain, MajorGain } from "../compaction/gain.ts";
 import type { PlannedTask, TreePlan } from "../compaction/planner.ts";
 import type { Fit } from "../compaction/space.ts";
 import { sumOf } from "../model/collections.ts";
@@ -20,6 +21,9 @@ export interface Forecast {
   /** Absent with `planOnly`. */
   readonly fit?: Fit;
   readonly onlineCommand?: string;
+  /** Of the tasks, without the orphans. */
+  readonly gain: Gain;
+  readonly major?: MajorGain;
 }
 
 /** Batches of the engine's own commands. Those of one batch may run at the same time. */
@@ -40,6 +44,10 @@ export function costOf(forecasts: readonly Forecast[]): Cost {
     bytesFreed: sumOf(tasks, (task) => task.bytesFreed) + sumOf(forecasts, ({ orphans }) => totalBytes(orphans)),
     peakBytes: tasks.reduce((peak, task) => Math.max(peak, task.peakBytes), 0),
   };
+}
+
+export function likelyFreed(forecasts: readonly Forecast[]): number {
+  return sumOf(forecasts, ({ gain, orphans }) => gain.bytes + totalBytes(orphans));
 }
 
 export function taskJson(task: PlannedTask): TaskSummary {
@@ -77,6 +85,9 @@ export function forecastJson(forecast: Forecast): PlannedTree {
     strategy: plan.strategy.name,
     tasks: plan.tasks.map(taskJson),
     ...costOf([forecast]),
+    bytesFreedLikely: likelyFreed([forecast]),
+    estimatedFrom: forecast.gain.basis,
+    major: forecast.major,
     fits: fit?.fits,
     shortBytes: fit && Math.max(0, fit.neededBytes - fit.freeBytes),
     before,

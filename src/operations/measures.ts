@@ -23,6 +23,11 @@ export function stallRatioOf({ stalls }: TreeStats): number | undefined {
   return stalls.length > 0 ? Math.max(...stalls.map(fullnessOf)) : undefined;
 }
 
+/** Whether the tree seems to waste space, and no sample has confirmed it. */
+export function isGuess({ basis, spaceAmplification }: TreeStats): boolean {
+  return basis === "metadata" && spaceAmplification >= 1.05;
+}
+
 function figure(
   name: keyof Figures & keyof TreeStats,
   meaning: string,

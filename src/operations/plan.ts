@@ -1,3 +1,4 @@
+import { likelyGain, majorGain, worthSampling } from "../compaction/gain.ts";
 import { REMOVE_ORPHANS } from "../compaction/options.ts";
 import { pictureAfter, pictureOf, planTree, type TreePlan } from "../compaction/planner.ts";
 import { fitOf } from "../compaction/space.ts";
@@ -29,7 +30,7 @@ export interface Plans {
 const OUT = withShort("o", option("out", "save the plan for `compact --plan`", named("file"), undefined));
 const LIST_ORPHANS = { ...REMOVE_ORPHANS, description: "also list data files that no manifest references" };
 
-async function forecastOf(plan: TreePlan, { settings }: Call): Promise<Forecast> {
+async function forecastOf(plan: TreePlan, { settings }: Call, samples: boolean): Promise<Forecast> {
   const before = pictureOf(plan.tree, plan.strategy, settings).shape;
   const after = plan.tasks.length > 0 ? pictureAfter(plan).shape : before;
   const engine = findEngine(plan.tree.engine);
@@ -37,7 +38,9 @@ async function forecastOf(plan: TreePlan, { settings }: Call): Promise<Forecast>
   const orphans = settings.get(REMOVE_ORPHANS) ? (plan.tree.unreferenced ?? []) : [];
   const fit = planOnly ? undefined : await fitOf(plan, realDisk.freeBytes(plan.tree.path) + totalBytes(orphans));
   const onlineCommand = plan.tasks.length > 0 ? engine.onlineCommand?.(plan.tree, plan, settings) : undefined;
-  return { plan, before, after, planOnly, orphans, fit, onlineCommand };
+  const gain = await likelyGain(plan, samples);
+  const major = samples ? await majorGain(plan, gain.bytes, after.files) : undefined;
+  return { plan, before, after, planOnly, orphans, fit, onlineCommand, gain, major };
 }
 
 /** The engines' own commands in batches, for engines that limit how many tasks may run at once. */
@@ -69,8 +72,9 @@ export async function planTrees(
     planTree(tree, call.settings, call.settings.get(STRATEGY)),
 ): Promise<Plans> {
   const firstToList = new Map<string, Tree>();
+  const samples = worthSampling(trees);
   const forecasts = await call.diagnostics.eachTree(trees, async (tree) =>
-    forecastOf(pricedOnce(await planOf(tree), firstToList), call),
+    forecastOf(pricedOnce(await planOf(tree), firstToList), call, samples(tree)),
   );
   const savedAs = call.settings.get(OUT);
   if (savedAs !== undefined && forecasts.length > 0) {

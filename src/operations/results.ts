@@ -157,6 +157,12 @@ type Shape = Size & {
 export interface PlannedTree extends NamedTree, Cost {
   readonly strategy: string;
   readonly tasks: readonly TaskSummary[];
+  /** An estimate, never below `bytesFreed`. */
+  readonly bytesFreedLikely: number;
+  /** From metadata, the estimate leaves out overwritten rows. */
+  readonly estimatedFrom: "sample" | "metadata";
+  /** What the strategy `major` would do, where that is much more. */
+  readonly major?: { readonly bytesRead: number; readonly bytesFreedLikely: number; readonly filesAfter: number };
   /** Whether the disk has room for every task even if no merge frees a byte. Absent where lsmctl only plans. */
   readonly fits?: boolean;
   /** How much more free space would make that so. */
@@ -275,6 +281,8 @@ export type Figures = Shape & {
 };
 
 export interface MeasuredTree extends NamedTree, Figures {
+  /** How `spaceAmplification` was found. From metadata, it takes all overlap for overwrites. */
+  readonly estimatedFrom: "sample" | "metadata";
   readonly strategy: string;
   readonly triggers: readonly Gauge[];
   readonly stalls: readonly Gauge[];

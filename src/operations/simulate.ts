@@ -42,7 +42,7 @@ const EXACT = option("exact", "show the strategies every file of a large tree, h
 /** The largest of the trees that the paths name. */
 async function startOf(call: Call): Promise<SimulationRequest["start"]> {
   if (call.paths.length === 0) {
-    if (choosesTrees(call)) throw usage("--tree or --exclude needs a path to start from", "Give one, such as `.`.");
+    if (choosesTrees(call)) throw usage("--exclude or --tree needs a path to start from", "Give one, such as `.`.");
     return undefined;
   }
   const { trees, broken } = await findTrees(call);

@@ -1,3 +1,4 @@
+import { worthSampling } from "../compaction/gain.ts";
 import { planTree, withTombstones } from "../compaction/planner.ts";
 import { statsOf, type TreeStats, worstFirst } from "../compaction/stats.ts";
 import { choice, option } from "../model/options.ts";
@@ -47,13 +48,14 @@ function orderBy(key: string): (a: TreeStats, b: TreeStats) => number {
 }
 
 /** The figures of each chosen tree, worst first. One whose metadata shows damage has them too, and counts as failed. */
-export async function loadStats(call: Call): Promise<TreeStats[]> {
+export async function loadStats(call: Call, sampled: "all" | "largest" | "none"): Promise<TreeStats[]> {
   const { settings, diagnostics } = call;
   const trees = await loadTrees(call);
   warnOfIdleFlags(trees, call);
+  const samples = sampled === "largest" ? worthSampling(trees) : (): boolean => sampled === "all";
   const stats = await diagnostics.eachTree(trees, async (loaded) => {
     const tree = loaded.missing?.length ? loaded : await withTombstones(loaded);
-    const figures = statsOf(await planTree(tree, settings, settings.get(STRATEGY)));
+    const figures = await statsOf(await planTree(tree, settings, settings.get(STRATEGY)), samples(loaded));
     if (figures.damage) diagnostics.fail(figures.damage, tree);
     return figures;
   });
@@ -62,14 +64,14 @@ export async function loadStats(call: Call): Promise<TreeStats[]> {
 
 function treeJson(stats: TreeStats): MeasuredTree {
   const figures = Object.fromEntries(MEASURES.map((measure) => [measure.name, measure.of(stats) ?? null])) as Figures;
-  const { tree, strategy, triggers, stalls } = stats;
-  return { ...identityOf(tree), strategy, ...figures, triggers, stalls };
+  const { tree, strategy, triggers, stalls, basis } = stats;
+  return { ...identityOf(tree), strategy, ...figures, estimatedFrom: basis, triggers, stalls };
 }
 
 export const STATS = {
   options: [SORT],
   async run(call: Call): Promise<TreeStats[]> {
-    const trees = await loadStats(call);
+    const trees = await loadStats(call, "largest");
     for (const { tree, pendingTasks } of trees) {
       for (const note of notesOn(tree, pendingTasks === 0)) call.diagnostics.warn(note, tree);
     }

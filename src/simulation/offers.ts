@@ -10,7 +10,7 @@ type Values = readonly (readonly [name: string, value: string])[];
 export interface Offer {
   readonly title: string;
   readonly layout: Layout;
-  /** The strategies that it can be set to. The first is its default. */
+  /** The strategies that it can be set to. */
   readonly strategies: readonly string[];
   /** Where the lines go. */
   readonly place: string;
@@ -62,7 +62,6 @@ function cqlLines(candidate: Candidate, tree?: Tree): string[] {
   if (!(candidate.name in CQL_CLASSES)) return [];
   const [name, taken] = CQL_CLASSES[candidate.name];
   const isTaken = ([option]: Values[number]): boolean => taken.test(option) || TOMBSTONE_OPTION.test(option);
-  if (tree?.strategy === candidate.name && !valuesOf(candidate).some(isTaken)) return [];
   const spelled = ([option, value]: Values[number]): string => {
     if (option === "scaling-parameters") return candidate.flags[option] ?? candidate.stored[option].value;
     if (option === "target-sstable-size") return `${value}B`;
@@ -100,7 +99,6 @@ function optionsFileLines(candidate: Candidate, tree?: Tree): string[] {
   const own = assignments(
     (option) => FAMILY_OPTION.test(option) || ROCKSDB_OPTION.test(option) || (option === "ttl" && name === "fifo"),
   );
-  if (tree?.strategy === name && own.length + nested.length === 0) return [];
   return [
     `[CFOptions "${tree?.levelFacts?.family ?? "default"}"]`,
     `compaction_style=kCompactionStyle${STYLES[name]}`,
@@ -114,18 +112,17 @@ function tikvLines(candidate: Candidate, tree?: Tree): string[] {
   const own = valuesOf(candidate)
     .filter(([name]) => FAMILY_OPTION.test(name))
     .map(([name, value]) => `${name} = ${/^[\d.]+$/.test(value) ? value : `"${value}"`}`);
-  if (tree?.strategy === candidate.name && own.length === 0) return [];
   const section = `[${tree?.name.startsWith("raft/") ? "raftdb" : "rocksdb"}.${tree?.levelFacts?.family ?? "default"}cf]`;
   return [section, `compaction-style = "${STYLES[candidate.name].toLowerCase()}"`, ...own];
 }
 
 const STARROCKS_OPTION = /^(size-tiered-.*|(min|max)-.*-singleton-deltas|base-cumulative-delta-ratio)$/;
 
-function starrocksLines(candidate: Candidate, tree?: Tree): string[] {
+function starrocksLines(candidate: Candidate): string[] {
   const own = valuesOf(candidate)
     .filter(([name]) => STARROCKS_OPTION.test(name))
     .map(([name, value]) => `${snakeCase(name)} = ${value}`);
-  if (tree?.strategy === candidate.name) return own;
+  if (candidate.name === "primary-key") return own;
   return [`enable_size_tiered_compaction_strategy = ${candidate.name === "size-tiered"}`, ...own];
 }
 

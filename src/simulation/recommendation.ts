@@ -56,7 +56,7 @@ export function recommend(all: readonly Outcome[], goal: Goal, offer?: Offer): S
     lagging.length === safe.length && "No candidate keeps up with this load, so the disk is the limit.",
     stalling.length > 0 && `Ruled out for stalling writes or falling behind: ${labels(stalling)}.`,
     lossy.length > 0 && `Ruled out for dropping live rows: ${labels(lossy)}.`,
-    foreign.length > 0 && `For comparison only, since ${offer?.title} cannot be set to them: ${labels(foreign)}.`,
+    foreign.length > 0 && `Ruled out because ${offer?.title} lacks them: ${labels(foreign)}.`,
   ];
   return { label: best.label, reason: sentences.filter(Boolean).join(" ") };
 }

@@ -85,7 +85,7 @@ export interface Simulation {
     /** Absent if every strategy loses rows, or the engine has none of them. */
     readonly label?: string;
     readonly reason: string;
-    /** The statement or the lines of configuration that set it. Absent if no engine is known, or nothing has to change. */
+    /** The statement or the lines of configuration that set it. Absent if no engine is known, or it has no choice to make. */
     readonly setting?: { readonly place: string; readonly lines: readonly string[] };
   };
   readonly notes: readonly string[];

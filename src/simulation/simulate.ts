@@ -92,7 +92,7 @@ export function prepare(request: SimulationRequest): Experiment {
     if (!offer || !best) return recommendation;
     const lines = offer.linesFor(best, tree);
     if (lines.length > 0) return { ...recommendation, setting: { place: offer.place, lines } };
-    return { ...recommendation, reason: `${recommendation.reason} No setting has to change.` };
+    return { ...recommendation, reason: `${recommendation.reason} It needs no setting; --sweep compares its options.` };
   };
   return {
     trials: candidates.map(({ strategy, ...candidate }) => ({

@@ -72,7 +72,9 @@ describe("--out", () => {
 describe("a flag that nothing reads", () => {
   it("is a warning in stats and simulate too", async () => {
     expect((await run(["stats", fixture("leveldb"), "--window", "1h"])).stderr).toContain("--window has no effect");
-    const { warnings } = await json(..."simulate -s stcs --flushes 9 --ttl 1h --min-threshold 3 --fanout 3".split(" "));
+    const { warnings } = await json(
+      ..."simulate -s stcs --flushes 9 --flush-interval 1h --ttl 1h --min-threshold 3 --fanout 3".split(" "),
+    );
     expect(warnings).toEqual([{ message: expect.stringContaining("--fanout has no effect") }]);
   });
 });

@@ -14,7 +14,7 @@ const names = COMMANDS.map(({ name }) => name);
 describe("wrong usage", () => {
   it.each([
     [["plna"], "Did you mean plan?"],
-    [["compaction"], "Did you mean compact?"],
+    [["compaction"], "Did you mean plan,"],
     [["simulate", "--tree", "t"], "--tree needs a path"],
     [["constructor"], 'there is no command "constructor"'],
     [["--json", "plan"], "a command has to come before --json"],
@@ -77,8 +77,8 @@ describe("help", () => {
       expect(known).toEqual(expect.arrayContaining(example.match(/--[\w-]+/g) ?? []));
   });
 
-  it("explains every option of every strategy and engine, and names each under plan", async () => {
-    const index = (await run(["plan", "--help"])).stdout;
+  it("explains every option of every strategy and engine, and names each under plan --help --all", async () => {
+    const index = (await run(["plan", "--help", "--all"])).stdout;
     for (const { name, options } of [...STRATEGIES, ...ENGINES]) {
       const page = (await run(["help", name])).stdout;
       for (const spec of options) {
@@ -118,7 +118,7 @@ describe("paths", () => {
     expect(await treesOf(listing, "--tree", "a.b", "--tree", "(c)")).toEqual(["(c)", "a.b"]);
     expect(await treesOf(listing, "--tree", "a?b")).toEqual(["a.b", "aXb"]);
     expect(await treesOf(listing, "--tree", "a*c")).toEqual(["a/b/c"]);
-    expect(await run(["inspect", listing, "--tree", "b"])).toMatchObject({
+    expect(await run(["inspect", listing, "--tree", "z"])).toMatchObject({
       status: 1,
       stderr: expect.stringContaining("There are: (c), a.b, a/b/c, aXb."),
     });

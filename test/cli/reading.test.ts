@@ -71,11 +71,12 @@ describe("transcripts", () => {
       "
                                   READ  SPACE
       TREE   FILES    SIZE  RUNS   AMP    AMP  TASKS  PENDING   ROWS
-      files      4  16 MiB     2     2    1.1      1    8 MiB  1,600
+      files      4  16 MiB     2     2   1.1?      1    8 MiB  1,600
 
       1 tree, 4 files, 16 MiB. Pending: 1 task, 8 MiB. Reclaimable: 0 B.
-      READ AMP is the most files that cover one point. SPACE AMP is an upper bound,
-      from overlap.
+      READ AMP is the most files that cover one point. SPACE AMP is the size over what
+      a full merge would likely leave. With ? no keys were sampled, and all overlap
+      counts as overwrites.
       "
     `);
   });
@@ -183,7 +184,7 @@ describe("check", () => {
     ['{"max-runs": -1}', "invalid value"],
     ['{"max-runs": 1, "maxRuns": 9}', "given twice"],
     ["[]", "not a JSON object"],
-    ["{", "not JSON"],
+    ["{", "the JSON breaks off"],
     ["{}", "no limit"],
   ])("refuses the limits %s", async (text, message) => {
     expect(await run(["check", FOUR, "--limits", savedAs("limits.json", text)])).toMatchObject({

@@ -142,13 +142,22 @@ it("starts threads under --input-type, prints nothing, and lets the process end"
 });
 
 it.each([
-  ["command", `process.argv = ["", "", "plan", path]; require(${JSON.stringify(BIN)})`],
-  ["library", `import("lsmctl").then(async ({ open, plan }) => plan(await open(path)))`],
-])("plans through the %s without a thread or a native module", (_, use) => {
-  const script = `const path = ${JSON.stringify(realpathSync(fixture("rocksdb/universal")))};
-    process.on("worker", () => console.error("a thread"));
-    process.on("exit", () => console.error(Object.keys(require.cache).filter((name) => /\\.node$|zstd|snappy/.test(name))));
-    ${use}`;
-  const ran = spawnSync(process.execPath, ["-e", script], { cwd: fixture(".."), encoding: "utf8" });
-  expect(ran).toMatchObject({ status: 0, stderr: "[]\n" });
+  [
+    "command",
+    `process.argv = ["", "", "plan", path, "--level0-file-num-compaction-trigger", trigger]; require(${JSON.stringify(BIN)})`,
+  ],
+  [
+    "library",
+    `import("lsmctl").then(async ({ open, plan }) => plan(await open(path), { level0FileNumCompactionTrigger: trigger }))`,
+  ],
+])("plans through the %s without a thread, and without a native module unless it samples a merge", (_, use) => {
+  const planned = (trigger: number) => {
+    const script = `const path = ${JSON.stringify(realpathSync(fixture("rocksdb/universal")))}, trigger = "${trigger}";
+      process.on("worker", () => console.error("a thread"));
+      process.on("exit", () => console.error(Object.keys(require.cache).filter((name) => /\\.node$|zstd|snappy/.test(name))));
+      ${use}`;
+    return spawnSync(process.execPath, ["-e", script], { cwd: fixture(".."), encoding: "utf8" });
+  };
+  expect(planned(19)).toMatchObject({ status: 0, stderr: "[]\n" });
+  expect(planned(4)).toMatchObject({ status: 0, stderr: expect.not.stringContaining("a thread") });
 });

@@ -1,11 +1,11 @@
-import { existsSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type Browser, chromium, type Locator, type Page } from "playwright-core";
 import { afterAll, afterEach, beforeAll, expect, it } from "vitest";
 import { saved } from "../listing/support.ts";
 import { lsmctlJson } from "../support/cli.ts";
-import { fixture, temporaryDirectory } from "../support/files.ts";
+import { copyOf, fixture, temporaryDirectory } from "../support/files.ts";
 
 const NAMES = ["chromium", "chromium-browser", "google-chrome"];
 const executablePath =
@@ -153,4 +153,13 @@ it("filters and sorts 2,000 trees, and fits a phone", async () => {
   await expect.poll(() => page.locator("h2").innerText()).toMatch(/^t1234/);
   await page.setViewportSize({ width: 390, height: 800 });
   expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(390);
+});
+
+it("opens on what needs attention, and draws a missing file in a colour of its own", async () => {
+  const path = copyOf(fixture("rocksdb/leveled"));
+  rmSync(join(path, "000019.sst"));
+  const page = await open(path);
+  expect(await page.locator("section").first().innerText()).toMatch(/^Needs attention\s+default: .*000019 is missing/);
+  expect((await paint(chart(page, "Now"), "missing")).pixels).toBeGreaterThan(100);
+  expect(await page.getByRole("region", { name: "Disk" }).innerText()).toContain("live");
 });

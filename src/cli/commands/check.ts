@@ -37,7 +37,8 @@ export const command: Command = {
     const limits = limitsOf(call.settings.over(file === undefined ? {} : readLimits(file)));
     if (limits.length === 0)
       throw usage("no limit was given", "Give one, such as --max-runs 4; `lsmctl check --help` lists them.");
-    const trees = (await loadStats(call)).map((stats) => check(stats, limits, call));
+    const sampled = limits.some(({ measure }) => measure.name === "spaceAmplification") ? "all" : "none";
+    const trees = (await loadStats(call, sampled)).map((stats) => check(stats, limits, call));
     const ok = trees.every(({ breaches }) => breaches.length === 0);
     return {
       json: (): object => ({

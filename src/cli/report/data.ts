@@ -2,8 +2,26 @@
 
 export type Fact = readonly [label: string, value: string];
 
-/** What a plan or an event does to a file. */
-export type Role = "kept" | "merge" | "move" | "drop" | "new";
+/** What is wrong with a file. It outranks what the plan does to it. */
+export type Plight = "missing" | "held" | "blocker";
+
+/** What a plan or an event does to a file, or what is wrong with it. */
+export type Role = "kept" | "merge" | "move" | "drop" | "new" | Plight;
+
+export interface Trouble {
+  /** Rows cannot be read, or the engine is not taking writes. */
+  readonly grave: boolean;
+  readonly text: string;
+}
+
+/** One kind of file, as `du` has it. */
+export interface UsageData {
+  readonly kind: string;
+  readonly files: number;
+  readonly bytes: number;
+  readonly reclaimableBytes: number;
+  readonly advice: readonly string[];
+}
 
 export interface FileData {
   readonly id: string;
@@ -36,7 +54,7 @@ export interface GroupData {
 }
 
 export interface TaskData {
-  readonly kind: Exclude<Role, "kept" | "new">;
+  readonly kind: Exclude<Role, "kept" | "new" | Plight>;
   readonly summary: string;
   readonly reason: string;
   readonly inputs: readonly number[];
@@ -90,6 +108,8 @@ export interface TreeData {
   readonly figures: readonly Figure[];
   readonly facts: readonly Fact[];
   readonly options: readonly Fact[];
+  readonly troubles: readonly Trouble[];
+  readonly plights: readonly (readonly [file: number, plight: Plight, detail: string])[];
   readonly notes: readonly string[];
   readonly gauges: readonly GaugeData[];
   readonly axis: AxisData;
@@ -108,4 +128,6 @@ export interface ReportData {
   /** Worst first. */
   readonly trees: readonly TreeData[];
   readonly errors: readonly string[];
+  /** Largest first. Absent where there are only listings. */
+  readonly disk?: { readonly usage: readonly UsageData[]; readonly freeBytes: number };
 }

@@ -6,7 +6,7 @@ import { printable } from "../../model/text.ts";
 import { secondsToNanos } from "../../model/time.ts";
 import type { HistoryEvent } from "../../model/tree.ts";
 import { counted, showSize } from "../../model/units.ts";
-import { fullnessOf, MEASURES } from "../../operations/measures.ts";
+import { fullnessOf, isGuess, MEASURES } from "../../operations/measures.ts";
 import { labelOf } from "../../operations/names.ts";
 import { SHOW_BY_UNIT, showRatio } from "../views/bars.ts";
 import { showSecond } from "../views/files.ts";
@@ -14,6 +14,7 @@ import type { TreeHistory } from "../views/history.ts";
 import { showFiles, showPath } from "../views/trees.ts";
 import type { EventData, Fact, Figure, GaugeData, TaskData, TreeData } from "./data.ts";
 import { Drawing } from "./drawing.ts";
+import { plightsOf, troublesOf } from "./trouble.ts";
 
 /** The measures that the page shows, in its order. */
 const FIGURE_LABELS: Readonly<Record<string, string>> = {
@@ -29,7 +30,15 @@ const FIGURE_LABELS: Readonly<Record<string, string>> = {
   score: "Score",
 };
 
-function figuresOf(stats: TreeStats, after: Shape): Figure[] {
+function figuresOf(stats: TreeStats, shape: Shape, freed: number): Figure[] {
+  const bytes = Math.max(0, stats.bytes - freed);
+  const sampled = Math.max(1, (stats.spaceAmplification * bytes) / (stats.bytes || 1));
+  const fromOverlap = shape.files === stats.files && freed === 0 ? stats : shape;
+  const after = {
+    ...shape,
+    bytes,
+    spaceAmplification: stats.basis === "sample" ? sampled : fromOverlap.spaceAmplification,
+  };
   return Object.entries(FIGURE_LABELS).flatMap(([name, label]): Figure[] => {
     const measure = MEASURES.find((known) => known.name === name);
     const value = measure?.of(stats);
@@ -37,7 +46,9 @@ function figuresOf(stats: TreeStats, after: Shape): Figure[] {
     const show = SHOW_BY_UNIT[measure.unit];
     const text = show(value);
     const later = show(measure.of({ ...stats, ...after }) ?? value);
-    return [{ label, meaning: measure.meaning, value, text, after: later === text ? undefined : later }];
+    const guessed = name === "spaceAmplification" && isGuess(stats);
+    const meaning = measure.meaning + (guessed ? ", if all overlap is overwrites: no keys were sampled" : "");
+    return [{ label, meaning, value, text: guessed ? `${text}?` : text, after: later === text ? undefined : later }];
   });
 }
 
@@ -54,24 +65,9 @@ function printableFacts(facts: readonly Fact[]): Fact[] {
   return facts.map(([label, value]) => [printable(label), printable(value)]);
 }
 
-function notesOf({ tree, notes = [], refusals, heldBack = [] }: TreePlan): string[] {
-  const { warnings = [], missing = [], unreferenced = [] } = tree;
-  const all = [
-    ...(missing.length > 0 ? [`Missing from disk: ${counted(missing.length, "live file")}.`] : []),
-    ...(unreferenced.length > 0 ? [`Nothing refers to ${showFiles(unreferenced)}.`] : []),
-    ...(heldBack.length > 0
-      ? [
-          `Held back by other files: ${showFiles(
-            heldBack.map(({ file }) => file),
-            "expired file",
-          )}.`,
-        ]
-      : []),
-    ...refusals.map(({ task, failure }) => `A ${task.kind} is refused: ${showPath(failure.message)}.`),
-    ...warnings,
-    ...notes,
-  ];
-  return [...new Set(all)].map(printable);
+function notesOf({ tree: { warnings = [], unreferenced = [] }, notes = [] }: TreePlan): string[] {
+  const orphans = unreferenced.length > 0 ? [`Nothing refers to ${showFiles(unreferenced)}.`] : [];
+  return [...new Set([...orphans, ...warnings, ...notes])].map(printable);
 }
 
 function taskOf(task: PlannedTask, drawing: Drawing): TaskData {
@@ -99,7 +95,8 @@ function summaryOf({ flushedBytes, compactedBytes, writeAmplification }: TreeHis
   return `${showSize(flushedBytes)} flushed and ${showSize(compactedBytes)} rewritten${amplification}.`;
 }
 
-export function treeData(plan: TreePlan, stats: TreeStats, history: TreeHistory | undefined): TreeData {
+/** `freed`: what the plan is likely to free. */
+export function treeData(plan: TreePlan, stats: TreeStats, freed: number, history: TreeHistory | undefined): TreeData {
   const { tree, tasks } = plan;
   const before = pictureOf(tree, plan.strategy, plan.settings);
   const after = tasks.length > 0 ? pictureAfter(plan) : undefined;
@@ -114,7 +111,7 @@ export function treeData(plan: TreePlan, stats: TreeStats, history: TreeHistory 
     name: printable(labelOf(tree)),
     engine: tree.engine,
     strategy: plan.strategy.name,
-    figures: figuresOf(stats, (after ?? before).shape),
+    figures: figuresOf(stats, (after ?? before).shape, freed),
     facts: printableFacts([["path", showPath(tree.path)], ...Object.entries(tree.details ?? {})]),
     options: printableFacts(
       Object.entries({ ...tree.options, ...plan.options }).map(([name, { value, source }]) => [
@@ -122,6 +119,8 @@ export function treeData(plan: TreePlan, stats: TreeStats, history: TreeHistory 
         `${value} (${source})`,
       ]),
     ),
+    troubles: troublesOf(plan, stats),
+    plights: plightsOf(plan, drawing),
     notes: notesOf(plan),
     gauges: [...stats.triggers, ...stats.stalls].map(gaugeOf),
     axis: drawing.axis,

@@ -4,7 +4,7 @@ import type { StoredOptions } from "../../model/settings.ts";
 import type { Shape } from "../../model/shape.ts";
 import { shellWord } from "../../model/text.ts";
 import { counted, showCount, showSize } from "../../model/units.ts";
-import { type Cost, costOf, type Forecast, hasWork } from "../../operations/forecast.ts";
+import { type Cost, costOf, type Forecast, hasWork, likelyFreed } from "../../operations/forecast.ts";
 import type { Plans } from "../../operations/plan.ts";
 import {
   type Block,
@@ -38,10 +38,21 @@ import {
   treeColumn,
 } from "./trees.ts";
 
-function describeCost({ bytesRead, bytesWritten, bytesFreed, peakBytes }: Cost): string {
+function describeGain(forecasts: readonly Forecast[], { bytesRead, bytesFreed }: Cost): string | false {
+  const likely = likelyFreed(forecasts);
+  if (bytesRead === 0 || likely === 0) return likely > 0 && `frees ${showSize(likely)}`;
+  const isBlind = ({ gain, plan }: Forecast): boolean =>
+    gain.basis === "metadata" && plan.tasks.some(({ kind }) => kind === "merge");
+  const certain = bytesFreed > 0 && bytesFreed < likely ? ` (at least ${showSize(bytesFreed)})` : "";
+  return `frees about ${showSize(likely)}${certain}${forecasts.some(isBlind) ? " and any overwritten rows" : ""}`;
+}
+
+function describeCost(forecasts: readonly Forecast[]): string {
+  const cost = costOf(forecasts);
+  const { bytesRead, bytesWritten, peakBytes } = cost;
   const parts = [
     bytesRead > 0 ? `reads ${showSize(bytesRead)}, writes at most ${showSize(bytesWritten)}` : "rewrites nothing",
-    bytesFreed > 0 && `frees ${bytesRead > 0 ? "at least " : ""}${showSize(bytesFreed)}`,
+    describeGain(forecasts, cost),
     peakBytes > 0 && `peak scratch ${showSize(peakBytes)}`,
   ];
   return parts.filter(Boolean).join(", ");
@@ -67,7 +78,7 @@ function viewTree(forecast: Forecast, above: Forecast | undefined, all: boolean)
   const { tree, tasks, triggers = [] } = plan;
   const idle = [line("Nothing to do."), table(triggers, gaugeColumns("TRIGGER"))];
   const summary = facts([
-    ["cost", tasks.length + orphans.length > 0 ? describeCost(costOf([forecast])) : undefined],
+    ["cost", tasks.length + orphans.length > 0 ? describeCost([forecast]) : undefined],
     ["result", tasks.some((task) => !task.otherBytes) ? describeChange(forecast) : undefined],
     ...optionLines(plan, above?.plan, all),
   ]);
@@ -96,7 +107,7 @@ function viewOverview(forecasts: readonly Forecast[], all: boolean): Block[] {
     change("FILES", "files"),
     optional(change("RUNS", "runs")),
     sizeColumn("READS", (forecast) => costOf([forecast]).bytesRead || undefined),
-    sizeColumn("FREES", (forecast) => costOf([forecast]).bytesFreed || undefined),
+    sizeColumn("FREES", (forecast) => likelyFreed([forecast]) || undefined),
     optional(textColumn("WHY", rulesOf)),
     optional(textColumn("STRATEGY", ({ plan }) => plan.strategy.name)),
     optional(textColumn("FIRST TASK", ({ plan }) => plan.tasks[0]?.reason)),
@@ -107,6 +118,12 @@ function viewOverview(forecasts: readonly Forecast[], all: boolean): Block[] {
 /** The strategies' notes, and what would stop `compact`. */
 function viewCautions(forecasts: readonly Forecast[], all: boolean): Block[] {
   const notes = forecasts.flatMap(({ plan: { tree, notes = [] } }) => notes.map((message) => ({ tree, message })));
+  const majors = forecasts.flatMap(({ plan: { tree }, major }) => {
+    if (!major) return [];
+    const { bytesRead, bytesFreedLikely, filesAfter } = major;
+    const gain = `free about ${showSize(bytesFreedLikely)} and leave ${counted(filesAfter, "file")} at most`;
+    return [{ tree, message: `\`--strategy major\` would read ${showSize(bytesRead)}, ${gain}.` }];
+  });
   const obstacles = forecasts.flatMap((forecast) => {
     const { tree, cannotWrite } = forecast.plan;
     if (!cannotWrite || (cannotWrite.kind !== "damaged" && (forecast.planOnly || !hasWork(forecast)))) return [];
@@ -119,7 +136,7 @@ function viewCautions(forecasts: readonly Forecast[], all: boolean): Block[] {
     return [{ tree, message, nextStep }];
   });
   return [
-    ...viewRemarks(dim("note:"), notes, all, forecasts.length > 1),
+    ...viewRemarks(dim("note:"), [...majors, ...notes], all, forecasts.length > 1),
     ...viewRemarks(styled("yellow", "warning:"), [...obstacles, ...shortages], all, forecasts.length > 1),
   ];
 }
@@ -139,7 +156,7 @@ function viewTotal(forecasts: readonly Forecast[], savedAs?: string): Block[] {
       : `\`lsmctl compact --plan ${shellWord(savedAs)}\``;
   const total = line(
     bold(`${tasks} in ${showCount(busy.length)} of ${counted(forecasts.length, "tree")}`),
-    `: ${describeCost(costOf(busy))}.`,
+    `: ${describeCost(busy)}.`,
   );
   return [
     ...(forecasts.length > 1 && busy.length > 0 ? [total] : []),

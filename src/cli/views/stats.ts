@@ -1,7 +1,7 @@
 import type { TreeStats } from "../../compaction/stats.ts";
 import { sumOf } from "../../model/collections.ts";
 import { counted, showSize } from "../../model/units.ts";
-import { stallRatioOf } from "../../operations/measures.ts";
+import { isGuess, stallRatioOf } from "../../operations/measures.ts";
 import {
   type Block,
   type ColumnOf,
@@ -27,13 +27,11 @@ const COLUMNS: readonly ColumnOf<TreeStats>[] = [
   sizeColumn("SIZE", (stats) => stats.bytes),
   numberColumn("RUNS", (stats) => stats.runs),
   optional(numberColumn("READ\nAMP", (stats) => stats.readAmplification)),
-  optional(
-    numberColumn(
-      "SPACE\nAMP",
-      (stats) => stats.spaceAmplification,
-      (ratio) => ratio.toFixed(1),
-    ),
-  ),
+  optional({
+    title: "SPACE\nAMP",
+    align: "right",
+    cell: (stats: TreeStats): string => stats.spaceAmplification.toFixed(1) + (isGuess(stats) ? "?" : ""),
+  }),
   numberColumn("TASKS", (stats) => stats.pendingTasks),
   sizeColumn("PENDING", (stats) => stats.pendingBytes),
   optional(numberColumn("SCORE", (stats) => stats.score, showRatio)),
@@ -68,7 +66,9 @@ export function viewStats(trees: readonly TreeStats[], all: boolean): Block[] {
     `${counted(trees.length, "tree")}, ${counted(total("files"), "file")}, ${showSize(total("bytes"))}. ` +
     `Pending: ${counted(total("pendingTasks"), "task")}, ${showSize(total("pendingBytes"))}. ` +
     `Reclaimable: ${showSize(total("reclaimableBytes"))}.`;
-  const legend = "READ AMP is the most files that cover one point. SPACE AMP is an upper bound, from overlap.";
+  const legend =
+    "READ AMP is the most files that cover one point. SPACE AMP is the size over what a full merge would likely leave." +
+    (shown.some(isGuess) ? " With ? no keys were sampled, and all overlap counts as overwrites." : "");
   const stall = trees.some(({ stalls }) => stalls.length > 0)
     ? " At a STALL of 100% the engine slows or stops writes."
     : "";

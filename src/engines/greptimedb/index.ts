@@ -2,11 +2,11 @@ import { basename, join } from "node:path";
 import { refused } from "../../model/errors.ts";
 import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
-import type { HistoryEvent } from "../../model/tree.ts";
+import type { HistoryEvent, SstFile } from "../../model/tree.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
 import type { LockRequest } from "../../storage/locks.ts";
 import { namesAt } from "../../storage/store.ts";
-import type { Admission, BrokenTree, Engine, Place, Reader, Request } from "../engine.ts";
+import type { Admission, BrokenTree, Engine, Place, Reader, Request, Waste } from "../engine.ts";
 import type { Session, SessionContext } from "../session.ts";
 import { readHistory } from "./metadata/history.ts";
 import { loadTree, withDeleteCounts } from "./metadata/load.ts";
@@ -61,6 +61,11 @@ const greptimedb: Engine<RegionTree> = {
   detect: isRegion,
   load,
   countTombstones: withDeleteCounts,
+  sampleWaste: async (
+    tree: RegionTree,
+    merges: readonly (readonly SstFile[])[],
+    settings: Settings,
+  ): Promise<Waste | undefined> => (await import("./read/waste.ts")).sampleWaste(tree, merges, settings),
   admit: async (tree: RegionTree, request: Request, settings: Settings): Promise<Admission> =>
     (await import("./safety/admit.ts")).admit(tree, request, settings),
   onlineCommand: ({ region }: RegionTree, request: Request, settings: Settings): string | undefined =>

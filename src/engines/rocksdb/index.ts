@@ -3,13 +3,13 @@ import type { Failure } from "../../model/errors.ts";
 import type { OptionSpec } from "../../model/options.ts";
 import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
-import type { HistoryEvent } from "../../model/tree.ts";
+import type { HistoryEvent, SstFile } from "../../model/tree.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
 import { exists } from "../../storage/files.ts";
 import type { LockRequest } from "../../storage/locks.ts";
 import { NUM_LEVELS } from "../../strategies/levels/options.ts";
 import { GUARD, GUARD_MIN_BYTES } from "../../strategies/levels/tikv.ts";
-import type { Admission, BrokenTree, Engine, Place, PointerFix, Reader, Request } from "../engine.ts";
+import type { Admission, BrokenTree, Engine, Place, PointerFix, Reader, Request, Waste } from "../engine.ts";
 import type { Session, SessionContext } from "../session.ts";
 import { backupsIn } from "./metadata/backup.ts";
 import type { EngineName } from "./metadata/database.ts";
@@ -58,6 +58,8 @@ function engineOf(
     detect,
     load: async (place: Place, settings: Settings, forced: boolean): Promise<(FamilyTree | BrokenTree)[]> =>
       (await import("./metadata/load.ts")).loadTrees(place, settings, name, forced),
+    sampleWaste: async (tree: FamilyTree, merges: readonly (readonly SstFile[])[]): Promise<Waste | undefined> =>
+      (await import("./read/waste.ts")).sampleWaste(tree, merges),
     admit: async (tree: FamilyTree, request: Request, settings: Settings): Promise<Admission> =>
       (await import("./safety/admit.ts")).admit(tree, request, settings),
     // The engine's own tool would spoil a backup too.

@@ -27,7 +27,7 @@ const TALLEST_LANE = 20;
 const SHORTEST_GROUP = 28;
 const ALL_LANES_HEIGHT = 480;
 const NARROWEST_BAR = 3;
-const ROLES: readonly Role[] = ["kept", "merge", "move", "drop", "new"];
+const ROLES: readonly Role[] = ["kept", "merge", "move", "drop", "new", "held", "blocker", "missing"];
 
 export function gutterOf(width: number): number {
   return Math.min(220, Math.round(width * 0.26));
@@ -161,11 +161,11 @@ export class Painter {
       pen.roundRect(x, y, width, height, 3);
       pen.fill();
     }
-    this.#use("on-bar");
+    this.#use(role === "missing" || role === "blocker" ? "on-alarm" : "on-bar");
     for (const { file, x, y, width, height } of bars.filter((bar) => bar.width > 60 && bar.height > 13)) {
       const { id, bytes } = this.#tree.files[file];
       const name = id.replace(/^([0-9a-f]{8})-[0-9a-f-]{27}$/, "$1");
-      const label = `${name} · ${showSize(bytes)}`;
+      const label = `${name} · ${role === "missing" ? "MISSING" : showSize(bytes)}`;
       this.#write(pen.measureText(label).width < width - 10 ? label : name, x + 6, y + height / 2 + 0.5, width - 10);
     }
   }

@@ -10,6 +10,9 @@ const ROLE_LABELS: Readonly<Record<Role, string>> = {
   move: "moved",
   drop: "expired",
   new: "written",
+  held: "expired, held back",
+  blocker: "blocker",
+  missing: "missing",
 };
 
 function gaugeView({ label, text, fullness }: GaugeData): HTMLElement {
@@ -41,8 +44,9 @@ function taskTable(tasks: readonly TaskData[]): HTMLElement {
 }
 
 /** What the bars show, for keyboards, screen readers and searching. */
-function fileTable({ files, before, axis }: TreeData): HTMLElement {
+function fileTable({ files, before, axis, plights }: TreeData): HTMLElement {
   const live = before.flatMap((group) => group.lanes.flat()).map((file) => files[file]);
+  const states = new Map(plights.map(([file, plight]) => [files[file], ROLE_LABELS[plight]]));
   type File = (typeof live)[number];
   const count = (
     title: string,
@@ -55,6 +59,7 @@ function fileTable({ files, before, axis }: TreeData): HTMLElement {
   });
   const columns: Column<File>[] = [
     { title: "File", cell: (file: File): string => file.id },
+    ...(states.size > 0 ? [{ title: "State", cell: (file: File): string => states.get(file) ?? "" }] : []),
     count("Level", (file) => file.level),
     count("Size", (file) => file.bytes, showSize),
     count("Rows", (file) => file.rows),
@@ -85,11 +90,20 @@ export function planSections(viewport: Viewport): HTMLElement[] {
     for (const file of outputs) roles.set(file, kind === "move" ? "move" : "new");
     for (const file of [...inputs, ...outputs]) taskOfFile.set(file, at);
   });
+  const plights = new Map<number, Fact>();
+  for (const [file, plight, detail] of tree.plights) {
+    roles.set(file, plight);
+    plights.set(file, [ROLE_LABELS[plight], detail]);
+  }
   const taskFacts = (file: number): Fact[] => {
     const at = taskOfFile.get(file);
-    return at === undefined
-      ? []
-      : [[`task ${at + 1}`, roles.get(file) === "new" ? "an estimate of its output" : tree.tasks[at].reason]];
+    const plight = plights.get(file);
+    const facts = plight ? [plight] : [];
+    if (at === undefined) return facts;
+    return [
+      ...facts,
+      [`task ${at + 1}`, roles.get(file) === "new" ? "an estimate of its output" : tree.tasks[at].reason],
+    ];
   };
   const picture = (title: string, groups: TreeData["before"]): HTMLElement => {
     const shown = new Set(groups.flatMap((group) => group.lanes.flat()).map((file) => roles.get(file) ?? "kept"));

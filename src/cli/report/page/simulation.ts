@@ -62,7 +62,7 @@ export function simulationSection(simulation: SimulationData | string | undefine
       element("p", "quiet", simulation ?? "Choose this tree with --tree, or raise --simulate, to have it simulated."),
     );
   }
-  const { advice, curves, headings, rows, workload } = simulation;
+  const { advice, curves, headings, rows, setting, workload } = simulation;
   const head = element("tr", "", ...headings.map((heading, at) => element("th", at > 0 ? "number" : "", heading)));
   const body = rows.map(([label, ...figures], at) => {
     const key = element("span", `key series-${at % SERIES_COLOURS}`, label);
@@ -71,6 +71,7 @@ export function simulationSection(simulation: SimulationData | string | undefine
   return section(
     "Simulation",
     element("p", "", advice),
+    setting && element("p", "", `To set it, ${setting.place}:`, element("code", "", setting.lines.join("\n"))),
     element("div", "curves", ...curves.map((curve) => curveView(curve, simulation))),
     element("div", "scroll", element("table", "", element("thead", "", head), element("tbody", "", ...body))),
     folded("The workload that was assumed", factList(workload)),

@@ -45,7 +45,7 @@ export const DIGEST_JOB: Job<DigestInput, bigint> = {
 };
 
 /** Groups files so that a row can hide or fill only rows of its own set. Each set can then be merged alone. */
-function independentSets({ inputs, mode }: RowSource): InputFile[][] {
+export function independentSets({ inputs, mode }: RowSource): InputFile[][] {
   if (mode === "append") return inputs.map((input) => [input]);
   const sets: Set<InputFile>[] = [];
   let end: bigint | undefined;

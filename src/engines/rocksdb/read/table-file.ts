@@ -11,7 +11,7 @@ import {
   MAX_SEQUENCE,
 } from "../../../formats/block-table/format.ts";
 import { IndexCursor } from "../../../formats/block-table/index-cursor.ts";
-import { type Address, Kernel, type KernelRun } from "../../../formats/block-table/kernel.ts";
+import { type Address, Kernel, type KernelBytes, type KernelRun } from "../../../formats/block-table/kernel.ts";
 import { comparatorOf, withTag } from "../../../formats/block-table/keys.ts";
 import { GLOBAL_SEQUENCE, PROPERTIES_BLOCK, Table } from "../../../formats/block-table/table.ts";
 import { decoding, refused } from "../../../model/errors.ts";
@@ -48,19 +48,20 @@ const COLUMNS: readonly RowColumn[] = [
   { name: "value", type: "bytes" },
 ];
 
-interface StoredEntry extends InternalKey {
+export interface StoredEntry extends InternalKey {
   /** A byte string. For a range tombstone, its exclusive end. */
   readonly value: string;
 }
 
-/** Lists the entries of a table's data blocks, which have to be asked for in file order. */
-class EntryReader {
+/** Lists the entries of data blocks. After `start`, those of a table have to be asked for in file order. */
+export class EntryReader {
   readonly #kernel: Kernel;
   readonly #run: KernelRun;
   readonly #blocks: BlockReader;
+  readonly #noBound: KernelBytes;
   #entries: StoredEntry[] = [];
 
-  constructor(table: Table) {
+  constructor(windowBytes: number = WINDOW_BYTES) {
     const kernel: Kernel = new Kernel({
       takeEntry: (key: Address, keySize: number, tag: bigint, value: Address, valueSize: number): void => {
         this.#entries.push({ ...withTag(kernel.text(key, keySize), tag), value: kernel.text(value, valueSize) });
@@ -71,10 +72,14 @@ class EntryReader {
     });
     this.#kernel = kernel;
     this.#run = kernel.calls.addRun();
-    const noBound = kernel.calls.newBytes();
-    kernel.calls.startTable(this.#run, noBound, noBound, MAX_SEQUENCE, false);
-    this.#blocks = new BlockReader(kernel, WINDOW_BYTES, (): void => {});
+    this.#noBound = kernel.calls.newBytes();
+    this.#blocks = new BlockReader(kernel, windowBytes, (): void => {});
+  }
+
+  start(table: Table): this {
+    this.#kernel.calls.startTable(this.#run, this.#noBound, this.#noBound, MAX_SEQUENCE, false);
     this.#blocks.start(table);
+    return this;
   }
 
   read(handle: BlockHandle): StoredEntry[] {
@@ -101,7 +106,7 @@ const comparatorIn = (table: Table): string => table.text("comparator") ?? COMPA
 function outerEntries(table: Table): StoredEntry[] {
   const index = new IndexCursor(table);
   if (!index.next()) return [];
-  const reader = new EntryReader(table);
+  const reader = new EntryReader().start(table);
   const first = reader.read(index.handle);
   let last: BlockHandle | undefined;
   while (index.next()) last = { offset: index.handle.offset, size: index.handle.size };
@@ -126,7 +131,7 @@ function* entriesIn(table: Table, { first, last }: Partial<KeyRange>): Generator
     .map(({ start, end, sequence }) => ({ user: start, sequence, type: EntryType.rangeDelete, value: end }))
     .sort((a, b) => compare(b.user, a.user));
   const index = new IndexCursor(table);
-  const reader = new EntryReader(table);
+  const reader = new EntryReader().start(table);
   let more = first === undefined ? index.next() : index.seek(first, compare);
   while (more) {
     const block = reader.read(index.handle);
