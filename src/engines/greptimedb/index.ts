@@ -2,11 +2,11 @@ import { basename, join } from "node:path";
 import { refused } from "../../model/errors.ts";
 import type { Task } from "../../model/plan.ts";
 import type { Settings } from "../../model/settings.ts";
-import type { HistoryEvent } from "../../model/tree.ts";
+import type { HistoryEvent, SstFile } from "../../model/tree.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
 import type { LockRequest } from "../../storage/locks.ts";
 import { namesAt } from "../../storage/store.ts";
-import type { Admission, BrokenTree, Engine, Place, Reader, Request } from "../engine.ts";
+import type { Admission, BrokenTree, Engine, Place, Reader, Request, Waste } from "../engine.ts";
 import type { Session, SessionContext } from "../session.ts";
 import { readHistory } from "./metadata/history.ts";
 import { loadTree, withDeleteCounts } from "./metadata/load.ts";
@@ -14,6 +14,7 @@ import { homeOfCache, isDropped, keepsRegionsInBucket, REGION_FOLDER } from "./m
 import { isManifestFile } from "./metadata/manifest.ts";
 import { idInName, openRegion, type RegionTree } from "./metadata/region.ts";
 import { SharedMetadata } from "./metadata/shared-metadata.ts";
+import { compactStatement } from "./metadata/sql.ts";
 import { MERGE_MODE } from "./metadata/table-options.ts";
 import { wasDropped } from "./safety/refusals.ts";
 
@@ -60,8 +61,15 @@ const greptimedb: Engine<RegionTree> = {
   detect: isRegion,
   load,
   countTombstones: withDeleteCounts,
+  sampleWaste: async (
+    tree: RegionTree,
+    merges: readonly (readonly SstFile[])[],
+    settings: Settings,
+  ): Promise<Waste | undefined> => (await import("./read/waste.ts")).sampleWaste(tree, merges, settings),
   admit: async (tree: RegionTree, request: Request, settings: Settings): Promise<Admission> =>
     (await import("./safety/admit.ts")).admit(tree, request, settings),
+  onlineCommand: ({ region }: RegionTree, request: Request, settings: Settings): string | undefined =>
+    compactStatement(region.table, request, settings),
   peakInSteps: async (tree: RegionTree, task: Task, settings: Settings): Promise<number | undefined> =>
     (await import("./write/early-release.ts")).peakInSteps(tree, task, settings),
   locks: ({ region }: RegionTree): LockRequest[] => region.location.locks.map((path) => ({ path, kind: "flock" })),

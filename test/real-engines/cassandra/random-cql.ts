@@ -122,7 +122,7 @@ function create({ name, clustering, statics = [], regulars, options = PLAIN, isP
   return `CREATE TABLE lab.${name} (k int, ${columns.join(", ")}, PRIMARY KEY (${["k", ...clustering.map((_, i) => `c${i}`)].join(", ")})) WITH ${options}${order.length ? ` AND CLUSTERING ORDER BY (${order.join(", ")})` : ""} AND ${UNCOMPACTED}`;
 }
 
-export const UNCOMPACTED = "compaction = {'class': 'SizeTieredCompactionStrategy', 'enabled': 'false'}";
+const UNCOMPACTED = "compaction = {'class': 'SizeTieredCompactionStrategy', 'enabled': 'false'}";
 
 function writesTo(table: Table, random: () => number) {
   const { name, clustering, statics = [], regulars, isPadded } = table;
