@@ -60,7 +60,10 @@ const documents = (setting, title) => ({
   title: `2 million small JSON values in 8 tables, ${title}`,
   async run(bench) {
     const input = await bench.input(`rocksdb-json-${setting}`, (path) => run(peer("documents", path, setting)));
-    const [own, theirs] = await bench.race(input, [onThreads(2), { ...rocksdb, command: (path) => peer("compact", path, setting) }]);
+    const [own, theirs] = await bench.race(input, [
+      onThreads(2),
+      { ...rocksdb, command: (path) => peer("compact", path, setting) },
+    ]);
     bench.target("speed over that of RocksDB", theirs.wall / own.wall, ">=", 1.5);
     bench.target("output over that of RocksDB", own.output / theirs.output, "<=", 1.03);
   },

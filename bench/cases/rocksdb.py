@@ -120,7 +120,8 @@ def values(path, megabytes):
 
 
 def compact(path, setting=None):
-    db = Rdict(path, options(setting))
+    # Without the family's own options, rocksdict takes the stored ones, and loses the Bloom filter.
+    db = Rdict(path, options(setting), {"default": options(setting)})
     db.compact_range(None, None)
     db.close()
 

@@ -17,7 +17,7 @@ export interface CommonCalls {
   /** Loses the content. */
   resize(bytes: KernelBytes, size: number): Address;
   compressSnappy(from: Address, size: number, to: Address): number;
-  compressLz4(from: Address, size: number, to: Address): number;
+  compressLz4(from: Address, size: number, to: Address, hashBytes: 4 | 5): number;
   decompressSnappy(from: Address, storedSize: number, to: Address, size: number): number;
   decompressLz4(from: Address, storedSize: number, to: Address, size: number, history: number): number;
 }

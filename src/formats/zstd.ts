@@ -16,8 +16,8 @@ export type CompressInto = (raw: Uint8Array, into: Uint8Array) => number;
 /** Synchronous. Bad input throws a plain error, for `decoding` to put a path on. */
 export interface Zstd {
   compress(raw: Uint8Array, level: number): Uint8Array;
-  /** `into` has room for `compressBound(raw.length)`. Returns the bytes written. */
-  compressInto(raw: Uint8Array, level: number, into: Uint8Array): number;
+  /** As `CompressInto`. A dictionary is parsed once, for the first level that it is used with. */
+  compressInto(raw: Uint8Array, level: number, into: Uint8Array, dictionary?: Uint8Array): number;
   /** Quicker than level 1 and on some data as good, quickest first. Only the native module has them. */
   readonly shortcuts: readonly CompressInto[];
   decompress(frame: Uint8Array, options?: DecompressOptions): Uint8Array;
@@ -28,7 +28,7 @@ export interface Zstd {
 /** Each call returns the bytes written, and throws if `into` is too small. */
 interface Backend {
   readonly shortcuts?: readonly CompressInto[];
-  compress(raw: Uint8Array, level: number, into: Uint8Array): number;
+  compress(raw: Uint8Array, level: number, into: Uint8Array, dictionary?: Uint8Array): number;
   decompress(frame: Uint8Array, into: Uint8Array, dictionary?: Uint8Array): number;
 }
 
@@ -80,9 +80,9 @@ function nodeBackend(): Backend | undefined {
   const levelParameter = (zlib.constants as Record<string, unknown>).ZSTD_c_compressionLevel as number;
   const chunkFor = (into: Uint8Array): number => Math.max(64, into.length + 1);
   return {
-    compress(raw: Uint8Array, level: number, into: Uint8Array): number {
+    compress(raw: Uint8Array, level: number, into: Uint8Array, dictionary?: Uint8Array): number {
       const params = { [levelParameter]: level };
-      return copied(compress(raw, { params, pledgedSrcSize: raw.length, chunkSize: chunkFor(raw) }), into);
+      return copied(compress(raw, { params, dictionary, pledgedSrcSize: raw.length, chunkSize: chunkFor(raw) }), into);
     },
     decompress(frame: Uint8Array, into: Uint8Array, dictionary?: Uint8Array): number {
       const options = { dictionary, chunkSize: chunkFor(into), maxOutputLength: Math.max(1, into.length) };
@@ -100,6 +100,7 @@ async function nativeBackend(): Promise<Backend | undefined> {
   const compressor = new binding.CCtx();
   const decompressor = new binding.DCtx();
   const parsed = new WeakMap<Uint8Array, InstanceType<typeof binding.DDict>>();
+  const prepared = new WeakMap<Uint8Array, InstanceType<typeof binding.CDict>>();
   const compressorWith = (parameters: Record<number, number>): CompressInto => {
     const context = new binding.CCtx();
     for (const [parameter, value] of Object.entries(parameters)) context.setParameter(Number(parameter), value);
@@ -107,7 +108,12 @@ async function nativeBackend(): Promise<Backend | undefined> {
   };
   return {
     shortcuts: [LONGER_STEPS, SMALL_TABLE].map(compressorWith),
-    compress: (raw: Uint8Array, level: number, into: Uint8Array): number => compressor.compress(into, raw, level),
+    compress(raw: Uint8Array, level: number, into: Uint8Array, dictionary?: Uint8Array): number {
+      if (!dictionary) return compressor.compress(into, raw, level);
+      const known = prepared.get(dictionary) ?? new binding.CDict(dictionary, level);
+      prepared.set(dictionary, known);
+      return compressor.compressUsingCDict(into, raw, known);
+    },
     decompress(frame: Uint8Array, into: Uint8Array, dictionary?: Uint8Array): number {
       if (!dictionary) return decompressor.decompress(into, frame);
       const known = parsed.get(dictionary) ?? new binding.DDict(dictionary);
@@ -121,8 +127,10 @@ async function wasmBackend(): Promise<Backend> {
   const wasm = await import("@bokuweb/zstd-wasm");
   await wasm.init();
   const context = wasm.createDCtx();
+  const compressor = wasm.createCCtx();
   return {
-    compress: (raw: Uint8Array, level: number, into: Uint8Array): number => copied(wasm.compress(raw, level), into),
+    compress: (raw: Uint8Array, level: number, into: Uint8Array, dictionary?: Uint8Array): number =>
+      copied(dictionary ? wasm.compressUsingDict(compressor, raw, dictionary, level) : wasm.compress(raw, level), into),
     decompress(frame: Uint8Array, into: Uint8Array, dictionary?: Uint8Array): number {
       // The library allocates whatever the frame states.
       if ((statedSize(frame) ?? 0) > into.length) throw new Error(`more than the ${into.length} bytes expected`);

@@ -4,7 +4,7 @@ import { type BlockHandle, type Codec, TRAILER_BYTES } from "./format.ts";
 import type { Address, Extent, Kernel, KernelBytes } from "./kernel.ts";
 import type { Table } from "./table.ts";
 
-const DICTIONARY_BLOCK = "rocksdb.compression_dict";
+export const DICTIONARY_BLOCK = "rocksdb.compression_dict";
 
 /** Brings the data blocks of one table after another into the kernel, in file order, through a window of bytes. */
 export class BlockReader {

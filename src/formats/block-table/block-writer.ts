@@ -40,12 +40,20 @@ export class BlockWriter {
     this.#kernel.calls.resize(this.#buffer, compressedBound(rawSize) + TRAILER_BYTES);
   }
 
-  /** Compressed if that saves an eighth, as in both engines. */
-  write(raw: Extent): BlockHandle {
-    const { codec, compressionLevel } = this.#format;
+  /** Compressed if that saves an eighth, as in both engines. Only data blocks use the dictionary. */
+  write(raw: Extent, isData: boolean = true): BlockHandle {
+    const { codec, compressionLevel, dictionary } = this.#format;
     if (codec === "none") return this.writeStored(raw, codec);
     this.#reserve(compressedBound(raw.size));
-    const size = compress(this.#kernel, raw, this.#at, codec, this.framing, compressionLevel);
+    const size = compress(
+      this.#kernel,
+      raw,
+      this.#at,
+      codec,
+      this.framing,
+      compressionLevel,
+      isData ? dictionary : undefined,
+    );
     return size < raw.size - raw.size / 8 ? this.#seal(size, codec) : this.writeStored(raw, "none");
   }
 

@@ -37,7 +37,7 @@ const ZSTD_FIRST_BYTES = 0xb528;
 const LZ4_WINDOW = 65536;
 /** RocksDB inflates with this window, so a stream with a wider one is unreadable to it. */
 const ROCKSDB_WINDOW_BITS = 14;
-const DEFAULT_ZSTD_LEVEL = 3;
+export const DEFAULT_ZSTD_LEVEL = 3;
 
 let zstd: Zstd | undefined;
 const zlib = (): typeof import("node:zlib") => createRequire(import.meta.url)("node:zlib");
@@ -184,7 +184,7 @@ function sizePrefix(size: number, codec: Codec, framing: Framing): Uint8Array {
   return new Uint8Array(BigUint64Array.of(BigInt(size)).buffer);
 }
 
-/** Returns the bytes written at `to`. LZ4HC is LZ4's format, and is written with the fast matcher. */
+/** Returns the bytes written at `to`. LZ4HC is LZ4's format, and is written with the fast matcher. Only zstd takes a dictionary. */
 export function compress(
   kernel: Kernel,
   raw: Extent,
@@ -192,16 +192,18 @@ export function compress(
   codec: Codec,
   framing: Framing,
   level?: number,
+  dictionary?: Uint8Array,
 ): number {
   if (codec === "snappy") return kernel.calls.compressSnappy(raw.start, raw.size, to);
   const prefix = sizePrefix(raw.size, codec, framing);
   kernel.memory.set(prefix, to);
   const body = to + prefix.length;
-  if (codec === "lz4" || codec === "lz4hc") return prefix.length + kernel.calls.compressLz4(raw.start, raw.size, body);
+  if (codec === "lz4" || codec === "lz4hc")
+    return prefix.length + kernel.calls.compressLz4(raw.start, raw.size, body, 5);
   const bytes = kernel.view(raw.start, raw.size);
   if (codec === "zstd") {
     const room = kernel.view(body, compressedBound(raw.size) - prefix.length);
-    return prefix.length + preparedZstd().compressInto(bytes, level ?? DEFAULT_ZSTD_LEVEL, room);
+    return prefix.length + preparedZstd().compressInto(bytes, level ?? DEFAULT_ZSTD_LEVEL, room, dictionary);
   }
   const options = {
     level: level !== undefined && level >= 0 && level <= 9 ? level : undefined,

@@ -62,6 +62,9 @@ export interface TableFormat {
   readonly checksum: Checksum;
   readonly codec: Codec;
   readonly compressionLevel?: number;
+  /** The most that the options allow a zstd dictionary, and the one that the data blocks use. */
+  readonly dictionaryBytes?: number;
+  readonly dictionary?: Uint8Array;
   readonly blockBytes: number;
   /** 16 if absent. */
   readonly restartInterval?: number;

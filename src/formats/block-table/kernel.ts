@@ -34,7 +34,8 @@ export interface Host {
 export type KernelSettings = typeof settings;
 
 type MergeFigure = "superseded" | "deleted" | "expired" | "digest" | "liveRows";
-type TableFigure = "dataBytes" | "dataBlocks" | "entries" | "deletions" | "operands" | "userKeyBytes" | "valueBytes";
+type TableFigure =
+  "dataBytes" | "dataBlocks" | "splitKeys" | "entries" | "deletions" | "operands" | "userKeyBytes" | "valueBytes";
 type VersionFigure =
   | "minTimestamp"
   | "maxTimestamp"
@@ -81,6 +82,8 @@ interface Calls extends CommonCalls {
   /** Makes room for an output block of this size at once, since an outgrown buffer is never freed. */
   reserveBlock(size: number): void;
   finishIndex(): KernelBytes;
+  /** Once, after `finishIndex`, for a table that has a data block. */
+  shortIndex(): KernelBytes;
   finishFilter(): KernelBytes;
   finishRangeIndex(): KernelBytes;
   finishRowIndex(): KernelBytes;

@@ -2,6 +2,7 @@ import { sumOf } from "../../model/collections.ts";
 import { hull, type Span } from "../../model/span.ts";
 import type { WritableFile } from "../../storage/disk.ts";
 import { encodeBlock, encodeHandle, encodeNamed, encodeU32, encodeVarint, encodeVarint64 } from "./block.ts";
+import { DICTIONARY_BLOCK } from "./block-reader.ts";
 import { BlockWriter } from "./block-writer.ts";
 import type { ChecksumRule } from "./checksum.ts";
 import { compressionProperty } from "./codecs.ts";
@@ -23,6 +24,7 @@ import { encodeSequenceTimes, SEQUENCE_TIMES } from "./sequence-times.ts";
 import { INDEX_BLOCK, PROPERTIES_BLOCK, RANGE_TOMBSTONE_BLOCK } from "./table.ts";
 
 const DEFAULT_RESTART_INTERVAL = 16;
+const FIRST_SHORT_INDEX_FORMAT = 4;
 const UNKNOWN_FAMILY = 2 ** 31 - 1;
 
 /** The application's own properties, and the names of the collectors that they stand for. */
@@ -32,7 +34,7 @@ export interface Collected {
 }
 
 /**
- * Completes the tables whose data blocks the kernel builds. The index is a plain one with internal keys,
+ * Completes the tables whose data blocks the kernel builds. The index has one level,
  * and the filter a single Bloom filter: every format can hold those, whatever kinds the engine prefers.
  */
 export class TableWriter {
@@ -72,15 +74,17 @@ export class TableWriter {
   finish(tombstones: readonly RangeTombstone[], collected: Collected): number {
     const kernel = this.#kernel;
     const { blocks } = this;
-    const { formatVersion } = this.#format;
-    const indexBlock = kernel.calls.finishIndex();
+    const { formatVersion, dictionary } = this.#format;
+    const plainIndex = kernel.calls.finishIndex();
+    const indexBlock = this.#hasShortIndex ? kernel.calls.shortIndex() : plainIndex;
     const filterBlock = kernel.extentOf(kernel.calls.finishFilter());
     const meta = new Map<string, Uint8Array>();
     if (filterBlock.size > 0) {
       meta.set(FILTER_BLOCKS[this.#dialect], encodeHandle(blocks.writeStored(filterBlock, "none")));
     }
     const rawIndex = kernel.extentOf(indexBlock);
-    const index = blocks.write(rawIndex);
+    const index = blocks.write(rawIndex, false);
+    if (dictionary) meta.set(DICTIONARY_BLOCK, encodeHandle(blocks.writeMeta(dictionary)));
     if (formatVersion >= FIRST_CONTEXT_FORMAT) meta.set(INDEX_BLOCK, encodeHandle(index));
     if (tombstones.length > 0)
       meta.set(RANGE_TOMBSTONE_BLOCK, encodeHandle(blocks.writeMeta(tombstoneBlock(tombstones))));
@@ -102,6 +106,11 @@ export class TableWriter {
     blocks.flush();
     this.#file.write(footer);
     return blocks.offset + footer.length;
+  }
+
+  get #hasShortIndex(): boolean {
+    const isAllowed = this.#dialect === "rocksdb" && this.#format.formatVersion >= FIRST_SHORT_INDEX_FORMAT;
+    return isAllowed && this.#kernel.count("dataBlocks") > 0 && this.#kernel.count("splitKeys") === 0;
   }
 
   /** Those of the current table's entries and of `tombstones`. */
@@ -126,9 +135,9 @@ export class TableWriter {
       "filter.size": filterBytes,
       "fixed.key.length": 0,
       "format.version": formatVersion,
-      "index.key.is.user.key": 0,
+      "index.key.is.user.key": Number(this.#hasShortIndex),
       "index.size": indexBytes + TRAILER_BYTES,
-      "index.value.is.delta.encoded": 0,
+      "index.value.is.delta.encoded": Number(this.#hasShortIndex),
       "merge.operands": kernel.count("operands"),
       "newest.key.time": times?.newestKey,
       "num.data.blocks": kernel.count("dataBlocks"),

@@ -217,7 +217,7 @@ export class ChunkWriter {
   #compressChunk(from: Address, size: number, to: Address, room: number, { codec, level }: CompressionChoice): number {
     const { kernel, zstd } = this.#bench;
     if (codec === "Snappy") return kernel.calls.compressSnappy(from, size, to);
-    if (codec === "LZ4") return 4 + kernel.calls.compressLz4(from, size, kernel.memory.writeUInt32LE(size, to));
+    if (codec === "LZ4") return 4 + kernel.calls.compressLz4(from, size, kernel.memory.writeUInt32LE(size, to), 4);
     const [raw, into] = [kernel.view(from, size), kernel.view(to, room)];
     if (codec === "Zstd") return (zstd as Zstd).compressInto(raw, level ?? 3, into);
     return (codec === "Deflate" ? deflateSync(raw) : raw).copy(into);

@@ -31,6 +31,8 @@ export {
   operands,
   reserveBlock,
   resetTable,
+  shortIndex,
+  splitKeys,
   userKeyBytes,
   valueBytes,
 } from "./table-builder";

@@ -1,6 +1,6 @@
 // The data blocks, index and statistics of one output table. The caller stores the blocks and writes the rest.
 
-import { Bytes, sharedPrefix, storeVarint } from "../common/bytes";
+import { afterVarint, Bytes, loadVarint, sharedPrefix, storeVarint } from "../common/bytes";
 import { BlockBuilder } from "./block-builder";
 import { Entry, EntryType, KeptKey } from "./entry";
 import { addToFilter, endFilterBlock, resetFilter } from "./filter";
@@ -12,9 +12,11 @@ import { collectRange, collectVersion, resetCollectors } from "./tikv-properties
 /** The highest sequence with the type of a value: before every entry of its user key. */
 const SEPARATOR_TAG: u64 = (u64.MAX_VALUE << 8) | 1;
 const TRAILER_BYTES = 5;
+const TAG_BYTES: usize = 8;
 
 const data = new BlockBuilder();
 const index = new BlockBuilder();
+const shortened = new Bytes();
 const first = new KeptKey();
 const handle = memory.data(40);
 /** Not zero while the last block waits for the next key, which decides its index key. */
@@ -22,6 +24,8 @@ let handleSize: usize = 0;
 
 export let dataBytes: u64 = 0;
 export let dataBlocks: u64 = 0;
+/** The borders between blocks that lie inside a user key. */
+export let splitKeys: u64 = 0;
 export let entries: u64 = 0;
 export let deletions: u64 = 0;
 export let operands: u64 = 0;
@@ -48,6 +52,7 @@ export function lastKey(): Bytes {
 function indexBefore(next: Entry): void {
   const last = data.lastKey;
   const at = sharedPrefix(last.start, next.key, min(last.size, next.keySize));
+  splitKeys += u64(at === last.size && at === usize(next.keySize));
   const raised = u32(load<u8>(last.start + at)) + 1;
   if (!reversed && at + 1 < last.size && (at + 1 < next.keySize || raised < u32(load<u8>(next.key + at)))) {
     store<u8>(last.start + at, raised);
@@ -124,8 +129,31 @@ export function finishIndex(): Bytes {
   return index.finish();
 }
 
+/**
+ * The finished index as format 4 allows it, where no user key lies in two blocks. Every entry is a restart.
+ * entry := 0 keySize:varint userKey handle, without the key's tag and the handle's size.
+ */
+export function shortIndex(): Bytes {
+  const count = usize(dataBlocks);
+  const plain = index.bytes.start;
+  const restarts = index.bytes.end - 4 * (count + 1);
+  let to = shortened.resize(index.bytes.size);
+  for (let entry: usize = 0; entry < count; entry++) {
+    const keySize = usize(loadVarint(plain + load<u32>(restarts + 4 * entry) + 1)) - TAG_BYTES;
+    const valueSize = usize(loadVarint(afterVarint));
+    store<u32>(restarts + 4 * entry, u32(to - shortened.start));
+    to = storeVarint(storeVarint(to, 0), keySize);
+    memory.copy(to, afterVarint, keySize);
+    memory.copy(to + keySize, afterVarint + keySize + TAG_BYTES, valueSize);
+    to += keySize + valueSize;
+  }
+  shortened.size = to - shortened.start;
+  shortened.append(restarts, 4 * (count + 1));
+  return shortened;
+}
+
 export function resetTable(): void {
-  dataBytes = dataBlocks = entries = deletions = operands = userKeyBytes = valueBytes = highestTag = 0;
+  splitKeys = dataBytes = dataBlocks = entries = deletions = operands = userKeyBytes = valueBytes = highestTag = 0;
   lowestTag = u64.MAX_VALUE;
   index.reset();
   resetFilter();

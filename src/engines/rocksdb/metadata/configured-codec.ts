@@ -27,7 +27,7 @@ function codecNameAt({ allOptions: options, files }: FamilyTree, level: number):
   return perLevel[Math.min(level === 0 ? 0 : level - base + 1, perLevel.length - 1)] ?? options.compression?.value;
 }
 
-export type Compression = Pick<TableFormat, "codec" | "compressionLevel">;
+export type Compression = Pick<TableFormat, "codec" | "compressionLevel" | "dictionaryBytes">;
 
 /** Refuses one that lsmctl cannot write. */
 export function configuredCompression(tree: FamilyTree, level: number): Compression | undefined {
@@ -44,6 +44,11 @@ export function configuredCompression(tree: FamilyTree, level: number): Compress
   }
   const usual = membersOf(options["compression-opts"]?.value ?? "");
   const bottom = membersOf(options["bottommost-compression-opts"]?.value ?? "");
-  const effort = Number((atBottom && bottom.get("enabled") === "true" ? bottom : usual).get("level"));
-  return { codec: CODECS[name], compressionLevel: Math.abs(effort) < CODECS_OWN_LEVEL ? effort : undefined };
+  const chosen = atBottom && bottom.get("enabled") === "true" ? bottom : usual;
+  const effort = Number(chosen.get("level"));
+  return {
+    codec: CODECS[name],
+    compressionLevel: Math.abs(effort) < CODECS_OWN_LEVEL ? effort : undefined,
+    dictionaryBytes: Number(chosen.get("max_dict_bytes")) || undefined,
+  };
 }

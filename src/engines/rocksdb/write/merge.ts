@@ -13,6 +13,7 @@ import { affordableThreads, inputOfSlice, split } from "../read/slices.ts";
 import { rangeSteps, regionSteps, stepList } from "../read/steps.ts";
 import type { Slice } from "../read/table-set.ts";
 import { sumGarbage } from "./blobs.ts";
+import { dictionaryFor } from "./dictionary.ts";
 import { joinKeyLists } from "./key-list.ts";
 import { MERGE_JOB, type MergeOutput } from "./merge-job.ts";
 import type { MergeRequest, MergeResult } from "./merge-request.ts";
@@ -68,12 +69,14 @@ export async function mergeTables(request: MergeRequest, context: MergeContext):
   const kept = keepTombstones ? fragments : touching(fragments, beneath, order);
   const sized = inputs.map((input) => withLargestBlock(input, request.dialect));
   const whole = { ...request, inputs: sized, tombstones: fragments, usesZstd, memoryBytes: context.bytesPerThread };
+  const dictionary = await dictionaryFor(request, surveys);
   const common = {
-    output,
+    output: { ...output, dictionary },
     gcSafePoint,
     like: inputs[0].path,
     zeroSequences: Boolean(request.zeroSequences) && beneath.length === 0 && !keepTombstones,
-    copyBlocks: Boolean(request.copyBlocks) && gcSafePoint === undefined,
+    // A trained dictionary changes how even a block that was made without it is decoded.
+    copyBlocks: Boolean(request.copyBlocks) && gcSafePoint === undefined && !dictionary,
     mostEntries: sumOf(surveys, ({ entries, input }) => entries ?? input.bytes),
     steps: {
       beneath: keepTombstones ? stepList(undefined, 1n) : rangeSteps(beneath),
