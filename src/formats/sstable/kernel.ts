@@ -61,7 +61,7 @@ interface Calls
 
   newStream(id: number, length: number): KernelStream;
   addSource(id: number, offset: number, end: number, unsignedTimes: boolean, claim: number): KernelStream;
-  setMinima(source: KernelStream, timestamp: bigint, time: bigint, ttl: number): void;
+  setMinima(source: KernelStream, timestamp: bigint, time: bigint, ttl: number, wideTimes: boolean): void;
   addSourceColumn(source: KernelStream, column: KernelColumn, isStatic: boolean): void;
   bufferOf(stream: KernelStream): KernelBytes;
   nextPartitionAt(source: KernelStream): number;

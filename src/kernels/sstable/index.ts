@@ -116,7 +116,8 @@ export function addSource(id: i32, offset: f64, length: f64, unsignedTimes: bool
   return source;
 }
 
-export function setMinima(source: Source, timestamp: i64, time: i64, ttl: i32): void {
+export function setMinima(source: Source, timestamp: i64, time: i64, ttl: i32, wideTimes: bool): void {
+  source.wideTimes = wideTimes;
   source.minTimestamp = timestamp;
   source.minTime = time;
   source.minTtl = ttl;

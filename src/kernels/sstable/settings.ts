@@ -18,6 +18,8 @@ export let keepsOnlyPurgeable: boolean = false;
 export let unsignedTimes: boolean = false;
 /** Inside a row, Cassandra 5 spells "never" its own way in the older versions too. */
 export let unsignedNever: boolean = false;
+/** The output is ScyllaDB's, whose rows have deletion times of 64 bits. */
+export let wideTimes: boolean = false;
 /** The caller is asked to take the output's data once there is this much. */
 export let flushBytes = 65536;
 /** The output ends with the first partition that brings it to this size, as stored. */

@@ -122,6 +122,8 @@ export class Source extends Stream {
   minTime: i64 = 0;
   minTtl: i32 = 0;
   unsignedTimes: bool = false;
+  /** It is ScyllaDB's, in whose rows a TTL can end after 2038. */
+  wideTimes: bool = false;
   /** A partition's claim, which the caller is told, is the least of its sources'. */
   claim: i32 = 0;
   columns: Columns = new Columns();
@@ -153,7 +155,7 @@ export class Source extends Stream {
     } else {
       this.need(12);
       const timestamp = i64(loadBigEndian(this.at + (this.unsignedTimes ? 0 : 4)));
-      this.setDeletion(deletion, timestamp, loadI32(this.at + (this.unsignedTimes ? 8 : 0)));
+      this.setDeletion(deletion, timestamp, this.timeOf(loadI32(this.at + (this.unsignedTimes ? 8 : 0))));
       this.at += 12;
     }
     this.nextItem();
@@ -206,15 +208,20 @@ export class Source extends Stream {
   }
 
   @inline
-  setDeletion(deletion: Stamp, timestamp: i64, time: i32): void {
-    deletion.set(timestamp, timestamp === NO_TIMESTAMP ? NEVER : this.timeOf(time), 0);
+  readTime(): i64 {
+    const time = this.minTime + i64(this.item.body.vint());
+    return this.wideTimes && time > i32.MAX_VALUE ? time : this.timeOf(i32(time));
+  }
+
+  @inline
+  setDeletion(deletion: Stamp, timestamp: i64, time: i64): void {
+    deletion.set(timestamp, timestamp === NO_TIMESTAMP ? NEVER : time, 0);
   }
 
   @inline
   readDeletion(into: Stamp): void {
-    const body = this.item.body;
-    const timestamp = this.minTimestamp + body.vint();
-    this.setDeletion(into, timestamp, i32(this.minTime + body.vint()));
+    const timestamp = this.minTimestamp + this.item.body.vint();
+    this.setDeletion(into, timestamp, this.readTime());
   }
 
   /** Updates the range tombstone in force. A boundary has the deletion that it closes, then the one that it opens. */
@@ -239,7 +246,7 @@ export class Source extends Stream {
     if (item.flags & HAS_TIMESTAMP) item.liveness.timestamp = this.minTimestamp + body.vint();
     if (item.flags & HAS_TTL) {
       item.liveness.ttl = this.minTtl + i32(body.vint());
-      item.liveness.time = this.timeOf(i32(this.minTime + body.vint()));
+      item.liveness.time = this.readTime();
     }
     if (item.flags & HAS_DELETION) this.readDeletion(item.deletion);
     else item.deletion.clear();
@@ -311,7 +318,7 @@ export class Source extends Stream {
     cell.assign(this.item.liveness);
     if (!(flags & HAS_ROW_TIMESTAMP)) cell.timestamp = this.minTimestamp + body.vint();
     if (!(flags & HAS_ROW_TTL)) {
-      cell.time = flags & (IS_DELETED | IS_EXPIRING) ? this.timeOf(i32(this.minTime + body.vint())) : NEVER;
+      cell.time = flags & (IS_DELETED | IS_EXPIRING) ? this.readTime() : NEVER;
       cell.ttl = flags & IS_EXPIRING ? this.minTtl + i32(body.vint()) : 0;
     }
     cell.column = column;

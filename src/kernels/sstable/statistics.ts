@@ -3,6 +3,10 @@ import { Bytes } from "../common/bytes";
 import { HISTOGRAM_BOUNDS } from "./abi";
 import { Position, SavedPosition } from "./position";
 import { NEVER, Stamp } from "./row";
+import { wideTimes } from "./settings";
+
+/** Times here have 32 bits. A later one would wrap round, and the node would drop the file as expired. */
+const LAST_NARROW_TIME: i64 = i32.MAX_VALUE - 1;
 
 export let minTimestamp: i64 = i64.MAX_VALUE;
 export let maxTimestamp: i64 = i64.MIN_VALUE;
@@ -92,9 +96,10 @@ function noteDropTime(time: i64): void {
 export function noteDeletion(stamp: Stamp): void {
   minTimestamp = min(minTimestamp, stamp.timestamp);
   maxTimestamp = max(maxTimestamp, stamp.timestamp);
-  minTime = min(minTime, stamp.time);
-  maxTime = max(maxTime, stamp.time);
-  if (stamp.time !== NEVER) noteDropTime(stamp.time);
+  const time = wideTimes && stamp.time !== NEVER ? min(stamp.time, LAST_NARROW_TIME) : stamp.time;
+  minTime = min(minTime, time);
+  maxTime = max(maxTime, time);
+  if (time !== NEVER) noteDropTime(time);
 }
 
 /** A cell, or a row's liveness. @inline */

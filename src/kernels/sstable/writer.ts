@@ -35,7 +35,7 @@ import {
   Stamp,
   WHOLE_COLUMN,
 } from "./row";
-import { flushBytes, unsignedNever, unsignedTimes } from "./settings";
+import { flushBytes, unsignedNever, unsignedTimes, wideTimes } from "./settings";
 import { noteDeletion, noteFirst, noteLast, notePartition, noteRow, noteWrite } from "./statistics";
 
 /** A block ends with the item that brings it to this size. Its width is stored as the difference from this. */
@@ -97,8 +97,9 @@ function storedTime(time: i64, isUnsigned: bool): i32 {
   return time !== NEVER ? i32(time) : isUnsigned ? -1 : i32.MAX_VALUE;
 }
 
-/** The engines compute this difference in 32 bits, and widen it with its sign. @inline */
+/** Cassandra computes this difference in 32 bits, and widens it with its sign. @inline */
 function storeTime(to: usize, time: i64): usize {
+  if (wideTimes && time !== NEVER) return storeVint(to, time - base.time);
   return storeVint(to, i64(storedTime(time, unsignedNever) - i32(base.time)));
 }
 

@@ -174,10 +174,10 @@ export class Merger {
 
   #addSource({ sstable, from = 0, to = rawBytesOf(sstable), claim = 0 }: Input): void {
     const { calls } = this.bench.kernel;
-    const { data, components, compression, format } = sstable;
+    const { data, components, compression, format, scylla } = sstable;
     const { minima, statics, regulars } = headerOf(sstable);
     const handle = calls.addSource(this.#streams.length, from, to, format.cassandra5, claim);
-    calls.setMinima(handle, minima.timestamp, minima.time, minima.ttl);
+    calls.setMinima(handle, minima.timestamp, minima.time, minima.ttl, scylla !== undefined);
     for (const isStatic of [true, false]) {
       for (const { name } of isStatic ? statics : regulars)
         calls.addSourceColumn(handle, this.#columns.get(`${isStatic} ${name}`) as KernelColumn, isStatic);

@@ -146,7 +146,10 @@ async function run(request: MergeRequest, { disk, advance }: JobContext): Promis
     const flushBytes = Math.max(data.chunkLength, Math.min(FLUSH_BYTES, Math.floor(maxFileBytes / 32)));
     const unsignedTimes = versionOf(description.version).cassandra5;
     kernel.set({ sink: SINK_SSTABLE, gcBefore, keepsOnlyPurgeable, unsignedTimes, flushBytes, maxFileBytes, shards });
-    kernel.set({ unsignedNever: unsignedTimes || request.isForCassandra5 === true });
+    kernel.set({
+      unsignedNever: unsignedTimes || request.isForCassandra5 === true,
+      wideTimes: description.isForScylla,
+    });
     const { timestamp, time, ttl } = description.header.minima;
     kernel.calls.setOutputMinima(timestamp, time, ttl);
     addNeighbours(kernel, request.neighbours);
