@@ -1,6 +1,6 @@
 // Which merges lsmctl runs itself. The others are shown with the reason, and left to the node.
 import { codecOf } from "../../../formats/sstable/compression.ts";
-import { groupBy } from "../../../model/collections.ts";
+import { firstWhere, groupBy } from "../../../model/collections.ts";
 import { asFailure } from "../../../model/errors.ts";
 import type { Task } from "../../../model/plan.ts";
 import type { Settings } from "../../../model/settings.ts";
@@ -8,8 +8,9 @@ import { compare, hull, overlaps, type Span, union } from "../../../model/span.t
 import { floorDivide, secondsToNanos } from "../../../model/time.ts";
 import { partOf } from "../metadata/shards.ts";
 import { hasOverflowed, type Sstable } from "../metadata/sstable.ts";
+import { tabletEndsOf } from "../metadata/tablets.ts";
 import { type SstableTree, sstablesOf, type Table } from "../metadata/tree.ts";
-import { DRAINED, FORCE, SHARDS, TABLETS } from "../options.ts";
+import { DRAINED, FORCE, TABLETS } from "../options.ts";
 import { outputVersionOf } from "../write/output.ts";
 import { whyNoPurge } from "./grace.ts";
 import { readableLayout, rowRulesOf } from "./row-rules.ts";
@@ -48,16 +49,34 @@ function areJoinedByOverlap(sstables: readonly Sstable[]): boolean {
   return spans.length === sstables.length && joined !== undefined;
 }
 
-/** ScyllaDB does not start with a file that spans two tablets. Files that overlap are certainly in the same one. */
+/**
+ * ScyllaDB does not start with a file that spans two tablets. Files that overlap are certainly in the same one.
+ * --shards shows nothing, since a node has shards whether or not this table has tablets.
+ */
+function whyNotOneTablet(table: Table, sstables: readonly Sstable[], settings: Settings): string | undefined {
+  if (areJoinedByOverlap(sstables)) return undefined;
+  const ends = tabletEndsOf(table);
+  if (ends) {
+    const tokens = sstables.flatMap((sstable) => (sstable.tokens ? [sstable.tokens.min, sstable.tokens.max] : []));
+    const tablets = new Set(tokens.map((token) => firstWhere(ends.length, (i) => ends[i] >= (token as bigint))));
+    const isOne = tokens.length === 2 * sstables.length && tablets.size === 1 && !tablets.has(ends.length);
+    return isOne ? undefined : "the node's system.tablets does not show the files to be in one tablet";
+  }
+  const all = [...table.sstables.values()];
+  if (all.some(({ scylla }) => (scylla?.slice?.shards ?? 1) > 1)) return undefined;
+  if (!settings.flag(TABLETS))
+    return "the files may belong to different tablets; --tablets says how many the table has, or 1 for none";
+  const across = all.find((sstable) => partOf(sstable, table.sharding) === undefined);
+  return across && `${across.id} crosses a border of --tablets, so the table's tablets lie elsewhere`;
+}
+
 function whyNotForScylla(table: Table, sstables: readonly Sstable[], settings: Settings): string | undefined {
   if (sstables.some((sstable) => partOf(sstable, table.sharding) === undefined))
     return `the files span several ${table.sharding.kind}s, between which the node divides them when it starts`;
   if (sstables.some(({ scylla }) => scylla && (scylla.features & ROW_FEATURES) !== ROW_FEATURES))
     return "a file is from a ScyllaDB before 3.1";
   if (sstables[0].statistics.partitioner !== "Murmur3Partitioner") return "ScyllaDB has no such partitioner";
-  const hasShards = [...table.sstables.values()].some(({ scylla }) => (scylla?.slice?.shards ?? 1) > 1);
-  if (hasShards || settings.flag(SHARDS) || settings.flag(TABLETS) || areJoinedByOverlap(sstables)) return undefined;
-  return "the files may belong to different tablets; --tablets or --shards says how the table is divided";
+  return whyNotOneTablet(table, sstables, settings);
 }
 
 function whyNotTheseFiles(table: Table, sstables: readonly Sstable[], settings: Settings): string | undefined {
