@@ -1,18 +1,14 @@
 // What a merge's output takes over from its inputs, its table and its node.
 import { randomBytes } from "node:crypto";
-import { join } from "node:path";
 import { type CompressionChoice, codecOf } from "../../../formats/sstable/compression.ts";
 import { EPOCH, type Layout, type Minima } from "../../../formats/sstable/header.ts";
 import type { ScyllaOutput } from "../../../formats/sstable/scylla-metadata.ts";
 import { type Lineage, type LogPosition, NO_POSITION } from "../../../formats/sstable/statistics.ts";
 import type { Description } from "../../../formats/sstable/statistics-writer.ts";
-import { uuidTime } from "../../../formats/sstable/transaction-log.ts";
 import { versionOf } from "../../../formats/sstable/versions.ts";
 import { maxOf } from "../../../model/collections.ts";
 import { compare } from "../../../model/span.ts";
-import { DAY, KIB } from "../../../model/units.ts";
-import { namesIn } from "../../../storage/files.ts";
-import { byGeneration, parseComponentName } from "../metadata/names.ts";
+import { KIB } from "../../../model/units.ts";
 import { partOf } from "../metadata/shards.ts";
 import type { Sstable } from "../metadata/sstable.ts";
 import type { Table } from "../metadata/tree.ts";
@@ -22,38 +18,11 @@ const WITHOUT_TRIES: Readonly<Record<string, string>> = { ms: "me", mt: "me", da
 /** Bits 0 to 4 stand for faults that lsmctl's writer does not have. Bit 5 depends on the rows that it copies. */
 const OWN_FEATURES = 0b011111;
 const ALL_FEATURES = 0b111111;
-const FOLDERS_WITH_GENERATIONS = ["", "backups", "staging", "quarantine", "upload"];
-const TICKS_PER_SECOND = 10_000_000n;
 
 /** The newest that the table has, which the node therefore reads. */
 export function outputVersionOf({ sstables }: Table): string {
   const versions = [...sstables.values()].map(({ version }) => WITHOUT_TRIES[version] ?? version);
   return versions.filter((version) => version !== "nc").reduce((newest, each) => (each > newest ? each : newest), "ma");
-}
-
-/** days_seconds_ticks and a random half, in base 36, as the engines spell a time UUID. It follows `highest`. */
-function uuidGeneration(highest: string): string {
-  const [days, seconds, rest] = highest.split("_");
-  const [day, second, tick] = [days, seconds, rest.slice(0, 5)].map((part) => BigInt(Number.parseInt(part, 36)));
-  const next = (day * BigInt(DAY) + second) * TICKS_PER_SECOND + tick + 1n;
-  const ticks = next > uuidTime(Date.now()) ? next : uuidTime(Date.now());
-  const whole = ticks / TICKS_PER_SECOND;
-  const random = (randomBytes(8).readBigUInt64BE() >> 2n) | (1n << 63n);
-  const digits = (value: bigint, width: number): string => value.toString(36).padStart(width, "0");
-  return `${digits(whole / BigInt(DAY), 4)}_${digits(whole % BigInt(DAY), 4)}_${digits(ticks % TICKS_PER_SECOND, 5)}${digits(random, 13)}`;
-}
-
-/** The highest generation that the table uses on any disk, or `taken` if that is higher. */
-export function highestGeneration({ directory, locations }: Table, taken: string = "0"): string {
-  const folders = [directory.path, ...locations()].flatMap((at) =>
-    FOLDERS_WITH_GENERATIONS.map((name) => join(at, name)),
-  );
-  const names = [...new Set(folders)].flatMap(namesIn).flatMap((name) => parseComponentName(name) ?? []);
-  return [{ generation: taken }, ...names].sort(byGeneration).at(-1)?.generation ?? taken;
-}
-
-export function generationAfter(highest: string): string {
-  return highest.includes("_") ? uuidGeneration(highest) : String(BigInt(highest) + 1n);
 }
 
 function byPosition(a: LogPosition, b: LogPosition): number {

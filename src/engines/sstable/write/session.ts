@@ -17,8 +17,8 @@ import { dropChecker } from "../safety/admit.ts";
 import { assertNoNodeRuns } from "../safety/running-node.ts";
 import { logFiles, logKindFor, type NewSstable, PROTOCOLS, replacementLogFor } from "./deletion-log.ts";
 import { deletion, modelOf, replacement, type TableEdit } from "./edits.ts";
+import { generationsFor, reserveGenerations } from "./generations.ts";
 import { TableMerge } from "./merge.ts";
-import { generationAfter, highestGeneration } from "./output.ts";
 
 /** Changes whenever a live component is added, removed or written to. */
 function fingerprint({ live }: Directory): string {
@@ -70,7 +70,7 @@ export class TableSession implements Session<SstableTree, TableEdit> {
   readonly #context: SessionContext;
   /** As of the last commit. Undefined until they are read. */
   #trees?: SstableTree[];
-  /** The generations of this session's outputs, in order. */
+  /** The generations of this session's outputs. */
   readonly #written = new Set<string>();
 
   constructor(path: string, context: SessionContext) {
@@ -93,6 +93,7 @@ export class TableSession implements Session<SstableTree, TableEdit> {
     const ids = new Set(task.inputs.map((file) => file.id));
     const outgoing = [...table.sstables.values()].filter(({ id }) => ids.has(id));
     if (task.kind === "drop") {
+      reserveGenerations(this.#path, this.#context.settings);
       const logKind = task.output.releaseEarly ? "marker" : logKindFor(table, outgoing);
       const ledger = ledgerOf(outgoing, table);
       yield (): TableEdit => deletion({ logKind, outgoing, checkedDirectory: table.directory, ledger }, context);
@@ -109,9 +110,9 @@ export class TableSession implements Session<SstableTree, TableEdit> {
   }
 
   #generationsFor(table: Table): () => string {
-    let generation = highestGeneration(table, [...this.#written].at(-1));
+    const next = generationsFor(table, this.#context.settings);
     return (): string => {
-      generation = generationAfter(generation);
+      const generation = next();
       this.#written.add(generation);
       return generation;
     };
