@@ -75,6 +75,21 @@ describe("tombstones stay while a file outside the merge may hold what they hide
     "in staging",
     aside((table) => join(table, "staging")),
   );
+  it("whose filter goes during the merge", async () => {
+    const table = CASSANDRA_5.copy("purged");
+    const [other, [first]] = [table.replace("/data/", "/data2/"), idsOnDisk(table)];
+    for (const name of componentsOf(table, first)) cpSync(join(table, name), join(other, name));
+    removeSstable(table, first);
+    const filter = `${first}-Filter.db`;
+    const makeDirectory: Disk["makeDirectory"] = (...args) => {
+      rmSync(join(other, filter), { force: true });
+      realDisk.makeDirectory(...args);
+    };
+    await compact(table, MAJOR, { disk: { ...realDisk, makeDirectory } });
+    expect(componentsOf(other, first)).not.toContain(filter);
+    for (const name of componentsOf(other, first)) cpSync(join(other, name), join(table, name));
+    expect(await rowsIn(table, AT_NOW)).toEqual(CASSANDRA_5.rows("purged"));
+  });
   it("and would not, for a file that cannot be found", () =>
     expect(aside((table) => join(table, "elsewhere"))()).rejects.toThrow(/deeply equal/));
 });

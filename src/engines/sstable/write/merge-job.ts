@@ -2,7 +2,7 @@
 import { ChunkWriter } from "../../../formats/sstable/chunks.ts";
 import { type CompressionChoice, formatCompression } from "../../../formats/sstable/compression.ts";
 import { filterParts, loadFilter } from "../../../formats/sstable/filter.ts";
-import type { Kernel } from "../../../formats/sstable/kernel.ts";
+import type { Kernel, KernelFilter } from "../../../formats/sstable/kernel.ts";
 import { formatSummary, type KeyRange } from "../../../formats/sstable/key-range.ts";
 import { formatScyllaMetadata, type ScyllaOutput } from "../../../formats/sstable/scylla-metadata.ts";
 import { type Description, formatStatistics } from "../../../formats/sstable/statistics-writer.ts";
@@ -10,6 +10,7 @@ import { murmur3Token } from "../../../formats/sstable/tokens.ts";
 import { type Version, versionOf } from "../../../formats/sstable/versions.ts";
 import { loadZstd } from "../../../formats/zstd.ts";
 import { SINK_SSTABLE } from "../../../kernels/sstable/abi.ts";
+import { asFailure } from "../../../model/errors.ts";
 import type { Ledger } from "../../../model/ledger.ts";
 import { KIB } from "../../../model/units.ts";
 import type { Job, JobContext } from "../../../runtime/jobs.ts";
@@ -87,13 +88,22 @@ class Components {
   }
 }
 
+/** A merge on another disk may have replaced the file since it was listed. Without a filter, any key may be there. */
+function filterOf(kernel: Kernel, stored: Neighbour["filter"]): KernelFilter {
+  const filter = kernel.calls.newFilter();
+  try {
+    if (stored) loadFilter(kernel, filter, stored.path, stored.version);
+    return filter;
+  } catch (error) {
+    if (!asFailure(error)) throw error;
+    return kernel.calls.newFilter();
+  }
+}
+
 function addNeighbours(kernel: Kernel, neighbours: readonly Neighbour[]): void {
   for (const { minTimestamp, keys, isRangeSure = false, filter: stored } of neighbours) {
-    const filter = kernel.calls.newFilter();
-    const neighbour = kernel.calls.addNeighbour(minTimestamp, filter);
-    if (!keys) continue;
-    if (stored) loadFilter(kernel, filter, stored.path, stored.version);
-    kernel.calls.boundNeighbour(neighbour, kernel.bytesOf(keys[0]), kernel.bytesOf(keys[1]), isRangeSure);
+    const neighbour = kernel.calls.addNeighbour(minTimestamp, filterOf(kernel, keys && stored));
+    if (keys) kernel.calls.boundNeighbour(neighbour, kernel.bytesOf(keys[0]), kernel.bytesOf(keys[1]), isRangeSure);
   }
 }
 
