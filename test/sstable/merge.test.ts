@@ -231,6 +231,7 @@ describe("a merge is left to the node", () => {
     ],
     [/stcs is only assumed/, { drained: "true", engine: "cassandra" }],
     [/--keep-inputs/, { ...MAJOR, engine: "scylladb" }],
+    [/--keep-inputs/, { ...MAJOR, engine: "scylladb", "keep-inputs": "no" }],
   ])("with the reason %s", async (reason, flags) => {
     const table = CASSANDRA_3.copy("kept");
     const before = contentsOf(table);
@@ -240,6 +241,11 @@ describe("a merge is left to the node", () => {
     ]);
     expect(contentsOf(table)).toEqual(before);
   });
+
+  it("where --engine names the other engine", async () =>
+    expect(await whyNotRun(CASSANDRA_5.original("kept"), { ...MAJOR, engine: "scylladb", force: "true" })).toEqual([
+      expect.stringMatching(/those of cassandra/),
+    ]));
 
   it.each([
     ["BytesType", "OtherType", /column r0 has the type Other, which lsmctl does not know/, 4],

@@ -2,6 +2,7 @@
 import { codecOf } from "../../../formats/sstable/compression.ts";
 import { firstWhere, groupBy } from "../../../model/collections.ts";
 import { asFailure } from "../../../model/errors.ts";
+import { SWITCH } from "../../../model/options.ts";
 import type { Task } from "../../../model/plan.ts";
 import type { Settings } from "../../../model/settings.ts";
 import { compare, hull, overlaps, type Span, union } from "../../../model/span.ts";
@@ -25,6 +26,10 @@ function whyNotThisTable({ table }: SstableTree, settings: Settings, strategy: s
   if (!settings.get(DRAINED)) return "an offline merge needs a drained and stopped node, and --drained";
   if (table.obstacle) return table.obstacle.message;
   if (!table.engineKnown) return "either engine may own these files, and --engine does not say which";
+  const owners = [table.node?.engine, ...[...table.sstables.values()].map(({ format }) => format.only)];
+  const other = owners.find((owner) => owner !== undefined && owner !== engine);
+  // Neither engine obeys the other's log, and ScyllaDB does not start beside Cassandra's.
+  if (other) return `the files or the node's system tables are those of ${other}, and not of ${engine}`;
   if (own?.isCompact || schema?.isCompact) return "the table has compact storage";
   if (`${keyspace}.${name}` === "system.paxos" || table.directory.path.includes("$paxos"))
     return "only the node knows which Paxos records it still needs";
@@ -35,7 +40,7 @@ function whyNotThisTable({ table }: SstableTree, settings: Settings, strategy: s
   if (settings.get(FORCE)) return undefined;
   if (strategy === table.assumedStrategy && settings.flags.strategy === undefined)
     return `${strategy} is only assumed; --strategy or --schema says which the table has`;
-  if (engine === "scylladb" && (settings.flags["keep-inputs"] ?? "false") === "false")
+  if (engine === "scylladb" && !SWITCH.parse(settings.flags["keep-inputs"] ?? "false"))
     return "no ScyllaDB has opened lsmctl's SSTables yet; --keep-inputs leaves a way back, and --force does without";
   return undefined;
 }
