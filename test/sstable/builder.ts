@@ -132,9 +132,9 @@ export function rowsOf(
   partitions: [key: Buffer, rows: RowSpec[]][],
 ): Spec["rows"] {
   const [header, data, index] = [new DataOutput(), new DataOutput(), new DataOutput()];
-  const spelt = (type: string) => Buffer.from(`org.apache.cassandra.db.marshal.${type}Type`);
+  const spelt = (type: string) => Buffer.from(`org.apache.cassandra.db.marshal.${type.replace(/^\w+$/, "$&Type")}`);
   const put = (out: DataOutput, type: string, value: Buffer) =>
-    /^(UTF8|Bytes)$/.test(type) ? out.vintBytes(value) : out.put(value);
+    /^(UTF8|Frozen)/.test(type) ? out.vintBytes(value) : out.put(value);
   const columns = Object.entries(types.columns);
   // The minima are all 0.
   header.vint(-1_442_880_000_000_000n).vint(-1_442_880_000n).vint(0).vintBytes(spelt(types.key));

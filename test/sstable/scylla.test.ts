@@ -1,5 +1,5 @@
 // Where ScyllaDB's files and rules differ from Cassandra's.
-import { mkdirSync, readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { sstablesOf } from "../../src/engines/sstable/metadata/tree.ts";
@@ -8,7 +8,7 @@ import { DataOutput } from "../../src/formats/sstable/data-output.ts";
 import { compact, load, plan } from "../support/run.ts";
 import { i32, i64, keysWhere, NEVER, type RowSpec, rowsOf, type Spec, tokenOfKey, writeSstable } from "./builder.ts";
 import { rowsIn } from "./nodes.ts";
-import { tableOf } from "./tables.ts";
+import { expectRefusal, tableOf } from "./tables.ts";
 
 const MAJOR = { strategy: "major", drained: "true", force: "true" };
 
@@ -48,14 +48,15 @@ function addSystemTable(
 }
 
 const KEYSPACE = Buffer.from("ks");
+const EXTENSIONS = "FrozenType(MapType(UTF8Type,BytesType))";
 const TABLE_ID = Buffer.alloc(16);
 
-function inNode(table: string, keyspaceOptions: Record<string, string>) {
+function inNode(table: string, keyspaceOptions: Record<string, string>, extensions = i32(0)) {
   for (const name of ["columns", "dropped_columns", "views", "scylla_tables"])
     mkdirSync(join(table, "../../system_schema", `${name}-${"1".repeat(32)}`), { recursive: true });
-  const types = { key: "UTF8", clustering: "UTF8", columns: { id: "UUID" } };
+  const types = { key: "UTF8", clustering: "UTF8", columns: { extensions: EXTENSIONS, id: "UUID" } };
   addSystemTable(table, "system_schema/tables", types, KEYSPACE, [
-    { clustering: Buffer.from("t"), values: [TABLE_ID] },
+    { clustering: Buffer.from("t"), values: [extensions, TABLE_ID] },
   ]);
   const options = { key: "UTF8", columns: keyspaceOptions };
   addSystemTable(table, "system_schema/scylla_keyspaces", options, KEYSPACE, [{ values: [i32(0)] }]);
@@ -98,4 +99,15 @@ describe("files that do not overlap are merged only if they are known to be in o
 
   it("or because their keyspace has none", async () =>
     expect(await whyNotRun(inNode(apart(), { other: "Int32" }))).toEqual([undefined]));
+});
+
+it("a schema that is silent on tombstone_gc does not overrule the node's mode", async () => {
+  const mode = Buffer.from("\x01\0\0\0\x04\0\0\0mode\x06\0\0\0repair");
+  const extensions = new DataOutput().i32(1).bytes32(Buffer.from("tombstone_gc")).bytes32(mode).bytes;
+  const expired: Spec = { ...fileOf([1], { expiry: [10, 1000] }), deletions: [1000, 1000], release: "4.6.0" };
+  const table = inNode(tableOf(expired), { other: "Int32" }, extensions);
+  expect((await load(table))[0].options["tombstone-gc"]?.value).toBe("repair");
+  const schema = join(table, "../schema.cql");
+  writeFileSync(schema, "CREATE TABLE ks.t (k int PRIMARY KEY) WITH gc_grace_seconds = 5");
+  await expectRefusal(table, { drained: "true", schema }, /differs from a node's system_schema in tombstone_gc/);
 });

@@ -18,7 +18,7 @@ const NODE_SCHEMA = "system_schema";
 /** Each with the value that its absence stands for, if any. */
 const GRACE_PROPERTIES = [
   ["gc_grace_seconds"],
-  ["tombstone_gc.mode"],
+  ["tombstone_gc.mode", "timeout"],
   ["compaction.only_purge_repaired_tombstones", "false"],
 ];
 /** The engines' compaction classes, less the ending `CompactionStrategy`, each with the strategy that models it. */
