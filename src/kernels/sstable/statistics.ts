@@ -3,9 +3,9 @@ import { Bytes } from "../common/bytes";
 import { HISTOGRAM_BOUNDS } from "./abi";
 import { Position, SavedPosition } from "./position";
 import { NEVER, Stamp } from "./row";
-import { wideTimes } from "./settings";
+import { unsignedTimes } from "./settings";
 
-/** Times here have 32 bits. A later one would wrap round, and the node would drop the file as expired. */
+/** Before Cassandra 5, times here have 31 bits. A later one would wrap round, and the node would drop the file as expired. */
 const LAST_NARROW_TIME: i64 = i32.MAX_VALUE - 1;
 
 export let minTimestamp: i64 = i64.MAX_VALUE;
@@ -96,7 +96,7 @@ function noteDropTime(time: i64): void {
 export function noteDeletion(stamp: Stamp): void {
   minTimestamp = min(minTimestamp, stamp.timestamp);
   maxTimestamp = max(maxTimestamp, stamp.timestamp);
-  const time = wideTimes && stamp.time !== NEVER ? min(stamp.time, LAST_NARROW_TIME) : stamp.time;
+  const time = !unsignedTimes && stamp.time !== NEVER ? min(stamp.time, LAST_NARROW_TIME) : stamp.time;
   minTime = min(minTime, time);
   maxTime = max(maxTime, time);
   if (time !== NEVER) noteDropTime(time);
