@@ -298,6 +298,20 @@ describe("the node's own tables", () => {
     expect([tree.options, tree.warnings?.[0]]).toEqual([{}, expect.stringContaining(dirname(data))]);
   });
 
+  it("remove a dropped column's cells only if they are certainly this node's", async () => {
+    const mergedOnSecondDisk = async (isNamed: boolean) => {
+      const table = CASSANDRA_5.copy("altered");
+      const other = table.replace("/data/", "/data2/");
+      mkdirSync(dirname(other), { recursive: true });
+      renameSync(table, other);
+      const roots = [table, other].map((path) => dirname(dirname(path))).join();
+      await compact(other, { ...MAJOR, ...(isNamed && { "data-file-directories": roots }) });
+      expect(await rowsIn(other, AT_NOW)).toEqual(await rowsIn(CASSANDRA_5.original("altered"), AT_NOW));
+      return dataHashes(other)[0] === CASSANDRA_5.mergedHash("altered");
+    };
+    expect([await mergedOnSecondDisk(false), await mergedOnSecondDisk(true)]).toEqual([false, true]);
+  });
+
   it("give the history", async () => {
     const [tree] = await load(CASSANDRA_5.original("kept"));
     const bytesIn = sstablesOf(tree.files).reduce((sum, { data }) => sum + data.bytes, 0);

@@ -1,5 +1,5 @@
 // Carries out a merge, one output after another, and drafts the edits that exchange its inputs for them.
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { gcBefore } from "../../../model/cell-expiry.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { damaged, refused } from "../../../model/errors.ts";
@@ -45,9 +45,11 @@ function commonRequest(tree: SstableTree, inputs: readonly Sstable[], { output }
   const why = whyNoPurge(tree, settings);
   if (why && inputs.some(({ statistics }) => statistics.deletions.min <= rules.now))
     context.advise(`Tombstones were kept, since ${why}.`);
+  // A guessed data directory may be a copy of the node, in which a column was dropped that this one still has.
+  const isOwnSchema = table.node?.roots.includes(dirname(dirname(tree.path)));
   return {
     ...rules,
-    dropped: table.engine === "cassandra" ? rules.dropped : undefined,
+    dropped: table.engine === "cassandra" && isOwnSchema ? rules.dropped : undefined,
     gcBefore: (why ? undefined : gcBefore(tree, settings)) ?? Number.NEGATIVE_INFINITY,
     neighbours: neighboursOf(tree, inputs, rules.now, context.bytesPerThread / 2),
     description: describeOutput(table, inputs, readableLayout(table, inputs), output.level),
