@@ -75,6 +75,21 @@ describe("tombstones stay while a file outside the merge may hold what they hide
     "in staging",
     aside((table) => join(table, "staging")),
   );
+  it("whose filter goes during the merge", async () => {
+    const table = CASSANDRA_5.copy("purged");
+    const [other, [first]] = [table.replace("/data/", "/data2/"), idsOnDisk(table)];
+    for (const name of componentsOf(table, first)) cpSync(join(table, name), join(other, name));
+    removeSstable(table, first);
+    const filter = `${first}-Filter.db`;
+    const makeDirectory: Disk["makeDirectory"] = (...args) => {
+      rmSync(join(other, filter), { force: true });
+      realDisk.makeDirectory(...args);
+    };
+    await compact(table, MAJOR, { disk: { ...realDisk, makeDirectory } });
+    expect(componentsOf(other, first)).not.toContain(filter);
+    for (const name of componentsOf(other, first)) cpSync(join(other, name), join(table, name));
+    expect(await rowsIn(table, AT_NOW)).toEqual(CASSANDRA_5.rows("purged"));
+  });
   it("and would not, for a file that cannot be found", () =>
     expect(aside((table) => join(table, "elsewhere"))()).rejects.toThrow(/deeply equal/));
 });
@@ -216,6 +231,7 @@ describe("a merge is left to the node", () => {
     ],
     [/stcs is only assumed/, { drained: "true", engine: "cassandra" }],
     [/--keep-inputs/, { ...MAJOR, engine: "scylladb" }],
+    [/--keep-inputs/, { ...MAJOR, engine: "scylladb", "keep-inputs": "no" }],
   ])("with the reason %s", async (reason, flags) => {
     const table = CASSANDRA_3.copy("kept");
     const before = contentsOf(table);
@@ -225,6 +241,11 @@ describe("a merge is left to the node", () => {
     ]);
     expect(contentsOf(table)).toEqual(before);
   });
+
+  it("where --engine names the other engine", async () =>
+    expect(await whyNotRun(CASSANDRA_5.original("kept"), { ...MAJOR, engine: "scylladb", force: "true" })).toEqual([
+      expect.stringMatching(/those of cassandra/),
+    ]));
 
   it.each([
     ["BytesType", "OtherType", /column r0 has the type Other, which lsmctl does not know/, 4],
@@ -275,6 +296,20 @@ describe("the node's own tables", () => {
     writeFileSync(join(folder, data), readFileSync(join(folder, data)).reverse());
     const [tree] = await load(table);
     expect([tree.options, tree.warnings?.[0]]).toEqual([{}, expect.stringContaining(dirname(data))]);
+  });
+
+  it("remove a dropped column's cells only if they are certainly this node's", async () => {
+    const mergedOnSecondDisk = async (isNamed: boolean) => {
+      const table = CASSANDRA_5.copy("altered");
+      const other = table.replace("/data/", "/data2/");
+      mkdirSync(dirname(other), { recursive: true });
+      renameSync(table, other);
+      const roots = [table, other].map((path) => dirname(dirname(path))).join();
+      await compact(other, { ...MAJOR, ...(isNamed && { "data-file-directories": roots }) });
+      expect(await rowsIn(other, AT_NOW)).toEqual(await rowsIn(CASSANDRA_5.original("altered"), AT_NOW));
+      return dataHashes(other)[0] === CASSANDRA_5.mergedHash("altered");
+    };
+    expect([await mergedOnSecondDisk(false), await mergedOnSecondDisk(true)]).toEqual([false, true]);
   });
 
   it("give the history", async () => {
