@@ -108,7 +108,7 @@ it("lists blockers, drops what it may, and hands merges to the engine", async ()
   const planned = (await run(["plan", ...args])).stdout;
   expect(planned).toMatch(/oa-4-big +[\d.]+ KiB +oa-3-big\n/);
   expect(planned).toMatch(/`compact` would refuse: .*\n.*--drained/);
-  const { status, stdout } = await run(["compact", ...args, "--drained"]);
+  const { status, stdout } = await run(["compact", ...args, "--drained", "--engine", "scylladb"]);
   expect(status).toBe(0);
   expect(stdout).toMatch(/ expired\n.*Held back: .*Not run .*\n {2}nodetool compact /s);
 });

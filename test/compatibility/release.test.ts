@@ -90,7 +90,8 @@ describe("finishes a compaction that was killed", () => {
       const { status, digest, liveRows, files } = finished;
       expect(await replay(line, root)).toMatchObject({ status, json: { errors: [] } });
       expect(leftovers()).toEqual([]);
-      expect((await json("verify", path)).trees).toMatchObject([{ ok: true, digest, liveRows }]);
+      // The release did not decode the rows of SSTables.
+      expect((await json("verify", path)).trees).toMatchObject([{ ok: true, ...(digest && { digest, liveRows }) }]);
       expect((await json("inspect", path)).trees).toMatchObject([
         { files: { length: files }, missing: [], unreferenced },
       ]);

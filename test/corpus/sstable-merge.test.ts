@@ -69,31 +69,32 @@ it("a ScyllaDB node's own schema is read from all its shards", async () => {
   expect(tables.get("tests.table_cdc")?.properties.has("cdc")).toBe(true);
 });
 
-it("ScyllaDB's files merge within their shards, and Cassandra 4.1 reads the same keys in them", async () => {
-  const node = copyOf(at("scylla-node-md"));
-  const merged = join(node, "system_schema");
-  // Another node's files of the same tables give each shard something to merge.
-  for (const table of readdirSync(merged)) {
-    const other = at(join("scylla-node-me/system_schema", table));
-    for (const name of readdirSync(other)) cpSync(join(other, name), join(merged, table, name.replace("me-", "me-10")));
-  }
-  const [before, rows] = [await load(merged), await rowsIn(merged)];
-  const flags = { strategy: "major", drained: "true", force: "true", verify: "true", "tombstone-gc": "disabled" };
-  const results = await compact(merged, flags);
-  expect(results.flatMap(({ notRun }) => notRun)).toEqual([]);
-  expect(results.some(({ ledger }) => ledger.filesIn > 1)).toBe(true);
-  const after = (await load(merged)) as SstableTree[];
-  expect(after.filter(({ files }) => files.length !== 1)).toEqual([]);
-  expect(before.map(({ name }) => name)).toEqual(
-    expect.arrayContaining(after.map(({ name }) => name).filter((name) => name.includes("/"))),
-  );
-  expect(await rowsIn(merged)).toEqual(rows);
+it.each(["md", "me"])(
+  "ScyllaDB's %s files merge within their shards, and Cassandra 4.1 reads the same keys",
+  async (version) => {
+    const merged = join(copyOf(at(`scylla-node-${version}`)), "system_schema");
+    // A second copy of each file gives each shard something to merge.
+    for (const table of readdirSync(merged).map((name) => join(merged, name))) {
+      for (const name of readdirSync(table)) cpSync(join(table, name), join(table, name.replace("-", "-10")));
+    }
+    const [before, rows] = [await load(merged), await rowsIn(merged)];
+    const flags = { strategy: "major", drained: "true", force: "true", verify: "true", "tombstone-gc": "disabled" };
+    const results = await compact(merged, flags);
+    expect(results.flatMap(({ notRun }) => notRun)).toEqual([]);
+    expect(results.some(({ ledger }) => ledger.filesIn > 1 && ledger.superseded > 0)).toBe(true);
+    const after = (await load(merged)) as SstableTree[];
+    expect(after.filter(({ files }) => files.length !== 1)).toEqual([]);
+    expect(before.map(({ name }) => name)).toEqual(
+      expect.arrayContaining(after.map(({ name }) => name).filter((name) => name.includes("/"))),
+    );
+    expect(await rowsIn(merged)).toEqual(rows);
 
-  const { tool } = await cassandra(temporaryDirectory(), { release: "4.1.10" });
-  const table = after.find(({ name }) => name.startsWith("system_schema.tables"))?.path ?? "";
-  const dumped = idsOnDisk(table).flatMap((id) => JSON.parse(tool("SSTableExport", join(table, `${id}-Data.db`))));
-  const live = dumped.flatMap(({ partition, rows }) =>
-    rows.flatMap((row) => (row.liveness_info ? `${partition.key[0]}.${row.clustering[0]}` : [])),
-  );
-  expect(live.sort()).toEqual((await rowsIn(table)).map((row) => `${row["key 1"]}.${row["clustering 1"]}`).sort());
-});
+    const { tool } = await cassandra(temporaryDirectory(), { release: "4.1.10" });
+    const table = after.find(({ name }) => name.startsWith("system_schema.tables"))?.path ?? "";
+    const dumped = idsOnDisk(table).flatMap((id) => JSON.parse(tool("SSTableExport", join(table, `${id}-Data.db`))));
+    const live = dumped.flatMap(({ partition, rows }) =>
+      rows.flatMap((row) => (row.liveness_info ? `${partition.key[0]}.${row.clustering[0]}` : [])),
+    );
+    expect(live.sort()).toEqual((await rowsIn(table)).map((row) => `${row["key 1"]}.${row["clustering 1"]}`).sort());
+  },
+);

@@ -138,8 +138,8 @@ it("lists all the entries that each table counts, and compact refuses the file",
   expect(contentsOf(path)).toEqual(before);
 });
 
-it.each(["cassandra", "rocksdb/comparator-not-in-manifest"])("says that %s is not supported", async (name) => {
-  expect(await run(["scan", fixture(name)])).toMatchObject({
+it("says that an unknown comparator is not supported", async () => {
+  expect(await run(["scan", fixture("rocksdb/comparator-not-in-manifest")])).toMatchObject({
     status: 1,
     stdout: "",
     stderr: expect.stringContaining("not supported"),

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import fc from "fast-check";
@@ -6,6 +7,7 @@ import { historyOf } from "../../src/cli/commands/history.ts";
 import { type SstableTree, sstablesOf } from "../../src/engines/sstable/metadata/tree.ts";
 import { headerOf } from "../../src/engines/sstable/read/merger.ts";
 import { type Disk, realDisk } from "../../src/storage/disk.ts";
+import { BIN } from "../support/cli.ts";
 import { contentsOf, temporaryDirectory } from "../support/files.ts";
 import { compact, load, plan, tryCompact, verify } from "../support/run.ts";
 import { tokenOfKey } from "./builder.ts";
@@ -336,4 +338,14 @@ describe("scan", () => {
     const rows = await rowsIn(copyOfTable("repairs"));
     expect(rows.length).toBe(12 - 6 + 12);
   });
+});
+
+it("merges more files than may be open at once", () => {
+  const table = CASSANDRA_5.copy("counters");
+  for (let copy = 10; copy < 130; copy++)
+    for (const name of componentsOf(table, "oa-1-big"))
+      cpSync(join(table, name), join(table, name.replace("-1-", `-${copy}-`)));
+  const args = [process.execPath, BIN, "compact", table, "--strategy", "major", "--drained", "--now", now];
+  execFileSync("sh", ["-c", 'ulimit -n 100 && exec "$@"', "sh", ...args], { stdio: "pipe" });
+  expect(dataHashes(table)).toEqual([CASSANDRA_5.mergedHash("counters")]);
 });

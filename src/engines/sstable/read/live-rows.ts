@@ -87,14 +87,10 @@ export function* liveRows(
   const merger = new Merger(inputs, options, sink);
   const { kernel } = merger.bench;
   const place = dirname(inputs[0].sstable.data.path);
-  try {
-    kernel.set({ sink: SINK_CALLER });
-    merger.start();
-    for (let isPaused = true; isPaused; yield rows.splice(0))
-      isPaused = decoding(place, () => kernel.calls.mergeSome(STEPS_PER_BATCH)) === PAUSED;
-  } finally {
-    merger.close();
-  }
+  kernel.set({ sink: SINK_CALLER });
+  merger.start();
+  for (let isPaused = true; isPaused; yield rows.splice(0))
+    isPaused = decoding(place, () => kernel.calls.mergeSome(STEPS_PER_BATCH)) === PAUSED;
 }
 
 interface DigestRequest extends RowRules {
@@ -112,13 +108,9 @@ export const DIGEST_ROWS: Job<DigestRequest, Batch> = {
       options,
     );
     const { kernel } = merger.bench;
-    try {
-      kernel.set({ sink: SINK_DIGEST });
-      merger.start();
-      merger.finish();
-      return { rows: kernel.count("liveRows"), digest: kernel.figure("digest") };
-    } finally {
-      merger.close();
-    }
+    kernel.set({ sink: SINK_DIGEST });
+    merger.start();
+    merger.finish();
+    return { rows: kernel.count("liveRows"), digest: kernel.figure("digest") };
   },
 };

@@ -11,7 +11,7 @@ import type { Zstd } from "../../../formats/zstd.ts";
 import * as abi from "../../../kernels/sstable/abi.ts";
 import { damaged, decoding, type Failure, refused } from "../../../model/errors.ts";
 import { KIB } from "../../../model/units.ts";
-import { openFile, type ReadableFile } from "../../../storage/files.ts";
+import { type ByteSource, withFile } from "../../../storage/files.ts";
 import { COMPONENT } from "../metadata/names.ts";
 import type { Sstable } from "../metadata/sstable.ts";
 import { TIE_RULE } from "../options.ts";
@@ -99,15 +99,20 @@ function failureOf(fault: number, path: string): Failure {
   return damaged(`${path}: a row is ${fault === abi.FAULT_CUT_SHORT ? "cut short" : "malformed"}`);
 }
 
+/** Opens the file for each read, so that any number of inputs fits a small `ulimit -n`. */
+function reopening(path: string): ByteSource {
+  const read: ByteSource["read"] = (offset, length, into) => withFile(path, (file) => file.read(offset, length, into));
+  return { path, size: withFile(path, ({ size }) => size), read };
+}
+
 export class Merger {
   readonly bench: Workbench;
-  readonly #files: ReadableFile[] = [];
   readonly #streams: { readonly handle: KernelStream; readonly reader: ChunkReader; readonly path: string }[] = [];
   readonly #columns = new Map<string, KernelColumn>();
   readonly #inputs: readonly Input[];
   readonly #options: MergerOptions;
 
-  /** There is at least one input. Call `start`, and `close` even if that fails. */
+  /** There is at least one input. Settings of the kernel go between this and `start`. */
   constructor(inputs: readonly Input[], options: MergerOptions, sink: Partial<Host> = {}) {
     this.#inputs = inputs;
     this.#options = options;
@@ -167,11 +172,6 @@ export class Merger {
     kernel.calls.startMerge();
   }
 
-  #open(path: string): ReadableFile {
-    this.#files.push(openFile(path));
-    return this.#files[this.#files.length - 1];
-  }
-
   #addSource({ sstable, from = 0, to = rawBytesOf(sstable), claim = 0 }: Input): void {
     const { calls } = this.bench.kernel;
     const { data, components, compression, format, scylla } = sstable;
@@ -183,7 +183,7 @@ export class Merger {
         calls.addSourceColumn(handle, this.#columns.get(`${isStatic} ${name}`) as KernelColumn, isStatic);
     }
     const stored = {
-      file: this.#open(data.path),
+      file: reopening(data.path),
       compression: compression && { ...compression, path: String(components.get(COMPONENT.compression)?.path) },
       checksums: components.get(COMPONENT.checksums)?.path,
     };
@@ -192,7 +192,7 @@ export class Merger {
 
   /** A plain file, for the kernel to read from its start. */
   streamOf(path: string): KernelStream {
-    const file = this.#open(path);
+    const file = reopening(path);
     const handle = this.bench.kernel.calls.newStream(this.#streams.length, file.size);
     this.#streams.push({ handle, path, reader: new ChunkReader({ file }, 0, this.bench) });
     return handle;
@@ -206,9 +206,5 @@ export class Merger {
   /** Merges to the end, or until the output is cut. */
   finish(): void {
     while (this.bench.kernel.calls.mergeSome(1 << 16) === abi.PAUSED);
-  }
-
-  close(): void {
-    for (const file of this.#files) file.close();
   }
 }

@@ -174,7 +174,6 @@ async function run(request: MergeRequest, { disk, advance }: JobContext): Promis
     return { components: files.sizes, offsets: merger.offsets(), rows, purged: kernel.count("purged") };
   } finally {
     files.close();
-    merger.close();
   }
 }
 
