@@ -93,7 +93,9 @@ it.each(["md", "me"])(
     const table = after.find(({ name }) => name.startsWith("system_schema.tables"))?.path ?? "";
     const dumped = idsOnDisk(table).flatMap((id) => JSON.parse(tool("SSTableExport", join(table, `${id}-Data.db`))));
     const live = dumped.flatMap(({ partition, rows }) =>
-      rows.flatMap((row) => (row.liveness_info ? `${partition.key[0]}.${row.clustering[0]}` : [])),
+      rows.flatMap((row) =>
+        row.cells.some((cell) => "value" in cell) ? `${partition.key[0]}.${row.clustering[0]}` : [],
+      ),
     );
     expect(live.sort()).toEqual((await rowsIn(table)).map((row) => `${row["key 1"]}.${row["clustering 1"]}`).sort());
   },

@@ -12,7 +12,8 @@ const number = (bytes: number) => (value: number | bigint) =>
       .padStart(2 * bytes, "0"),
     "hex",
   );
-export const [u8, u16, i32, i64] = [1, 2, 4, 8].map(number);
+const [u8, u16] = [1, 2].map(number);
+export const [i32, i64] = [4, 8].map(number);
 const f64 = (value: number) => Buffer.from(new Float64Array([value]).buffer).reverse();
 const all = (...parts: Buffer[]) => Buffer.concat(parts);
 const sized = (bytes: Buffer) => all(i32(bytes.length), bytes);

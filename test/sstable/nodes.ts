@@ -7,7 +7,7 @@ import { copyOf, fixture } from "../support/files.ts";
 import { keysWhere, scyllaMetadataOf } from "./builder.ts";
 import { idsOnDisk, tableIn } from "./support.ts";
 
-export function nodeFixture(version: "oa" | "me") {
+function nodeFixture(version: "oa" | "me") {
   const folder = fixture("cassandra", `node-${version}`);
   const { now, tables } = JSON.parse(readFileSync(join(folder, "expected.json"), "utf8"));
   return {
