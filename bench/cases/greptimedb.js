@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { duckdb, fingerprint, ours, zstdAlone } from "../greptimedb/contenders.js";
+import { duckdb, fingerprint, ours, withoutNativeZstd, zstdAlone } from "../greptimedb/contenders.js";
 import { writeLogs } from "../greptimedb/logs.js";
 import { SHAPES, START, survives, writeMerged, writeMetrics } from "../greptimedb/metrics.js";
 import { regionOf } from "../greptimedb/region.js";
@@ -25,7 +25,7 @@ export const cases = [
     name: "greptimedb-tsbs",
     title: "8,192,000 rows of 4,000 series in 8 overlapping files",
     async run(bench) {
-      const contenders = [ours(), duckdb("last_row"), zstdAlone];
+      const contenders = [ours(), duckdb("last_row"), zstdAlone, withoutNativeZstd(ours())];
       const [lsmctl, , zstd] = await againstDuckdb(bench, await metrics(bench, "tsbs"), contenders, 6);
       const server = await bench.input("greptimedb-tsbs-merged", (folder) =>
         writeMerged(join(folder, "merged.parquet"), SHAPES.tsbs),

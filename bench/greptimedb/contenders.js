@@ -27,6 +27,12 @@ export function ours(flags = {}, label = "lsmctl") {
   };
 }
 
+export function withoutNativeZstd(contender) {
+  const preload = `NODE_OPTIONS=--import=${new URL("without-native-zstd.js", import.meta.url)}`;
+  const command = (home) => ["env", preload, ...contender.command(home)];
+  return { ...contender, label: `${contender.label} without zstd-napi`, command };
+}
+
 const lastNonNull = FIELDS.map((name) => `arg_max(${name}, __sequence) AS ${name}`).join(", ");
 const QUERIES = {
   last_row: (files) =>

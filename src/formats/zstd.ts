@@ -177,6 +177,10 @@ function checkedZstd(backend: Backend): Zstd {
   };
 }
 
+export async function hasNativeZstd(): Promise<boolean> {
+  return (await nativeBackend()) !== undefined;
+}
+
 let loaded: Promise<Zstd> | undefined;
 
 /** The optional native module, which reuses its contexts and our buffers; else Node's own zstd; else WebAssembly. */

@@ -8,6 +8,7 @@ import { usage } from "../model/errors.ts";
 import { option, SWITCH } from "../model/options.ts";
 import { Settings } from "../model/settings.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
+import { MIB } from "../model/units.ts";
 import { realDisk } from "../storage/disk.ts";
 import { readText } from "../storage/text.ts";
 import { withinDuration } from "./deadline.ts";
@@ -66,6 +67,18 @@ async function lossesOf(trees: readonly Tree[], saved: SavedPlan | undefined, ca
   const { forecasts } = await dryRun(trees, saved, { ...call, settings, diagnostics: new Diagnostics() });
   const plans = forecasts.map(({ plan }) => plan);
   return lossesToFlags(plans, { replans: !saved, flushes: call.settings.get(FLUSH) });
+}
+
+/** Below this, a merge is over too soon for its codec to matter. */
+const SLOW_ZSTD_SHOWS = 64 * MIB;
+
+async function warnOfSlowZstd(results: readonly TreeResult[], diagnostics: Diagnostics): Promise<void> {
+  if (results.reduce((sum, { ledger }) => sum + ledger.bytesOut, 0) < SLOW_ZSTD_SHOWS) return;
+  if (await (await import("../formats/zstd.ts")).hasNativeZstd()) return;
+  diagnostics.warn(
+    "The optional package zstd-napi did not load, which makes merges of zstd files slower. " +
+      "Install lsmctl again without --omit=optional.",
+  );
 }
 
 function treeJson(result: TreeResult): CompactedTree {
@@ -130,6 +143,7 @@ export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Field
       for (const refusal of result.refusals) diagnostics.fail(refusal.failure, result.tree);
       if (result.failure) diagnostics.fail(result.failure, result.tree);
     }
+    await warnOfSlowZstd(results, diagnostics);
     const wasIdle = results.every(({ tasksDone, failure, outOfTime }) => tasksDone === 0 && !failure && !outOfTime);
     const idle = wasIdle ? results.map(({ after }) => ({ tree: after, compacts: true })) : [];
     return { results, seconds, hint: await spaceHint(call, idle) };

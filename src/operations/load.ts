@@ -4,6 +4,7 @@ import type { BrokenTree } from "../engines/engine.ts";
 import { refused } from "../model/errors.ts";
 import { nearNames } from "../model/text.ts";
 import type { Tree } from "../model/tree.ts";
+import { counted } from "../model/units.ts";
 import { exists } from "../storage/files.ts";
 import { outstandingLoan } from "../storage/loan.ts";
 import { ENGINE, EXCLUDE, TREE } from "./flags.ts";
@@ -82,6 +83,11 @@ export async function findTrees(call: Call, reach?: Reach): Promise<Discovery> {
   const { trees, broken } = await discoverTrees(await pathsOf(call), call.settings, engine, reach);
   const counts = ({ isDerived }: Tree | BrokenTree): boolean => !(isDerived && call.skipsDerived && !engine);
   const everything = { trees: trees.filter(counts), broken: broken.filter(counts) };
+  const skipped = trees.length + broken.length - everything.trees.length - everything.broken.length;
+  if (skipped > 0) {
+    const what = `Took only the \`meta\` database, and not the ${counted(skipped, "StarRocks tablet")} that it lists`;
+    call.diagnostics.warn(`${what}. \`lsmctl plan\` prints the requests that make the backend compact them.`);
+  }
   labelNamesakes([...everything.trees, ...everything.broken]);
   const found = select(everything, call);
   if (found.trees.length + found.broken.length === 0) call.diagnostics.warn("No tree was found.");

@@ -27,6 +27,11 @@ describe.each(["as installed", "without the native module"])("zstd %s", (setting
     expect(Buffer.from(zstd.decompress(nativeFrame(TEXT, dictionary), { dictionary }))).toEqual(TEXT);
   });
 
+  it("tells whether it is the native module", async () => {
+    await load();
+    expect(await (await import("../../src/formats/zstd.ts")).hasNativeZstd()).toBe(setting === "as installed");
+  });
+
   it("rejects a frame that is cut short, of another size, or over the limit", async () => {
     const zstd = await load();
     const frame = nativeFrame(TEXT);

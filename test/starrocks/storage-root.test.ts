@@ -63,7 +63,8 @@ it("compact takes only the meta database, also from a saved plan", async () => {
   const [before, out] = [await tablets(root), join(root, "../plan.json")];
   await plan(await open(root), { strategy: "major", out });
   expect((await compact(await open(root), { plan: out })).errors).toEqual([]);
-  const { trees, errors } = await compact(await open(root), { strategy: "major", flush: true });
+  const { trees, errors, warnings } = await compact(await open(root), { strategy: "major", flush: true });
+  expect(warnings).toMatchObject([{ message: expect.stringContaining("not the 3 StarRocks tablets") }]);
   expect([trees.map(({ name }) => name).sort(), errors]).toEqual([["default", "doris", "meta"], []]);
   expect((await tablets(root)).map(({ files }) => files)).toEqual(before.map(({ files }) => files));
 });

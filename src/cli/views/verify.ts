@@ -31,11 +31,13 @@ export function viewVerify(findings: readonly Finding[], all: boolean): Block[] 
     textColumn("DIGEST", (finding) => finding.digest, "cut"),
   ];
   const notes = checked.flatMap(({ tree, notes = [] }) => notes.map((message) => ({ tree, message })));
+  const isRepairable = damaged.some(({ tree }) => tree.engine !== "starrocks");
   const verdict =
     damaged.length > 0
       ? line(
           styled("red", `Damage in ${showCount(damaged.length)} of ${counted(checked.length, "tree")}.`),
-          " Restore those files from a backup or a replica. Without one, `lsmctl repair` shows what lets the engine start.",
+          " Restore those files from a backup or a replica.",
+          isRepairable ? " Without one, `lsmctl repair` shows what lets the engine start." : "",
         )
       : line(`No damage found in ${counted(checked.length, "tree")}.`);
   return sections([
