@@ -10,6 +10,8 @@ const BUFFER_BYTES = 512 * 1024;
 export class BlockWriter {
   /** Where the next block starts. */
   offset = 0;
+  /** Whether a block of this file was compressed with it. It may quote deleted rows, so no other file stores it. */
+  needsDictionary = false;
   readonly framing: Framing;
   readonly #kernel: Kernel;
   readonly #format: TableFormat;
@@ -33,6 +35,7 @@ export class BlockWriter {
     this.#file = file;
     this.#rule = rule;
     this.offset = 0;
+    this.needsDictionary = false;
   }
 
   /** Makes room at once for a block of this raw size, since an outgrown buffer is never freed. */
@@ -42,19 +45,14 @@ export class BlockWriter {
 
   /** Compressed if that saves an eighth, as in both engines. Only data blocks use the dictionary. */
   write(raw: Extent, isData: boolean = true): BlockHandle {
-    const { codec, compressionLevel, dictionary } = this.#format;
+    const { codec, compressionLevel } = this.#format;
     if (codec === "none") return this.writeStored(raw, codec);
+    const dictionary = isData ? this.#format.dictionary : undefined;
     this.#reserve(compressedBound(raw.size));
-    const size = compress(
-      this.#kernel,
-      raw,
-      this.#at,
-      codec,
-      this.framing,
-      compressionLevel,
-      isData ? dictionary : undefined,
-    );
-    return size < raw.size - raw.size / 8 ? this.#seal(size, codec) : this.writeStored(raw, "none");
+    const size = compress(this.#kernel, raw, this.#at, codec, this.framing, compressionLevel, dictionary);
+    if (size >= raw.size - raw.size / 8) return this.writeStored(raw, "none");
+    if (dictionary) this.needsDictionary = true;
+    return this.#seal(size, codec);
   }
 
   writeStored({ start, size }: Extent, codec: Codec): BlockHandle {

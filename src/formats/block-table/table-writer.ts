@@ -84,7 +84,7 @@ export class TableWriter {
     }
     const rawIndex = kernel.extentOf(indexBlock);
     const index = blocks.write(rawIndex, false);
-    if (dictionary) meta.set(DICTIONARY_BLOCK, encodeHandle(blocks.writeMeta(dictionary)));
+    if (dictionary && blocks.needsDictionary) meta.set(DICTIONARY_BLOCK, encodeHandle(blocks.writeMeta(dictionary)));
     if (formatVersion >= FIRST_CONTEXT_FORMAT) meta.set(INDEX_BLOCK, encodeHandle(index));
     if (tombstones.length > 0)
       meta.set(RANGE_TOMBSTONE_BLOCK, encodeHandle(blocks.writeMeta(tombstoneBlock(tombstones))));

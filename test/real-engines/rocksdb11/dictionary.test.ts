@@ -49,3 +49,30 @@ it.each([
   expect(db.scan("default")).toHaveLength(rows.length + 1);
   db.close();
 });
+
+it.each([
+  ["only a range tombstone", 0],
+  ["only blocks that do not compress", 1],
+])("a table with %s stores no dictionary of deleted rows", async (_, survivors) => {
+  const keepsTombstones = "compaction_style=kCompactionStyleUniversal;allow_ingest_behind=true";
+  const options = `disable_auto_compactions=true;${keepsTombstones};compression=kZSTD;compression_opts={max_dict_bytes=1000}`;
+  const path = join(temporaryDirectory(), "db");
+  const random = seeded(1);
+  // Too long for a sample of it in the dictionary to save an eighth.
+  const noise = String.fromCharCode(...Array.from({ length: 20_000 }, () => Math.floor(random() * 256)));
+  const rows = [["z", noise]].slice(0, survivors);
+  let db = new LibRocksDB(path, options);
+  for (let row = 0; row < 4000; row++) db.put("default", `k${row}`, `row ${row} is to be forgotten`);
+  db.flush("default");
+  db.deleteRange("default", "k", "l");
+  for (const [key, value] of rows) db.put("default", key, value);
+  db.flush("default");
+  db.close();
+
+  await compact(path, { strategy: "major", verify: "true" });
+  expect(tablesIn(path).map((table) => table.includes("rocksdb.compression_dict"))).toEqual([false]);
+  expect(tablesIn(path)[0].includes("forgotten")).toBe(false);
+  db = new LibRocksDB(path, options);
+  expect(db.scan("default")).toEqual(rows);
+  db.close();
+});
