@@ -27,6 +27,18 @@ describe.each(["as installed", "without the native module"])("zstd %s", (setting
     expect(Buffer.from(zstd.decompress(nativeFrame(TEXT, dictionary), { dictionary }))).toEqual(TEXT);
   });
 
+  it("compresses with a dictionary as the reference library expects", async () => {
+    const zstd = await load();
+    const dictionary = Uint8Array.from(TEXT.subarray(0, 4000));
+    const raw = TEXT.subarray(1000, 3000);
+    const frame = Buffer.alloc(raw.length + 100);
+    const size = zstd.compressInto(raw, 3, frame, dictionary);
+    expect(size).toBeLessThan(50);
+    const restored = Buffer.alloc(raw.length);
+    new native.DCtx().decompressUsingDict(restored, frame.subarray(0, size), dictionary);
+    expect(restored).toEqual(raw);
+  });
+
   it("rejects a frame that is cut short, of another size, or over the limit", async () => {
     const zstd = await load();
     const frame = nativeFrame(TEXT);
