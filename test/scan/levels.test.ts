@@ -158,6 +158,6 @@ it("is an async iterable in the library", async () => {
   await iterator.next();
   controller.abort();
   await expect(iterator.next()).rejects.toMatchObject({ kind: "interrupted" });
-  const unsupported = scan(await open(fixture("cassandra")))[Symbol.asyncIterator]();
+  const unsupported = scan(await open(fixture("starrocks/dumps")))[Symbol.asyncIterator]();
   await expect(unsupported.next()).rejects.toMatchObject({ kind: "refused" });
 });
