@@ -33,7 +33,7 @@ export function loanFolderOf(directory: string): string | undefined {
   }
 }
 
-/** The links that stand for lent files, and the names of their copies. These differ if the engine has renamed a link. */
+/** The links that stand for lent files, and the names of their copies. These need not be the same. */
 function linksIn(directory: string): { readonly name: string; readonly copy: string }[] {
   return entriesIn(directory).flatMap((entry) => {
     const target = entry.isSymbolicLink() && entry.name !== MOVING && readlinkSync(join(directory, entry.name));
@@ -79,9 +79,11 @@ export class Loan {
   lend(name: string, other: string): void {
     const path = join(this.#directory, name);
     const folder = loanFolderOf(this.#directory) ?? this.#begin(other, path);
-    this.#copy(path, join(folder, name));
+    // Cassandra does not start with a stray `.db` file below a data directory, and `other` may lie in one.
+    const copy = name.replace(/\.db$/, "");
+    this.#copy(path, join(folder, copy));
     this.#disk.syncDirectory(folder);
-    this.#disk.symlink(join(POINTER, name), this.#moving);
+    this.#disk.symlink(join(POINTER, copy), this.#moving);
     this.#disk.syncDirectory(this.#directory);
     this.#disk.rename(this.#moving, path);
     this.#disk.syncDirectory(this.#directory);

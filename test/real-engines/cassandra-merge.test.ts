@@ -6,6 +6,8 @@ import { beforeAll, describe, expect, it } from "vitest";
 import { parseStatistics } from "../../src/formats/sstable/statistics.ts";
 import { versionOf } from "../../src/formats/sstable/versions.ts";
 import { open, scan } from "../../src/index.ts";
+import { realDisk } from "../../src/storage/disk.ts";
+import { Loan } from "../../src/storage/loan.ts";
 import { idsOnDisk } from "../sstable/support.ts";
 import { fixture, temporaryDirectory } from "../support/files.ts";
 import { compact, load } from "../support/run.ts";
@@ -109,6 +111,10 @@ describe.each(NODES.map((node, i) => ({ ...node, seed: 10 * SEED + i })))(
       if (process.env.LSMCTL_SAVE_FIXTURES && FIXTURES[writes]) saveFixture(writes, FIXTURES[writes]);
       results = await compact(node.keyspace, { strategy: "major", drained: "true", verify: "true" });
       for (const name of workload.names) ours.set(name, onlySstable(node.directoryOf(name)));
+      // As a kill leaves a table under --scratch-dir, with the other disk inside a data directory.
+      const lent = node.directoryOf("lz4");
+      for (const name of readdirSync(lent).filter((name) => name.includes("-big-")))
+        new Loan(realDisk, lent).lend(name, dirname(node.keyspace));
       after = node.run([
         ...workload.queries("after"),
         ...each("files"),
