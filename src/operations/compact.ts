@@ -4,6 +4,7 @@ import { admitProposal, strategyFor } from "../compaction/planner.ts";
 import type { SavedPlan, SavedTree } from "../compaction/saved-plan.ts";
 import type { TreeResult } from "../compaction/tree-compaction.ts";
 import { FLUSH } from "../engines/rocksdb/options.ts";
+import { sumOf } from "../model/collections.ts";
 import { usage } from "../model/errors.ts";
 import { option, SWITCH } from "../model/options.ts";
 import { Settings } from "../model/settings.ts";
@@ -73,7 +74,7 @@ async function lossesOf(trees: readonly Tree[], saved: SavedPlan | undefined, ca
 const SLOW_ZSTD_SHOWS = 64 * MIB;
 
 async function warnOfSlowZstd(results: readonly TreeResult[], diagnostics: Diagnostics): Promise<void> {
-  if (results.reduce((sum, { ledger }) => sum + ledger.bytesOut, 0) < SLOW_ZSTD_SHOWS) return;
+  if (sumOf(results, ({ ledger }) => ledger.bytesOut) < SLOW_ZSTD_SHOWS) return;
   if (await (await import("../formats/zstd.ts")).hasNativeZstd()) return;
   diagnostics.warn(
     "The optional package zstd-napi did not load, which makes merges of zstd files slower. " +

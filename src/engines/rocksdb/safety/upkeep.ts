@@ -1,6 +1,7 @@
 /** The two tasks that concern a whole directory and come from no strategy: a flush, and a shorter MANIFEST. */
 
 import { dirname, join } from "node:path";
+import { sumOf } from "../../../model/collections.ts";
 import { damaged, Failure, refused } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import { shellWord, showBytes } from "../../../model/text.ts";
@@ -25,7 +26,7 @@ const ARCHIVING = ["wal-ttl-seconds", "wal-size-limit-mb"];
 export function flushTask({ logs, logSummary, manifest }: Database): AdmittedTask | undefined {
   const bytes = totalBytes(logs);
   if (bytes === 0) return undefined;
-  const operations = logSummary && [...logSummary.unflushed.values()].reduce((sum, count) => sum + count, 0);
+  const operations = logSummary && sumOf(logSummary.unflushed.values(), (count) => count);
   const what = operations === undefined ? "The unflushed operations" : counted(operations, "unflushed operation");
   const whose = manifest.state.families.size > 1 ? ", for all column families in one commit" : "";
   return {

@@ -11,6 +11,7 @@ import { parseStatistics, type Statistics } from "../../../formats/sstable/stati
 import { tokenOf } from "../../../formats/sstable/tokens.ts";
 import { type Version, versionOf } from "../../../formats/sstable/versions.ts";
 import { cellsDroppedBy } from "../../../model/cell-expiry.ts";
+import { sumOf } from "../../../model/collections.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
 import { NANOS_PER, type TimeUnit } from "../../../model/time.ts";
@@ -110,7 +111,7 @@ function expiryOf(sstable: Sstable, ownedByCassandra: boolean): number | undefin
   if (!sstable.format.cassandra4 && lastDrop > deletions.max + DROP_TIME_ROUNDING) return undefined;
   // Early ScyllaDB, which wrote no Scylla.db, got the figure wrong. There every cell has to be accounted for.
   const suspect = !sstable.format.hasRows && !sstable.scylla && !ownedByCassandra;
-  return suspect && dropTimes.reduce((sum, [, count]) => sum + count, 0) < cellsAtMost ? undefined : deletions.max;
+  return suspect && sumOf(dropTimes, ([, count]) => count) < cellsAtMost ? undefined : deletions.max;
 }
 
 export function hasTwoKeySources({ components }: Sstable): boolean {
