@@ -8,7 +8,8 @@ const { port, answered } = workerData;
 function call(file: number | undefined, method: string, args: unknown[]) {
   Atomics.store(answered, 0, 0);
   port.postMessage({ file, method, args });
-  Atomics.wait(answered, 0, 0);
+  // The notice for the previous answer can arrive this late, so being woken does not mean that this one is there.
+  while (Atomics.load(answered, 0) === 0) Atomics.wait(answered, 0, 0);
   const { result, error } = receiveMessageOnPort(port).message;
   if (error) throw Object.assign(new Error(error.message), error);
   return result;
