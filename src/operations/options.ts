@@ -215,6 +215,11 @@ interface StrategyAndEngineOptions {
 
   // Engines
   mergeMode?: "last_row" | "last_non_null" | "append";
+  noIndex?: boolean;
+  buildIndex?: boolean;
+  rollup?: string | readonly string[];
+  aggregate?: string | readonly string[];
+  catalog?: string;
   cf?: string;
   db?: "kv" | "raft";
   flush?: boolean;

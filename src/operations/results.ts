@@ -95,7 +95,7 @@ interface Cost {
 }
 
 interface ProposedTask {
-  readonly kind: "merge" | "move" | "drop" | "flush" | "shrink";
+  readonly kind: "merge" | "move" | "drop" | "flush" | "shrink" | "index";
   /** File ids. */
   readonly inputs: readonly string[];
   readonly reason: string;
@@ -114,6 +114,8 @@ export interface TaskSummary extends ProposedTask, Cost {
   /** Estimates. */
   readonly outputs: readonly { readonly level: number; readonly bytes: number }[];
   readonly details?: Readonly<Record<string, string | number | boolean>>;
+  /** The rows that `rollup` removes. */
+  readonly rolledUp?: number;
   /** Why only the engine can run it. */
   readonly cannotExecute?: string;
   /** The engine's own command for it. */
