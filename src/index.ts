@@ -1,5 +1,5 @@
 // The library. Whatever is exported here is a promise: it is only ever added to.
-import { resolve } from "node:path";
+
 import { usage } from "./model/errors.ts";
 import { COMPACT } from "./operations/compact.ts";
 import { COMPACTION_STATS } from "./operations/compactionstats.ts";
@@ -42,6 +42,7 @@ import { SIMULATE } from "./operations/simulate.ts";
 import { STATS } from "./operations/stats.ts";
 import { PRUNE, UNDO } from "./operations/undo.ts";
 import { VERIFY } from "./operations/verify.ts";
+import { keyOf } from "./storage/keys.ts";
 
 export { Failure } from "./model/errors.ts";
 export type { Progress } from "./runtime/progress.ts";
@@ -87,11 +88,7 @@ export async function open(path: string | readonly string[], options: OpenOption
   const paths = [path].flat();
   if (paths.length === 0 || paths.some((each) => typeof each !== "string" || each === ""))
     throw usage("open needs a path", "Give a data directory, a listing file, a folder above them, or a list of those.");
-  const { result, request } = await perform(
-    INSPECT,
-    { paths: paths.map((each) => resolve(each)), values: new Map() },
-    options,
-  );
+  const { result, request } = await perform(INSPECT, { paths: paths.map(keyOf), values: new Map() }, options);
   opened.set(result, request);
   // Taking a tree out of the list would not keep `compact` from it, so that must not seem to work.
   Object.freeze(result.trees);

@@ -15,6 +15,31 @@ function inStages<File extends { readonly stage?: number }>(files: readonly File
   return [...groupBy(files, ({ stage = 0 }) => stage)].sort(([a], [b]) => a - b).map(([, stage]) => stage);
 }
 
+/** How `undo` ends its edit in a bucket. */
+export interface Ending {
+  /** The name of the folder whose edit it takes back. */
+  readonly undoes?: string;
+  /** Runs once the receipt is there. If it throws, nothing is committed. */
+  lastCheck?(): Promise<void>;
+}
+
+/** What a commit in a bucket has kept. */
+export interface Published {
+  /** That of its receipt. */
+  readonly folder: string;
+  readonly keptBytes: number;
+}
+
+export function assertBalanced({ ledger, siblings = [] }: Edit, directory: string): void {
+  const wrong = [ledger, ...siblings.map((sibling) => sibling.ledger)].find((each) => !balances(each));
+  if (!wrong) return;
+  const { rowsIn, rowsOut, superseded, deleted, expired } = wrong;
+  throw refused(
+    `${directory}: the ledger does not balance (${rowsIn} rows in; ${rowsOut} out, ${superseded} superseded, ${deleted} deleted, ${expired} expired), so the task was not committed`,
+    "Run `lsmctl verify` on the directory, and report this as a bug if it is sound.",
+  );
+}
+
 /** The one commit protocol, and its recovery, for one directory whose locks are held. Nothing else deletes data. */
 export class Committer {
   readonly scratch: Scratch;
@@ -34,6 +59,14 @@ export class Committer {
     return this.#isBroken;
   }
 
+  /** To be called before a task's work. Only a bucket's committer has anything to do here, or in `finish`. */
+  async begin(_session: Session): Promise<void> {}
+
+  /** To be called after the last edit, also after a failure. */
+  async finish(_session: Session, _ending?: Ending): Promise<Published | undefined> {
+    return undefined;
+  }
+
   /** Waits for the commits before it, then settles the draft and commits it. */
   commit(session: Pick<Session, "commit">, draft: Draft, retention?: Retention): Promise<Edit> {
     const turn = this.#lastTurn.then(() => this.#commit(session, draft, retention));
@@ -46,7 +79,7 @@ export class Committer {
     const edit = draft();
     const added = edit.added.flat();
     const removed = [...edit.removed.flat(), ...edit.spent];
-    this.#assertBalanced(edit);
+    assertBalanced(edit, this.#directory);
     // Before the journal names them, or recovery would take another program's file for a leftover.
     for (const { key } of added) if (await this.#store.stat(key)) throw appeared(key);
     retention?.(edit);
@@ -98,15 +131,5 @@ export class Committer {
 
   async #delete(files: readonly OldFile[]): Promise<void> {
     for (const stage of inStages(files)) await this.#store.delete(stage.map(({ key }) => key));
-  }
-
-  #assertBalanced({ ledger, siblings = [] }: Edit): void {
-    const wrong = [ledger, ...siblings.map((sibling) => sibling.ledger)].find((each) => !balances(each));
-    if (!wrong) return;
-    const { rowsIn, rowsOut, superseded, deleted, expired } = wrong;
-    throw refused(
-      `${this.#directory}: the ledger does not balance (${rowsIn} rows in; ${rowsOut} out, ${superseded} superseded, ${deleted} deleted, ${expired} expired), so the task was not committed`,
-      "Run `lsmctl verify` on the directory, and report this as a bug if it is sound.",
-    );
   }
 }

@@ -1,18 +1,24 @@
 import { groupBy, sumOf } from "../model/collections.ts";
-import { failureOf } from "../model/errors.ts";
+import { failureOf, usage } from "../model/errors.ts";
+import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
 import { interruption } from "../runtime/meter.ts";
 import { Pool, type PoolRequest } from "../runtime/pool.ts";
 import { ProgressReporter } from "../runtime/progress.ts";
 import { Scheduler, sideBySide } from "../runtime/scheduler.ts";
+import type { Disk } from "../storage/disk.ts";
+import { isInBucket } from "../storage/keys.ts";
+import { Limiter, TREES_AT_ONCE } from "../storage/limiter.ts";
 import { outstandingLoan } from "../storage/loan.ts";
-import { LocalStore } from "../storage/local-store.ts";
+import { storeFor } from "../storage/open-store.ts";
+import { SCRATCH_LIMIT } from "../storage/options.ts";
 import type { Store } from "../storage/store.ts";
 import { newRun } from "./kept.ts";
 import { keepLocks } from "./lock-keeper.ts";
-import { KEEP_INPUTS, MAX_BYTES } from "./options.ts";
+import { MAX_BYTES, REMOVE_ORPHANS, SCRATCH_DIR } from "./options.ts";
 import { runPasses } from "./passes.ts";
 import type { TreePlan } from "./planner.ts";
+import { assertStopped } from "./rescue.ts";
 import type { Effort } from "./room.ts";
 import { announce } from "./running.ts";
 import type { SavedPlan } from "./saved-plan.ts";
@@ -33,10 +39,13 @@ export interface CompactRequest extends PoolRequest {
 /** Plans once before any lock is taken, to refuse early, to size the work and to put the worst tree first. */
 async function survey(compactions: readonly TreeCompaction[]): Promise<Map<TreeCompaction, TreePlan>> {
   const ready: [TreeCompaction, TreePlan, Urgency][] = [];
-  for (const compaction of compactions) {
+  const limiter = new Limiter(compactions.some(({ result }) => isInBucket(result.tree.path)) ? TREES_AT_ONCE : 1);
+  const plans = compactions.map((each) => limiter.run(() => each.planRound(each.result.tree)));
+  await Promise.allSettled(plans);
+  for (const [at, compaction] of compactions.entries()) {
     const { result } = compaction;
     try {
-      const plan = await compaction.planRound(result.tree);
+      const plan = await plans[at];
       ready.push([compaction, plan, urgencyOf(plan)]);
     } catch (error) {
       result.failure = failureOf(error, result.tree.path);
@@ -47,16 +56,38 @@ async function survey(compactions: readonly TreeCompaction[]): Promise<Map<TreeC
   return new Map(ready.map(([compaction, plan]) => [compaction, plan]));
 }
 
+/** `--scratch-limit` holds for the disk on which a bucket is staged. */
+function limited(disk: Disk, settings: Settings): Disk {
+  const limit = settings.get(SCRATCH_LIMIT);
+  return limit === undefined
+    ? disk
+    : { ...disk, freeBytes: (path: string): number => Math.min(limit, disk.freeBytes(path)) };
+}
+
 /** Compacts the trees side by side, worst first. One tree's failure is in its result and does not stop the others. */
 export async function compactTrees(trees: readonly Tree[], request: CompactRequest): Promise<TreeResult[]> {
+  const { settings } = request;
+  const paths = trees.map(({ path }) => path);
+  const hasBucket = paths.some(isInBucket);
+  assertStopped(trees, settings);
+  if (hasBucket && settings.get(REMOVE_ORPHANS)) {
+    throw usage(
+      "--remove-orphans does not work in a bucket, where such a file may be one that a server is about to list",
+      "Leave it out. `lsmctl prune` deletes what lsmctl has replaced or left.",
+    );
+  }
   const pool = new Pool(request);
   const executor: Executor = {
     ...request,
     pool,
     disk: pool.disk,
-    store: request.store ?? new LocalStore(pool.disk),
-    scheduler: new Scheduler(pool.disk, pool.threads, request.settings.get(MAX_BYTES)),
-    run: request.settings.get(KEEP_INPUTS) ? newRun("compact") : undefined,
+    store: request.store ?? (await storeFor(paths, { scratchDir: settings.get(SCRATCH_DIR) }, pool.disk)),
+    scheduler: new Scheduler(
+      hasBucket ? limited(pool.disk, settings) : pool.disk,
+      pool.threads,
+      settings.get(MAX_BYTES),
+    ),
+    run: newRun("compact"),
     directories: new Map(),
     compactions: [],
   };
@@ -108,7 +139,9 @@ export async function compactTrees(trees: readonly Tree[], request: CompactReque
   await runPasses(plans, executor, async (chosen, effort) => {
     // Trees that share a directory share its session and its scratch folder, so they take turns.
     const directories = [...groupBy(chosen, ({ result }) => result.tree.path)];
-    await sideBySide(directories, effort === "trying" ? 1 : pool.threads, async ([path, sharing]) => {
+    // In a bucket some trees read their manifests or commit while others merge.
+    const width = effort === "trying" ? 1 : pool.threads * (hasBucket ? 2 : 1);
+    await sideBySide(directories, width, async ([path, sharing]) => {
       for (const each of sharing) await progress.during(each.result.tree.name, () => compactOne(each, effort));
       executor.directories.delete(path);
     });

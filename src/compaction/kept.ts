@@ -20,10 +20,10 @@ import { exists, isRealDirectory, namesIn, readWhole, realPath, statOf } from ".
 import { isInside } from "./journal.ts";
 
 export const KEPT_FOLDER = ".lsmctl-kept";
-const RECEIPT_FILE = "receipt.json";
+export const RECEIPT_FILE = "receipt.json";
 const VERSION = 1;
 
-const RECEIPT = z.object({
+export const RECEIPT = z.object({
   version: z.literal(VERSION),
   run: z.object({ command: z.string(), startedAt: z.string(), id: z.string() }),
   /** The tree whose tasks these were. */

@@ -1,5 +1,6 @@
 import { DURATION, type OptionSpec, option, SIZE, SWITCH, TEXT } from "../model/options.ts";
 import { MEMORY, RATE_LIMIT, THREADS } from "../runtime/budget.ts";
+import { SCRATCH_LIMIT } from "../storage/options.ts";
 
 export const MAX_BYTES = option("max-bytes", "merge at most this many input bytes in all", SIZE, undefined);
 export const MAX_DURATION = option(
@@ -10,7 +11,7 @@ export const MAX_DURATION = option(
 );
 export const SCRATCH_DIR = option(
   "scratch-dir",
-  "if the disk is too full, borrow space in this folder of another",
+  "another disk's folder: to borrow if this one is full, or to stage a bucket in",
   { ...TEXT, placeholder: "dir" },
   undefined,
 );
@@ -30,6 +31,7 @@ export const COMPACT_OPTIONS: readonly OptionSpec[] = [
   MAX_BYTES,
   MAX_DURATION,
   SCRATCH_DIR,
+  SCRATCH_LIMIT,
   KEEP_INPUTS,
   VERIFY,
   REMOVE_ORPHANS,

@@ -1,5 +1,6 @@
 import { dirname } from "node:path";
 import { sumOf } from "../model/collections.ts";
+import { isInBucket } from "../storage/keys.ts";
 import type { TreePlan } from "./planner.ts";
 import type { Effort } from "./room.ts";
 import { gainForSpace, runnableTasks, spaceFor } from "./space.ts";
@@ -8,6 +9,8 @@ import type { Executor, TreeCompaction } from "./tree-compaction.ts";
 type Pass = (compactions: readonly TreeCompaction[], effort: Effort) => Promise<void>;
 
 function isShortOfSpace(plan: TreePlan, { disk, store }: Executor): boolean {
+  // A bucket's tasks give no local space back, so their order does not matter.
+  if (isInBucket(plan.tree.path)) return false;
   const needed = runnableTasks(plan).reduce((most, task) => Math.max(most, spaceFor(task)), 0);
   return needed > 0 && needed > disk.freeBytes(dirname(store.scratchFolder(plan.tree.path)));
 }

@@ -34,7 +34,7 @@ export async function damageOf(tree: Tree, id: string, settings: Settings): Prom
 
 /** One commit. What is left of the files is kept, as by `--keep-inputs`. Returns the folder that holds it. */
 export function dropFiles(loaded: Tree, ids: readonly string[], run: Run, shared: SessionContext): Promise<string> {
-  return rescue(loaded, shared, async ({ tree, session, committer, context }) => {
+  return rescue(loaded, shared, run, async ({ tree, session, committer, context }) => {
     const live = new Set([...tree.files.map((file) => file.id), ...(tree.missing ?? [])]);
     if (!ids.every((id) => live.has(id)))
       throw refused(`${tree.path} changed during the run`, "Run the command again.");
@@ -42,7 +42,7 @@ export function dropFiles(loaded: Tree, ids: readonly string[], run: Run, shared
     for await (const draft of session.discard(tree, ids, context)) {
       await committer.commit(session, draft, (edit) => void keeper.keep(edit, session));
     }
-    return keeper.folder;
+    return (await committer.finish(session))?.folder ?? keeper.folder;
   });
 }
 

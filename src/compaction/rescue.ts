@@ -4,8 +4,12 @@ import type { EditContext, Session, SessionContext } from "../engines/session.ts
 import { asFailure, isOutOfSpace, refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
+import { isInBucket } from "../storage/keys.ts";
 import { outstandingLoan } from "../storage/loan.ts";
+import { STOPPED } from "../storage/options.ts";
+import { BucketCommitter } from "./bucket/committer.ts";
 import { Committer } from "./commit.ts";
+import type { Run } from "./kept.ts";
 import { keepLocks } from "./lock-keeper.ts";
 import { strategyFor } from "./planner.ts";
 
@@ -31,6 +35,19 @@ export async function openSession(tree: Tree, context: SessionContext): Promise<
   throw new Error(`${tree.engine} admitted a tree that it cannot write to`);
 }
 
+export function committerFor(tree: Tree, context: SessionContext, run: Run): Committer {
+  return isInBucket(tree.path) ? new BucketCommitter(context, tree, run) : new Committer(context, tree.path);
+}
+
+/** Nothing in a bucket shows whether a server has the tree open, so only the user can tell. */
+export function assertStopped(trees: readonly Tree[], settings: Settings): void {
+  if (settings.get(STOPPED) || !trees.some(({ path }) => isInBucket(path))) return;
+  throw refused(
+    "a bucket has no lock, so lsmctl cannot tell whether a server has these regions open",
+    "Stop every server that uses them, then give --stopped.",
+  );
+}
+
 /** On a full disk `du` offers `prune`, which would destroy the way back, and there is no `--max-bytes` here. */
 export function withRescueAdvice(error: unknown): unknown {
   const failure = asFailure(error);
@@ -45,14 +62,16 @@ export function withRescueAdvice(error: unknown): unknown {
 export async function rescue<T>(
   loaded: Tree,
   shared: SessionContext,
+  run: Run,
   work: (rescue: Rescue) => Promise<T>,
 ): Promise<T> {
   const { store, disk, settings } = shared;
+  assertStopped([loaded], settings);
   await assertEditable(loaded, settings);
   const locks = await keepLocks([loaded], store);
   try {
     await locks.take(loaded);
-    const committer = new Committer(shared, loaded.path);
+    const committer = committerFor(loaded, shared, run);
     let session = await openSession(loaded, shared);
     await assertEditable(await session.tree(loaded, false), settings);
     if (await committer.recover(session, loaded)) session = await openSession(loaded, shared);

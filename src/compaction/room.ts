@@ -8,11 +8,12 @@ import { KIB, MIB, showSize } from "../model/units.ts";
 import { interruption } from "../runtime/meter.ts";
 import type { Scheduler } from "../runtime/scheduler.ts";
 import { realPath, spaceHeldBy } from "../storage/files.ts";
+import { isInBucket } from "../storage/keys.ts";
 import { Loan } from "../storage/loan.ts";
 import { SCRATCH_DIR } from "./options.ts";
 import type { PlannedTask, TreePlan } from "./planner.ts";
 import { canBorrow, type Lendable, lendableFiles } from "./scratch-dir.ts";
-import { BOOKKEEPING_BYTES, inSteps, spaceFor } from "./space.ts";
+import { BOOKKEEPING_BYTES, inSteps, STAGING_FACTOR, spaceFor, stagedSpaceFor } from "./space.ts";
 
 /**
  * How far a pass over the trees goes. `all` and `fitting` run the tasks that are expected to fit, the first in the
@@ -61,6 +62,7 @@ export class Room {
   async run(task: PlannedTask, plan: TreePlan, effort: Effort, execute: Execute): Promise<Failure | undefined> {
     const { scheduler, store, disk } = this.#context;
     const volume = dirname(store.scratchFolder(plan.tree.path));
+    if (isInBucket(plan.tree.path)) return this.#runStaged(task, plan, volume, execute);
     const watched = (): Promise<void> =>
       execute(task).catch((error) => {
         // An estimate can be too low. With plenty of space left, the error is the disk's own.
@@ -73,6 +75,19 @@ export class Room {
     const free = await scheduler.freeBytes(volume);
     if (effort === "trying" && (await this.#try(task, plan, free, execute))) return undefined;
     return this.#tooLittleSpace(volume, task, free);
+  }
+
+  /** A bucket's task needs room for copies of its inputs too. It is not tried in less, since a download costs too much. */
+  async #runStaged(whole: PlannedTask, plan: TreePlan, volume: string, execute: Execute): Promise<Failure | undefined> {
+    const { scheduler } = this.#context;
+    if (await scheduler.admit(volume, stagedSpaceFor(whole), () => execute(whole))) return undefined;
+    const free = await scheduler.freeBytes(volume);
+    const stepped = await inSteps(whole, plan, free / STAGING_FACTOR);
+    if (stepped && (await scheduler.admit(volume, stagedSpaceFor(stepped), () => execute(stepped)))) return undefined;
+    return refused(
+      `${plan.tree.path}: a task needs up to ${showSize(stagedSpaceFor(stepped ?? whole))} of local space, and may have ${showSize(free)} in ${dirname(volume)}`,
+      "Give --scratch-dir a folder on a larger disk, or raise --scratch-limit.",
+    );
   }
 
   /** False if there is no more room than when it last failed. */

@@ -1,7 +1,7 @@
 // What a running `compact` tells `compactionstats`, as the JSON of a notice (storage/notices.ts).
 import * as z from "zod/mini";
 import { sumOf } from "../model/collections.ts";
-import { realPath } from "../storage/files.ts";
+import { realKey } from "../storage/keys.ts";
 import { Notice, readNotices } from "../storage/notices.ts";
 import type { TreeCompaction } from "./tree-compaction.ts";
 
@@ -57,7 +57,7 @@ function stateOf(compaction: TreeCompaction): RunningTree {
     engine: tree.engine,
     name: tree.name,
     path: tree.path,
-    realPath: realPath(tree.path),
+    realPath: realKey(tree.path),
     strategy,
     started: compaction.stage === "started",
     tasks,

@@ -3,11 +3,15 @@ import { join } from "node:path";
 import { findEngine } from "../engines/registry.ts";
 import { refused, usage } from "../model/errors.ts";
 import type { Task } from "../model/plan.ts";
+import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
 import { MIB } from "../model/units.ts";
-import type { Disk } from "../storage/disk.ts";
+import { type Disk, realDisk } from "../storage/disk.ts";
 import { assertWritable, closedFolder, namesIn, realPath, spaceHeldBy, statOf } from "../storage/files.ts";
 import { loanFolderOf } from "../storage/loan.ts";
+import { SCRATCH_LIMIT } from "../storage/options.ts";
+import { scratchBase } from "../storage/work-folder.ts";
+import { SCRATCH_DIR } from "./options.ts";
 
 const LEFT_FREE_BYTES = MIB;
 const EMPTIED_AT_BOOT = /^\/tmp(\/|$)/;
@@ -17,6 +21,12 @@ export interface Lendable {
   readonly name: string;
   /** What it takes of the disk. */
   readonly bytes: number;
+}
+
+/** The local space in which a bucket's files can be staged now. */
+export function stagingSpace(settings: Settings): number {
+  const limit = settings.get(SCRATCH_LIMIT) ?? Number.POSITIVE_INFINITY;
+  return Math.min(limit, realDisk.freeBytes(scratchBase(settings.get(SCRATCH_DIR))));
 }
 
 /** Throws unless the engine could still read a lent file after a kill and a reboot. Returns warnings. */

@@ -18,6 +18,14 @@ export function spaceFor({ peakBytes }: PlannedTask): number {
   return peakBytes + BOOKKEEPING_BYTES;
 }
 
+/** A task in a bucket has its inputs on the local disk beside its outputs. */
+export const STAGING_FACTOR = 2;
+
+/** The local space of a task in a bucket. One in steps holds only a step's inputs, whose size is its peak. */
+export function stagedSpaceFor(task: PlannedTask): number {
+  return spaceFor(task) + (task.output?.releaseEarly ? task.peakBytes : task.bytesRead);
+}
+
 /** A guess, good only for ranking: half of what lies outside the largest sorted run, and a row for each tombstone. */
 function likelyGain({ inputs }: Task, { layout, appendOnly }: Tree): number {
   const spanOf = (file: SstFile): Span | undefined => (layout === "windows" ? file.time : file.keys);
@@ -67,6 +75,17 @@ export interface Fit {
   readonly freeBytes: number;
   /** Of the largest task, in steps if need be. */
   readonly neededBytes: number;
+}
+
+/** The same for a bucket, where drops give no local space back. */
+export async function stagedFitOf(plan: TreePlan, freeBytes: number): Promise<Fit> {
+  let neededBytes = 0;
+  for (const task of runnableTasks(plan)) {
+    const stepped =
+      stagedSpaceFor(task) > freeBytes ? await inSteps(task, plan, freeBytes / STAGING_FACTOR) : undefined;
+    neededBytes = Math.max(neededBytes, stagedSpaceFor(stepped ?? task));
+  }
+  return { fits: neededBytes <= freeBytes, freeBytes, neededBytes };
 }
 
 export async function fitOf(plan: TreePlan, freeNow: number): Promise<Fit> {

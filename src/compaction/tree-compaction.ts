@@ -10,13 +10,14 @@ import { notesOn, type StrayFile, type Tree } from "../model/tree.ts";
 import { interruption } from "../runtime/meter.ts";
 import type { Pool } from "../runtime/pool.ts";
 import { type Scheduler, sideBySide } from "../runtime/scheduler.ts";
+import { isInBucket } from "../storage/keys.ts";
 import { Loan, outstandingLoan } from "../storage/loan.ts";
 import type { Strategy } from "../strategies/strategy.ts";
-import { Committer, type Retention } from "./commit.ts";
+import type { Committer, Retention } from "./commit.ts";
 import { Keeper, type Run } from "./kept.ts";
-import { REMOVE_ORPHANS, VERIFY } from "./options.ts";
+import { KEEP_INPUTS, REMOVE_ORPHANS, VERIFY } from "./options.ts";
 import { admitAgain, admitProposal, type PlannedTask, planTree, strategyFor, type TreePlan } from "./planner.ts";
-import { openSession } from "./rescue.ts";
+import { committerFor, openSession } from "./rescue.ts";
 import { type Borrowing, type Effort, OutOfRoom, Room } from "./room.ts";
 import type { SavedTree } from "./saved-plan.ts";
 import { bestFirst, runnableTasks } from "./space.ts";
@@ -58,11 +59,9 @@ interface Directory {
 /** What the trees of one `compact` share. */
 export interface Executor extends SessionContext {
   readonly strategy?: string;
-  readonly signal?: AbortSignal;
   readonly pool: Pool;
   readonly scheduler: Scheduler;
-  /** With `--keep-inputs`. */
-  readonly run?: Run;
+  readonly run: Run;
   readonly directories: Map<string, Directory>;
   /** One for each chosen tree, and for any other that their tasks change. */
   readonly compactions: TreeCompaction[];
@@ -145,8 +144,8 @@ export class TreeCompaction {
   /** Needs the locks. Whatever goes wrong, it tries to leave nothing of its own behind. */
   async compact(effort: Effort): Promise<void> {
     // Another tree of the directory may have had its turn since the last pass, and receipts are undone last to first.
-    const { run, disk } = this.#executor;
-    this.#keeper = run && new Keeper(run, this.result.tree, disk);
+    const { run, disk, settings } = this.#executor;
+    this.#keeper = settings.get(KEEP_INPUTS) ? new Keeper(run, this.result.tree, disk) : undefined;
     try {
       await this.#runRounds(effort);
       await this.#recover();
@@ -162,10 +161,10 @@ export class TreeCompaction {
   }
 
   get #directory(): Directory {
-    const { path } = this.result.tree;
-    const { directories } = this.#executor;
-    const directory = directories.get(path) ?? { committer: new Committer(this.#executor, path) };
-    directories.set(path, directory);
+    const { tree } = this.result;
+    const { directories, run } = this.#executor;
+    const directory = directories.get(tree.path) ?? { committer: committerFor(tree, this.#executor, run) };
+    directories.set(tree.path, directory);
     return directory;
   }
 
@@ -218,7 +217,7 @@ export class TreeCompaction {
   async #runRounds(effort: Effort): Promise<void> {
     const { result } = this;
     const { settings } = this.#executor;
-    let plan = await this.#firstPlan();
+    const plan = await this.#firstPlan();
     const { tree } = plan;
     const doneBefore = result.tasksDone;
     const before = settings.get(VERIFY) ? await this.#verify(tree) : undefined;
@@ -226,18 +225,37 @@ export class TreeCompaction {
       const removed = await this.#directory.committer.removeOrphans(await this.#session(), tree.unreferenced ?? []);
       result.orphansRemoved = [...result.orphansRemoved, ...removed];
     }
+    const { ledger, rounds } = result;
+    await this.#repeatRounds(plan, effort).finally(() => this.#finish({ ledger, rounds, tasksDone: doneBefore }));
+    result.after = await this.#read();
+    for (const note of notesOn(result.after, result.tasksDone === 0 && !this.waitsForRoom)) this.#advise(note);
+    if (before) await this.#verifyAgainst(before, result.tasksDone > doneBefore);
+  }
+
+  async #repeatRounds(first: TreePlan, effort: Effort): Promise<void> {
+    const { result } = this;
+    let plan = first;
     while (await (isFlush(plan) ? this.#flush(plan, effort) : this.#runRound(plan, effort))) {
-      if (result.rounds > tree.files.length + SPARE_ROUNDS) {
+      if (result.rounds > first.tree.files.length + SPARE_ROUNDS) {
         throw refused(
-          `${tree.path}: ${result.strategy} has not settled after ${result.rounds} rounds`,
+          `${first.tree.path}: ${result.strategy} has not settled after ${result.rounds} rounds`,
           "No row is lost. Please report this as a bug.",
         );
       }
       plan = await this.planRound(await this.#read());
     }
-    result.after = await this.#read();
-    for (const note of notesOn(result.after, result.tasksDone === 0 && !this.waitsForRoom)) this.#advise(note);
-    if (before) await this.#verifyAgainst(before, result.tasksDone > doneBefore);
+  }
+
+  /** In a bucket the finished tasks are committed only here. If that fails, the figures go back to `before`. */
+  async #finish(before: Pick<TreeResult, "ledger" | "rounds" | "tasksDone">): Promise<void> {
+    const { committer, session } = this.#directory;
+    try {
+      const published = session && (await committer.finish(session));
+      if (published) this.result.keptBytes = published.keptBytes;
+    } catch (error) {
+      Object.assign(this.result, before);
+      throw error;
+    }
   }
 
   /** A round that changes the directory's other trees too, so `--verify` compares those here. */
@@ -300,7 +318,8 @@ export class TreeCompaction {
     } finally {
       if (!isDone) scheduler.spend(-task.bytesRead);
     }
-    this.waitsForRoom ||= !isDone;
+    // No other tree frees space for a bucket's, and a second pass would be a second commit.
+    this.waitsForRoom ||= !isDone && !isInBucket(plan.tree.path);
     return isDone;
   }
 
@@ -310,6 +329,7 @@ export class TreeCompaction {
     if (this.#executor.signal?.aborted) throw interruption();
     const session = await this.#session();
     const { committer } = this.#directory;
+    await committer.begin(session);
     await this.#executor.pool.lend(task.bytesRead, async (workspace, bytesDone) => {
       this.running.set(task, { startedAt: performance.now(), bytesDone });
       const context: TaskContext = {

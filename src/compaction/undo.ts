@@ -1,10 +1,10 @@
 // Puts kept files back, or deletes them.
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import type { Session, SessionContext } from "../engines/session.ts";
 import { damaged, type Failure, refused } from "../model/errors.ts";
 import type { Tree } from "../model/tree.ts";
 import { exists, statOf } from "../storage/files.ts";
-import { digestOf, type Kept, keptPath, type Receipt, readKept, removeKept } from "./kept.ts";
+import { digestOf, type Kept, keptPath, newRun, type Receipt, readKept, removeKept } from "./kept.ts";
 import { assertEditable, openSession, rescue } from "./rescue.ts";
 
 export interface Undoable extends Kept {
@@ -18,7 +18,7 @@ function changedSince({ folder, receipt }: Undoable, tree: Tree, what: string): 
   );
 }
 
-function assertUnchanged(kept: Undoable, tree: Tree, session: Session): void {
+export function assertUnchanged(kept: Undoable, tree: Tree, session: Session): void {
   const { parts, rowsExpired, droppedUncounted } = kept.receipt;
   const lostRows = rowsExpired > 0 || droppedUncounted;
   for (const { part, states, progress } of parts) {
@@ -48,7 +48,7 @@ export async function checkUndo(kept: Undoable, tree: Tree, context: SessionCont
 
 /** One commit. The kept files go only after it, so a run that is cut short can be repeated. */
 export function undo({ folder }: Undoable, loaded: Tree, shared: SessionContext): Promise<void> {
-  return rescue(loaded, shared, async ({ tree, session, committer, context }) => {
+  return rescue(loaded, shared, newRun("undo"), async ({ tree, session, committer, context }) => {
     const { receipt } = readKept(folder);
     if (!receipt) throw refused(`${folder} was removed during the run`, "Run the command again.");
     assertUnchanged({ folder, receipt }, tree, session);
@@ -63,6 +63,16 @@ export function undo({ folder }: Undoable, loaded: Tree, shared: SessionContext)
     await shared.store.sync(tree.path);
     removeKept(shared.disk, folder);
   });
+}
+
+/** For `prune`. The trees are those of one directory. */
+export function assertNoneMissing(trees: readonly Tree[]): void {
+  const [missing] = trees.flatMap((tree) => tree.missing ?? []);
+  if (missing === undefined) return;
+  throw refused(
+    `${trees[0].path}: the live file ${basename(missing)} is missing, and the kept files may hold its rows`,
+    "Run `lsmctl undo` or `lsmctl repair` first.",
+  );
 }
 
 /** The engine may be running, since it never looks at these files. Only another lsmctl is kept out. */

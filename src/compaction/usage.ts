@@ -1,12 +1,16 @@
 // Accounts for every file below some paths: what it is for, and what would free it.
 import { basename, dirname } from "node:path";
 import { ACCOUNTANTS } from "../engines/accountants.ts";
-import { type Standing, USAGE_KINDS, type UsageKind, type Use, WHOLE_FILE } from "../engines/usage.ts";
+import { type Claim, type Standing, USAGE_KINDS, type UsageKind, type Use, WHOLE_FILE } from "../engines/usage.ts";
 import { groupBy, sumOf } from "../model/collections.ts";
-import { asFailure, type Failure } from "../model/errors.ts";
-import { realPath } from "../storage/files.ts";
+import { asFailure, type Failure, refused } from "../model/errors.ts";
+import type { Tree } from "../model/tree.ts";
+import { isInBucket, realKey } from "../storage/keys.ts";
 import { SCRATCH_FOLDER } from "../storage/local-store.ts";
-import { type WalkedEntry, walkFrom } from "../storage/walk.ts";
+import { storeFor } from "../storage/open-store.ts";
+import { allOf, type Store } from "../storage/store.ts";
+import { type WalkedEntry, walkBucket, walkFrom } from "../storage/walk.ts";
+import { inputsOf, readAttempts } from "./bucket/attempts.ts";
 import { isInside } from "./journal.ts";
 import { KEPT_FOLDER } from "./kept.ts";
 
@@ -34,15 +38,17 @@ export interface DiskUsage {
 }
 
 const OTHER: Use = { kind: "other" };
+const KEPT: Use = {
+  kind: "kept",
+  advice: "Kept for `lsmctl undo`. `lsmctl prune` deletes them, and with them the way back.",
+  spareBytes: WHOLE_FILE,
+};
+const UNLISTED_IN_BUCKET: Use = {
+  kind: "orphans",
+  advice: "No manifest lists them, and lsmctl did not leave them. In a bucket they are left to the server.",
+};
 const OWN_FOLDERS: ReadonlyMap<string, Use> = new Map([
-  [
-    KEPT_FOLDER,
-    {
-      kind: "kept",
-      advice: "Kept for `lsmctl undo`. `lsmctl prune` deletes them, and with them the way back.",
-      spareBytes: WHOLE_FILE,
-    },
-  ],
+  [KEPT_FOLDER, KEPT],
   [
     SCRATCH_FOLDER,
     {
@@ -71,13 +77,20 @@ function byNeed(a: Use, b: Use): number {
   return USAGE_KINDS.indexOf(a.kind) - USAGE_KINDS.indexOf(b.kind) || Number(!b.spareBytes) - Number(!a.spareBytes);
 }
 
+/** In a bucket the kept files lie among the live ones, and only the receipts tell them from orphans. */
+async function strayUsesIn({ path, unreferenced = [] }: Tree, store: Store): Promise<Claim[]> {
+  const attempts = unreferenced.length > 0 ? await readAttempts(store, path, -1) : [];
+  const kept = new Set(attempts.flatMap((attempt) => [...attempt.outputs, ...inputsOf(attempt)]));
+  return unreferenced.map((file) => [file.path, kept.has(file.path) ? KEPT : UNLISTED_IN_BUCKET]);
+}
+
 /** By real path. A link passes its need on to its target, but deleting it would free nothing there. */
-async function claimsOf(standings: readonly Standing[]): Promise<Map<string, Use>> {
+async function claimsOf(standings: readonly Standing[], store: Store): Promise<Map<string, Use>> {
   const uses = new Map<string, Use>();
   for (const directory of groupBy(standings, ({ tree }) => tree.path).values()) {
     const accountant = ACCOUNTANTS.find(({ engines }) => engines.includes(directory[0].tree.engine));
     for (const [path, claimed] of (await unlessFailing(() => accountant?.claims?.(directory))) ?? []) {
-      const real = await unlessFailing(() => realPath(path));
+      const real = await unlessFailing(() => realKey(path));
       const isLink = real !== path && walkFrom(path)?.kind === "link";
       if (real === undefined || (isLink && claimed.kind === "orphans")) continue;
       const use = isLink && claimed.spareBytes ? { kind: claimed.kind } : claimed;
@@ -85,19 +98,23 @@ async function claimsOf(standings: readonly Standing[]): Promise<Map<string, Use
       if (!rival || byNeed(use, rival) < 0) uses.set(real, use);
     }
   }
+  const inBuckets = standings.filter(({ tree }) => isInBucket(tree.path));
+  for (const claims of await allOf(inBuckets.map(({ tree }) => strayUsesIn(tree, store))))
+    for (const [key, use] of claims) uses.set(key, use);
   return uses;
 }
 
-async function useOfFolder(path: string): Promise<Use | undefined> {
+async function useOfFolder(path: string, store: Store): Promise<Use | undefined> {
   let use = OWN_FOLDERS.get(basename(path));
-  for (const accountant of ACCOUNTANTS) use ??= await unlessFailing(() => accountant.useOfFolder(path));
+  for (const accountant of ACCOUNTANTS) use ??= await unlessFailing(() => accountant.useOfFolder(path, store));
   return use;
 }
 
 /** That of the outermost folder around the path that has one. */
-async function useAround(path: string): Promise<Use | undefined> {
+async function useAround(path: string, store: Store): Promise<Use | undefined> {
   const parent = dirname(path);
-  return parent === path ? undefined : ((await useAround(parent)) ?? (await useOfFolder(parent)));
+  if (parent === path || isInBucket(path)) return undefined;
+  return (await useAround(parent, store)) ?? useOfFolder(parent, store);
 }
 
 function useOfFile(path: string): Use {
@@ -157,13 +174,20 @@ class Tally {
 
 /** `standings` are the trees that could be opened. The files of any others are judged by their names. */
 export async function measureUsage(paths: readonly string[], standings: readonly Standing[]): Promise<DiskUsage> {
-  const given = new Set(paths.map(realPath));
+  const given = new Set(paths.map(realKey));
   const isBelowGiven = (path: string): boolean => {
     const parent = dirname(path);
     return parent !== path && (given.has(parent) || isBelowGiven(parent));
   };
   const isOutside = (real: string): boolean => !given.has(real) && !isBelowGiven(real);
-  const claims = await claimsOf(standings);
+  const store = await storeFor(paths, { remembers: true });
+  const roots = new Map<string, WalkedEntry | undefined>();
+  for (const path of [...given].filter((each) => !isBelowGiven(each))) {
+    if (isInBucket(path) && !(await store.stat(path)))
+      throw refused(`${path}: no such file or directory`, "Check the path.");
+    roots.set(path, isInBucket(path) ? await walkBucket(store, path) : walkFrom(path));
+  }
+  const claims = await claimsOf(standings, store);
   const tally = new Tally();
   const failures: Failure[] = [];
   const outside = new Set<string>();
@@ -173,19 +197,16 @@ export async function measureUsage(paths: readonly string[], standings: readonly
   const visit = async (entry: WalkedEntry, inherited: Use | undefined): Promise<void> => {
     const { path, kind, identity } = entry;
     if (kind === "link") {
-      const target = await unlessFailing(() => realPath(path));
+      const target = await unlessFailing(() => realKey(path));
       if (target !== undefined && isOutside(target)) outside.add(target);
     } else if (kind === "file") tally.add(entry, claims.get(path) ?? inherited ?? useOfFile(path));
     else if (!entered.has(identity)) {
       entered.add(identity);
-      const use = inherited ?? (await useOfFolder(path));
+      const use = inherited ?? (await useOfFolder(path, store));
       for (const child of (await unlessFailing(() => entry.entries(), failures)) ?? []) await visit(child, use);
     }
   };
-  for (const path of given) {
-    const root = isBelowGiven(path) ? undefined : walkFrom(path);
-    if (root) await visit(root, await useAround(path));
-  }
+  for (const [path, root] of roots) if (root) await visit(root, await useAround(path, store));
   const linked = [...outside];
   for (const path of claims.keys()) {
     if (isOutside(path) && !linked.some((target) => target === path || isInside(target, path)))

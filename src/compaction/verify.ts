@@ -7,6 +7,7 @@ import { type Tree, totalBytes } from "../model/tree.ts";
 import { Pool, type PoolRequest } from "../runtime/pool.ts";
 import { ProgressReporter } from "../runtime/progress.ts";
 import { sideBySide } from "../runtime/scheduler.ts";
+import { withKeys } from "../storage/work-folder.ts";
 
 export interface TreeVerdict extends Verdict {
   readonly tree: Tree;
@@ -42,7 +43,8 @@ export async function verdictOn(tree: Tree, flags: Settings, pool: Pool): Promis
   pool.makeRoom(tree.path, (await engine.leastJobBytes?.(tree, settings)) ?? 0);
   return pool.lend(totalBytes(tree.files), async (workspace) => {
     const reader = await engine.openReader?.(tree, settings, workspace);
-    return reader && verdictOf(reader);
+    const verdict = reader && (await verdictOf(reader));
+    return verdict && { ...verdict, problems: verdict.problems.map(withKeys) };
   });
 }
 

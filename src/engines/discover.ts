@@ -1,9 +1,12 @@
-import { basename, join, resolve } from "node:path";
+import { basename } from "node:path";
 import { asFailure, refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
+import { compare } from "../model/span.ts";
 import type { Tree } from "../model/tree.ts";
+import { isInBucket, join, keyOf } from "../storage/keys.ts";
+import { Limiter, TREES_AT_ONCE } from "../storage/limiter.ts";
 import { LocalStore } from "../storage/local-store.ts";
-import type { Store } from "../storage/store.ts";
+import { allOf, type Entry, type Store } from "../storage/store.ts";
 import { STANDARD_INPUT } from "../storage/text.ts";
 import type { BrokenTree, Engine, Place } from "./engine.ts";
 import { LISTING, listingsAmong } from "./listing/index.ts";
@@ -31,6 +34,7 @@ class Walk {
   readonly #opened = new Set<string>();
   /** The path under which each directory of trees was first found, by its identity. */
   readonly #firstWays = new Map<string, string>();
+  readonly #loads = new Limiter(TREES_AT_ONCE);
   readonly #store: Store;
   readonly #settings: Settings;
   readonly #reach: Reach;
@@ -58,21 +62,28 @@ class Walk {
           named: depth === 0,
         });
     if (engine && !this.#goesBelow(engine)) return true;
-    let recognised = known || engine !== undefined;
-    for (const entry of depth < DEEPEST_WALK ? (entries ?? []) : []) {
-      if (entry.kind === "file" || NEVER_ENTERED.test(entry.name)) continue;
-      const child = join(path, entry.name);
+    const enter = async ({ name, kind }: Entry): Promise<boolean> => {
+      const child = join(path, name);
       try {
-        if (entry.kind === "link" && !(await this.#isFolder(child))) continue;
+        if (kind === "link" && !(await this.#isFolder(child))) return false;
         // Only a link needs the store to say where it leads.
-        const realChild = entry.kind === "link" ? await this.#store.resolve(child) : join(real, entry.name);
-        if (await this.visit(child, depth + 1, realChild)) recognised = true;
+        return await this.visit(
+          child,
+          depth + 1,
+          kind === "link" ? await this.#store.resolve(child) : join(real, name),
+        );
       } catch (error) {
         this.#recordBroken(error, "unknown", child);
-        recognised = true;
+        return true;
       }
-    }
-    return recognised;
+    };
+    const folders = (depth < DEEPEST_WALK ? (entries ?? []) : []).filter(
+      ({ name, kind }) => kind !== "file" && !NEVER_ENTERED.test(name),
+    );
+    // On a disk the order decides which of two ways to a directory counts, and no call waits.
+    const below = isInBucket(path) ? await allOf(folders.map(enter)) : [];
+    if (!isInBucket(path)) for (const folder of folders) below.push(await enter(folder));
+    return known || engine !== undefined || below.includes(true);
   }
 
   async readStandardInput(): Promise<void> {
@@ -81,7 +92,7 @@ class Walk {
 
   /** Opens the listings that lie in a folder itself, and returns whether there are any. */
   async visitListingsIn(path: string): Promise<boolean> {
-    if ((this.#forced ?? LISTING) !== LISTING || !(await this.#isFolder(path))) return false;
+    if ((this.#forced ?? LISTING) !== LISTING || isInBucket(path) || !(await this.#isFolder(path))) return false;
     const listings = listingsAmong((await this.#store.list(path)).map(({ name }) => join(path, name)));
     for (const listing of listings) await this.#load(LISTING, { store: this.#store, path: listing, named: true });
     return listings.length > 0;
@@ -100,6 +111,7 @@ class Walk {
 
   async #detect(place: Place): Promise<Engine | undefined> {
     for (const engine of this.#forced ? [this.#forced] : ENGINES) {
+      if (isInBucket(place.path) && !engine.readsBuckets) continue;
       if (await engine.detect(place, this.#forced !== undefined)) return engine;
     }
     return undefined;
@@ -112,7 +124,7 @@ class Walk {
   /** Returns the engine that recognised the place. */
   async #open(place: Place): Promise<Engine | undefined> {
     const engine = await this.#detect(place);
-    if (engine) await this.#load(engine, place);
+    if (engine) await this.#loads.run(() => this.#load(engine, place));
     return engine;
   }
 
@@ -152,14 +164,24 @@ export async function discoverTrees(
   let recognised = paths.includes(STANDARD_INPUT);
   if (recognised) await walk.readStandardInput();
   for (const path of paths.filter((each) => each !== STANDARD_INPUT)) {
-    if (!(await store.stat(resolve(path)))) throw refused(`${path}: no such file or directory`, "Check the path.");
-    if (await walk.visit(resolve(path), 0, await store.resolve(resolve(path)))) recognised = true;
+    const key = keyOf(path);
+    if (!(await store.stat(key))) throw refused(`${path}: no such file or directory`, "Check the path.");
+    if (await walk.visit(key, 0, await store.resolve(key))) recognised = true;
   }
   // Only as a last resort, so that an export which lies beside a database is not taken for more trees.
-  for (const path of recognised ? [] : new Set(paths.map((each) => resolve(each)))) {
+  for (const path of recognised ? [] : new Set(paths.map(keyOf))) {
     if (await walk.visitListingsIn(path)) recognised = true;
   }
+  // A bucket's trees are found in the order in which the answers come.
+  if (paths.some(isInBucket))
+    for (const found of [walk.found.trees, walk.found.broken]) found.sort((a, b) => compare(a.path, b.path));
   if (recognised) return walk.found;
+  if (paths.every(isInBucket)) {
+    throw refused(
+      `${paths.join(", ")}: no GreptimeDB region is here, and no other engine is read from a bucket`,
+      "Give the bucket and the root of the server's [storage] section. Copy other engines' files to a disk.",
+    );
+  }
   const titles = (forced ? [forced] : ENGINES).map((known) => known.title).join(", ");
   throw refused(
     `${paths.join(", ")}: nothing here is recognised (looked for: ${titles})`,

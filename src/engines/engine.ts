@@ -115,6 +115,8 @@ export interface Engine<T extends Tree = Tree> {
   readonly name: string;
   readonly title: string;
   readonly options: readonly OptionSpec[];
+  /** It reaches its files only through the `Store`, so they may be in a bucket. */
+  readonly readsBuckets?: boolean;
   /** Its files may lie beside other things, so a walk goes on below a match. */
   readonly sharesDirectory?: boolean;
   /** Another database may lie in a folder of one of its own, so a walk that only reads goes on below a match. */

@@ -77,16 +77,28 @@ export interface Snapshot {
   readonly entries: string;
 }
 
+/** Lets a session go on from edits that are not committed yet, and then commit them as one. A bucket needs this. */
+export interface EditBatch<E extends Edit = Edit> {
+  /** Of the manifest, without the held edits. Their record gets the next. */
+  readonly version: number;
+  /** The session takes the edit for committed. Its added files are in place. */
+  hold(edit: E): void;
+  /** What to give to `commit`: an edit whose record stands for all that are held, of which there is at least one. */
+  combine(context: Pick<EditContext, "disk" | "scratchPath">): E;
+}
+
 export interface SessionContext {
   readonly store: Store;
   /** For the steps of an engine that lives only on local disks. */
   readonly disk: Disk;
   /** The flags and the clock. */
   readonly settings: Settings;
+  readonly signal?: AbortSignal;
 }
 
 /** One directory under its locks, for all of its trees. It is dropped if a commit fails, and another is opened. */
 export interface Session<T extends Tree = Tree, E extends Edit = Edit> {
+  readonly batch?: EditBatch<E>;
   /** A tree as of the last commit. `needsTombstones`: the strategy goes by the files' tombstone counts. */
   tree(loaded: T, needsTombstones: boolean): Promise<T>;
   /** Another tree of the directory that an edit names, as the session first read it. */

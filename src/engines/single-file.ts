@@ -4,6 +4,7 @@ import { refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import type { Tree } from "../model/tree.ts";
 import type { Workspace } from "../runtime/jobs.ts";
+import { isInBucket } from "../storage/keys.ts";
 import type { Admission, Engine, Place, Reader, Verdict } from "./engine.ts";
 import type { DataFile, Rows } from "./rows.ts";
 
@@ -35,7 +36,8 @@ const file: Engine<FileTree> = {
   title: "Data file",
   options: [],
   detect: ({ path, entries, named }: Place, forced: boolean): boolean =>
-    !entries && named && (forced || DATA_FILE.test(path)),
+    !entries && named && (isInBucket(path) ? /\.parquet$/i.test(path) : forced || DATA_FILE.test(path)),
+  readsBuckets: true,
   load,
   admit: async (tree: FileTree): Promise<Admission> => ({
     tasks: [],

@@ -1,5 +1,6 @@
 // What an engine tells `du` about its files. No advice here may lead to the loss of something that is needed.
 import type { Tree } from "../model/tree.ts";
+import type { Store } from "../storage/store.ts";
 
 /** A file that has several names counts under the kind that comes first here. */
 export const USAGE_KINDS = [
@@ -49,7 +50,7 @@ export interface Accountant<T extends Tree = Tree> {
   /** The files that the metadata of one directory's trees tells about. This overrides the two methods below. */
   claims?(directory: readonly Standing<T>[]): Claim[] | Promise<Claim[]>;
   /** Judges by name and neighbours alone, so it works for a tree that cannot be opened. It holds for all below. */
-  useOfFolder(path: string): Use | undefined | Promise<Use | undefined>;
+  useOfFolder(path: string, store: Store): Use | undefined | Promise<Use | undefined>;
   /** Likewise. */
   useOfFile(path: string): Use | undefined;
 }

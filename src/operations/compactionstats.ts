@@ -3,7 +3,7 @@ import { planTree } from "../compaction/planner.ts";
 import { type RunningTree, runningProcesses } from "../compaction/running.ts";
 import { sumOf } from "../model/collections.ts";
 import { asFailure } from "../model/errors.ts";
-import { realPath } from "../storage/files.ts";
+import { realKey } from "../storage/keys.ts";
 import { Diagnostics } from "./diagnostics.ts";
 import { ENGINE, STRATEGY } from "./flags.ts";
 import { findTrees, pathsOf, treeFilter } from "./load.ts";
@@ -17,7 +17,7 @@ type OwnedTree = RunningTree & { readonly pid: number };
 
 /** The trees at or below the paths that some process has yet to finish. */
 async function treesInProgress(call: Call): Promise<OwnedTree[]> {
-  const roots = (await pathsOf(call)).map(realPath);
+  const roots = (await pathsOf(call)).map(realKey);
   const engine = call.settings.get(ENGINE);
   const isChosen = treeFilter(call);
   const isWanted = (tree: RunningTree): boolean =>
@@ -60,14 +60,14 @@ async function plannedBeside(owned: readonly OwnedTree[], call: Call): Promise<P
   const { settings, diagnostics } = call;
   const ownedPaths = new Set(owned.map((tree) => tree.realPath));
   const ownedTrees = new Set(owned.map((tree) => `${tree.realPath}\0${tree.name}`));
-  const isChanging = ({ path }: TreeIdentity): boolean => ownedPaths.size > 0 && ownedPaths.has(realPath(path));
+  const isChanging = ({ path }: TreeIdentity): boolean => ownedPaths.size > 0 && ownedPaths.has(realKey(path));
   const { trees, broken } = await findTrees(
     { ...call, skipsDerived: true, diagnostics: new Diagnostics() },
     "outermost",
   );
   // A directory that is read in the middle of a commit can look damaged.
   for (const tree of broken) if (!isChanging(tree)) diagnostics.fail(tree.failure, tree);
-  const free = trees.filter((tree) => !isChanging(tree) || !ownedTrees.has(`${realPath(tree.path)}\0${tree.name}`));
+  const free = trees.filter((tree) => !isChanging(tree) || !ownedTrees.has(`${realKey(tree.path)}\0${tree.name}`));
   const planned = await diagnostics.eachTree(free, async (tree): Promise<PendingTree[]> => {
     try {
       const { strategy, tasks } = await planTree(tree, settings, settings.get(STRATEGY));

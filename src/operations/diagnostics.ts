@@ -1,4 +1,7 @@
 import { type Failure, failureOf } from "../model/errors.ts";
+import { isInBucket } from "../storage/keys.ts";
+import { Limiter, TREES_AT_ONCE } from "../storage/limiter.ts";
+import { withKeys } from "../storage/work-folder.ts";
 import { identityOf, type TreeIdentity } from "./names.ts";
 import type { Result, Warning } from "./results.ts";
 
@@ -28,15 +31,19 @@ export class Diagnostics {
   }
 
   fail({ kind, message, nextStep, cause }: Failure, tree?: TreeIdentity): void {
-    this.errors.push({ tree, kind, message, nextStep, cause });
+    this.errors.push({ tree, kind, message: withKeys(message), nextStep, cause });
   }
 
   /** The results for the trees on which `work` succeeds. Wrong usage still ends the operation. */
   async eachTree<T extends TreeIdentity, R>(trees: readonly T[], work: (tree: T) => R | Promise<R>): Promise<R[]> {
     const results: R[] = [];
-    for (const tree of trees) {
+    // In a bucket each tree mostly waits for answers, so all are started, and their outcomes taken in order.
+    const limiter = new Limiter(TREES_AT_ONCE);
+    const started = trees.map((tree) => (isInBucket(tree.path) ? limiter.run(async () => work(tree)) : undefined));
+    await Promise.allSettled(started.filter(Boolean));
+    for (const [at, tree] of trees.entries()) {
       try {
-        results.push(await work(tree));
+        results.push(await (started[at] ?? work(tree)));
       } catch (error) {
         const failure = failureOf(error, tree.path);
         if (failure.kind === "usage") throw error;

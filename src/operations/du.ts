@@ -1,5 +1,6 @@
 import { dirname } from "node:path";
 import { planTree, type TreePlan } from "../compaction/planner.ts";
+import { stagingSpace } from "../compaction/scratch-dir.ts";
 import type { DiskUsage, KindUsage } from "../compaction/usage.ts";
 import type { Discovery } from "../engines/discover.ts";
 import { findEngine } from "../engines/registry.ts";
@@ -9,6 +10,7 @@ import { type Tree, totalBytes } from "../model/tree.ts";
 import { MIB, showSize } from "../model/units.ts";
 import { realDisk } from "../storage/disk.ts";
 import { exists } from "../storage/files.ts";
+import { isInBucket } from "../storage/keys.ts";
 import { Diagnostics } from "./diagnostics.ts";
 import { STRATEGY } from "./flags.ts";
 import { choosesTrees, findTrees, pathsOf } from "./load.ts";
@@ -64,7 +66,9 @@ async function measure(
   standings: readonly Standing[],
 ): Promise<DiskUsage> {
   const { measureUsage } = await import("../compaction/usage.ts");
-  const paths = choosesTrees(call) ? trees.map(({ path }) => path).filter(exists) : await pathsOf(call);
+  const paths = choosesTrees(call)
+    ? trees.map(({ path }) => path).filter((path) => isInBucket(path) || exists(path))
+    : await pathsOf(call);
   return measureUsage(paths, standings);
 }
 
@@ -84,14 +88,17 @@ export async function accountOf(call: Call, { trees, broken }: Discovery): Promi
     usage,
     totalBytes: totalBytes(usage),
     hardLinkedBytes,
-    freeBytes: paths.reduce((least, path) => Math.min(least, realDisk.freeBytes(path)), Number.POSITIVE_INFINITY),
+    freeBytes: paths.reduce(
+      (least, path) => Math.min(least, isInBucket(path) ? stagingSpace(call.settings) : realDisk.freeBytes(path)),
+      Number.POSITIVE_INFINITY,
+    ),
   };
 }
 
 export const DU = {
   options: [],
   async run(call: Call): Promise<Account> {
-    const absent = (await pathsOf(call)).find((path) => !exists(path));
+    const absent = (await pathsOf(call)).find((path) => !isInBucket(path) && !exists(path));
     if (absent !== undefined) throw refused(`${absent}: no such file or directory`, "Check the path.");
     return accountOf(call, await treesBelow(call));
   },
@@ -115,7 +122,8 @@ export async function spaceHint(
   idle: readonly Pick<Standing, "tree" | "compacts">[],
 ): Promise<string | undefined> {
   const trees = idle.map(({ tree }) => tree);
-  if (!trees.some(({ engine }) => findEngine(engine).openSession)) return undefined;
+  // A hint is not worth listing a bucket again.
+  if (!trees.some(({ engine, path }) => findEngine(engine).openSession && !isInBucket(path))) return undefined;
   const standings = idle.map(({ tree, compacts }) => ({ tree, compacts, expired: new Set<string>() }));
   const usage = (await measure(call, trees, standings).catch(() => undefined))?.usage ?? [];
   const liveBytes = totalBytes(usage.filter(({ kind }) => kind === "live"));

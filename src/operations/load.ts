@@ -1,4 +1,5 @@
 import { basename } from "node:path";
+import { SCRATCH_DIR } from "../compaction/options.ts";
 import { type Discovery, discoverTrees, type Reach } from "../engines/discover.ts";
 import type { BrokenTree } from "../engines/engine.ts";
 import { refused } from "../model/errors.ts";
@@ -6,13 +7,16 @@ import { nearNames } from "../model/text.ts";
 import type { Tree } from "../model/tree.ts";
 import { counted } from "../model/units.ts";
 import { exists } from "../storage/files.ts";
+import { isInBucket, keyOf } from "../storage/keys.ts";
 import { outstandingLoan } from "../storage/loan.ts";
+import { storeFor } from "../storage/open-store.ts";
 import { ENGINE, EXCLUDE, TREE } from "./flags.ts";
 import { labelNamesakes, labelOf, namesOf, type TreeIdentity } from "./names.ts";
 import type { Call } from "./operation.ts";
 
 /** The paths that a glob matches. A path that exists is never taken as a glob, whatever characters it has. */
 async function expand(path: string): Promise<string[]> {
+  if (path.includes("://") && isInBucket(keyOf(path))) return [keyOf(path)];
   if (exists(path) || !/[*?[{]/.test(path)) return [path];
   const { default: glob } = await import("fast-glob");
   const matches = glob.sync(path, { onlyFiles: false, followSymbolicLinks: false, suppressErrors: true });
@@ -80,7 +84,9 @@ function select({ trees, broken }: Discovery, call: Call): Discovery {
 /** What the paths, `--engine`, `--tree` and `--exclude` choose. The trees' warnings go to the diagnostics. */
 export async function findTrees(call: Call, reach?: Reach): Promise<Discovery> {
   const engine = call.settings.get(ENGINE);
-  const { trees, broken } = await discoverTrees(await pathsOf(call), call.settings, engine, reach);
+  const paths = await pathsOf(call);
+  const store = await storeFor(paths, { scratchDir: call.settings.get(SCRATCH_DIR), remembers: true });
+  const { trees, broken } = await discoverTrees(paths, call.settings, engine, reach, store);
   const counts = ({ isDerived }: Tree | BrokenTree): boolean => !(isDerived && call.skipsDerived && !engine);
   const everything = { trees: trees.filter(counts), broken: broken.filter(counts) };
   const skipped = trees.length + broken.length - everything.trees.length - everything.broken.length;

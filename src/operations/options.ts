@@ -62,6 +62,8 @@ export interface CompactOptions extends VerifyOptions {
   maxDuration?: Duration;
   /** A folder on another disk, whose space is borrowed if the tree's own is too full. */
   scratchDir?: string;
+  /** For a bucket: the most local space that merges take at once. */
+  scratchLimit?: Size;
   /** Keeps the files that it replaces, for `undo`. */
   keepInputs?: boolean;
   /** Reads every row before and after, and compares the digests. */

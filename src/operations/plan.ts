@@ -1,13 +1,16 @@
 import { likelyGain, majorGain, worthSampling } from "../compaction/gain.ts";
 import { REMOVE_ORPHANS } from "../compaction/options.ts";
 import { pictureAfter, pictureOf, planTree, type TreePlan } from "../compaction/planner.ts";
-import { fitOf } from "../compaction/space.ts";
+import { stagingSpace } from "../compaction/scratch-dir.ts";
+import { type Fit, fitOf, stagedFitOf } from "../compaction/space.ts";
 import { urgencyOf, worstFirst } from "../compaction/stats.ts";
 import { findEngine } from "../engines/registry.ts";
 import { groupBy } from "../model/collections.ts";
 import { option } from "../model/options.ts";
+import type { Settings } from "../model/settings.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
 import { realDisk } from "../storage/disk.ts";
+import { isInBucket } from "../storage/keys.ts";
 import { spaceHint } from "./du.ts";
 import { named, STRATEGY, withShort } from "./flags.ts";
 import { type Forecast, forecastJson, hasWork, type Schedule } from "./forecast.ts";
@@ -30,13 +33,23 @@ export interface Plans {
 const OUT = withShort("o", option("out", "save the plan for `compact --plan`", named("file"), undefined));
 const LIST_ORPHANS = { ...REMOVE_ORPHANS, description: "also list data files that no manifest references" };
 
+function fitOnDisk(plan: TreePlan, orphanBytes: number, settings: Settings): Promise<Fit> {
+  const { path } = plan.tree;
+  return isInBucket(path)
+    ? stagedFitOf(plan, stagingSpace(settings))
+    : fitOf(plan, realDisk.freeBytes(path) + orphanBytes);
+}
+
 async function forecastOf(plan: TreePlan, { settings }: Call, samples: boolean): Promise<Forecast> {
   const before = pictureOf(plan.tree, plan.strategy, settings).shape;
   const after = plan.tasks.length > 0 ? pictureAfter(plan).shape : before;
   const engine = findEngine(plan.tree.engine);
   const planOnly = engine.openSession === undefined;
-  const orphans = settings.get(REMOVE_ORPHANS) && !plan.tree.isDerived ? (plan.tree.unreferenced ?? []) : [];
-  const fit = planOnly ? undefined : await fitOf(plan, realDisk.freeBytes(plan.tree.path) + totalBytes(orphans));
+  const orphans =
+    settings.get(REMOVE_ORPHANS) && !plan.tree.isDerived && !isInBucket(plan.tree.path)
+      ? (plan.tree.unreferenced ?? [])
+      : [];
+  const fit = planOnly ? undefined : await fitOnDisk(plan, totalBytes(orphans), settings);
   const onlineCommand = plan.tasks.length > 0 ? engine.onlineCommand?.(plan.tree, plan, settings) : undefined;
   const gain = await likelyGain(plan, samples);
   const major = samples ? await majorGain(plan, gain.bytes, after.files) : undefined;

@@ -1,4 +1,5 @@
-import { basename, dirname, resolve } from "node:path";
+import { basename, dirname } from "node:path";
+import { undoablesInBucket } from "../compaction/bucket/kept.ts";
 import { keptFoldersIn, newRun, partOf } from "../compaction/kept.ts";
 import { admitProposal, strategyFor } from "../compaction/planner.ts";
 import { damageOf, dropFiles, names, rewritePointer } from "../compaction/repair.ts";
@@ -11,7 +12,8 @@ import { damaged, type Failure, refused, usage } from "../model/errors.ts";
 import { option, SWITCH } from "../model/options.ts";
 import type { SstFile, Tree } from "../model/tree.ts";
 import type { Disk } from "../storage/disk.ts";
-import { exists, realPath } from "../storage/files.ts";
+import { exists } from "../storage/files.ts";
+import { isInBucket, keyOf, realKey } from "../storage/keys.ts";
 import { outstandingLoan } from "../storage/loan.ts";
 import { Diagnostics } from "./diagnostics.ts";
 import { ENGINE, named, repeatable } from "./flags.ts";
@@ -80,8 +82,9 @@ function idsIn({ files, missing = [] }: Tree): string[] {
 /** The live file that `--drop` means: by its id, its name or its path. Any component stands for its SSTable. */
 function findFile(given: string, trees: readonly Tree[]): { tree: Tree; id: string } {
   const name = basename(given);
-  const folder = given === name ? undefined : dirname(resolve(given));
-  const isThere = ({ path }: Tree): boolean => !folder || (exists(folder) && realPath(folder) === realPath(path));
+  const folder = given === name ? undefined : dirname(keyOf(given));
+  const isThere = ({ path }: Tree): boolean =>
+    !folder || folder === path || (exists(folder) && realKey(folder) === realKey(path));
   const isMeant = (id: string): boolean => name === id || name.startsWith(`${id}.`) || name.startsWith(`${id}-`);
   const found = trees.filter(isThere).flatMap((tree) => idsIn(tree).flatMap((id) => (isMeant(id) ? { tree, id } : [])));
   if (found.length === 1) return found[0];
@@ -136,8 +139,11 @@ async function droppableAmong(suspects: readonly Step[], tree: Tree, call: Call)
   return droppable;
 }
 
-function hasKeptInputs(tree: Tree): boolean {
-  const receipts = keptFoldersIn(tree.path).flatMap((folder) => readUnlessDamaged(folder).receipt ?? []);
+async function hasKeptInputs(tree: Tree, context: SessionContext): Promise<boolean> {
+  const kept = isInBucket(tree.path)
+    ? await undoablesInBucket(tree, context)
+    : keptFoldersIn(tree.path).map(readUnlessDamaged);
+  const receipts = kept.flatMap(({ receipt }) => receipt ?? []);
   return receipts.some(
     ({ run, parts }) => run.command === "compact" && parts.some(({ part }) => part === partOf(tree)),
   );
@@ -158,7 +164,7 @@ async function mendTrees(trees: readonly Tree[], call: Call, context: SessionCon
       if (obstacle) throw obstacle;
     }
     const suspects = (await suspectsIn(tree, call)).filter(({ file }) => !ids.includes(file));
-    if (own.length + suspects.length > 0 && hasKeptInputs(tree)) diagnostics.warn(TRY_UNDO, tree);
+    if (own.length + suspects.length > 0 && (await hasKeptInputs(tree, context))) diagnostics.warn(TRY_UNDO, tree);
     const others = await droppableAmong(suspects, tree, call);
     if (own.length > 0) await assertEditable(tree, settings);
     if (!settings.get(APPLY)) return [...own, ...others];
@@ -172,7 +178,7 @@ async function mendTrees(trees: readonly Tree[], call: Call, context: SessionCon
 
 /** `disk` is for tests of faults. */
 export async function repairTrees(call: Call, disk?: Disk): Promise<Repairs> {
-  const context = contextOf(call, disk);
+  const context = await contextOf(call, disk);
   let found = await look(call);
   const rewrites = await mendPointers(found, call, context);
   if (rewrites.some(({ status }) => status === "done")) found = await look(call);

@@ -1,6 +1,8 @@
-import { basename, join } from "node:path";
+import { join } from "node:path";
+import { checkUndoInBucket, pruneBucket, undoablesInBucket, undoInBucket } from "../compaction/bucket/kept.ts";
 import { type Kept, keptFoldersIn, partOf, readKept } from "../compaction/kept.ts";
-import { checkUndo, prune, type Undoable, undo } from "../compaction/undo.ts";
+import { assertStopped } from "../compaction/rescue.ts";
+import { assertNoneMissing, checkUndo, prune, type Undoable, undo } from "../compaction/undo.ts";
 import type { SessionContext } from "../engines/session.ts";
 import { groupBy, sumOf } from "../model/collections.ts";
 import { asFailure, refused } from "../model/errors.ts";
@@ -8,8 +10,9 @@ import { option, SWITCH } from "../model/options.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
 import { type Disk, realDisk } from "../storage/disk.ts";
 import { namesIn, statOf } from "../storage/files.ts";
-import { LocalStore } from "../storage/local-store.ts";
-import { loadTrees } from "./load.ts";
+import { isInBucket } from "../storage/keys.ts";
+import { storeFor } from "../storage/open-store.ts";
+import { loadTrees, pathsOf } from "./load.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
 import type { KeptFiles, UndoResult } from "./results.ts";
 
@@ -19,8 +22,8 @@ const DRY_RUN = option("dry-run", "show what it would do, and change nothing", S
 /** The flags that leave some trees of a directory out. */
 const NARROWING = ["tree", "cf"];
 
-export function contextOf({ settings }: Call, disk: Disk = realDisk): SessionContext {
-  return { settings, disk, store: new LocalStore(disk) };
+export async function contextOf(call: Call, disk: Disk = realDisk): Promise<SessionContext> {
+  return { settings: call.settings, disk, store: await storeFor(await pathsOf(call), {}, disk) };
 }
 
 /** The chosen trees of one directory, under the identity of the first. */
@@ -39,8 +42,10 @@ function treeFor({ receipt }: Kept, { chosen }: Directory): Tree | undefined {
   return named.find(({ name }) => name === receipt?.tree) ?? named[0];
 }
 
-function describe({ folder, receipt }: Kept, { engine, name, path }: Tree): KeptFiles {
-  const files = receipt?.files ?? namesIn(folder).map((each) => ({ bytes: statOf(join(folder, each))?.size ?? 0 }));
+function describe(kept: Kept & { files?: readonly { bytes: number }[] }, { engine, name, path }: Tree): KeptFiles {
+  const { folder, receipt } = kept;
+  const files =
+    kept.files ?? receipt?.files ?? namesIn(folder).map((each) => ({ bytes: statOf(join(folder, each))?.size ?? 0 }));
   return {
     engine,
     name: receipt?.tree ?? name,
@@ -54,7 +59,8 @@ function describe({ folder, receipt }: Kept, { engine, name, path }: Tree): Kept
   };
 }
 
-function undoablesIn(directory: Directory): Undoable[] {
+async function undoablesIn(directory: Directory, context: SessionContext): Promise<Undoable[]> {
+  if (isInBucket(directory.path)) return undoablesInBucket(directory, context);
   const kept = keptFoldersIn(directory.path).map(readKept);
   return kept.filter((each): each is Undoable => treeFor(each, directory) !== undefined);
 }
@@ -62,25 +68,28 @@ function undoablesIn(directory: Directory): Undoable[] {
 /** Takes back the newest run that kept files of the chosen trees. `disk` is for tests of faults. */
 export async function undoLastRun(call: Call, disk?: Disk): Promise<Handled> {
   const { diagnostics, settings } = call;
-  const context = contextOf(call, disk);
+  const context = await contextOf(call, disk);
   const applied = !settings.get(DRY_RUN);
-  const found = await diagnostics.eachTree(await directoriesOf(call), (directory) => ({
+  const found = await diagnostics.eachTree(await directoriesOf(call), async (directory) => ({
     ...directory,
-    undoables: undoablesIn(directory),
+    undoables: await undoablesIn(directory, context),
   }));
   const runs = found.flatMap(({ undoables }) => undoables[0]?.receipt.run ?? []);
   const [last] = runs.sort((a, b) => b.startedAt.localeCompare(a.startedAt));
   if (!last && diagnostics.errors.length === 0)
     throw refused("there is nothing to undo", "Only `compact --keep-inputs` and `repair --drop` keep a way back.");
+  if (applied) assertStopped(found, settings);
   const trees: KeptFiles[] = [];
   for (const directory of found) {
     const touched = new Set<string>();
     for (const kept of directory.undoables.filter(({ receipt }) => receipt.run.id === last.id)) {
       await diagnostics.eachTree([treeFor(kept, directory) as Tree], async (tree) => {
         const parts = kept.receipt.parts.map(({ part }) => part);
-        if (applied) await undo(kept, tree, context);
+        const inBucket = isInBucket(tree.path);
+        if (applied) await (inBucket ? undoInBucket : undo)(kept, tree, context);
         // A dry run cannot show the state that an earlier step would leave.
-        else if (!parts.some((part) => touched.has(part))) await checkUndo(kept, tree, context);
+        else if (!parts.some((part) => touched.has(part)))
+          await (inBucket ? checkUndoInBucket : checkUndo)(kept, tree, context);
         for (const part of parts) touched.add(part);
         trees.push(describe(kept, tree));
       });
@@ -106,24 +115,24 @@ async function pruneAll(call: Call): Promise<Handled> {
   const applied = !settings.get(DRY_RUN);
   const takesAll = !NARROWING.some((name) => name in settings.flags);
   const trees: KeptFiles[] = [];
-  await diagnostics.eachTree(await directoriesOf(call), async (directory) => {
-    const kept = keptFoldersIn(directory.path).map(readUnlessDamaged);
-    const [missing] = directory.chosen.flatMap((tree) => tree.missing ?? []);
-    if (missing !== undefined && kept.length > 0) {
-      throw refused(
-        `${directory.path}: the live file ${basename(missing)} is missing, and the kept files may hold its rows`,
-        "Run `lsmctl undo` or `lsmctl repair` first.",
-      );
+  const context = await contextOf(call);
+  const inBuckets = await diagnostics.eachTree(await directoriesOf(call), async (directory) => {
+    if (isInBucket(directory.path)) {
+      const pruned = await pruneBucket(directory, context, applied, (message) => diagnostics.warn(message, directory));
+      return pruned.map((each) => describe(each, directory));
     }
+    const kept = keptFoldersIn(directory.path).map(readUnlessDamaged);
+    if (kept.length > 0) assertNoneMissing(directory.chosen);
     for (const each of kept) {
       const tree = treeFor(each, directory) ?? (takesAll || !each.receipt ? directory : undefined);
       if (!tree) continue;
       const described = describe(each, tree);
-      if (applied) await prune(each.folder, directory.path, contextOf(call));
+      if (applied) await prune(each.folder, directory.path, context);
       trees.push(described);
     }
+    return [];
   });
-  return { trees, applied };
+  return { trees: [...trees, ...inBuckets.flat()], applied };
 }
 
 const json = (handled: Handled): Handled => handled;

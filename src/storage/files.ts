@@ -65,6 +65,8 @@ export function readWhole(path: string, limit: number = LARGEST_WHOLE_FILE): Buf
 export interface ByteSource {
   readonly path: string;
   readonly size: number;
+  /** Each range costs a request. */
+  readonly isDistant?: boolean;
   /** Checks the range before allocating. With `into`, fills its start and returns that part. */
   read(offset: number, length: number, into?: Uint8Array): Buffer;
 }

@@ -5,6 +5,8 @@ export interface Entry {
   readonly name: string;
   /** A link is not followed here: `stat` tells what it leads to. */
   readonly kind: "file" | "folder" | "link";
+  /** Where the listing tells it, as a bucket's does. */
+  readonly bytes?: number;
 }
 
 export interface Stat {
@@ -26,7 +28,7 @@ export interface Upload {
 }
 
 /**
- * Where trees are kept. A key is an absolute path with `/` between its parts, and a tree's `path` is one.
+ * Where trees are kept. A key is an absolute path or an `s3://` URL (keys.ts), and a tree's `path` is one.
  * Every change is durable once its promise resolves.
  */
 export interface Store {
@@ -57,6 +59,31 @@ export interface Store {
   lock(request: LockRequest): Promise<() => void>;
   /** The local folder in which new files for this directory are written before `put`. */
   scratchFolder(directory: string): string;
+  /** For a store that remembers listings: what is in and below this folder is listed anew. */
+  forget?(folder: string): void;
+  /** For a store whose `stage` takes time: `check` is called as it goes along, and ends it by throwing. */
+  beforeEachDownload?(check: () => void): void;
+  /** For a store whose uploads can be left half done: discards those to these keys. */
+  abortUploads?(keys: readonly string[]): Promise<void>;
+}
+
+/** `Promise.all`, except that nothing is still running when it rejects, and the error is that of the first in order. */
+export async function allOf<T>(promises: readonly Promise<T>[]): Promise<T[]> {
+  return (await Promise.allSettled(promises)).map((outcome) => {
+    if (outcome.status === "rejected") throw outcome.reason;
+    return outcome.value;
+  });
+}
+
+/** Stages files side by side, and leaves none staged if one fails. */
+export async function stageAll(store: Store, files: readonly { readonly path: string }[]): Promise<LocalFile[]> {
+  const copies = files.map(({ path }) => store.stage(path));
+  try {
+    return await allOf(copies);
+  } catch (error) {
+    for (const copy of copies) (await copy.catch(() => undefined))?.release();
+    throw error;
+  }
 }
 
 export async function namesAt(store: Store, folder: string): Promise<string[]> {
@@ -69,9 +96,8 @@ export async function withStaged<File extends { readonly path: string }, T>(
   files: readonly File[],
   work: (local: File[]) => Promise<T>,
 ): Promise<T> {
-  const copies: LocalFile[] = [];
+  const copies = await stageAll(store, files);
   try {
-    for (const { path } of files) copies.push(await store.stage(path));
     return await work(files.map((file, i) => ({ ...file, path: copies[i].path })));
   } finally {
     for (const copy of copies) copy.release();

@@ -1,4 +1,6 @@
 import { lstatSync, readdirSync } from "node:fs";
+import { join } from "./keys.ts";
+import { allOf, type Entry, type Store } from "./store.ts";
 
 export interface WalkedEntry {
   readonly path: string;
@@ -29,6 +31,14 @@ function entryAt(path: Buffer): WalkedEntry | undefined {
       return names.flatMap((name) => entryAt(Buffer.concat([prefix, name])) ?? []);
     },
   };
+}
+
+/** The same for a key in a bucket. All below it is listed first, side by side. */
+export async function walkBucket(store: Store, path: string, known?: Omit<Entry, "name">): Promise<WalkedEntry> {
+  const { kind = "folder", bytes = 0 } = known ?? (await store.stat(path)) ?? {};
+  const listed = kind === "folder" ? await store.list(path) : [];
+  const below = await allOf(listed.map((entry) => walkBucket(store, join(path, entry.name), entry)));
+  return { path, kind, bytes, identity: path, names: 1, entries: (): WalkedEntry[] => below };
 }
 
 /** The start of a walk that enters hidden folders and follows no link. Undefined if nothing is there. */

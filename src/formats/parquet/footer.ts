@@ -140,7 +140,8 @@ function readingAhead(file: ByteSource): (offset: number, length: number) => Buf
 export function readFooter(file: ByteSource): Footer {
   const read = readingAhead(file);
   const tail = file.size >= 12 ? read(file.size - 8, 8) : undefined;
-  if (tail?.toString("latin1", 4) !== MAGIC || read(0, 4).toString("latin1") !== MAGIC) {
+  // A distant file's start is checked once it is staged.
+  if (tail?.toString("latin1", 4) !== MAGIC || (!file.isDistant && read(0, 4).toString("latin1") !== MAGIC)) {
     throw new Error("not a Parquet file, or cut short");
   }
   const length = tail.readUInt32LE(0);

@@ -1,9 +1,9 @@
-import { join } from "node:path";
 import * as z from "zod/mini";
 import { isObject, type Json, type JsonObject, parseJson } from "../../../formats/json.ts";
 import { readKeyValues } from "../../../formats/raft-log.ts";
 import { checked, OBJECT } from "../../../formats/shape.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
+import { join } from "../../../storage/keys.ts";
 import { namesAt, type Store } from "../../../storage/store.ts";
 
 export type OptionMap = Readonly<Record<string, string | undefined>>;

@@ -1,7 +1,7 @@
 import type { HistoryEvent } from "../../../model/tree.ts";
 import type { Store } from "../../../storage/store.ts";
 import { toSstFile } from "./file-meta.ts";
-import { listManifest, readCheckpoint, replayDelta } from "./manifest.ts";
+import { listManifest, readCheckpoint, replayDeltas } from "./manifest.ts";
 import { emptyState, type FileChange } from "./region-state.ts";
 
 function kindOf({ added, removed, isFlush }: FileChange): HistoryEvent["kind"] {
@@ -25,8 +25,10 @@ export async function readHistory(store: Store, region: string): Promise<History
       added: [...state.files.values()].map(toSstFile),
       removed: [],
     });
-  for (const { path, version } of deltas.filter((delta) => delta.version > (base?.version ?? -1))) {
-    for (const change of await replayDelta(store, state, path)) {
+  const later = deltas.filter((delta) => delta.version > (base?.version ?? -1));
+  const changes = await replayDeltas(store, state, later);
+  for (const [index, { version }] of later.entries()) {
+    for (const change of changes[index]) {
       if (change.added.length + change.removed.length === 0) continue;
       const at = change.atMillis === undefined ? undefined : change.atMillis / 1000;
       events.push({

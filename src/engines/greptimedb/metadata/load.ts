@@ -2,6 +2,7 @@ import { stringifyJson } from "../../../formats/json.ts";
 import { asFailure } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { SstFile } from "../../../model/tree.ts";
+import { isInBucket } from "../../../storage/keys.ts";
 import type { Footers } from "../read/footer-facts.ts";
 import { possibleBlockers } from "../safety/expiry.ts";
 import { inputFile, type Region, type RegionTree, readFooters, toTree } from "./region.ts";
@@ -10,8 +11,9 @@ import type { RegionState } from "./region-state.ts";
 /** A session changes the state in place, so the footers that one round has read serve the next. */
 const footersOf = new WeakMap<RegionState, Footers>();
 
-/** Undefined for a file that cannot be read, which `verify` and `compact` report. */
+/** Undefined for a file that cannot be read, which `verify` and `compact` report, and in a bucket, where only footers are read. */
 async function deletesIn(tree: RegionTree, file: SstFile): Promise<number | undefined> {
+  if (isInBucket(tree.path)) return undefined;
   const { countDeletes } = await import("../read/footer-facts.ts");
   const input = inputFile(tree.region, file.id);
   const { deleteCounts, store } = tree.region.shared;

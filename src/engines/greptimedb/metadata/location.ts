@@ -1,4 +1,5 @@
-import { basename, dirname, join } from "node:path";
+import { basename, dirname } from "node:path";
+import { isInBucket, join } from "../../../storage/keys.ts";
 import { namesAt, type Store } from "../../../storage/store.ts";
 
 /**
@@ -41,22 +42,24 @@ function locateAsWritten(region: string): Spelling {
   };
 }
 
-/** One that may not be looked at counts as absent. */
+/** A local one that may not be looked at counts as absent. A request that fails tells nothing. */
 async function existing(store: Store, keys: readonly string[]): Promise<string[]> {
-  const stats = await Promise.all(keys.map((key) => store.stat(key).catch(() => undefined)));
+  const stats = await Promise.all(
+    keys.map((key) => (isInBucket(key) ? store.stat(key) : store.stat(key).catch(() => undefined))),
+  );
   return keys.filter((_key, i) => stats[i]);
 }
 
 /** The lock files that a server holds in its home. */
-function locksIn({ home }: Spelling): string[] {
-  return home === undefined ? [] : ["metadata", "wal"].map((folder) => join(home, folder, "LOCK"));
+function locksIn({ home }: Pick<Spelling, "home">): string[] {
+  return home === undefined || isInBucket(home) ? [] : ["metadata", "wal"].map((folder) => join(home, folder, "LOCK"));
 }
 
 /**
  * A link may lead into a home, or a home may link out to another disk, so both spellings of the path are tried.
  * One that only looks like a home gives way to one that a server has run in.
  */
-export async function locate(store: Store, region: string): Promise<Location> {
+async function locateByPath(store: Store, region: string): Promise<Location> {
   const spellings = [...new Set([region, await store.resolve(region)])].map(locateAsWritten);
   const locks = spellings.flatMap(locksIn);
   for (const spelling of spellings) {
@@ -64,6 +67,13 @@ export async function locate(store: Store, region: string): Promise<Location> {
   }
   const chosen = spellings.find(({ home }) => home !== undefined) ?? spellings[spellings.length - 1];
   return { ...chosen, locks, hasLock: false };
+}
+
+/** The locks of `catalogHome` count as well as those of a home that the region lies in. */
+export async function locate(store: Store, region: string, catalogHome?: string): Promise<Location> {
+  const location = await locateByPath(store, region);
+  const more = await existing(store, locksIn({ home: catalogHome }));
+  return more.length === 0 ? location : { ...location, locks: [...location.locks, ...more], hasLock: true };
 }
 
 /** A region id is `table id << 32 | group << 24 | region number`. */
@@ -94,16 +104,16 @@ export async function stagingFolderOf(store: Store, region: string): Promise<str
 
 /** Every region folder of the table that is still in use. */
 export async function regionsOfTable(store: Store, table: string): Promise<string[]> {
-  const regions: string[] = [];
-  for (const name of await namesAt(store, table)) {
-    if (!REGION_FOLDER.test(name)) continue;
-    const folder = join(table, name);
+  const regionsIn = async (folder: string): Promise<string[]> => {
     const parts = await existing(store, [join(folder, "data"), join(folder, "metadata")]);
+    const regions: string[] = [];
     for (const region of parts.length > 0 ? parts : [folder]) {
       if (!(await isDropped(store, region))) regions.push(region);
     }
-  }
-  return regions;
+    return regions;
+  };
+  const names = (await namesAt(store, table)).filter((name) => REGION_FOLDER.test(name));
+  return (await Promise.all(names.map((name) => regionsIn(join(table, name))))).flat();
 }
 
 const IN_CACHE = /^(.*)\/cache\/object\/manifest(\/data(\/.*)?)?$/;

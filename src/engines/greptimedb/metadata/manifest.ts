@@ -1,4 +1,3 @@
-import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import * as z from "zod/mini";
 import { crc32 } from "../../../formats/crc32.ts";
@@ -6,7 +5,8 @@ import { type Json, parseJson } from "../../../formats/json.ts";
 import { COUNT, checked, OBJECT } from "../../../formats/shape.ts";
 import { damaged, decoding, type Failure, refused } from "../../../model/errors.ts";
 import { LARGEST_WHOLE_FILE } from "../../../storage/files.ts";
-import { namesAt, type Store } from "../../../storage/store.ts";
+import { join } from "../../../storage/keys.ts";
+import { allOf, namesAt, type Store } from "../../../storage/store.ts";
 import {
   applyDelta,
   emptyState,
@@ -43,6 +43,7 @@ export interface ManifestFiles {
   readonly highestVersion: number;
 }
 
+const DELTAS_AT_ONCE = 32;
 /** As loose as the server's own test: it replays a stray `7.json.tmp` too. */
 const DELTA = /^\d+\.json/;
 const CHECKPOINT = /^\d+\.checkpoint(\.gz)?$/;
@@ -75,7 +76,10 @@ export async function listManifest(store: Store, region: string): Promise<Manife
 }
 
 async function readDocument<T>(store: Store, path: string, use: (json: Json) => T, checksum?: Json): Promise<T> {
-  const stored = await store.read(path);
+  return decodeDocument(await store.read(path), path, use, checksum);
+}
+
+function decodeDocument<T>(stored: Buffer, path: string, use: (json: Json) => T, checksum?: Json): T {
   return decoding(path, () => {
     const bytes = path.endsWith(".gz") ? gunzipSync(stored, { maxOutputLength: LARGEST_WHOLE_FILE }) : stored;
     if (typeof checksum === "number" && crc32(bytes) !== checksum)
@@ -91,8 +95,19 @@ export function readCheckpoint(store: Store, path: string, checksum?: Json): Pro
   return readDocument(store, path, (json) => stateFromCheckpoint(checked(CHECKPOINT_FILE, json).checkpoint), checksum);
 }
 
-export function replayDelta(store: Store, state: RegionState, path: string): Promise<FileChange[]> {
-  return readDocument(store, path, (json) => applyDelta(state, json));
+/** Fetches the deltas several at a time, applies them in order, and returns the changes of each. */
+export async function replayDeltas(
+  store: Store,
+  state: RegionState,
+  deltas: readonly VersionedFile[],
+): Promise<FileChange[][]> {
+  const changes: FileChange[][] = [];
+  while (changes.length < deltas.length) {
+    const some = deltas.slice(changes.length, changes.length + DELTAS_AT_ONCE);
+    for (const [at, stored] of (await allOf(some.map(({ path }) => store.read(path)))).entries())
+      changes.push(decodeDocument(stored, some[at].path, (json) => applyDelta(state, json)));
+  }
+  return changes;
 }
 
 async function startingPoint(
@@ -146,7 +161,7 @@ export async function readManifest(store: Store, region: string): Promise<Manife
   const files = await listManifest(store, region);
   const [state, start] = await startingPoint(store, files);
   const deltas = files.deltas.filter((delta) => delta.version > start);
-  for (const delta of deltas) await replayDelta(store, state, delta.path);
+  await replayDeltas(store, state, deltas);
   const doubt = await doubtAbout(store, region, deltas, start, files.highestVersion);
   if (!state.metadata)
     throw doubt ?? damaged(`${join(region, "manifest")}: the manifest is missing or holds no schema`);

@@ -1,9 +1,10 @@
-import { basename, join } from "node:path";
+import { basename } from "node:path";
 import { stringifyJson } from "../../../formats/json.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { SstFile, StrayFile, Tree } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
+import { isInBucket, join } from "../../../storage/keys.ts";
 import { namesAt } from "../../../storage/store.ts";
 import type { Footers } from "../read/footer-facts.ts";
 import type { InputFile, MergeMode, RowSource } from "../read/sst.ts";
@@ -43,7 +44,7 @@ export async function openRegion(path: string, shared: SharedMetadata): Promise<
     if (timeUnit !== schema.timeUnit)
       throw damaged(`${join(path, "manifest")}: the time unit of ${id} is not the table's`);
   }
-  const location = await locate(shared.store, path);
+  const location = await locate(shared.store, path, shared.given?.home);
   const metricPart = isMetricMetadata ? "metadata" : location.metricPart;
   return { path, ...manifest, ...(await shared.lookUp(location, tableId)), location, schema, metricPart, shared };
 }
@@ -125,7 +126,7 @@ function warningsOf(region: Region): string[] {
     : "No catalog lists this table";
   return [
     region.table ? [] : `${noCatalog}, so its merge mode, TTL and compaction options come from flags alone.`,
-    region.location.hasLock ? [] : NO_LOCK,
+    region.location.hasLock || isInBucket(region.path) ? [] : NO_LOCK,
     region.doubt ? `${region.doubt.message}.` : [],
   ].flat();
 }
@@ -178,7 +179,7 @@ export function inputFile(region: Region, id: string): InputFile {
 
 /** Afterwards `tree.footers` has their facts. */
 export async function readFooters({ region, footers }: RegionTree, files: readonly SstFile[]): Promise<void> {
-  for (const { id } of files) if (!footers.has(id)) await footers.read(id, inputFile(region, id));
+  await Promise.all(files.map(({ id }) => footers.has(id) || footers.read(id, inputFile(region, id))));
 }
 
 export function rowSource(region: Region, ids: readonly string[], mode: MergeMode): RowSource {

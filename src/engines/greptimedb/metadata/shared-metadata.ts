@@ -1,8 +1,10 @@
-import { join } from "node:path";
-import { type Failure, failureOf } from "../../../model/errors.ts";
+import { decoding, type Failure, failureOf } from "../../../model/errors.ts";
+import { join } from "../../../storage/keys.ts";
+import { Limiter } from "../../../storage/limiter.ts";
 import { namesAt, type Store } from "../../../storage/store.ts";
 import { Catalog, type CatalogTable } from "./catalog.ts";
-import { type Location, regionsOfTable, stagingFolderOf } from "./location.ts";
+import type { GivenCatalog } from "./given-catalog.ts";
+import { type Location, REGION_FOLDER, regionsOfTable, stagingFolderOf } from "./location.ts";
 import { readManifest } from "./manifest.ts";
 import { schemaOf } from "./region-state.ts";
 
@@ -20,12 +22,14 @@ export interface SharedFiles {
   readonly unreadable?: Failure;
 }
 
+const MANIFESTS_AT_ONCE = 16;
+
 async function readSharedFiles(store: Store, table: string): Promise<SharedFiles> {
   const ids = new Set<string>();
   let unreadable: Failure | undefined;
-  for (const region of await regionsOfTable(store, table)) {
+  const read = async (region: string): Promise<void> => {
     try {
-      if ((await store.list(region)).length === 0) continue;
+      if ((await store.list(region)).length === 0) return;
       const { state, doubt } = await readManifest(store, region);
       const { regionId } = schemaOf(state);
       unreadable ??= doubt;
@@ -35,7 +39,9 @@ async function readSharedFiles(store: Store, table: string): Promise<SharedFiles
     } catch (error) {
       unreadable ??= failureOf(error, region);
     }
-  }
+  };
+  const limiter = new Limiter(MANIFESTS_AT_ONCE);
+  await Promise.all((await regionsOfTable(store, table)).map((region) => limiter.run(() => read(region))));
   return { ids, unreadable };
 }
 
@@ -57,6 +63,8 @@ function cached<T>(cache: Map<string, T>, key: string, read: () => T): T {
 /** What regions need from outside their own folders: catalogs, and their tables' other regions. Each is read once. */
 export class SharedMetadata {
   readonly store: Store;
+  /** From `--catalog`. It is asked in place of the catalog of a region's own home. */
+  readonly given?: GivenCatalog;
   /** The ids of the tables met so far that no catalog lists. */
   readonly unlisted = new Set<bigint>();
   /** By the key of an SST, which never changes. They steer proposals, and no safety rule rests on them. */
@@ -66,14 +74,15 @@ export class SharedMetadata {
   readonly #staging = new Map<string, Promise<string | undefined>>();
   #locked?: SharedMetadata;
 
-  constructor(store: Store, deleteCounts: Map<string, number> = new Map()) {
+  constructor(store: Store, given?: GivenCatalog, deleteCounts: Map<string, number> = new Map()) {
     this.store = store;
+    this.given = given;
     this.deleteCounts = deleteCounts;
   }
 
   /** The view for sessions, which trusts nothing else that was read before the locks were taken. */
   underLock(): SharedMetadata {
-    this.#locked ??= new SharedMetadata(this.store, this.deleteCounts);
+    this.#locked ??= new SharedMetadata(this.store, this.given, this.deleteCounts);
     this.#locked.#locked = this.#locked;
     return this.#locked;
   }
@@ -94,10 +103,19 @@ export class SharedMetadata {
     return cached(this.#sharedFiles, table, () => readSharedFiles(this.store, table));
   }
 
-  async #askCatalog({ home, storagePath }: Location, tableId: bigint): Promise<CatalogAnswer> {
-    if (home === undefined) return {};
-    const folder = join(home, "metadata");
+  async #askExport({ path, tables }: GivenCatalog, location: Location, id: bigint): Promise<CatalogTable | undefined> {
+    const table = decoding(path, () => tables?.table(id, location.storagePath));
+    const names = table ? await namesAt(this.store, location.table) : [];
+    return table && { ...table, regionCount: names.filter((name) => REGION_FOLDER.test(name)).length };
+  }
+
+  async #askCatalog(location: Location, tableId: bigint): Promise<CatalogAnswer> {
+    const { storagePath } = location;
+    const home = this.given?.home ?? location.home;
+    const folder = join(home ?? "", "metadata");
     try {
+      if (this.given?.tables) return { table: await this.#askExport(this.given, location, tableId) };
+      if (home === undefined) return {};
       const catalog = await cached(this.#catalogs, folder, () => Catalog.read(this.store, folder));
       return { table: catalog.table(tableId, storagePath) };
     } catch (error) {

@@ -1,6 +1,7 @@
 import { type Failure, refused } from "../../../model/errors.ts";
 import { choice, option } from "../../../model/options.ts";
 import type { Settings, StoredOption, StoredOptions } from "../../../model/settings.ts";
+import { isInBucket } from "../../../storage/keys.ts";
 import type { MergeMode } from "../read/sst.ts";
 import type { CatalogTable, OptionMap } from "./catalog.ts";
 import { modeIn } from "./known-options.ts";
@@ -76,9 +77,12 @@ export function mergeModeObstacle(sources: OptionSources, settings: Settings): F
   const [flag, stored] = [settings.flag(MERGE_MODE), storedMode(sources)];
   if (!table && !flag) {
     const cause = failure ? `the catalog cannot be read (${failure.message})` : "no catalog lists this table";
+    const otherwise = isInBucket(path)
+      ? "--catalog with the server's data home or a saved information_schema.tables, or "
+      : "";
     return refused(
       `${path}: the merge mode is unknown, because ${cause}`,
-      "Give --merge-mode last_row, last_non_null or append, as SHOW CREATE TABLE tells.",
+      `Give ${otherwise}--merge-mode last_row, last_non_null or append, as SHOW CREATE TABLE tells.`,
     );
   }
   if (metricPart === "metadata") return undefined;

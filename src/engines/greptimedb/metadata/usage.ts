@@ -1,6 +1,7 @@
-import { basename, dirname, join } from "node:path";
+import { basename, dirname } from "node:path";
 import { namesIn } from "../../../storage/files.ts";
-import { LocalStore } from "../../../storage/local-store.ts";
+import { join } from "../../../storage/keys.ts";
+import { namesAt, type Store } from "../../../storage/store.ts";
 import {
   type Accountant,
   type Claim,
@@ -65,11 +66,10 @@ function isHome(path: string): boolean {
   return ["wal", "metadata"].some((folder) => namesIn(join(path, folder)).some((name) => name.endsWith(".raftlog")));
 }
 
-async function useOfFolder(path: string): Promise<Use | undefined> {
+async function useOfFolder(path: string, store: Store): Promise<Use | undefined> {
   for (const [folder, use] of HOME_FOLDERS) {
     if (path.endsWith(`/${folder}`) && isHome(path.slice(0, -folder.length))) return use;
   }
-  const store = new LocalStore();
   if (!(await isDropped(store, path))) return undefined;
   const { table } = await locate(store, path);
   return (await regionsOfTable(store, table)).length === 0 ? DROPPED : RETIRED;
@@ -82,7 +82,7 @@ function useOfFile(path: string): Use | undefined {
   return isManifest ? { kind: "manifest" } : undefined;
 }
 
-function claimsOf(standing: Standing<RegionTree>): Claim[] {
+async function claimsOf(standing: Standing<RegionTree>): Promise<Claim[]> {
   const { region, unreferenced = [] } = standing.tree;
   const claims: Claim[] = unreferenced.map(({ path }) => [path, orphanUse(standing)]);
   const fileOfIndex = new Map<string | undefined, string>();
@@ -94,7 +94,7 @@ function claimsOf(standing: Standing<RegionTree>): Claim[] {
     folders.add(join(dirname(path), "index"));
   }
   for (const folder of folders) {
-    for (const name of namesIn(folder)) {
+    for (const name of await namesAt(region.shared.store, folder)) {
       const id = fileOfIndex.get(idInName(name));
       if (id) claims.push([join(folder, name), liveUse("indexes", id, standing)]);
     }
@@ -104,7 +104,7 @@ function claimsOf(standing: Standing<RegionTree>): Claim[] {
 
 export const GREPTIMEDB_ACCOUNTANT: Accountant<RegionTree> = {
   engines: ["greptimedb"],
-  claims: (directory: readonly Standing<RegionTree>[]): Claim[] => directory.flatMap(claimsOf),
+  claims: ([standing]: readonly Standing<RegionTree>[]): Promise<Claim[]> => claimsOf(standing),
   useOfFolder,
   useOfFile,
 };

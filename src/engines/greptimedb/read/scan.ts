@@ -5,7 +5,7 @@ import { isUnsupported } from "../../../formats/parquet/types.ts";
 import { asFailure, damaged, decoding, Failure } from "../../../model/errors.ts";
 import { compare } from "../../../model/span.ts";
 import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
-import type { LocalFile, Store } from "../../../storage/store.ts";
+import { type Store, stageAll } from "../../../storage/store.ts";
 import type { Batch, LiveRows, Verdict } from "../../engine.ts";
 import { mapBatches } from "./batches.ts";
 import { type ColumnsInput, chooseColumns, mapColumns } from "./columns.ts";
@@ -84,9 +84,8 @@ function scanStaged(
 export async function* stagedSets(store: Store, source: RowSource, target: Target): AsyncGenerator<Source[]> {
   const open = sourceOpener(target);
   for (const inputs of independentSets(source)) {
-    const copies: LocalFile[] = [];
+    const copies = await stageAll(store, inputs);
     try {
-      for (const { path } of inputs) copies.push(await store.stage(path));
       yield inputs.map((input, at) => open({ ...input, path: copies[at].path }));
     } finally {
       for (const copy of copies) copy.release();

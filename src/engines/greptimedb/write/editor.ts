@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
-import { join } from "node:path";
 import { parseJson } from "../../../formats/json.ts";
 import { groupBy } from "../../../model/collections.ts";
 import { Failure } from "../../../model/errors.ts";
 import { addLedgers, EMPTY_LEDGER, type Ledger } from "../../../model/ledger.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import { writeSynced } from "../../../storage/disk.ts";
+import { join } from "../../../storage/keys.ts";
 import { namesAt, type Store, type Upload } from "../../../storage/store.ts";
 import type { Draft, Edit, EditContext, OldFile } from "../../session.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";

@@ -25,6 +25,7 @@ import {
 import { mergeModeOf, storedOptions } from "../metadata/table-options.ts";
 import { countDeletes } from "../read/footer-facts.ts";
 import type { InputFile, MergeMode } from "../read/sst.ts";
+import { DeltaBatch } from "./batch.ts";
 import { releaseSteps, type Step } from "./early-release.ts";
 import { Editor, type RegionEdit } from "./editor.ts";
 import { type MergeRequest, mergeFiles } from "./merge.ts";
@@ -38,12 +39,14 @@ function coverOf(metas: readonly FileMeta[]): Span<bigint>[] {
 }
 
 class RegionSession implements Session<RegionTree, RegionEdit> {
+  readonly batch: DeltaBatch;
   readonly #editor: Editor;
   readonly #settings: Settings;
   #referenced?: { readonly version: number; readonly ids: ReadonlySet<string> };
 
   constructor(region: Region, { store, settings }: SessionContext) {
     this.#editor = new Editor(region, store);
+    this.batch = new DeltaBatch(this.#editor);
     this.#settings = settings;
   }
 

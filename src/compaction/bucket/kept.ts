@@ -1,0 +1,170 @@
+// `undo` and `prune` in a bucket, where the kept files are the inputs themselves, still under their own keys.
+import { basename } from "node:path";
+import { findEngine } from "../../engines/registry.ts";
+import type { Session, SessionContext } from "../../engines/session.ts";
+import { refused } from "../../model/errors.ts";
+import type { Tree } from "../../model/tree.ts";
+import { join } from "../../storage/keys.ts";
+import { STOPPED } from "../../storage/options.ts";
+import { allOf, type Store } from "../../storage/store.ts";
+import { Scratch } from "../journal.ts";
+import { newRun, type Receipt } from "../kept.ts";
+import { keepLocks } from "../lock-keeper.ts";
+import { assertEditable, openSession, rescue } from "../rescue.ts";
+import { assertNoneMissing, assertUnchanged, type Undoable } from "../undo.ts";
+import {
+  type Attempt,
+  mayHaveEdited,
+  PRUNING_FILE,
+  putDocument,
+  readAttempts,
+  removeAttempt,
+  sizesOf,
+  spareFilesOf,
+  versionOf,
+} from "./attempts.ts";
+
+export interface Pruned {
+  readonly folder: string;
+  readonly receipt?: Receipt;
+  /** What goes with it. */
+  readonly files: readonly { readonly bytes: number }[];
+}
+
+const LOST =
+  "A `compact` here is not in the manifest: another writer took its version, or a running server replaced it. Its work is lost, and its inputs stay.";
+
+/** Newest first. */
+export async function undoablesInBucket(tree: Tree, context: SessionContext): Promise<Undoable[]> {
+  const attempts = await readAttempts(context.store, tree.path, versionOf(await openSession(tree, context)));
+  const edits = attempts.filter(mayHaveEdited);
+  const undone = new Set(edits.map(({ receipt }) => receipt?.undoes));
+  return edits
+    .flatMap(({ folder, receipt }) => (receipt && !receipt.undoes ? { folder, receipt } : []))
+    .filter(({ folder }) => !undone.has(basename(folder)))
+    .reverse();
+}
+
+/** The marker is looked for first, since `prune` removes it only after the files. */
+async function assertInputsThere({ folder, receipt }: Undoable, { path }: Tree, store: Store): Promise<void> {
+  if (await store.stat(join(folder, PRUNING_FILE)))
+    throw refused(`${path}: \`prune\` has begun to delete the old files`, "Run `lsmctl prune` again to finish it.");
+  const sizes = await sizesOf(
+    store,
+    receipt.files.map(({ key }) => join(path, key)),
+  );
+  const gone = receipt.files.find(({ key, bytes }) => sizes.get(join(path, key)) !== bytes);
+  if (!gone) return;
+  throw refused(
+    `${join(path, gone.key)} is gone or has changed, as when the server's garbage collector has run`,
+    "The tree has to stay as it is, unless the bucket keeps old versions. `lsmctl prune` deletes the other old files.",
+  );
+}
+
+export async function checkUndoInBucket(kept: Undoable, tree: Tree, context: SessionContext): Promise<void> {
+  await assertEditable(tree, context.settings);
+  assertUnchanged(kept, tree, await openSession(tree, context));
+  await assertInputsThere(kept, tree, context.store);
+}
+
+/** One more edit that deletes nothing: the outputs that it takes out wait for `prune` in their turn. */
+export function undoInBucket(kept: Undoable, loaded: Tree, shared: SessionContext): Promise<void> {
+  return rescue(loaded, shared, newRun("undo"), async ({ tree, session, committer, context }) => {
+    const lastCheck = (): Promise<void> => assertInputsThere(kept, tree, shared.store);
+    assertUnchanged(kept, tree, session);
+    await lastCheck();
+    const entries = new Map(kept.receipt.parts.map((each) => [each.part, each.entries]));
+    for await (const draft of session.restore(tree, entries, [], context)) await committer.commit(session, draft);
+    await committer.finish(session, { undoes: basename(kept.folder), lastCheck });
+  });
+}
+
+/** A run whose edit rests on one that a running server has replaced. Nothing can be deleted on the word of that manifest. */
+function assertNoneRestsOnLost(attempts: readonly Attempt[], { path }: Tree): void {
+  const lost = attempts.filter(({ outcome }) => outcome === "lost");
+  const isLostState = (state?: string): boolean => lost.some(({ receipt }) => receipt?.parts[0].states[1] === state);
+  const reached = new Set<string | undefined>();
+  for (const { outcome, version, receipt } of attempts.filter(mayHaveEdited)) {
+    const [before, after] = receipt?.parts[0].states ?? [];
+    if (outcome === "committed" && isLostState(before) && !reached.has(before)) {
+      throw refused(
+        `${path}: manifest version ${version} rests on an earlier edit that a running server has replaced`,
+        "If that server is still up, have it flush the table until it has replaced this version too. If not, compare the table's rows with a backup.",
+      );
+    }
+    reached.add(after);
+  }
+}
+
+/**
+ * A server that has written after our edit has read it. Until then, one that was running all along would still use the
+ * inputs, so there has to be a sign that none is: the lock of its data home, or the user's word.
+ */
+function needsNoServer(attempts: readonly Attempt[], session: Session, tree: Tree, context: SessionContext): boolean {
+  if (!attempts.some(({ outcome, version }) => outcome === "committed" && version === versionOf(session))) return false;
+  if (context.settings.get(STOPPED) || findEngine(tree.engine).locks?.(tree).length) return true;
+  throw refused(
+    `${tree.path}: no server has written here since lsmctl did, so one that was never stopped could still be using the old files`,
+    "Prune once the restarted server has flushed the table, or give --stopped.",
+  );
+}
+
+/**
+ * Keeps `undo` from listing files again while they are deleted. Each side first writes its own object, the marker or
+ * the receipt, and then looks for the other's. So at least one of the two sees the other, and gives up.
+ */
+async function shutOutUndo(
+  attempts: readonly Attempt[],
+  version: number,
+  { path }: Tree,
+  context: SessionContext,
+): Promise<void> {
+  const { store, disk } = context;
+  const scratch = new Scratch(disk, path, store.scratchFolder(path));
+  const unmarked = attempts.filter((each) => mayHaveEdited(each) && !each.names.includes(PRUNING_FILE));
+  const markers = unmarked.map(({ folder }) => join(folder, PRUNING_FILE));
+  await allOf(markers.map((key) => putDocument(context, scratch, key, {}))).finally(() => scratch.remove());
+  const now = await readAttempts(store, path, version);
+  if (!now.some(({ outcome, receipt }) => outcome === "pending" && receipt?.undoes)) return;
+  await store.delete(markers);
+  throw refused(`${path}: an \`undo\` is under way, or was cut short`, "Let it finish, or run `lsmctl undo` again.");
+}
+
+/** Deletes what no manifest needs of every attempt that is over. Unless `applies`, it only tells what that is. */
+export async function pruneBucket(
+  loaded: Tree,
+  context: SessionContext,
+  applies: boolean,
+  warn: (message: string) => void,
+): Promise<Pruned[]> {
+  const { store, settings } = context;
+  if ((await readAttempts(store, loaded.path, -1)).length === 0) return [];
+  const session = await openSession(loaded, context);
+  const tree = await session.tree(loaded, false);
+  const attempts = await readAttempts(store, tree.path, versionOf(session));
+  const over = attempts.filter(({ outcome }) => outcome !== "pending");
+  assertNoneMissing([tree]);
+  await assertEditable(tree, settings);
+  assertNoneRestsOnLost(over, tree);
+  if (over.some(({ outcome }) => outcome === "lost")) warn(LOST);
+  if (over.length < attempts.length)
+    warn("A run here is under way, or was cut short. Its files stay until the manifest has a newer version.");
+  const locks = await keepLocks([tree], store);
+  try {
+    if (needsNoServer(over, session, tree, context)) await locks.take(tree);
+    if (applies) await shutOutUndo(over, versionOf(session), tree, context);
+    const pruned: Pruned[] = [];
+    const counted = new Set<string>();
+    for (const attempt of over) {
+      const spare = [...(await spareFilesOf(attempt, attempts, session, store))].filter(([key]) => !counted.has(key));
+      const keys = spare.map(([key]) => key);
+      const names = mayHaveEdited(attempt) ? [...new Set([...attempt.names, PRUNING_FILE])] : attempt.names;
+      if (applies) await removeAttempt(store, { ...attempt, names }, keys);
+      for (const key of keys) counted.add(key);
+      pruned.push({ ...attempt, files: spare.map(([, bytes]) => ({ bytes })) });
+    }
+    return pruned;
+  } finally {
+    await locks.release(tree);
+  }
+}
