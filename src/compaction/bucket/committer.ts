@@ -8,10 +8,11 @@
 import { relative } from "node:path";
 import type { Draft, Edit, EditBatch, Session, SessionContext, Snapshot } from "../../engines/session.ts";
 import { sumOf } from "../../model/collections.ts";
-import { refused } from "../../model/errors.ts";
+import { asFailure, refused } from "../../model/errors.ts";
 import type { Tree } from "../../model/tree.ts";
 import { readWhole } from "../../storage/files.ts";
 import { join } from "../../storage/keys.ts";
+import { appeared } from "../../storage/local-store.ts";
 import { assertBalanced, Committer, type Ending, type Published } from "../commit.ts";
 import { digestOf, RECEIPT_FILE, type Run } from "../kept.ts";
 import {
@@ -99,9 +100,9 @@ export class BucketCommitter extends Committer {
       throw error;
     });
     await session.commit(combined).catch((error) => {
-      throw error.kind === "refused" && !error.message.includes("appeared")
-        ? refused(`${error.message}, so the commit may or may not have been made; no row is lost`, error.nextStep)
-        : error;
+      const failure = asFailure(error);
+      if (failure?.kind !== "refused" || failure.message === appeared(combined.record.key).message) throw error;
+      throw refused(`${failure.message}, so the commit may or may not have been made; no row is lost`, failure.nextStep);
     });
     this.#isAhead = false;
     return { folder: attempt.folder, keptBytes: sumOf(receipt.files, ({ bytes }) => bytes) };
@@ -129,7 +130,10 @@ export class BucketCommitter extends Committer {
     const { name, path } = this.#tree;
     const own = new Set(held.flatMap(({ added }) => added.flat().map(({ key }) => key)));
     const inputs = held.flatMap(({ removed }) => removed.flat().map(({ key }) => key)).filter((key) => !own.has(key));
-    const sizes = await sizesOf(this.#context.store, inputs);
+    const sizes = await sizesOf(this.#context.store, [...own, ...inputs]);
+    // A running server's garbage collector may take an upload that no manifest lists yet.
+    const lost = [...own].find((key) => !sizes.delete(key));
+    if (lost) throw refused(`${lost} was deleted before its commit`, "Stop whatever is writing here, and try again.");
     const states = [before, session.snapshot("") as Snapshot].map(digestOf);
     return {
       version: FORMAT_VERSION,

@@ -132,6 +132,8 @@ function guardRequests(client: S3Client, width: number, timeoutMs: number): void
 export async function connect(): Promise<S3Client> {
   const width = numberFrom("LSMCTL_S3_REQUESTS", 64);
   const timeoutMs = 1000 * numberFrom("LSMCTL_S3_TIMEOUT", 30);
+  // On Node 20 the SDK would print eight lines about its future releases.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
   const found = new S3Client({}).config;
   const { AWS_ENDPOINT_URL, AWS_ENDPOINT_URL_S3 } = process.env;
   const endpoint = AWS_ENDPOINT_URL_S3 || AWS_ENDPOINT_URL;

@@ -43,7 +43,7 @@ async function inLanes(items, work) {
 
 export async function startSeaweed(binary) {
   process.env.AWS_EC2_METADATA_DISABLED = "true";
-  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
   const folder = mkdtempSync(join(tmpdir(), "lsmctl-seaweed-"));
   const credentials = [{ accessKey: CREDENTIALS.accessKeyId, secretKey: CREDENTIALS.secretAccessKey }];
   const identities = [{ name: "test", credentials, actions: ["Admin", "Read", "Write", "List"] }];
@@ -51,6 +51,7 @@ export async function startSeaweed(binary) {
   const names = ["s3", "master", "volume", "filer"].flatMap((part) => [`${part}.port`, `${part}.port.grpc`]);
   const ports = await freePorts(names.length);
   const args = [
+    `-logdir=${folder}`,
     ...["server", "-s3", "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false", "-s3.port.iceberg=0"],
     ...["-master.peers=none", "-master.volumeSizeLimitMB=1024", "-volume.max=64", "-volume.minFreeSpace=0"],
     ...[`-dir=${folder}`, "-s3.config=s3.json", "-s3.localSocket=s3.sock", "-filer.localSocket=filer.sock"],
@@ -58,16 +59,21 @@ export async function startSeaweed(binary) {
   ];
   const server = spawn(binary, args, { cwd: folder, stdio: "ignore" });
   const closed = once(server, "close");
+  const kill = () => server.kill("SIGKILL");
+  process.once("exit", kill);
   const endpoint = `http://127.0.0.1:${ports[0]}`;
-  const s3 = new S3({ endpoint, region: "us-east-1", forcePathStyle: true, credentials: CREDENTIALS });
+  const s3 = new S3({ endpoint, region: "us-east-1", forcePathStyle: true, credentials: CREDENTIALS, maxAttempts: 8 });
   const put = (Key, Body) => s3.putObject({ Bucket: BUCKET, Key, Body });
   const get = async (Key) =>
     Buffer.from(await (await s3.getObject({ Bucket: BUCKET, Key })).Body.transformToByteArray());
 
   async function stop() {
     s3.destroy();
-    server.kill("SIGKILL");
+    kill();
     await closed;
+    // It makes these wherever its other files are.
+    for (const [at, name] of names.entries())
+      rmSync(`/tmp/seaweedfs-${name.split(".")[0]}-grpc-${ports[at]}.sock`, { force: true });
     rmSync(folder, { recursive: true, force: true });
   }
 
