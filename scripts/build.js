@@ -56,7 +56,9 @@ function writeLicences(inputs) {
   const packages = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
   const notices = [...packages].map((folder) => {
     const file = readdirSync(folder).find((name) => /^licen[cs]e/i.test(name));
-    return `${folder.replace(/.*node_modules\//, "")}\n\n${readFileSync(join(folder, file), "utf8")}`;
+    const { license, author } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
+    const text = file ? readFileSync(join(folder, file), "utf8") : `${license}, by ${author.name}\n`;
+    return `${folder.replace(/.*node_modules\//, "")}\n\n${text}`;
   });
   writeFileSync("dist/BUNDLED-LICENSES.txt", notices.join("\n\n"));
 }

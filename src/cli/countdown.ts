@@ -14,9 +14,11 @@ import { textColumn, treeColumn } from "./views/trees.ts";
 export const YES = withShort("y", option("yes", "skip the countdown before a flag deletes rows", SWITCH, false));
 const SECONDS = 10;
 
-function describe({ rows, bytes, isUpperBound }: Loss): string {
+function describe({ rows, bytes, isUpperBound, rolledUp }: Loss): string {
   const amount = rows === undefined ? `${showSize(bytes)} of rows` : `${counted(rows, "row")} (${showSize(bytes)})`;
-  return isUpperBound ? `some of ${amount}` : amount;
+  const expired = isUpperBound ? `some of ${amount}` : amount;
+  if (rolledUp === 0) return expired;
+  return `${counted(rolledUp, "row")} by --rollup${bytes > 0 ? `, and ${expired}` : ""}`;
 }
 
 const COLUMNS: readonly ColumnOf<Loss>[] = [treeColumn(({ tree }) => tree), textColumn("DELETES", describe, "wrap")];

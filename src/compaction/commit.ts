@@ -103,9 +103,9 @@ export class Committer {
   #assertBalanced({ ledger, siblings = [] }: Edit): void {
     const wrong = [ledger, ...siblings.map((sibling) => sibling.ledger)].find((each) => !balances(each));
     if (!wrong) return;
-    const { rowsIn, rowsOut, superseded, deleted, expired } = wrong;
+    const { rowsIn, rowsOut, superseded, deleted, expired, rolledUp } = wrong;
     throw refused(
-      `${this.#directory}: the ledger does not balance (${rowsIn} rows in; ${rowsOut} out, ${superseded} superseded, ${deleted} deleted, ${expired} expired), so the task was not committed`,
+      `${this.#directory}: the ledger does not balance (${rowsIn} rows in; ${rowsOut} out, ${superseded} superseded, ${deleted} deleted, ${expired + rolledUp} expired or rolled up), so the task was not committed`,
       "Run `lsmctl verify` on the directory, and report this as a bug if it is sound.",
     );
   }

@@ -6,7 +6,7 @@ import { asFailure } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import { type SstFile, type Tree, totalBytes } from "../model/tree.ts";
 import { KIB, MIB, parseDuration } from "../model/units.ts";
-import { planTree, type TreePlan } from "./planner.ts";
+import { type PlannedTask, planTree, type TreePlan } from "./planner.ts";
 
 /** `metadata` counts the deleted and expired rows that the files record, and no overwritten ones. */
 export type Basis = "sample" | "metadata";
@@ -107,7 +107,13 @@ export async function likelyGain(plan: TreePlan, samples: boolean): Promise<Gain
     outputs,
     samples,
   );
-  return { bytes: bytes + sumOf(plan.tasks, (task) => task.bytesFreed), basis };
+  const rolledUpBytes = ({ rolledUp = 0, inputs, bytesRead }: PlannedTask): number =>
+    rolledUp && Math.round(bytesRead * Math.min(1, rolledUp / sumOf(inputs, ({ rows = 0 }) => rows)));
+  const merged = Math.min(
+    bytes + sumOf(merges, rolledUpBytes),
+    sumOf(merges, (task) => task.bytesRead),
+  );
+  return { bytes: merged + sumOf(plan.tasks, (task) => task.bytesFreed), basis };
 }
 
 /** What one merge of all the tree's files is likely to free. */
@@ -119,7 +125,13 @@ export function wasteOf(plan: TreePlan, samples: boolean): Promise<Gain> {
 /** Undefined unless `major` would do much more than the plan, which frees `planned` bytes and leaves `files` files. */
 export async function majorGain(plan: TreePlan, planned: number, files: number): Promise<MajorGain | undefined> {
   const { tree, strategy, settings } = plan;
-  if (strategy.name === "major" || plan.cannotWrite || plan.tasks.some((task) => task.otherBytes)) return undefined;
+  if (
+    strategy.name === "major" ||
+    plan.cannotWrite ||
+    plan.precedesStrategy ||
+    plan.tasks.some((task) => task.otherBytes)
+  )
+    return undefined;
   const bytes = totalBytes(tree.files);
   const isNotable = (freed: number, filesAfter: number): boolean =>
     freed - planned >= Math.max(NOTABLE_BYTES, NOTABLE_SHARE * bytes) ||

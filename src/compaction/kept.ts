@@ -151,7 +151,8 @@ export class Keeper {
     const parts = new Set([...this.#receipt.parts.map(({ part }) => part), ...trees.map(partOf)]);
     const receipt: Receipt = {
       ...this.#receipt,
-      rowsExpired: this.#receipt.rowsExpired + ledger.expired + sumOf(siblings, (other) => other.ledger.expired),
+      rowsExpired:
+        this.#receipt.rowsExpired + ledger.expired + ledger.rolledUp + sumOf(siblings, (other) => other.ledger.expired),
       droppedUncounted: this.#receipt.droppedUncounted || (ledger.filesIn > 0 && ledger.rowsIn === 0),
       files: [...this.#receipt.files, ...files],
       parts: [...parts].map((part) => this.#advanced(part, edit, session)),

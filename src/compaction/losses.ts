@@ -16,6 +16,8 @@ export interface Loss {
   readonly bytes: number;
   /** Only some of these rows go, and which is known only once they are read. */
   readonly isUpperBound: boolean;
+  /** The rows that `--rollup` removes, beside those. */
+  readonly rolledUp: number;
 }
 
 /** How the run goes on after the round that was planned. */
@@ -96,9 +98,10 @@ function lossIn(plan: TreePlan, outlook: Outlook): Loss | [] {
     ...(outlook.replans ? cutByFlags(plan) : []),
   ];
   const files = [...new Set([...droppedByFlags(plan, outlook), ...thinned])];
-  if (files.length === 0) return [];
+  const rolledUp = sumOf(tasks, (task) => task.rolledUp ?? 0);
+  if (files.length === 0 && rolledUp === 0) return [];
   const rows = files.every((file) => file.rows !== undefined) ? sumOf(files, (file) => file.rows ?? 0) : undefined;
-  return { tree, rows, bytes: totalBytes(files), isUpperBound: thinned.length > 0 };
+  return { tree, rows, bytes: totalBytes(files), isUpperBound: thinned.length > 0, rolledUp };
 }
 
 /** Largest first. `plans` are the trees' first rounds. */

@@ -19,6 +19,8 @@ export interface PlannedTask extends AdmittedTask {
   /** At least. */
   readonly bytesFreed: number;
   readonly peakBytes: number;
+  /** The rows that a rollup removes, once `withRollupsCounted` has been called. */
+  readonly rolledUp?: number;
   /** The engine's own command for it. */
   readonly ownCommand?: string;
 }
@@ -33,6 +35,8 @@ export interface TreePlan extends Omit<Proposal, "tasks"> {
   readonly cannotWrite?: Failure;
   /** The tasks have to run one after another. */
   readonly serial?: boolean;
+  /** See `Admission`. */
+  readonly precedesStrategy?: boolean;
   /** The options that shaped the plan, and where each came from. */
   readonly options: StoredOptions;
   /** Flags and clock over the tree's own options. */
@@ -97,7 +101,7 @@ export async function admitProposal(
 ): Promise<TreePlan> {
   const engine = findEngine(tree.engine);
   const admission = await engine.admit(tree, { ...proposal, strategy }, settings);
-  const { tasks, refusals, heldBack = [], cannotWrite, serial } = admission;
+  const { tasks, refusals, heldBack = [], cannotWrite, serial, precedesStrategy, notes = [] } = admission;
   const price = (task: AdmittedTask, index: number): PlannedTask => {
     if (task.otherBytes) return priceWithoutInputs(task, task.otherBytes);
     const bytes = totalBytes(task.inputs);
@@ -105,7 +109,7 @@ export async function admitProposal(
     // Adding to a spread copy is many times slower, and a round can have tens of thousands of tasks.
     return Object.assign({}, task, {
       outputs: estimateOutputs(tree, task, `new-${index + 1}`),
-      bytesRead: merged,
+      bytesRead: task.kind === "index" ? bytes : merged,
       bytesWritten: merged,
       bytesFreed: task.kind === "drop" ? bytes : 0,
       peakBytes: task.peakBytes ?? merged,
@@ -118,10 +122,16 @@ export async function admitProposal(
     strategy,
     tasks: tasks.map(price),
     refusals,
-    notes: [...(proposal.notes ?? []), ...notesOnDeferred(proposal, tasks), ...notesOn(tree, tasks.length === 0)],
+    notes: [
+      ...(proposal.notes ?? []),
+      ...notes,
+      ...notesOnDeferred(proposal, tasks),
+      ...notesOn(tree, tasks.length === 0),
+    ],
     heldBack: [...(proposal.heldBack ?? []), ...heldBack],
     cannotWrite: missingFile(tree) ?? cannotWrite,
     serial,
+    precedesStrategy,
     options: settings.used(),
     settings,
   };
@@ -143,6 +153,18 @@ export async function planTree(loaded: Tree, flags: Settings, word?: string): Pr
   const tree = strategy.needsTombstones && !loaded.missing?.length ? await withTombstones(loaded) : loaded;
   const settings = flags.over(tree.options);
   return admitProposal(tree, strategy, strategy.propose(tree, settings), settings);
+}
+
+/** It reads rows, so it is only for plans that are shown. */
+export async function withRollupsCounted(plan: TreePlan): Promise<TreePlan> {
+  const { tree, settings } = plan;
+  if (!plan.precedesStrategy) return plan;
+  const tasks: PlannedTask[] = [];
+  for (const task of plan.tasks) {
+    const rolledUp = task.rollsUp ? await findEngine(tree.engine).countRolledUp?.(tree, task, settings) : undefined;
+    tasks.push({ ...task, rolledUp });
+  }
+  return { ...plan, tasks };
 }
 
 /** Windows or levels with their sorted runs, as the strategy sees them. */

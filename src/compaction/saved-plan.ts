@@ -63,7 +63,12 @@ export function savePlans(plans: readonly TreePlan[]): string {
     strategy: strategy.name,
     fingerprint: fingerprintOf(tree),
     windowSeconds,
-    tasks: tasks.flatMap(({ kind, inputs, reason, rule, group, peakBytes, output }) => {
+    tasks: tasks.flatMap(({ kind, inputs, reason, rule, group, peakBytes, output, rollsUp }) => {
+      if (rollsUp || kind === "index")
+        throw usage(
+          `${rollsUp ? "a rollup" : "an index task"} cannot be saved in a plan`,
+          "Give its flag to `compact` itself.",
+        );
       if (kind === "flush")
         throw usage("a flush cannot be saved in a plan", "Run `compact --flush`, and plan after that.");
       // The engine adds this one again.

@@ -273,7 +273,10 @@ export class TreeCompaction {
       this.pendingTasks--;
     });
     if (result.tasksDone > doneBefore) result.rounds++;
-    const once = !isFlush(plan) && (this.#saved !== undefined || plan.strategy.runsOnce?.(plan.settings));
+    const once =
+      !isFlush(plan) &&
+      !plan.precedesStrategy &&
+      (this.#saved !== undefined || plan.strategy.runsOnce?.(plan.settings));
     if (once) this.#unfinished = { ...plan, tasks: [...left] };
     if (errors.length === 0) return result.tasksDone > doneBefore && (!once || this.waitsForRoom);
     if (!(errors[0] instanceof OutOfRoom)) throw errors[0];
@@ -329,10 +332,10 @@ export class TreeCompaction {
     this.result.tasksDone++;
   }
 
-  /** A flush or a shorter manifest changes no row and replaces no table, so there is nothing to take back. */
-  #retentionFor({ inputs }: PlannedTask, session: Session): Retention | undefined {
+  /** A flush, an index or a shorter manifest changes no row and replaces no table, so there is nothing to take back. */
+  #retentionFor({ kind, inputs }: PlannedTask, session: Session): Retention | undefined {
     const keeper = this.#keeper;
-    if (!keeper || inputs.length === 0) return undefined;
+    if (!keeper || inputs.length === 0 || kind === "index") return undefined;
     return (edit: Edit): void => {
       this.result.keptBytes = (this.result.keptBytes ?? 0) + keeper.keep(edit, session);
     };
@@ -340,7 +343,7 @@ export class TreeCompaction {
 
   #book({ ledger, siblings = [] }: Edit, task: PlannedTask, session: Session): void {
     this.result.ledger = addLedgers(this.result.ledger, ledger);
-    this.#expiredAnything ||= task.kind === "drop" || ledger.expired > 0;
+    this.#expiredAnything ||= task.kind === "drop" || ledger.expired + ledger.rolledUp > 0;
     for (const { name, ledger } of siblings) {
       const sibling = this.#compactionOf(name, session);
       sibling.result.ledger = addLedgers(sibling.result.ledger, ledger);
@@ -374,7 +377,8 @@ export class TreeCompaction {
     result.verdict = hasChanged ? await this.#verify(result.after) : before;
     const areComparable = this.#engine.digestOutlastsExpiry && before.digest && result.verdict?.digest;
     if (this.#expiredAnything && !areComparable) {
-      this.#advise("Rows expired, so --verify checked the files but could not compare the digests.");
+      const fate = result.ledger.rolledUp > 0 ? "were rolled up" : "expired";
+      this.#advise(`Rows ${fate}, so --verify checked the files but could not compare the digests.`);
     } else assertSameRows(result.tree, before, result.verdict);
   }
 }

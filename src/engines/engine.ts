@@ -55,6 +55,9 @@ export interface Admission {
   readonly heldBack?: readonly HeldBack[];
   /** The tasks have to run one after another. */
   readonly serial?: boolean;
+  /** They are the engine's own, and the strategy has its round after them. */
+  readonly precedesStrategy?: boolean;
+  readonly notes?: readonly string[];
 }
 
 /** A small file that names the manifest, and what it has to say for the engine to start. */
@@ -139,6 +142,8 @@ export interface Engine<T extends Tree = Tree> {
   sampleWaste?(tree: T, merges: readonly (readonly SstFile[])[], settings: Settings): Promise<Waste | undefined>;
   /** The one way to say no. It grows or refuses tasks until no row can be lost or brought back. */
   admit(tree: T, request: Request, settings: Settings): Promise<Admission>;
+  /** The rows that an admitted rollup would remove. It reads the keys and times of the inputs. */
+  countRolledUp?(tree: T, task: Task, settings: Settings): Promise<number>;
   /** The engine's own shell command for a task, safely quoted. */
   ownCommand?(tree: T, task: Task, settings: Settings): string | undefined;
   /** The statement that has a running server apply the strategy to the tree's table. Undefined if it has none that does. */

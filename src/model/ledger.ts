@@ -7,6 +7,8 @@ export interface Ledger {
   /** Tombstones dropped because nothing is left for them to hide. */
   readonly deleted: number;
   readonly expired: number;
+  /** Rows that `--rollup` removed. */
+  readonly rolledUp: number;
   readonly filesIn: number;
   readonly filesOut: number;
   readonly bytesIn: number;
@@ -19,6 +21,7 @@ export const EMPTY_LEDGER: Ledger = {
   superseded: 0,
   deleted: 0,
   expired: 0,
+  rolledUp: 0,
   filesIn: 0,
   filesOut: 0,
   bytesIn: 0,
@@ -32,5 +35,5 @@ export function addLedgers(a: Ledger, b: Partial<Ledger>): Ledger {
 }
 
 export function balances(ledger: Ledger): boolean {
-  return ledger.rowsIn === ledger.rowsOut + ledger.superseded + ledger.deleted + ledger.expired;
+  return ledger.rowsIn === ledger.rowsOut + ledger.superseded + ledger.deleted + ledger.expired + ledger.rolledUp;
 }

@@ -4,10 +4,10 @@ import type { SstFile } from "./tree.ts";
 
 /**
  * `merge` rewrites its inputs, `move` changes their level, and `drop` deletes them unread because they expired.
- * Only an engine adds the other two, which have no inputs and serve all trees of a directory: `flush` turns its
- * write-ahead logs into files, and `shrink` rewrites its manifest without the history.
+ * Only an engine adds the others. `index` gives a file its indexes. The last two have no inputs and serve all trees of
+ * a directory: `flush` turns its write-ahead logs into files, and `shrink` rewrites its manifest without the history.
  */
-type TaskKind = "merge" | "move" | "drop" | "flush" | "shrink";
+type TaskKind = "merge" | "move" | "drop" | "index" | "flush" | "shrink";
 
 /** Where a task's result goes and how it is cut. Plain data: saved plans hold it. */
 export interface OutputSpec {
@@ -38,6 +38,8 @@ export interface Task {
   readonly peakBytes?: number;
   /** A merge that also removes rows, which a flag asked for and the directory's options would keep. */
   readonly expiresByFlag?: boolean;
+  /** A merge that applies `--rollup`. Only an engine adds one. */
+  readonly rollsUp?: boolean;
   /** Further facts for the reader, by camel-case name. */
   readonly details?: Readonly<Record<string, string | number | boolean>>;
 }

@@ -59,6 +59,7 @@ function windowCuts(time: Span<bigint>, windowSeconds: number, most: number): bi
 export function estimateOutputs(tree: Tree, task: Task, name: string): SstFile[] {
   const { inputs, output } = task;
   if (task.kind === "drop") return [];
+  if (task.kind === "index") return [...inputs];
   if (task.kind === "move") return inputs.map((file) => ({ ...file, level: output.level }));
   const bytes = totalBytes(inputs);
   const rows = inputs.every((file) => file.rows) ? sumOf(inputs, (file) => file.rows ?? 0) : undefined;

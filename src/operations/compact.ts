@@ -44,8 +44,8 @@ async function readSavedPlan({ settings }: Call): Promise<SavedPlan | undefined>
   if (path === undefined) return undefined;
   if (settings.get(STRATEGY))
     throw usage("--plan and --strategy cannot both be given", "A saved plan has its strategy: leave out --strategy.");
-  if ("flush" in settings.flags)
-    throw usage("--plan and --flush cannot both be given", "A flush would make the plan stale: leave one out.");
+  for (const name of ["flush", "rollup"].filter((flag) => flag in settings.flags))
+    throw usage(`--plan and --${name} cannot both be given`, `A ${name} would make the plan stale: leave one out.`);
   return (await import("../compaction/saved-plan.ts")).parseSavedPlan(path, readText(path));
 }
 

@@ -64,6 +64,7 @@ export function taskJson(task: PlannedTask): TaskSummary {
     bytesFreed: task.bytesFreed,
     peakBytes: task.peakBytes,
     details: task.details,
+    rolledUp: task.rolledUp,
     cannotExecute: task.cannotExecute,
     command: task.ownCommand,
   };

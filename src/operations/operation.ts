@@ -1,4 +1,5 @@
 import type { Loss } from "../compaction/losses.ts";
+import { ENGINES } from "../engines/registry.ts";
 import type { OptionSpec } from "../model/options.ts";
 import { Settings } from "../model/settings.ts";
 import type { Progress } from "../runtime/progress.ts";
@@ -48,8 +49,14 @@ export type Watcher<Step = Progress> = <T>(work: (watch: Watch<Step>) => Promise
 /** The texts given for each flag, in order, by its name. */
 export type FlagValues = ReadonlyMap<string, readonly string[]>;
 
+/** An engine sees only `Settings`, so the values of a flag of its own that may be repeated are joined. Else the last counts. */
+function textOf(name: string, texts: readonly string[]): string {
+  const isList = ENGINES.some(({ options }) => options.some((spec) => spec.name === name && "repeatable" in spec));
+  return isList ? texts.join(",") : texts[texts.length - 1];
+}
+
 export function callOf(paths: readonly string[], values: FlagValues): Call {
-  const flags = Object.fromEntries([...values].map(([name, texts]) => [name, texts[texts.length - 1]]));
+  const flags = Object.fromEntries([...values].map(([name, texts]) => [name, textOf(name, texts)]));
   const settings = new Settings(flags, new Settings(flags, 0).get(NOW) ?? Date.now() / 1000);
   const every = <T>(spec: OptionSpec<T>): NonNullable<T>[] =>
     (values.get(spec.name) ?? []).map((text) => spec.parse(text.trim()) as NonNullable<T>);

@@ -1,6 +1,6 @@
 import { likelyGain, majorGain, worthSampling } from "../compaction/gain.ts";
 import { REMOVE_ORPHANS } from "../compaction/options.ts";
-import { pictureAfter, pictureOf, planTree, type TreePlan } from "../compaction/planner.ts";
+import { pictureAfter, pictureOf, planTree, type TreePlan, withRollupsCounted } from "../compaction/planner.ts";
 import { fitOf } from "../compaction/space.ts";
 import { urgencyOf, worstFirst } from "../compaction/stats.ts";
 import { findEngine } from "../engines/registry.ts";
@@ -74,7 +74,7 @@ export async function planTrees(
   const firstToList = new Map<string, Tree>();
   const samples = worthSampling(trees);
   const forecasts = await call.diagnostics.eachTree(trees, async (tree) =>
-    forecastOf(pricedOnce(await planOf(tree), firstToList), call, samples(tree)),
+    forecastOf(pricedOnce(await withRollupsCounted(await planOf(tree)), firstToList), call, samples(tree)),
   );
   const savedAs = call.settings.get(OUT);
   if (savedAs !== undefined && forecasts.length > 0) {

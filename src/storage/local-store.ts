@@ -68,6 +68,10 @@ export class LocalStore implements Store {
   async put(uploads: readonly Upload[], { ifAbsent }: { readonly ifAbsent: boolean }): Promise<void> {
     for (const { from, key } of uploads) {
       if (ifAbsent && exists(key)) throw appeared(key);
+      if (!exists(dirname(key))) {
+        this.#disk.makeDirectory(dirname(key));
+        this.#disk.syncDirectory(dirname(dirname(key)));
+      }
       this.#disk.rename(from, key);
     }
     await this.#syncParents(uploads.map(({ key }) => key));

@@ -75,7 +75,7 @@ function taskOf(task: PlannedTask, drawing: Drawing): TaskData {
   const result =
     kind === "merge" ? ` → ${counted(outputs.length, "file")}` : kind === "move" ? ` → L${task.output.level}` : "";
   return {
-    kind: kind === "flush" || kind === "shrink" ? "merge" : kind,
+    kind: kind === "move" || kind === "drop" ? kind : "merge",
     summary: printable(`${showFiles(inputs)}${result}${group ? ` · ${group}` : ""}`),
     reason: printable(task.reason),
     inputs: drawing.placesOf(inputs),

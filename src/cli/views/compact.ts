@@ -29,8 +29,10 @@ function netLedger({ ledger, tree, after, rounds }: TreeResult): Ledger {
   return { ...ledger, rowsIn: ledger.rowsIn - reread, rowsOut: ledger.rowsOut - reread };
 }
 
-function describeRows({ rowsIn, rowsOut, superseded, deleted, expired }: Ledger): string {
-  const gone = Object.entries({ superseded, tombstones: deleted, expired }).filter(([, count]) => count > 0);
+function describeRows({ rowsIn, rowsOut, superseded, deleted, expired, rolledUp }: Ledger): string {
+  const gone = Object.entries({ superseded, tombstones: deleted, expired, "rolled up": rolledUp }).filter(
+    ([, count]) => count > 0,
+  );
   const terms = [`${showCount(rowsOut)} out`, ...gone.map(([fate, count]) => `${showCount(count)} ${fate}`)];
   return `${showCount(rowsIn)} in = ${terms.join(" + ")}`;
 }
@@ -100,7 +102,7 @@ function viewLedger(results: readonly TreeResult[], seconds: number): Block[] {
       [
         "verified",
         verified.length > 0
-          ? `${counted(verified.length, "tree")} read back in full${ledger.expired > 0 ? ", less the expired rows" : ""}${digest ? `, digest ${digest}` : ""}`
+          ? `${counted(verified.length, "tree")} read back in full${ledger.rolledUp > 0 ? ", less the removed rows" : ledger.expired > 0 ? ", less the expired rows" : ""}${digest ? `, digest ${digest}` : ""}`
           : undefined,
       ],
     ]),

@@ -50,7 +50,9 @@ function describeGain(forecasts: readonly Forecast[], { bytesRead, bytesFreed }:
 function describeCost(forecasts: readonly Forecast[]): string {
   const cost = costOf(forecasts);
   const { bytesRead, bytesWritten, peakBytes } = cost;
+  const rolledUp = sumOf(forecasts, ({ plan }) => sumOf(plan.tasks, (task) => task.rolledUp ?? 0));
   const parts = [
+    rolledUp > 0 && `deletes ${counted(rolledUp, "row")} by --rollup`,
     bytesRead > 0 ? `reads ${showSize(bytesRead)}, writes at most ${showSize(bytesWritten)}` : "rewrites nothing",
     describeGain(forecasts, cost),
     peakBytes > 0 && `peak scratch ${showSize(peakBytes)}`,
@@ -104,6 +106,7 @@ function viewOverview(forecasts: readonly Forecast[], all: boolean): Block[] {
     numberColumn("TASKS", ({ plan }) => plan.tasks.length),
     numberColumn("REFUSED", ({ plan }) => plan.refusals.length || undefined),
     numberColumn("HELD BACK", ({ plan }) => plan.heldBack?.length || undefined),
+    numberColumn("ROLLED UP", ({ plan }) => sumOf(plan.tasks, (task) => task.rolledUp ?? 0) || undefined),
     change("FILES", "files"),
     optional(change("RUNS", "runs")),
     sizeColumn("READS", (forecast) => costOf([forecast]).bytesRead || undefined),

@@ -29,12 +29,13 @@ const KIND_STYLES: Readonly<Record<PlannedTask["kind"], Style>> = {
   merge: "green",
   move: "cyan",
   drop: "red",
+  index: "cyan",
   flush: "green",
   shrink: "cyan",
 };
 
 function resultOf({ kind, inputs, output, outputs }: PlannedTask): string {
-  if (kind === "drop") return "";
+  if (kind === "drop" || kind === "index") return "";
   if (kind === "move") return ` → L${output.level}`;
   const leveled = output.level > 0 || inputs.some((file) => file.level > 0);
   const cut = output.windowSeconds ? `, cut every ${showDuration(output.windowSeconds)}` : "";
@@ -54,11 +55,11 @@ function viewTask(task: PlannedTask, number: string, inputs: string): Block[] {
   return [
     labelled(
       number,
-      styled(KIND_STYLES[task.kind], task.kind),
+      task.rollsUp ? styled("red", "roll up") : styled(KIND_STYLES[task.kind], task.kind),
       ` ${showFiles(task.inputs)}${resultOf(task)}`,
       dim(task.group ? `  (${task.group})` : ""),
     ),
-    labelled(margin, task.reason),
+    labelled(margin, task.rolledUp ? `deletes ${counted(task.rolledUp, "row")}, and ${task.reason}` : task.reason),
     labelled(margin, dim([`inputs: ${inputs}`, ...details].join("; "))),
   ];
 }

@@ -16,6 +16,7 @@ import { idInName, openRegion, type RegionTree } from "./metadata/region.ts";
 import { SharedMetadata } from "./metadata/shared-metadata.ts";
 import { compactStatement } from "./metadata/sql.ts";
 import { MERGE_MODE } from "./metadata/table-options.ts";
+import { TASK_OPTIONS } from "./options.ts";
 import { wasDropped } from "./safety/refusals.ts";
 
 /** One discovery passes the same settings for every region, and so reads each catalog once. */
@@ -56,7 +57,7 @@ async function load({ store, path, named }: Place, settings: Settings): Promise<
 const greptimedb: Engine<RegionTree> = {
   name: "greptimedb",
   title: "GreptimeDB",
-  options: [MERGE_MODE],
+  options: [MERGE_MODE, ...TASK_OPTIONS],
   linkableFiles: (): RegExp => /^[0-9a-f-]{36}\.parquet$/,
   detect: isRegion,
   load,
@@ -68,6 +69,8 @@ const greptimedb: Engine<RegionTree> = {
   ): Promise<Waste | undefined> => (await import("./read/waste.ts")).sampleWaste(tree, merges, settings),
   admit: async (tree: RegionTree, request: Request, settings: Settings): Promise<Admission> =>
     (await import("./safety/admit.ts")).admit(tree, request, settings),
+  countRolledUp: async ({ region }: RegionTree, task: Task, settings: Settings): Promise<number> =>
+    (await import("./read/rollup-count.ts")).countRolledUp(region, task, settings),
   onlineCommand: ({ region }: RegionTree, request: Request, settings: Settings): string | undefined =>
     compactStatement(region.table, request, settings),
   peakInSteps: async (tree: RegionTree, task: Task, settings: Settings): Promise<number | undefined> =>

@@ -4,6 +4,7 @@ import {
   FAULT_BAD_OP,
   FAULT_CUT_SHORT,
   FAULT_DISORDER,
+  FAULT_LONG_STEP,
   FAULT_NOT_TEXT,
   FAULT_REPEAT,
   FAULT_TOO_LARGE,
@@ -72,6 +73,11 @@ interface Kernel {
   hashColumn(pool: Address, ids: Address, count: number, hashes: Address): void;
   sumHashes(hashes: Address, count: number): bigint;
 
+  addTerm(hashes: Address, address: Address, length: number): void;
+  addValues(hashes: Address, pool: Address, ids: Address, count: number): void;
+  addWords(hashes: Address, pool: Address, ids: Address, count: number, folds: Flag): void;
+  fillBloom(hashes: Address, count: number, filter: Address, blocks: number, singleBits: number, density: number): void;
+
   newCursor(input: number, mayRepeat: Flag, keys: Address, times: Address, sequences: Address, ops: Address): Address;
   startBlock(cursor: Address, pool: Address, ids: Address, length: number, cost: number, out: Address): void;
   keyBytes(pool: Address, ids: Address, length: number): number;
@@ -97,6 +103,7 @@ const FAULT_MESSAGES: Record<number, string> = {
   [FAULT_DISORDER]: "its rows are out of order",
   [FAULT_REPEAT]: "it holds several rows for one series and time",
   [FAULT_BAD_OP]: "a row is neither a put nor a delete",
+  [FAULT_LONG_STEP]: "one step of one series has more rows than fit in memory",
   [FAULT_NOT_TEXT]: "a string is not valid UTF-8",
 };
 
@@ -112,8 +119,11 @@ export class KernelFault extends Error {
   }
 }
 
-/** What `mergeBatch` calls when a cursor needs rows. */
-export const host: { refill?: (input: number) => boolean } = {};
+/** What `mergeBatch` and `addWords` call. kernels/parquet/host.ts describes each. */
+export const host: {
+  refill?: (input: number) => boolean;
+  splitBeyondAscii?: (address: Address, length: number) => void;
+} = {};
 
 /** One instance a thread. A job uses it between awaits only, and releases what it allocated. */
 export const kernel = new WebAssembly.Instance(loadKernel("parquet"), {
@@ -122,6 +132,7 @@ export const kernel = new WebAssembly.Instance(loadKernel("parquet"), {
       throw new KernelFault(code, input);
     },
     refill: (input: number): boolean | undefined => host.refill?.(input),
+    splitBeyondAscii: (address: Address, length: number): void => host.splitBeyondAscii?.(address, length),
   },
 }).exports as unknown as Kernel;
 

@@ -1,5 +1,6 @@
 // The hot loops of reading, merging and writing Parquet columns. formats/parquet/kernel.ts is the other side.
 export { allocate, copy, fill, mark, release } from "./arena";
+export { fillBloom } from "./bloom";
 export { findOutside, widenBounds } from "./bounds";
 export { codeById, codeByValue, codeSorted, usesWholePool } from "./codes";
 export { keyBytes, newCursor, rowsConsumed, startBlock } from "./cursor";
@@ -22,4 +23,5 @@ export { afterPrefixed, joinStreams, plainSize, readPlain, writePlain } from "./
 export { assignIds, holdsOneNumber, intern, keepOnly, newPool, poolCells, poolSize, reserve } from "./pool";
 export { encodeRowList, gather, newRowListReader } from "./row-list";
 export { groupBySpan } from "./spans";
+export { addTerm, addValues, addWords } from "./terms";
 export { checkText } from "./text";

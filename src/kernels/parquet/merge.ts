@@ -5,14 +5,17 @@ import { bytesCell, compareBytes, copyBytes, lengthOf } from "./cells";
 import { Cursor, findSimpleEnd } from "./cursor";
 import { fail, refill } from "./host";
 import { KeyQueue, newKeyQueue, newTournament, Tournament } from "./queues";
+import { hasAged, rollUp, stepEnd } from "./rollup";
 import {
   FAULT_BAD_OP,
   FAULT_DISORDER,
+  FAULT_LONG_STEP,
   FAULT_REPEAT,
   MergeState,
   MODE_APPEND,
   MODE_LAST_NON_NULL,
   OP_DELETE,
+  OP_ELSEWHERE,
   OP_PUT,
 } from "./shared";
 
@@ -72,6 +75,17 @@ function isObsoleteDelete(merge: Merge, time: i64): bool {
 /** @inline */
 function isBatchFull(merge: Merge): bool {
   return spent >= merge.softLimit && (spent >= merge.hardLimit || merge.rowsOut === merge.groupEnd);
+}
+
+/**
+ * Whether a full batch has to take the cursor's row all the same, because it lies in the step of the last survivor.
+ * `first` is the series' first survivor. For that case the batch has room for twice its limit.
+ */
+function continuesStep(merge: Merge, cursor: Cursor, first: i64): bool {
+  if (merge.rowsOut === first || !hasAged(merge, cursor.time)) return false;
+  if (cursor.time > stepEnd(merge, load<i64>((merge.times + 8 * (merge.rowsOut - 1)) as usize))) return false;
+  if (spent >= 2 * merge.hardLimit) fail(FAULT_LONG_STEP, cursor.input);
+  return true;
 }
 
 function nextBlock(cursor: Cursor): bool {
@@ -223,15 +237,17 @@ function mergeSeries(merge: Merge): bool {
   let streak = 0;
   // Whether older versions may fill the nulls of the winner. A delete among them ends that.
   let filling = false;
+  const first = merge.rowsOut;
   while (active.size > 0) {
     const cursor = active.winner;
     const op = cursor.ops[cursor.at];
     const wins = !isSuperseded(deduplicates, cursor.time, winnerTime);
-    if (op > (OP_PUT as u64)) fail(FAULT_BAD_OP, cursor.input);
-    if (wins && isBatchFull(merge)) return false;
+    const isOurs = (op as i64) !== OP_ELSEWHERE;
+    if (op > (OP_PUT as u64) && isOurs) fail(FAULT_BAD_OP, cursor.input);
+    if (wins && isBatchFull(merge) && !continuesStep(merge, cursor, first)) return false;
     spent += cursor.cost;
     let tookPut = false;
-    if (isInScope(merge, cursor.time, op)) {
+    if (isOurs && isInScope(merge, cursor.time, op)) {
       merge.rowsIn++;
       if (wins) {
         if (op === OP_DELETE && isObsoleteDelete(merge, cursor.time)) merge.deleted++;
@@ -273,7 +289,12 @@ export function mergeBatch(merge: Merge, cursors: Slice<Cursor>, count: i32): vo
     cursor.time = cursor.times[0];
     waiting.push(cursor);
   }
-  for (let hasRoom = true; hasRoom && waiting.size > 0; hasRoom = mergeSeries(merge)) beginSeries();
+  for (let hasRoom = true; hasRoom && waiting.size > 0; ) {
+    const first = merge.rowsOut as i32;
+    beginSeries();
+    hasRoom = mergeSeries(merge);
+    if (merge.ageCount > 0) rollUp(merge, first);
+  }
 }
 
 /** Numbers rows, in place, as if the row ranges read from the inputs lay end to end, each from `starts[input]`. */

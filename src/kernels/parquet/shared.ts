@@ -29,10 +29,13 @@ export const FAULT_DISORDER = 4;
 export const FAULT_REPEAT = 5;
 export const FAULT_BAD_OP = 6;
 export const FAULT_NOT_TEXT = 7;
+export const FAULT_LONG_STEP = 8;
 
 // The values of GreptimeDB's column __op_type.
 export const OP_DELETE = 0;
 export const OP_PUT = 1;
+/** In place of the op of a row that belongs to another region. No stored op has this cell. */
+export const OP_ELSEWHERE = -1;
 
 export const MODE_LAST_ROW = 0;
 export const MODE_LAST_NON_NULL = 1;
@@ -64,10 +67,19 @@ export class MergeState<Word> {
   times!: Word;
   /** The address for pairs of a surviving row and an older version that may fill its nulls. */
   fillPairs!: Word;
+  /** For a rollup: the address of pairs of a time and the step of the rows before it, the earliest first. */
+  ages!: Word;
+  ageCount!: Word;
+  /** The addresses for the rows of each step that has several, and for how many each has. 0 if those are not wanted. */
+  members!: Word;
+  stepLengths!: Word;
   // Counts, which start at 0.
   rowsIn!: Word;
   rowsOut!: Word;
   superseded!: Word;
   deleted!: Word;
   pairCount!: Word;
+  rolledUp!: Word;
+  memberCount!: Word;
+  stepCount!: Word;
 }

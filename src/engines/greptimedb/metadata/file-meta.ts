@@ -6,6 +6,8 @@ import type { Span } from "../../../model/span.ts";
 import { NANOS_PER, type TimeUnit } from "../../../model/time.ts";
 import type { SstFile } from "../../../model/tree.ts";
 
+export type IndexKind = "InvertedIndex" | "FulltextIndex" | "BloomFilterIndex";
+
 /** A manifest's entry for one SST. Sizes and counts are 0 where an old server did not record them. */
 export interface FileMeta {
   readonly id: string;
@@ -24,6 +26,11 @@ export interface FileMeta {
   /** The stem of its index files' names. */
   readonly indexId: string;
   readonly hasIndex: boolean;
+  readonly indexBytes: number;
+  /** Each rebuild writes a new file, whose name has the next version. */
+  readonly indexVersion: number;
+  /** The kinds of index that each column has, by its id. */
+  readonly indexes: ReadonlyMap<number, readonly string[]>;
   /** The entry as it was read, which the edit that removes the file repeats. */
   readonly json: JsonObject;
 }
@@ -60,6 +67,9 @@ const FILE_ENTRY = z.object({
   partition_expr: z.nullish(z.string()),
   index_file_id: z.nullish(FILE_ID),
   available_indexes: z.nullish(z.array(z.unknown())),
+  index_file_size: z.nullish(COUNT),
+  index_version: z.nullish(COUNT),
+  indexes: z.nullish(z.array(z.object({ column_id: COUNT, created_indexes: z.array(z.string()) }))),
 });
 
 export function parseFileMeta(json: JsonObject): FileMeta {
@@ -83,6 +93,9 @@ export function parseFileMeta(json: JsonObject): FileMeta {
     partitionExpr: entry.partition_expr || undefined,
     indexId: entry.index_file_id ?? id,
     hasIndex: (entry.available_indexes ?? []).length > 0,
+    indexBytes: entry.index_file_size ?? 0,
+    indexVersion: entry.index_version ?? 0,
+    indexes: new Map(entry.indexes?.map((column) => [column.column_id, column.created_indexes])),
     json,
   };
 }

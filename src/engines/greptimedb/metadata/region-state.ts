@@ -20,6 +20,8 @@ export interface RegionState {
   format: "flat" | "primary_key";
   /** Unknown until an ALTER records it, even for a table created in append mode. */
   appendMode?: boolean;
+  /** A server of version 1.0 or later has written to it. */
+  isSinceV1?: boolean;
   /** The first member of an action or a checkpoint that lsmctl does not know. */
   unknownMember?: string;
 }
@@ -53,6 +55,7 @@ function applySchema(state: RegionState, body: JsonObject): void {
   if (format !== "flat" && format !== "primary_key") throw unknown(`the SST format ${JSON.stringify(String(format))}`);
   state.metadata = checked(WITH_METADATA, body).metadata;
   state.format = format;
+  state.isSinceV1 ||= body.append_mode !== undefined;
   if (typeof body.append_mode === "boolean") state.appendMode = body.append_mode;
 }
 
@@ -90,6 +93,8 @@ function applyEdit(state: RegionState, body: JsonObject): Pick<FileChange, "adde
   if (body.compaction_time_window === undefined) throw damaged("an edit lacks compaction_time_window");
   const added = entries.filter((meta) => !state.files.has(meta.id));
   for (const meta of entries) state.files.set(meta.id, meta);
+  // lsmctl writes that member too, but never on level 0.
+  state.isSinceV1 ||= entries.some(({ level, json }) => level === 0 && json.index_version !== undefined);
   if (edit.compaction_time_window) state.window = edit.compaction_time_window;
   const flushed = BigInt(edit.flushed_sequence ?? 0);
   if (flushed > state.flushedSequence) state.flushedSequence = flushed;

@@ -1,11 +1,13 @@
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { stringifyJson } from "../../../formats/json.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import type { SstFile, StrayFile, Tree } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
 import { namesAt } from "../../../storage/store.ts";
+import { partitionFilter } from "../read/filters.ts";
 import type { Footers } from "../read/footer-facts.ts";
+import { parseSchema } from "../read/schema.ts";
 import type { InputFile, MergeMode, RowSource } from "../read/sst.ts";
 import { type FileMeta, toSstFile, UUID } from "./file-meta.ts";
 import { type Location, locate, siblingFolder, splitRegionId } from "./location.ts";
@@ -58,6 +60,14 @@ export function sstPath(region: Region, meta: FileMeta): string {
     isForeign(region, meta) ? siblingFolder(region.location, meta.regionId) : region.path,
     `${meta.id}.parquet`,
   );
+}
+
+export function indexName(id: string, version: number): string {
+  return version > 0 ? `${id}.${version}.puffin` : `${id}.puffin`;
+}
+
+export function indexPath(region: Region, meta: FileMeta): string {
+  return join(dirname(sstPath(region, meta)), "index", indexName(meta.indexId, meta.indexVersion));
 }
 
 export function metaOf(region: Region, id: string): FileMeta {
@@ -170,10 +180,28 @@ export function isIngested(region: Region, id: string): boolean {
   return (metaOf(region, id).sequence ?? 0n) > region.state.flushedSequence;
 }
 
+const appliedRules = new WeakMap<object, boolean>();
+
+/** `isApplied`: lsmctl understands the rule, and so filters the files that were written under another. */
+export function partitionRule({ state: { metadata } }: Region): { text?: string; isApplied: boolean } {
+  const text = metadata?.partition_expr;
+  if (!text || typeof text !== "string") return { isApplied: false };
+  if (!appliedRules.has(metadata)) {
+    try {
+      appliedRules.set(metadata, Boolean(partitionFilter(text, parseSchema(stringifyJson(metadata)))));
+    } catch {
+      appliedRules.set(metadata, false);
+    }
+  }
+  return { text, isApplied: appliedRules.get(metadata) === true };
+}
+
 export function inputFile(region: Region, id: string): InputFile {
   const meta = metaOf(region, id);
-  const { bytes, rows, rowGroups, time, sequence } = meta;
-  return { path: sstPath(region, meta), bytes, rows, rowGroups, time, sequence };
+  const { bytes, rows, rowGroups, time, sequence, partitionExpr } = meta;
+  const rule = partitionExpr === region.state.metadata?.partition_expr ? undefined : partitionRule(region);
+  const input = { path: sstPath(region, meta), bytes, rows, rowGroups, time, sequence };
+  return rule?.isApplied ? { ...input, rule: rule.text } : input;
 }
 
 /** Afterwards `tree.footers` has their facts. */

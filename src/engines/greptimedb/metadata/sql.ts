@@ -1,6 +1,7 @@
 import type { Settings } from "../../../model/settings.ts";
 import { STRATEGIES } from "../../../strategies/registry.ts";
 import type { Request } from "../../engine.ts";
+import { BUILD_INDEX, ROLLUP } from "../options.ts";
 import type { CatalogTable } from "./catalog.ts";
 
 const WINDOW_FLAGS = ["window", "time-window"];
@@ -23,7 +24,7 @@ export function compactStatement(
   { flags }: Settings,
 ): string | undefined {
   const options = STRATEGIES.find((strategy) => strategy.name === name)?.options ?? [];
-  const given = options.map((spec) => spec.name).filter((option) => option in flags);
+  const given = [...options, ROLLUP, BUILD_INDEX].map((spec) => spec.name).filter((option) => option in flags);
   if (name === "twcs" && given.length === 0) return `ADMIN compact_table(${tableLiteral(table)}, 'twcs');`;
   if (name !== "swcs" || !windowSeconds || given.some((option) => !WINDOW_FLAGS.includes(option))) return undefined;
   return `ADMIN compact_table(${tableLiteral(table)}, 'swcs', '${windowSeconds}');`;

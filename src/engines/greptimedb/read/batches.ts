@@ -60,7 +60,15 @@ const SOURCE_BYTES = 20 * KIB;
 /** How far over its budget a batch may go to end with a row group. It saves the spill files of a split group. */
 const ALIGNED_OVERRUN = 1.25;
 
+/** The steps of a rollup that have several rows. The last row of each is the one that stays. */
+export interface Steps {
+  /** Their rows end to end, numbered as in a row list. */
+  readonly members: Int32Array;
+  readonly lengths: Int32Array;
+}
+
 export interface OrderedBatch extends Ordering, Required<Selection> {
+  readonly steps: Steps;
   readonly isLast: boolean;
 }
 
@@ -105,11 +113,13 @@ export async function* mapBatches<T>(
   const cost = sumOf(sources, totalCost);
   const carried = carryOver(cost > budget ? sources : [], budget / 3);
   // Without `alignTo` every batch uses its whole limit, so the memory of the carried pages is taken off that.
-  const room = budget - carried.bytes;
+  // A batch never ends within a step of a rollup, for which it may run on to twice its limit.
+  const overrun = rules.ages?.length ? 2 : 1;
+  const room = Math.ceil((budget - carried.bytes) / overrun);
   const { soft, hard } = alignTo
     ? alignedLimits(budget, (alignTo * cost) / (totalRows(sources) || 1))
     : { soft: room, hard: room };
-  const capacity = Math.min(totalRows(sources), mostRows(sources, hard) + versions + 1);
+  const capacity = Math.min(totalRows(sources), mostRows(sources, overrun * hard) + versions + 1);
   // One buffer for each batch in use, and one for the batch that is being ordered.
   const orders: Int32Array[] = [];
   let started = 0;
@@ -125,6 +135,7 @@ export async function* mapBatches<T>(
     const result = await workspace.run(ORDER_JOB, {
       unread,
       fields,
+      target: unread.some(({ source }) => source.manifestEntry?.rule) ? target : undefined,
       rules,
       limits,
       rowsBefore: rowsOut,
@@ -132,11 +143,17 @@ export async function* mapBatches<T>(
     });
     rowsOut += result.rowsOut;
     left = unread.map((range, at) => ({ ...range, from: range.from + result.consumed[at] })).filter(hasRows);
+    let taken = 0;
+    const take = (length: number): Int32Array => {
+      taken += length;
+      return orders[slot].subarray(taken - length, taken);
+    };
     return {
       ...result,
       ranges: unread.map((range, at) => ({ ...range, to: range.from + result.consumed[at] })).filter(hasRows),
-      rowList: orders[slot].subarray(0, result.listLength),
-      fillPairs: orders[slot].subarray(result.listLength, result.listLength + 2 * result.pairCount),
+      rowList: take(result.listLength),
+      fillPairs: take(2 * result.pairCount),
+      steps: { members: take(result.memberCount), lengths: take(result.stepCount) },
       isLast: left.length === 0,
     };
   }

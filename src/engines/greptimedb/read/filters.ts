@@ -1,7 +1,7 @@
 // What a row has to satisfy beside its time: `--key`, and the region's partition rule.
 import { isObject, type Json, parseJson } from "../../../formats/json.ts";
-import type { Value } from "../../../formats/parquet/types.ts";
-import { type Failure, refused, usage } from "../../../model/errors.ts";
+import { unsupported, type Value } from "../../../formats/parquet/types.ts";
+import { type Failure, usage } from "../../../model/errors.ts";
 import { parseInstant } from "../../../model/instants.ts";
 import { compare } from "../../../model/span.ts";
 import { NANOS_PER } from "../../../model/time.ts";
@@ -92,10 +92,7 @@ const COMPARISONS = new Map<Json | undefined, (order: number) => boolean>([
 ]);
 
 function unknownRule(): Failure {
-  return refused(
-    "it has files from before a repartition, and a partition rule that lsmctl cannot apply to their rows",
-    "Let the server compact this table, or give `scan` one file at a time.",
-  );
+  return unsupported("lsmctl cannot apply its partition rule");
 }
 
 /**
@@ -124,10 +121,6 @@ function filterOf(operand: Json | undefined, columns: readonly TableColumn[]): F
   return { column, test };
 }
 
-/**
- * The server applies the rule to each file before it merges, and `scan` to the merged rows. That comes to the same only
- * for columns that all versions of a row share: the tags and the time, or any column where rows have no versions.
- */
-export function partitionFilter(rule: string, { tags, time, fields }: Schema, isAppend: boolean): Filter {
-  return filterOf(parseJson(rule), [...tags, time, ...(isAppend ? fields : [])]);
+export function partitionFilter(rule: string, { tags, time, fields }: Schema): Filter {
+  return filterOf(parseJson(rule), [...tags, time, ...fields]);
 }

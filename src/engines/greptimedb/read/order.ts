@@ -19,6 +19,7 @@ import type { Codecs } from "../../../formats/parquet/page-reader.ts";
 import { copyShared } from "../../../formats/parquet/shared-memory.ts";
 import type { Field } from "../../../formats/parquet/types.ts";
 import {
+  FAULT_LONG_STEP,
   FAULT_REPEAT,
   MODE_APPEND,
   MODE_LAST_NON_NULL,
@@ -26,11 +27,14 @@ import {
   ORDER_INT64,
 } from "../../../kernels/parquet/shared.ts";
 import { scattered } from "../../../model/collections.ts";
-import { damaged, refused } from "../../../model/errors.ts";
+import { asFailure, damaged, refused } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
 import type { Job } from "../../../runtime/jobs.ts";
+import type { Aggregate } from "../options.ts";
 import { codecsFor, loadColumn } from "./columns.ts";
 import { rowCost } from "./costs.ts";
+import type { Target } from "./layout.ts";
+import { markOtherRegions } from "./partition.ts";
 import { placeOf, type RowRange, rowsInGroup, type Source } from "./source.ts";
 import { FROM_END, type MergeMode } from "./sst.ts";
 
@@ -38,11 +42,19 @@ import { FROM_END, type MergeMode } from "./sst.ts";
 const BYTES_PER_ROW = 32;
 const LEAST_BLOCK_ROWS = 512;
 
+/** Every job gets a copy, so it has no more than it needs. */
+interface OrderColumns {
+  /** The target's last four columns. */
+  readonly fields: readonly Field[];
+  /** Set if a source has to be filtered by the partition rule. */
+  readonly target?: Target;
+}
+
 /** Feeds one of the kernel's cursors with the keys, times, sequences and ops of a source, a block at a time. */
 class InputCursor {
   readonly address: Address;
   readonly #source: Source;
-  readonly #fields: readonly Field[];
+  readonly #columns: OrderColumns;
   readonly #codecs: Codecs;
   readonly #capacity: number;
   /** The cells of the current block, by column. */
@@ -57,12 +69,12 @@ class InputCursor {
     range: RowRange,
     blockCost: number,
     mayRepeat: boolean,
-    fields: readonly Field[],
+    columns: OrderColumns,
     codecs: Codecs,
   ) {
     this.#source = range.source;
     this.#next = range.from;
-    this.#fields = fields;
+    this.#columns = columns;
     this.#codecs = codecs;
     const { source, from, to } = range;
     const group = Math.floor(from / source.groupRows);
@@ -84,8 +96,9 @@ class InputCursor {
     if (from === source.rows) return false;
     const group = Math.floor(from / source.groupRows);
     const to = Math.min(from + this.#capacity, (group + 1) * source.groupRows, source.rows);
-    const load = (index: number): Column =>
-      loadColumn([{ source, from, to }], index, this.#fields.at(index) as Field, this.#codecs);
+    const range = { source, from, to };
+    const { fields, target } = this.#columns;
+    const load = (index: number): Column => loadColumn([range], index, fields.at(index) as Field, this.#codecs);
 
     const copyKeys = (): number => {
       const { pool, ids, rows } = load(FROM_END.key);
@@ -102,6 +115,8 @@ class InputCursor {
       });
       if (column === "time") this.#checkTimes(this.#block.time, to - from);
     }
+    const rule = source.manifestEntry?.rule;
+    if (rule) markOtherRegions(range, rule, target as Target, this.#codecs, this.#block.op);
     this.#next = to;
     return true;
   }
@@ -129,6 +144,12 @@ const MODES: Record<MergeMode, number> = {
   append: MODE_APPEND,
 };
 
+/** A rollup keeps one row of each series for each step before a time. Steps are counted from 1970. */
+export interface Age {
+  readonly before: bigint;
+  readonly step: bigint;
+}
+
 /** Which rows survive, and how they are parted into outputs. */
 export interface MergeRules {
   readonly mode: MergeMode;
@@ -143,13 +164,15 @@ export interface MergeRules {
   readonly cuts?: readonly bigint[];
   /** Report the time of one surviving row in this many. */
   readonly sampleEvery?: number;
+  /** The earliest first. No delete may be kept before the last of them, unless it counts as a row. */
+  readonly ages?: readonly Age[];
+  /** By column id. With any, the rows of each step are listed. */
+  readonly aggregates?: ReadonlyMap<number, Aggregate>;
 }
 
-interface OrderInput {
+interface OrderInput extends OrderColumns {
   /** What is left of each source. */
   readonly unread: readonly RowRange[];
-  /** The target's last four columns. */
-  readonly fields: readonly Field[];
   readonly rules: MergeRules;
   /** Where the batch ends: see `softLimit`, `hardLimit` and `groupRows` in MergeState. */
   readonly limits: {
@@ -159,7 +182,7 @@ interface OrderInput {
   };
   /** The rows that survived in earlier batches. */
   readonly rowsBefore: number;
-  /** Shared memory for the row list, followed by the fill pairs: two numbers for each row that a batch may read. */
+  /** Shared memory for the row list, the fill pairs and the steps: two numbers for each row that a batch may read. */
   readonly order: Int32Array;
 }
 
@@ -170,6 +193,10 @@ export interface Ordering {
   readonly rowsOut: number;
   readonly superseded: number;
   readonly deleted: number;
+  readonly rolledUp: number;
+  /** The lengths of the two lists in `Steps`. */
+  readonly memberCount: number;
+  readonly stepCount: number;
   /** The length of the row list, which is run-length encoded and so may be less than `rowsOut`. */
   readonly listLength: number;
   /** Pairs of a surviving row and an older one that may fill its nulls, newest first. */
@@ -179,19 +206,29 @@ export interface Ordering {
   readonly sample: readonly bigint[];
 }
 
-/** The first and last instant, within what a time column can hold. */
+/** Within what a time column can hold. */
+function clamp(time: bigint): bigint {
+  return time < ALL_TIME.min ? ALL_TIME.min : time > ALL_TIME.max ? ALL_TIME.max : time;
+}
+
+/** The first and last instant. */
 function endsOf({ min, max, openEnd }: Span<bigint>): bigint[] {
-  const clamp = (time: bigint): bigint =>
-    time < ALL_TIME.min ? ALL_TIME.min : time > ALL_TIME.max ? ALL_TIME.max : time;
   return [clamp(min), clamp(openEnd ? max - 1n : max)];
 }
 
 export const CHECK_MODE = "Check the table's merge mode.";
 
+const FINER_STEP = "Give --rollup a finer step, or more --memory.";
+
+export function isLongStep(error: unknown): boolean {
+  return asFailure(error)?.nextStep === FINER_STEP;
+}
+
 /** Names the file that a fault of the kernel is about. */
 function blame(error: unknown, unread: readonly RowRange[]): unknown {
   if (!(error instanceof KernelFault)) return error;
   const message = `${unread[error.input].source.path}: ${error.message}`;
+  if (error.code === FAULT_LONG_STEP) return refused(message, FINER_STEP);
   return error.code === FAULT_REPEAT
     ? refused(`${message}, as only the files of an append table do`, CHECK_MODE)
     : damaged(message);
@@ -219,14 +256,17 @@ function groupBySpan(rows: Address, times: Address, count: number, rules: MergeR
   return Array.from(starts, (start, at) => ({ start, rows: ends[at] - (ends[at - 1] ?? 0) }));
 }
 
-function orderRows({ unread, fields, rules, limits, rowsBefore, order }: OrderInput, codecs: Codecs): Ordering {
+function orderRows({ unread, rules, limits, rowsBefore, order, ...columns }: OrderInput, codecs: Codecs): Ordering {
   const blockCost = (limits.soft * 0.75) / unread.length;
   const cursors = unread.map(
     (range, input) =>
-      new InputCursor(input, range, blockCost, rules.mayRepeat || !range.source.manifestEntry, fields, codecs),
+      new InputCursor(input, range, blockCost, rules.mayRepeat || !range.source.manifestEntry, columns, codecs),
   );
   const capacity = order.length / 2;
-  const needsTimes = rules.window || rules.cuts?.length || rules.sampleEvery;
+  const { ages = [] } = rules;
+  const needsTimes = rules.window || rules.cuts?.length || rules.sampleEvery || ages.length;
+  const members = rules.aggregates?.size ? kernel.allocate(8 * capacity) : 0;
+  const stepLengths = members && kernel.allocate(2 * capacity);
   const rows = kernel.allocate(8 * capacity);
   const times = needsTimes ? kernel.allocate(8 * capacity) : 0;
   const fillPairs = rules.mode === "last_non_null" ? kernel.allocate(16 * capacity) : 0;
@@ -245,27 +285,45 @@ function orderRows({ unread, fields, rules, limits, rowsBefore, order }: OrderIn
     rows,
     times,
     fillPairs,
+    ages: storeLongs(ages.flatMap(({ before, step }) => [clamp(before), step])),
+    ageCount: ages.length,
+    members,
+    stepLengths,
     rowsIn: 0,
     rowsOut: 0,
     superseded: 0,
     deleted: 0,
     pairCount: 0,
+    rolledUp: 0,
+    memberCount: 0,
+    stepCount: 0,
   });
   host.refill = (input): boolean => cursors[input].refill();
   kernel.mergeBatch(merge, storeInts(cursors.map((cursor) => cursor.address)), cursors.length);
 
-  const { rowsIn, rowsOut, superseded, deleted, pairCount } = loadMergeState(merge);
+  const { rowsIn, rowsOut, superseded, deleted, pairCount, rolledUp, memberCount, stepCount } = loadMergeState(merge);
   const consumed = cursors.map((cursor) => kernel.rowsConsumed(cursor.address));
   const starts = [0];
   for (const count of consumed) starts.push(starts[starts.length - 1] + count);
   kernel.renumber(rows, rowsOut, storeInts(starts));
   kernel.renumber(fillPairs, 2 * pairCount, storeInts(starts));
+  kernel.renumber(members, memberCount, storeInts(starts));
   const sample = rules.sampleEvery ? sampleOf(longsAt(times, rowsOut), rules.sampleEvery, rowsBefore) : [];
   const spans = groupBySpan(rows, times, rowsOut, rules);
   const listLength = kernel.encodeRowList(rows, rowsOut);
-  copyShared(intsAt(rows, listLength), order);
-  copyShared(intsAt(fillPairs, 2 * pairCount), order.subarray(listLength));
-  return { consumed, rowsIn, rowsOut, superseded, deleted, listLength, pairCount, spans, sample };
+  const lists = [
+    intsAt(rows, listLength),
+    intsAt(fillPairs, 2 * pairCount),
+    intsAt(members, memberCount),
+    intsAt(stepLengths, stepCount),
+  ];
+  let end = 0;
+  for (const list of lists) {
+    copyShared(list, order.subarray(end));
+    end += list.length;
+  }
+  const lengths = { listLength, pairCount, memberCount, stepCount };
+  return { consumed, rowsIn, rowsOut, superseded, deleted, rolledUp, ...lengths, spans, sample };
 }
 
 /** Merges the next batch on keys, times, sequences and ops alone. */

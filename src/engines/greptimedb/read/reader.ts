@@ -3,8 +3,9 @@ import type { Settings } from "../../../model/settings.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
 import type { Batch, LiveRows, Reader, Verdict } from "../../engine.ts";
 import type { Rows, Warn } from "../../rows.ts";
-import { type Region, type RegionTree, rowSource } from "../metadata/region.ts";
+import { partitionRule, type Region, type RegionTree, rowSource } from "../metadata/region.ts";
 import { MERGE_MODE, mergeModeObstacle, mergeModeOf } from "../metadata/table-options.ts";
+import { checkIndexes } from "./index-check.ts";
 import { checkRows, firstFault, scanRows } from "./scan.ts";
 
 const NO_MODE = "Give --merge-mode to count the live rows and get their digest.";
@@ -12,10 +13,12 @@ const UNFILTERED =
   "No count of live rows: files from before a repartition may hold other regions' rows, which the digest covers too.";
 const UNFLUSHED = "Writes and deletes that are only in the write-ahead log are left out: these are the flushed rows.";
 
-/** The server filters such files by the region's partition rule as it reads them. The digest does not. */
-function hasUnfilteredFiles({ state }: Region): boolean {
-  const rule = state.metadata?.partition_expr;
-  return Boolean(rule) && [...state.files.values()].some((meta) => meta.partitionExpr !== rule);
+/** The server filters such files by a partition rule that lsmctl cannot apply. */
+function hasUnfilteredFiles(region: Region): boolean {
+  const { text, isApplied } = partitionRule(region);
+  return (
+    text !== undefined && !isApplied && [...region.state.files.values()].some((meta) => meta.partitionExpr !== text)
+  );
 }
 
 /** Without a merge mode nobody can say which rows are live, so there is no `scan`. The files are still checked. */
@@ -32,11 +35,13 @@ export function openReader({ region, files }: RegionTree, settings: Settings, wo
     const outcome = scanned ?? (await firstFault(store, source, workspace));
     const rows = await checkRows(store, source, workspace, outcome, settings.stored(MERGE_MODE) !== undefined);
     const damage = [region.doubt, region.failure].filter((fault): fault is Failure => fault?.kind === "damaged");
-    const problems = [...damage.map((fault) => fault.message), ...rows.problems];
+    const indexes = rows.problems.length === 0 ? await checkIndexes(region, workspace) : { problems: [], notes: [] };
+    const problems = [...damage.map((fault) => fault.message), ...rows.problems, ...indexes.problems];
     // Neither "sound" nor "damaged" would be known to be true.
     if (region.doubt && problems.length === 0) throw region.doubt;
-    if (!mode) return { problems, notes: [NO_MODE] };
-    if (rows.digest === undefined || !hasUnfilteredFiles(region)) return { ...rows, problems };
+    if (!mode) return { problems, notes: [NO_MODE, ...indexes.notes] };
+    const notes = [...(rows.notes ?? []), ...indexes.notes];
+    if (rows.digest === undefined || !hasUnfilteredFiles(region)) return { ...rows, problems, notes };
     return { problems, digest: rows.digest, notes: [UNFILTERED] };
   }
 
@@ -44,12 +49,13 @@ export function openReader({ region, files }: RegionTree, settings: Settings, wo
     const hindrance = region.doubt ?? obstacle;
     if (hindrance || !mode)
       throw hindrance ?? refused(`${region.path}: its merge mode is unknown`, "Give --merge-mode.");
-    const rule = hasUnfilteredFiles(region) ? String(region.state.metadata?.partition_expr) : undefined;
-    const found = (await import("./rows.ts")).sourceRows(
-      { store, path: region.path, source, rule },
-      settings,
-      workspace,
-    );
+    if (hasUnfilteredFiles(region)) {
+      throw refused(
+        `${region.path}: it has files from before a repartition, and a partition rule that lsmctl cannot apply to their rows`,
+        "Let the server compact this table, or give `scan` one file at a time.",
+      );
+    }
+    const found = (await import("./rows.ts")).sourceRows({ store, path: region.path, source }, settings, workspace);
     warn(UNFLUSHED);
     return found;
   }

@@ -14,7 +14,7 @@ import { chosenTimes } from "../../../strategies/windows/range.ts";
 import type { Datum, Row, RowColumn, Rows } from "../../rows.ts";
 import { mapBatches, type OrderedBatch } from "./batches.ts";
 import { chooseColumns, mapColumns } from "./columns.ts";
-import { columnsIn, compile, type Filter, partitionFilter, seriesFilter } from "./filters.ts";
+import { columnsIn, compile, type Filter, seriesFilter } from "./filters.ts";
 import { decodeLabel } from "./keys.ts";
 import { type Target, targetOf } from "./layout.ts";
 import { describeColumn, notationOf } from "./notation.ts";
@@ -137,20 +137,17 @@ interface RowRequest {
   /** The region or the file, for messages. */
   readonly path: string;
   readonly source: RowSource;
-  /** The region's partition rule, if some file may hold rows outside it. */
-  readonly rule?: string;
   /** Adds each row's sequence, and whether it is a put or a delete. */
   readonly showsVersions?: boolean;
 }
 
 /** Tags, time and fields. Sets of overlapping files follow each other in time; within one, rows go by series and time. */
 export function sourceRows(request: RowRequest, settings: Settings, workspace: Workspace): Rows {
-  const { store, path, source, rule } = request;
+  const { store, path, source } = request;
   const target = decoding(path, () => targetOf(parseSchema(source.metadataJson), "flat"));
   const { schema } = target;
   const only = chosenSpan(settings, schema.time);
   const filters: Filter[] = [];
-  if (rule) filters.push(decoding(path, () => partitionFilter(rule, schema, source.mode === "append")));
   if (settings.flags.key !== undefined) filters.push(seriesFilter(settings.flags.key, schema, path));
   const shown: ShownColumn[] = [
     ...[...schema.tags, schema.time, ...schema.fields].map((field) => ({

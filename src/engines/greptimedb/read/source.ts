@@ -21,7 +21,7 @@ export interface Source {
   readonly bounds?: BigInt64Array;
   readonly usesSnappy: boolean;
   /** What the manifest says of a live file. Absent for a spill file or an intermediate SST, whose rows may repeat. */
-  readonly manifestEntry?: { readonly bytes: number; readonly time: Span<bigint> };
+  readonly manifestEntry?: Pick<InputFile, "bytes" | "time" | "rule">;
 }
 
 /** The rows of a source from `from` up to `to`. */
@@ -123,6 +123,7 @@ export function sourceOpener(target: Target): (input: InputFile) => Source {
       const layout = layouts.get(signature) ?? adapt(footer, parseSchema(json), target);
       layouts.set(signature, layout);
       const source = newSource(input.path, withSequence(layout, standInSequence(footer, input)), footer.groups);
-      return { ...source, bounds: boundsTable(footer), manifestEntry: { bytes: input.bytes, time: input.time } };
+      const { bytes, time, rule } = input;
+      return { ...source, bounds: boundsTable(footer), manifestEntry: { bytes, time, rule } };
     });
 }

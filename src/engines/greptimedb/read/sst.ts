@@ -19,6 +19,8 @@ export interface InputFile {
   readonly time: Span<bigint>;
   /** Stands in for the rows' own sequences when those are all zero. */
   readonly sequence?: bigint;
+  /** The region's partition rule, if the file may hold rows outside it. */
+  readonly rule?: string;
 }
 
 /** Files of one region, and how to read them as one table. */

@@ -22,7 +22,7 @@ const BYTES_PER_PICK = 8 * MIB;
 /** Every file of a set has to be opened to merge any of its keys. */
 const LARGEST_SET = 2000;
 
-function inThisThread(bytesPerThread: number): Workspace {
+export function inThisThread(bytesPerThread: number): Workspace {
   const context = { disk: realDisk, advance: (): void => {} };
   const run = async <Input, Output>(job: Job<Input, Output>, input: Input): Promise<Output> => job.run(input, context);
   return { ...context, threads: 1, bytesPerThread, run };

@@ -1,4 +1,4 @@
-import { damaged, type Failure, refused } from "../../../model/errors.ts";
+import { damaged, type Failure, refused, usage } from "../../../model/errors.ts";
 import type { HeldBack, Refusal, Task } from "../../../model/plan.ts";
 import { overlapClusters } from "../../../model/runs.ts";
 import type { Settings } from "../../../model/settings.ts";
@@ -10,11 +10,12 @@ import { expiryOf } from "../../../strategies/windows/expiry.ts";
 import type { Admission, AdmittedTask, Request } from "../../engine.ts";
 import { isForeign, isIngested, metaOf, type RegionTree, readFooters, sstPath } from "../metadata/region.ts";
 import { mergeModeOf } from "../metadata/table-options.ts";
+import { AGGREGATE, BUILD_INDEX, FORCE_ROLLUP, NO_INDEX, ROLLUP } from "../options.ts";
 import type { MergeMode } from "../read/sst.ts";
 import { safeToDrop } from "./expiry.ts";
 import { cannotWrite, obstacleIn } from "./refusals.ts";
-
-const LEAVE_TO_SERVER = "Let the server compact these files.";
+import { repartitionObstacle } from "./repartition.ts";
+import { aggregatesOf, rollupTasks } from "./rollup.ts";
 
 /** Decides one round's tasks for a region. Each row keeps its own sequence, so any subset may merge but for the rules here. */
 class Gate {
@@ -68,7 +69,40 @@ class Gate {
     if (this.#mode !== "append" && this.#mode !== "last_non_null" && this.#joinEarlier(task)) return;
     const failure = this.#obstacleTo(task.inputs) ?? this.#unreadable(task.inputs);
     if (failure) this.refusals.push({ task, failure });
-    else this.#accept(this.#mode === "append" ? withoutEarlyRelease(task) : task, proposed);
+    else this.#accept(this.#releasing(task), proposed);
+  }
+
+  /** Admits it only if it has rows to remove. */
+  async rollUp(proposed: Task): Promise<void> {
+    const task = this.#grown(proposed);
+    const { region, path } = this.#tree;
+    const unfit = this.#obstacleTo(task.inputs, true) ?? this.#unreadable(task.inputs);
+    const { hasRowsToRollUp } = await import("../read/rollup-count.ts");
+    if (!unfit && !(await hasRowsToRollUp(region, task, this.#settings))) return;
+    const needsForce = this.#mode === "append" && !this.#settings.flag(FORCE_ROLLUP);
+    const cause = `${path}: it is an append table, whose rows are events that a rollup would delete`;
+    const failure = needsForce ? refused(cause, "Add --force, or leave it out with --exclude.") : unfit;
+    if (failure) this.refusals.push({ task, failure });
+    else this.#accept(task);
+    aggregatesOf(region, this.#settings);
+  }
+
+  /** Whether an admitted task has this input. */
+  has(file: SstFile): boolean {
+    return this.#claimedBy.has(file);
+  }
+
+  /** Without deduplication a half-consumed input's rows would show twice, and another region's could win over the output's. */
+  #releasing(task: Task): Task {
+    const why = this.#mode === "append" ? "in append mode" : this.#hasForeign(task.inputs) && "after a repartition";
+    if (!task.output.releaseEarly || !why) return task;
+    const reason = `${task.reason}; ${why} the inputs are released only at the end`;
+    return { ...task, reason, peakBytes: undefined, output: { ...task.output, releaseEarly: false } };
+  }
+
+  #hasForeign(files: readonly SstFile[]): boolean {
+    const { region } = this.#tree;
+    return files.some((file) => isForeign(region, metaOf(region, file.id)));
   }
 
   /** In the order in which they were proposed. */
@@ -90,7 +124,7 @@ class Gate {
     const inputs = [
       ...new Set([...claimants.flatMap((earlier) => this.#accepted.get(earlier)?.inputs ?? []), ...task.inputs]),
     ];
-    if (this.#obstacleTo(inputs) ?? this.#unreadable(inputs)) return false;
+    if (this.#hasForeign(inputs) || (this.#obstacleTo(inputs) ?? this.#unreadable(inputs))) return false;
     const [first, ...others] = claimants;
     for (const other of others) this.#accepted.delete(other);
     for (const file of inputs) this.#claimedBy.set(file, first);
@@ -115,7 +149,9 @@ class Gate {
     // Filling fields from only some versions of a row would lift old values over newer ones left outside.
     if (this.#mode === "last_non_null")
       return grownTo(task, this.#closureOf(task.inputs), "last_non_null needs every version of a row");
-    return this.#grownByDeletes(task, this.#withTheirDeletes(task.inputs));
+    const grown = this.#grownByDeletes(task, this.#withTheirDeletes(task.inputs));
+    if (!this.#hasForeign(grown.inputs)) return grown;
+    return grownTo(task, this.#closureOf(task.inputs), "another region's rows get new sequences");
   }
 
   /** If that draws in other time windows, the output is cut at their borders, so that they still expire one by one. */
@@ -175,23 +211,14 @@ class Gate {
     return this.#mode !== "append" && alone && !inputs.some((file) => isIngested(this.#tree.region, file.id));
   }
 
-  #obstacleTo(inputs: readonly SstFile[]): Failure | undefined {
+  #obstacleTo(
+    inputs: readonly SstFile[],
+    needsEveryVersion: boolean = this.#mode === "last_non_null",
+  ): Failure | undefined {
     const { region, path } = this.#tree;
     const metas = inputs.map((file) => metaOf(region, file.id));
-    const foreign = metas.find((meta) => isForeign(region, meta));
-    if (foreign)
-      return refused(
-        `${path}: ${foreign.id} belongs to region ${foreign.regionId}, and is shared since a repartition`,
-        LEAVE_TO_SERVER,
-      );
-    const odd = metas.find((meta) => meta.partitionExpr !== metas[0].partitionExpr);
-    if (odd)
-      return refused(
-        `${path}: ${metas[0].id} and ${odd.id} were written under different partition rules`,
-        LEAVE_TO_SERVER,
-      );
-    const ingested = this.#mode === "last_non_null" ? metas.find((meta) => isIngested(region, meta.id)) : undefined;
-    if (!ingested) return undefined;
+    const ingested = needsEveryVersion && this.#mode !== "append" && metas.find((meta) => isIngested(region, meta.id));
+    if (!ingested) return repartitionObstacle(this.#tree, metas);
     return refused(
       `${path}: ${ingested.id} was ingested after the last flush, so other versions of its rows may be in the write-ahead log`,
       "Start the server, run ADMIN flush_table, stop it, and try again.",
@@ -206,34 +233,53 @@ function grownTo(task: Task, inputs: readonly SstFile[], why: string): Task {
   return { ...task, inputs, reason, peakBytes: undefined };
 }
 
-/** Without deduplication, the rows of a half-consumed input would show twice. */
-function withoutEarlyRelease(task: Task): Task {
-  if (!task.output.releaseEarly) return task;
-  const reason = `${task.reason}; in append mode the inputs are released only at the end`;
-  return { ...task, reason, peakBytes: undefined, output: { ...task.output, releaseEarly: false } };
-}
-
 /** A region's two levels are only labels. */
 function unlessLeveled(task: Task, { name, needsSortedLevels }: Request["strategy"]): AdmittedTask {
   if (!needsSortedLevels && task.kind !== "move" && task.output.level <= 1) return task;
   return { ...task, cannotExecute: `${name} needs sorted levels, which a region does not have` };
 }
 
+function checkFlags(settings: Settings): void {
+  if (settings.flag(NO_INDEX) && settings.flag(BUILD_INDEX))
+    throw usage("--no-index and --build-index cannot both be given", "Leave one out.");
+  if (settings.flag(AGGREGATE) && !settings.flag(ROLLUP))
+    throw usage("--aggregate needs --rollup", "Add an age and a step, as in --rollup 30d:5m.");
+}
+
+const MERGES_FOLLOW = "The strategy's merges follow the rollup. Plan without --rollup to see them.";
+
+/** Rollups come first, in a round that the strategy's merges wait for. Files that no task takes may get an index. */
 export async function admit(
   tree: RegionTree,
   { tasks, strategy, windowSeconds, isRescue }: Request,
   settings: Settings,
 ): Promise<Admission> {
   if (isRescue) return { tasks: [], refusals: [], cannotWrite: await obstacleIn(tree.region, false) };
+  checkFlags(settings);
   const gate = new Gate(tree, settings, windowSeconds);
-  await readFooters(tree, gate.filesAtStake(tasks));
+  const obstacle = await cannotWrite(tree, settings);
+  const rollups =
+    obstacle?.kind === "damaged" || !mergeModeOf(settings) ? [] : rollupTasks(tree, settings, windowSeconds);
+  await readFooters(tree, gate.filesAtStake([...rollups, ...tasks]));
+  for (const task of rollups) await gate.rollUp(task);
+  const precedesStrategy = gate.tasks.length > 0;
+  const merges = tasks.filter(({ kind }) => kind !== "drop" && kind !== "index");
   for (const task of tasks) {
-    if (task.kind === "drop") gate.drop(task);
-    else gate.merge(task);
+    if (task.kind === "drop")
+      gate.drop(precedesStrategy ? { ...task, inputs: task.inputs.filter((file) => !gate.has(file)) } : task);
+    else if (task.kind !== "index" && !precedesStrategy) gate.merge(task);
   }
+  const buildsIndexes = settings.flag(BUILD_INDEX) && !precedesStrategy && obstacle?.kind !== "damaged";
+  const untouched = buildsIndexes ? tree.files.filter((file) => !gate.has(file)) : undefined;
+  const indexing = untouched && (await (await import("./index-tasks.ts")).indexTasks(tree.region, untouched));
   return {
-    cannotWrite: await cannotWrite(tree, settings),
-    tasks: gate.tasks.map((task) => unlessLeveled(task, strategy)),
+    cannotWrite: obstacle,
+    tasks: [
+      ...gate.tasks.map((task) => (task.rollsUp ? task : unlessLeveled(task, strategy))),
+      ...(indexing?.tasks ?? []),
+    ],
+    precedesStrategy,
+    notes: precedesStrategy && merges.length > 0 ? [MERGES_FOLLOW] : indexing?.notes,
     refusals: gate.refusals,
     heldBack: gate.heldBack,
   };

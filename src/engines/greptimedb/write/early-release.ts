@@ -4,7 +4,7 @@ import type { Settings } from "../../../model/settings.ts";
 import { compare, type Span } from "../../../model/span.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
-import { metaOf, type RegionTree } from "../metadata/region.ts";
+import { isForeign, metaOf, type RegionTree } from "../metadata/region.ts";
 import { mergeModeOf } from "../metadata/table-options.ts";
 
 /** One commit of a merge that moves along the time axis. */
@@ -48,8 +48,9 @@ export function releaseSteps(inputs: readonly FileMeta[], fragmentBytes: number)
  * so inputs that are one sorted run already would only be rewritten as they are.
  */
 export function peakInSteps({ region }: RegionTree, task: Task, settings: Settings): number | undefined {
-  if (task.kind !== "merge" || mergeModeOf(settings) === "append") return undefined;
+  if (task.kind !== "merge" || task.rollsUp || mergeModeOf(settings) === "append") return undefined;
   const inputs = task.inputs.map((file) => metaOf(region, file.id));
+  if (inputs.some((meta) => isForeign(region, meta))) return undefined;
   if (sortedRuns(inputs, (meta) => meta.time).length < 2) return undefined;
   const steps = releaseSteps(inputs, task.output.stepBytes ?? 0);
   return steps.reduce((most, step) => Math.max(most, totalBytes(step.inputs)), 0);

@@ -1,11 +1,33 @@
 import { type JsonObject, stringifyJson } from "../../../formats/json.ts";
+import { groupBy } from "../../../model/collections.ts";
 import { showDuration } from "../../../model/units.ts";
 import { type FileMeta, UNIT_NAMES } from "../metadata/file-meta.ts";
-import type { Region } from "../metadata/region.ts";
+import { partitionRule, type Region } from "../metadata/region.ts";
+import type { IndexFile } from "./index-file.ts";
 import type { OutputFile } from "./outputs.ts";
 
-/** The manifest entry for a merge's output. It claims no index, so the server reads it without one. */
-export function outputEntry(region: Region, id: string, output: OutputFile, inputs: readonly FileMeta[]): JsonObject {
+/** An SST with its index file, if it has one. */
+export interface IndexedFile extends OutputFile {
+  readonly index?: IndexFile;
+}
+
+/** The members of an entry that describe its index file. The server uses only the indexes that these claim. */
+export function indexMembers(index?: IndexFile, version: number = 0): JsonObject {
+  const specs = index?.specs ?? [];
+  return {
+    available_indexes: [...new Set(specs.map(({ kind }) => kind))],
+    indexes: [...groupBy(specs, ({ columnId }) => columnId)].map(([id, own]) => ({
+      column_id: id,
+      created_indexes: own.map(({ kind }) => kind),
+    })),
+    index_file_size: index?.bytes ?? 0,
+    index_version: version,
+  };
+}
+
+/** The manifest entry for a merge's output. */
+export function outputEntry(region: Region, id: string, output: IndexedFile, inputs: readonly FileMeta[]): JsonObject {
+  const rule = partitionRule(region);
   const unit = UNIT_NAMES[region.schema.timeUnit];
   const sequence = inputs.reduce((most, { sequence = 0n }) => (sequence > most ? sequence : most), output.maxSequence);
   return {
@@ -15,15 +37,13 @@ export function outputEntry(region: Region, id: string, output: OutputFile, inpu
     level: 1,
     file_size: output.bytes,
     max_row_group_uncompressed_size: output.largestRowGroupBytes,
-    available_indexes: [],
-    indexes: [],
-    index_file_size: 0,
-    index_version: 0,
+    ...indexMembers(output.index),
     num_rows: output.rows,
     num_row_groups: output.rowGroups,
     // The server cannot parse a 0.
     sequence: sequence || null,
-    partition_expr: inputs[0].partitionExpr ?? null,
+    // Rows that were not filtered keep their old rule, so that the server goes on filtering them.
+    partition_expr: (rule.text && !rule.isApplied ? inputs[0].partitionExpr : rule.text) ?? null,
     num_series: output.series,
   };
 }

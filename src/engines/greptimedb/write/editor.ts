@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
-import { parseJson } from "../../../formats/json.ts";
+import { type JsonObject, parseJson } from "../../../formats/json.ts";
 import { groupBy } from "../../../model/collections.ts";
 import { Failure } from "../../../model/errors.ts";
 import { addLedgers, EMPTY_LEDGER, type Ledger } from "../../../model/ledger.ts";
@@ -10,11 +10,10 @@ import { namesAt, type Store, type Upload } from "../../../storage/store.ts";
 import type { Draft, Edit, EditContext, OldFile } from "../../session.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
 import { deltaPath, listManifest } from "../metadata/manifest.ts";
-import { idInName, isForeign, type Region, sstPath } from "../metadata/region.ts";
+import { idInName, indexName, isForeign, type Region, sstPath } from "../metadata/region.ts";
 import { applyDelta } from "../metadata/region-state.ts";
-import { tableLiteral } from "../metadata/sql.ts";
-import { editDelta, outputEntry } from "./edit.ts";
-import type { OutputFile } from "./outputs.ts";
+import { editDelta, type IndexedFile, indexMembers, outputEntry } from "./edit.ts";
+import type { IndexFile } from "./index-file.ts";
 
 export interface RegionEdit extends Edit {
   /** The text of the commit record. */
@@ -23,13 +22,15 @@ export interface RegionEdit extends Edit {
 
 /** What one step of a task did. */
 interface Outcome {
-  readonly outputs: readonly OutputFile[];
+  readonly outputs: readonly IndexedFile[];
   /** The files whose rows the outputs hold. */
   readonly sources: readonly FileMeta[];
   readonly removed: readonly FileMeta[];
   readonly rows: Partial<Ledger>;
-  /** For `undo`: earlier entries that become live again, and those of their files that have to be put back. */
-  readonly restored?: { readonly metas: readonly FileMeta[]; readonly files: readonly Upload[] };
+  /** Entries that become live again or replace those of the same ids, and the files that they need. */
+  readonly restored?: { readonly metas: readonly { readonly json: JsonObject }[]; readonly files: readonly Upload[] };
+  /** Index files that those no longer need. */
+  readonly spent?: readonly OldFile[];
 }
 
 /** Appends edits to one region's manifest, and keeps its state in step. */
@@ -54,7 +55,7 @@ export class Editor {
 
   /** Yields the draft of one delta. Once that is committed, returns the new files' ids in the order of `outputs`. */
   async *step(outcome: Outcome, context: EditContext): AsyncGenerator<Draft<RegionEdit>, string[]> {
-    const { outputs, sources, removed } = outcome;
+    const { outputs, removed } = outcome;
     const ids = outputs.map(() => randomUUID());
     const unshared: FileMeta[] = [];
     for (const meta of removed) if (!(await this.isShared(meta.id))) unshared.push(meta);
@@ -66,13 +67,23 @@ export class Editor {
     } finally {
       model.release();
     }
-    if (outputs.length > 0 && sources.some((meta) => meta.hasIndex)) this.#adviseOnIndexes(context);
     if (unshared.length < removed.length) {
       context.advise(
         "Some inputs stay on disk, because another region of the table lists them or has a manifest that cannot be read.",
       );
     }
     return ids;
+  }
+
+  /** Gives a live SST a new index file. Its name has a new version, since a server may have cached an earlier one. */
+  async *reindex(meta: FileMeta, index: IndexFile, context: EditContext): AsyncIterable<Draft<RegionEdit>> {
+    const [[, ...spent]] = await this.#filesOf([meta]);
+    const versions = spent.map(({ key }) => Number(/\.(\d+)\.puffin$/.exec(key)?.[1] ?? 0));
+    const version = Math.max(meta.hasIndex ? meta.indexVersion : -1, ...versions) + 1;
+    const { index_file_id: _formerName, ...entry } = meta.json;
+    const file = { from: index.path, key: join(this.#region.path, "index", indexName(meta.id, version)) };
+    const restored = { metas: [{ json: { ...entry, ...indexMembers(index, version) } }], files: [file] };
+    yield* this.step({ outputs: [], sources: [], removed: [], rows: {}, restored, spent }, context);
   }
 
   async commit({ record, delta }: RegionEdit): Promise<void> {
@@ -83,7 +94,7 @@ export class Editor {
   }
 
   #editOf(
-    { outputs, sources, removed, rows, restored = { metas: [], files: [] } }: Outcome,
+    { outputs, sources, removed, rows, restored = { metas: [], files: [] }, spent = [] }: Outcome,
     ids: readonly string[],
     modelFile: string,
     context: EditContext,
@@ -97,11 +108,14 @@ export class Editor {
     const bytes = { bytesIn: totalBytes(removed), bytesOut: totalBytes(outputs) };
     return {
       added: [
-        ...outputs.map((output, i) => [{ from: output.path, key: join(region.path, `${ids[i]}.parquet`) }]),
+        ...outputs.map(({ path, index }, i) => [
+          { from: path, key: join(region.path, `${ids[i]}.parquet`) },
+          ...(index ? [{ from: index.path, key: join(region.path, "index", indexName(ids[i], 0)) }] : []),
+        ]),
         restored.files,
       ],
       record,
-      spent: [],
+      spent,
       ledger: addLedgers({ ...EMPTY_LEDGER, ...files, ...bytes }, rows),
       delta,
     };
@@ -125,16 +139,5 @@ export class Editor {
       `${path}: the manifest changed during the run, so something else is writing to it`,
       "Stop the server, and try again.",
     );
-  }
-
-  #adviseOnIndexes(context: EditContext): void {
-    context.advise(
-      `The inputs had index files and the outputs have none: queries return the same rows, more slowly. Once the server is up, rebuild them with: ADMIN build_index(${tableLiteral(this.#region.table)});`,
-    );
-    if (this.#region.state.metadata?.partition_expr) {
-      context.advise(
-        "On a partitioned table, one build_index can leave files out. Repeat it until information_schema.ssts_manifest has an index_file_path for each.",
-      );
-    }
   }
 }

@@ -1,12 +1,16 @@
 // Encodes selected rows as row groups, with the columns spread over several jobs.
 import { ColumnEncoder, type EncodedChunk } from "../../../formats/parquet/encode.ts";
 import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
+import { kernel } from "../../../formats/parquet/kernel.ts";
 import { loadZstd } from "../../../formats/zstd.ts";
 import { sumOf } from "../../../model/collections.ts";
 import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
+import type { Aggregate } from "../options.ts";
+import type { Steps } from "../read/batches.ts";
 import { type ColumnsInput, chooseColumns, mapColumns, type Selection } from "../read/columns.ts";
 import type { Target } from "../read/layout.ts";
 import { placeOf, type RowRange, rowCountOf, rowsInGroup } from "../read/source.ts";
+import { aggregateSteps } from "./aggregate.ts";
 
 const JOBS_PER_THREAD = 3;
 /** A batch with less work than this many rows is one job. */
@@ -14,7 +18,16 @@ const SMALL_BATCH_ROWS = 50_000;
 /** Opening a row range is as much work as this many rows. */
 const ROWS_PER_OPENING = 1000;
 
-interface EncodeInput extends ColumnsInput {
+/** What happens to the values on their way. */
+export interface Changes {
+  /** By column id. They need the steps. */
+  readonly aggregates?: ReadonlyMap<number, Aggregate>;
+  readonly steps?: Steps;
+  /** Every row gets this one. */
+  readonly sequence?: bigint;
+}
+
+interface EncodeInput extends ColumnsInput, Changes {
   /** The selected rows are cut into chunks of these lengths. */
   readonly lengths: readonly number[];
 }
@@ -26,6 +39,10 @@ export const ENCODE_JOB: Job<EncodeInput, EncodedChunk[][]> = {
   async run(input: EncodeInput, context: JobContext): Promise<EncodedChunk[][]> {
     const zstd = await loadZstd();
     return mapColumns(input, context, () => (column, reader, { field }) => {
+      const aggregate = input.aggregates?.get(field.id);
+      if (aggregate && input.steps) aggregateSteps(column, field, aggregate, input.steps);
+      if (input.sequence !== undefined && field.name === "__sequence")
+        kernel.fill(column.ids, column.rows, column.idOf(input.sequence));
       const encoder = new ColumnEncoder(column, field, zstd);
       return input.lengths.map((length) => encoder.encode(reader, length));
     });
@@ -60,7 +77,7 @@ function balanceByCost<T>(items: readonly T[], costOf: (item: T) => number, coun
 
 /** Encodes the selected rows as row groups of these lengths. */
 export async function encodeRowGroups(
-  { ranges, rowList, fillPairs }: Selection,
+  { ranges, rowList, fillPairs, aggregates, steps, sequence }: Selection & Changes,
   lengths: readonly number[],
   target: Target,
   workspace: Workspace,
@@ -73,7 +90,15 @@ export async function encodeRowGroups(
   const columns: EncodedChunk[][] = [];
   await Promise.all(
     shares.map(async (share) => {
-      const results = await workspace.run(ENCODE_JOB, { ranges, rowList, fillPairs, columns: share, lengths });
+      const changes = { aggregates, steps, sequence };
+      const results = await workspace.run(ENCODE_JOB, {
+        ranges,
+        rowList,
+        fillPairs,
+        ...changes,
+        columns: share,
+        lengths,
+      });
       for (const [at, { index }] of share.entries()) columns[index] = results[at];
     }),
   );

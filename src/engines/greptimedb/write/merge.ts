@@ -3,7 +3,8 @@
 // 2. read/order.ts loads its key, time, sequence and op, and kernels/parquet/merge.ts decides whether it survives.
 // 3. encode.ts moves each column through that order, while read/batches.ts has the next batch ordered.
 // 4. rewrite.ts gives its row group to an SST in outputs.ts, by way of spill.ts if the group is not complete yet.
-// 5. editor.ts lists that SST in a manifest delta, which compaction/commit.ts has it commit once the SST is in place.
+// 5. index-file.ts reads the finished SST's indexed columns once more.
+// 6. editor.ts lists that SST in a manifest delta, which compaction/commit.ts has it commit once the SST is in place.
 
 import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
@@ -18,7 +19,9 @@ import type { RowSource } from "../read/sst.ts";
 import { findCuts } from "./cuts.ts";
 import { chunkByCost, type MergeResult, type Rewrite, rewrite } from "./rewrite.ts";
 
-export interface MergeRequest extends RowSource {
+export interface MergeRequest extends RowSource, Pick<MergeRules, "ages" | "aggregates"> {
+  /** In place of each row's own. Safe only if no file outside the merge overlaps it. */
+  readonly sequence?: bigint;
   readonly format: "flat" | "primary_key";
   /** A winning delete is written if its time is in one of these sorted, disjoint ranges, and dropped otherwise. */
   readonly keepDeletesIn: readonly Span<bigint>[];
@@ -56,10 +59,11 @@ async function reduceFanIn(task: Rewrite, context: TaskContext): Promise<readonl
   while (sources.length > 2 && sumOf(sources, entryCost) > 1.25 * budget) {
     const merged: Source[] = [];
     for (const subset of chunkByCost(sources, entryCost, budget / 2, 2)) {
-      const { outputs } = await rewrite({ ...task, sources: subset, rules }, context);
-      if (outputs[0].rows !== totalRows(subset)) throw new Error("a pass that keeps every row changed their number");
+      const { outputs, counts } = await rewrite({ ...task, sources: subset, rules }, context);
+      const rows = subset.some(({ manifestEntry }) => manifestEntry?.rule) ? counts.rowsIn : totalRows(subset);
+      if (counts.rowsOut !== rows) throw new Error("a pass that keeps every row changed their number");
       discardTemporary(subset, context);
-      merged.push({ ...open(outputs[0]), manifestEntry: undefined });
+      merged.push(...outputs.map((output) => ({ ...open(output), manifestEntry: undefined })));
     }
     sources = merged;
   }
@@ -68,14 +72,16 @@ async function reduceFanIn(task: Rewrite, context: TaskContext): Promise<readonl
 
 /** Writes the outputs to the scratch folder. The session publishes and commits them. */
 export async function mergeFiles(request: MergeRequest, context: TaskContext): Promise<MergeResult> {
-  const { inputs, metadataJson, mode, keepDeletesIn, only, deletesOnly, window, maxFileBytes } = request;
-  if (inputs.length === 0) return { outputs: [], counts: { rowsIn: 0, rowsOut: 0, superseded: 0, deleted: 0 } };
+  const { inputs, metadataJson, mode, keepDeletesIn, only, deletesOnly, window, maxFileBytes, ages, aggregates } =
+    request;
+  if (inputs.length === 0)
+    return { outputs: [], counts: { rowsIn: 0, rowsOut: 0, superseded: 0, deleted: 0, rolledUp: 0 } };
   const modelFile = inputs[0].path;
   const target = decoding(modelFile, () => targetOf(parseSchema(metadataJson), request.format));
   const whole: Rewrite = {
     sources: inputs.map(sourceOpener(target)).filter((source) => source.rows > 0),
     target,
-    rules: { mode, mayRepeat: mode === "append", keepDeletesIn, only, deletesOnly, window },
+    rules: { mode, mayRepeat: mode === "append", keepDeletesIn, only, deletesOnly, window, ages, aggregates },
     versions: inputs.length,
     metadataJson,
     modelFile,
@@ -84,7 +90,8 @@ export async function mergeFiles(request: MergeRequest, context: TaskContext): P
   const task = { ...whole, sources: await reduceFanIn(whole, context) };
   const footerBytes = metadataJson.length + FOOTER_BYTES_PER_COLUMN * target.fields.length;
   const cuts = maxFileBytes ? await findCuts(task, maxFileBytes, footerBytes, context) : [];
-  const result = await rewrite({ ...task, rules: { ...task.rules, cuts }, groupStep: request.rowGroupStep }, context);
+  const last = { rules: { ...task.rules, cuts }, groupStep: request.rowGroupStep, sequence: request.sequence };
+  const result = await rewrite({ ...task, ...last }, context);
   discardTemporary(task.sources, context);
   return result;
 }

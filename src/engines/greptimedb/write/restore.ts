@@ -1,14 +1,15 @@
 // A region's earlier files, and the delta that makes them live again.
 import * as z from "zod/mini";
-import { parseJson, stringifyJson } from "../../../formats/json.ts";
+import { type JsonObject, parseJson, stringifyJson } from "../../../formats/json.ts";
 import { checked, OBJECT } from "../../../formats/shape.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import { parseDuration } from "../../../model/units.ts";
 import type { Upload } from "../../../storage/store.ts";
 import type { Draft, EditContext, Snapshot } from "../../session.ts";
 import { parseFileMeta } from "../metadata/file-meta.ts";
-import { type Region, sstPath } from "../metadata/region.ts";
+import { indexPath, type Region, sstPath } from "../metadata/region.ts";
 import { applyDelta } from "../metadata/region-state.ts";
+import { indexMembers } from "./edit.ts";
 import type { Editor, RegionEdit } from "./editor.ts";
 
 const ENTRIES = z.object({ files: z.array(OBJECT), window: z.nullish(z.string()) });
@@ -42,6 +43,13 @@ export async function* restore(
     if (!returning.has(path) && !(await region.shared.store.stat(path)))
       throw damaged(`${path} is neither there nor kept`, "Put it back, and try again.");
   }
-  const outcome = { outputs: [], sources: [], removed, rows: {}, restored: { metas, files: kept } };
+  const listed: { json: JsonObject }[] = [];
+  for (const meta of metas) {
+    // --build-index may have replaced the index file, and does not keep the old one.
+    const index = indexPath(region, meta);
+    const isLost = meta.hasIndex && !returning.has(index) && !(await region.shared.store.stat(index));
+    listed.push(isLost ? { json: { ...meta.json, ...indexMembers() } } : meta);
+  }
+  const outcome = { outputs: [], sources: [], removed, rows: {}, restored: { metas: listed, files: kept } };
   yield* editor.step(outcome, { ...context, windowSeconds: window ? parseDuration(window) : undefined });
 }

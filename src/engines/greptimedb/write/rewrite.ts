@@ -19,7 +19,7 @@ const BATCHES_AT_ONCE = 2;
 export interface MergeResult {
   readonly outputs: readonly OutputFile[];
   /** Each figure is counted on its own, never derived from the others. */
-  readonly counts: Pick<Ledger, "rowsIn" | "rowsOut" | "superseded" | "deleted">;
+  readonly counts: Pick<Ledger, "rowsIn" | "rowsOut" | "superseded" | "deleted" | "rolledUp">;
 }
 
 export interface Rewrite extends Omit<Pass, "alignTo" | "firstOnly"> {
@@ -29,6 +29,8 @@ export interface Rewrite extends Omit<Pass, "alignTo" | "firstOnly"> {
   /** `rowGroupRows` and `rowGroupStep` of MergeRequest. */
   readonly groupRows: number;
   readonly groupStep?: number;
+  /** See MergeRequest. */
+  readonly sequence?: bigint;
 }
 
 /** Rows of a batch that go into one row group of one output. */
@@ -67,14 +69,15 @@ class Rewriter {
   }
 
   async run(): Promise<MergeResult> {
-    const { window, cuts } = this.#task.rules;
-    const pass = { ...this.#task, alignTo: window || cuts?.length ? undefined : this.#groupRows };
-    const counts = { rowsIn: 0, superseded: 0, deleted: 0 };
+    const { rules, sequence, target } = this.#task;
+    const { window, cuts, ages, aggregates } = rules;
+    const pass = { ...this.#task, alignTo: window || cuts?.length || ages?.length ? undefined : this.#groupRows };
+    const counts = { rowsIn: 0, superseded: 0, deleted: 0, rolledUp: 0 };
     let stored: Promise<void> = Promise.resolve();
     const write = async (batch: OrderedBatch): Promise<OrderedBatch> => {
       const parts = this.#partsOf(batch);
       const lengths = parts.map((part) => part.rows);
-      const encoded = awaitedLater(encodeRowGroups(batch, lengths, this.#task.target, this.#context));
+      const encoded = awaitedLater(encodeRowGroups({ ...batch, aggregates, sequence }, lengths, target, this.#context));
       // Batches are encoded side by side, but stored in order.
       stored = stored.then(async () => {
         await this.#store(parts, await encoded, batch.isLast);
@@ -88,6 +91,7 @@ class Rewriter {
         counts.rowsIn += batch.rowsIn;
         counts.superseded += batch.superseded;
         counts.deleted += batch.deleted;
+        counts.rolledUp += batch.rolledUp;
       }
     } finally {
       this.#outputs.abandon();

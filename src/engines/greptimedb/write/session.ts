@@ -5,14 +5,17 @@ import type { Settings } from "../../../model/settings.ts";
 import { hull, overlaps, type Span } from "../../../model/span.ts";
 import { NANOS_PER, secondsToNanos } from "../../../model/time.ts";
 import { totalBytes } from "../../../model/tree.ts";
+import { sideBySide } from "../../../runtime/scheduler.ts";
 import { type Upload, withStaged } from "../../../storage/store.ts";
 import type { Draft, EditContext, Session, SessionContext, Snapshot, TaskContext } from "../../session.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
-import { indexSegmentRows } from "../metadata/index-segments.ts";
+import { indexesOf, indexSegmentRows } from "../metadata/indexes.ts";
 import { loadTree } from "../metadata/load.ts";
 import {
   idInName,
+  indexPath,
   inputFile,
+  isForeign,
   isIngested,
   measured,
   metaOf,
@@ -22,11 +25,16 @@ import {
   referencedIds,
   rowSource,
 } from "../metadata/region.ts";
+import { tableLiteral } from "../metadata/sql.ts";
 import { mergeModeOf, storedOptions } from "../metadata/table-options.ts";
+import { NO_INDEX } from "../options.ts";
 import { countDeletes } from "../read/footer-facts.ts";
 import type { InputFile, MergeMode } from "../read/sst.ts";
+import { agesOf, aggregatesOf } from "../safety/rollup.ts";
 import { releaseSteps, type Step } from "./early-release.ts";
+import type { IndexedFile } from "./edit.ts";
 import { Editor, type RegionEdit } from "./editor.ts";
+import { writeIndexFile } from "./index-file.ts";
 import { type MergeRequest, mergeFiles } from "./merge.ts";
 import type { OutputFile } from "./outputs.ts";
 import { restore, snapshotOf } from "./restore.ts";
@@ -35,6 +43,10 @@ import type { MergeResult } from "./rewrite.ts";
 /** The times that the files cover, as sorted and disjoint ranges. */
 function coverOf(metas: readonly FileMeta[]): Span<bigint>[] {
   return overlapClusters(metas, (meta) => meta.time).map((cluster) => hull(cluster.map((meta) => meta.time)));
+}
+
+function highestSequence(metas: readonly FileMeta[]): bigint {
+  return metas.reduce((most, { sequence = 0n }) => (sequence > most ? sequence : most), 0n);
 }
 
 class RegionSession implements Session<RegionTree, RegionEdit> {
@@ -56,7 +68,11 @@ class RegionSession implements Session<RegionTree, RegionEdit> {
     if (this.#referenced?.version !== region.version)
       this.#referenced = { version: region.version, ids: referencedIds(region) };
     const id = idInName(path);
-    return id === undefined || this.#referenced.ids.has(id) || this.#editor.isShared(id);
+    if (id === undefined) return true;
+    const meta = region.state.files.get(id);
+    const isOtherVersion =
+      meta !== undefined && path.endsWith(".puffin") && !(meta.hasIndex && path === indexPath(region, meta));
+    return (this.#referenced.ids.has(id) && !isOtherVersion) || this.#editor.isShared(id);
   }
 
   async *prepare(_tree: RegionTree, task: Task, context: TaskContext): AsyncIterable<Draft<RegionEdit>> {
@@ -67,11 +83,37 @@ class RegionSession implements Session<RegionTree, RegionEdit> {
     if (task.kind === "drop") {
       const rows = sumOf(inputs, (meta) => meta.rows);
       yield* editor.step({ outputs: [], sources: [], removed: inputs, rows: { rowsIn: rows, expired: rows } }, context);
+    } else if (task.kind === "index") {
+      const { inputs: files, metadataJson } = rowSource(editor.region, [inputs[0].id], "append");
+      const index = await withStaged(editor.region.shared.store, files, ([sst]) =>
+        writeIndexFile(sst, metadataJson, indexesOf(editor.region).built, context),
+      );
+      yield* editor.reindex(metaOf(editor.region, inputs[0].id), index, context);
     } else if (task.output.releaseEarly) {
       yield* this.#mergeInSteps(inputs, task.output, context);
     } else {
-      const { outputs, counts } = await this.#merge(this.#request(inputs, task.output), context);
+      const request = this.#request(inputs, task.output);
+      const { outputs, counts } = await this.#merge(task.rollsUp ? this.#rollingUp(request) : request, context);
       yield* editor.step({ outputs, sources: inputs, removed: inputs, rows: counts }, context);
+    }
+    if (task.kind !== "drop" && inputs.some((meta) => meta.hasIndex)) this.#adviseOnIndexes(context);
+  }
+
+  #adviseOnIndexes(context: EditContext): void {
+    const { region } = this.#editor;
+    const { leftOut } = indexesOf(region);
+    const skipsAll = this.#settings.get(NO_INDEX);
+    if (!skipsAll && leftOut.length === 0) return;
+    const lack = skipsAll
+      ? "The inputs had index files and the outputs have none"
+      : `The outputs lack indexes that only the server can build (${leftOut.join("; ")})`;
+    context.advise(
+      `${lack}: queries return the same rows, more slowly. Once the server is up, rebuild them with: ADMIN build_index(${tableLiteral(region.table)});`,
+    );
+    if (region.state.metadata?.partition_expr) {
+      context.advise(
+        "On a partitioned table, one build_index can leave files out. Repeat it until information_schema.ssts_manifest has an index_file_path for each.",
+      );
     }
   }
 
@@ -98,9 +140,26 @@ class RegionSession implements Session<RegionTree, RegionEdit> {
     return this.#editor.commit(edit);
   }
 
-  #merge(request: MergeRequest, context: TaskContext): Promise<MergeResult> {
-    const { store } = this.#editor.region.shared;
-    return withStaged(store, request.inputs, (inputs) => mergeFiles({ ...request, inputs }, context));
+  async #merge(request: MergeRequest, context: TaskContext): Promise<MergeResult & { outputs: IndexedFile[] }> {
+    const { region } = this.#editor;
+    const { outputs, counts } = await withStaged(region.shared.store, request.inputs, (inputs) =>
+      mergeFiles({ ...request, inputs }, context),
+    );
+    const specs = this.#settings.get(NO_INDEX) ? [] : indexesOf(region).built;
+    const indexed: IndexedFile[] = [...outputs];
+    await sideBySide(specs.length > 0 ? [...outputs.keys()] : [], context.threads, async (at) => {
+      indexed[at] = { ...outputs[at], index: await writeIndexFile(outputs[at], request.metadataJson, specs, context) };
+    });
+    return { outputs: indexed, counts };
+  }
+
+  #rollingUp(request: MergeRequest): MergeRequest {
+    const { region } = this.#editor;
+    const ages = agesOf(region, this.#settings);
+    const { before } = ages[ages.length - 1];
+    if (request.mode !== "append" && request.keepDeletesIn.some(({ min }) => min < before))
+      throw new Error("a rollup was admitted without every version of its rows");
+    return { ...request, ages, aggregates: aggregatesOf(region, this.#settings) };
   }
 
   #mode(): MergeMode {
@@ -140,6 +199,8 @@ class RegionSession implements Session<RegionTree, RegionEdit> {
         : undefined,
       maxFileBytes: output.maxFileBytes || undefined,
       rowGroupStep: indexSegmentRows(region),
+      // Another region's sequences could beat this one's future writes. Such a merge takes all that overlaps it.
+      sequence: inputs.some((meta) => isForeign(region, meta)) ? highestSequence(inputs) : undefined,
     };
   }
 

@@ -195,6 +195,7 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
     const interimRows = sumOf(interim, (file) => file.rows ?? 0);
     return {
       ...counts,
+      rolledUp: 0,
       rowsIn: counts.rowsIn - interimRows,
       rowsOut: counts.rowsOut - interimRows,
       filesIn: inputs.length - interim.length,

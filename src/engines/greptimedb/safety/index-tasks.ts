@@ -1,0 +1,57 @@
+// The tasks of --build-index.
+import type { Task } from "../../../model/plan.ts";
+import type { SstFile } from "../../../model/tree.ts";
+import { counted } from "../../../model/units.ts";
+import { ONE_FILE } from "../../../strategies/windows/output.ts";
+import { columnsOf, type IndexSpec, indexesOf, lackedBy } from "../metadata/indexes.ts";
+import { indexPath, inputFile, isForeign, metaOf, type Region, rowSource } from "../metadata/region.ts";
+import { sameType } from "../read/casts.ts";
+import { parseSchema } from "../read/schema.ts";
+import { fetchSstFooter, ownMetadata } from "../read/sst.ts";
+
+/** Why the file needs a new index file, if it does. */
+async function lackOf(region: Region, file: SstFile, specs: readonly IndexSpec[]): Promise<string | undefined> {
+  const meta = metaOf(region, file.id);
+  const lacking = lackedBy(meta, specs).length;
+  if (lacking > 0) return `it lacks ${lacking} of the table's ${counted(specs.length, "index", "indexes")}`;
+  const stored = await region.shared.store.stat(indexPath(region, meta));
+  return stored?.bytes === meta.indexBytes ? undefined : "its index file is missing or has another size";
+}
+
+/** Why a file that lacks an index cannot simply be given one. */
+async function obstacleTo(region: Region, file: SstFile, specs: readonly IndexSpec[]): Promise<string | undefined> {
+  const meta = metaOf(region, file.id);
+  const { ids, unreadable } = await region.shared.sharedFiles(region.location);
+  if (isForeign(region, meta) || unreadable || ids.has(meta.id)) return "other regions may share them";
+  const others = [...meta.indexes].flatMap(([id, kinds]) => kinds.map((kind) => `${id} ${kind}`));
+  const { leftOut } = indexesOf(region);
+  if (leftOut.length > 0 && others.some((name) => !specs.some(({ columnId, kind }) => name === `${columnId} ${kind}`)))
+    return "they would lose an index that only the server can build";
+  const own = columnsOf(
+    parseSchema(ownMetadata(await fetchSstFooter(region.shared.store, inputFile(region, file.id)))),
+  );
+  const current = columnsOf(parseSchema(rowSource(region, [], "append").metadataJson));
+  const isRetyped = ({ columnId }: IndexSpec): boolean => {
+    const [old, now] = [own, current].map((columns) => columns.find(({ id }) => id === columnId));
+    return old !== undefined && now !== undefined && !sameType(old.type, now.type);
+  };
+  // Servers differ in which of the two types they look such a column up by.
+  return specs.some(isRetyped) ? "an indexed column has another type now, so they need a merge" : undefined;
+}
+
+/** A task for each of the files that lacks an index, and notes on those that stay without. */
+export async function indexTasks(
+  region: Region,
+  files: readonly SstFile[],
+): Promise<{ tasks: Task[]; notes: string[] }> {
+  const { built, leftOut } = indexesOf(region);
+  const tasks: Task[] = [];
+  const notes = new Set(leftOut.length > 0 ? [`Only the server can build these indexes: ${leftOut.join("; ")}.`] : []);
+  for (const file of built.length > 0 ? files : []) {
+    const reason = await lackOf(region, file, built);
+    const obstacle = reason && (await obstacleTo(region, file, built));
+    if (obstacle) notes.add(`Some files stay without their indexes, because ${obstacle}.`);
+    else if (reason) tasks.push({ kind: "index", rule: "index", inputs: [file], reason, output: ONE_FILE });
+  }
+  return { tasks, notes: [...notes] };
+}

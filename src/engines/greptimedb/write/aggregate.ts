@@ -1,0 +1,106 @@
+// Computes a field of a rolled-up row from all the rows of its step. As in SQL, only `first` takes a null for a value.
+import { type Column, loadCell } from "../../../formats/parquet/column.ts";
+import { intsAt, kernel, longsAt } from "../../../formats/parquet/kernel.ts";
+import {
+  cellToValue,
+  type Field,
+  storageOf,
+  type Value,
+  type ValueType,
+  valueToCell,
+} from "../../../formats/parquet/types.ts";
+import { NONE } from "../../../kernels/parquet/shared.ts";
+import { refused } from "../../../model/errors.ts";
+import type { Aggregate } from "../options.ts";
+import type { Steps } from "../read/batches.ts";
+
+/** Gives the result for the ids of one step, none of which is NONE: one of those ids, or a new value. */
+type Reducer = (ids: Int32Array, count: number) => number | { readonly value: Value };
+
+/** A copy of a column's floats, by id. */
+function floatsOf({ pool }: Column, bits: number): Float64Array {
+  const { buffer } = longsAt(kernel.poolCells(pool), kernel.poolSize(pool)).slice();
+  if (bits === 64) return new Float64Array(buffer);
+  const halves = new Float32Array(buffer);
+  return Float64Array.from({ length: halves.length / 2 }, (_, id) => halves[2 * id]);
+}
+
+/** NaN counts as the greatest. */
+function floatReducer(values: Float64Array, aggregate: Aggregate): Reducer {
+  if (aggregate === "sum" || aggregate === "mean") {
+    return (ids, count) => {
+      let sum = 0;
+      for (let at = 0; at < count; at++) sum += values[ids[at]];
+      return { value: aggregate === "sum" ? sum : sum / count };
+    };
+  }
+  const isBelow = (a: number, b: number): boolean => a < b || (Number.isNaN(b) && !Number.isNaN(a));
+  return bestBy((id, best) =>
+    aggregate === "min" ? isBelow(values[id], values[best]) : isBelow(values[best], values[id]),
+  );
+}
+
+function bestBy(beats: (id: number, best: number) => boolean): Reducer {
+  return (ids, count) => {
+    let best = ids[0];
+    for (let at = 1; at < count; at++) if (beats(ids[at], best)) best = ids[at];
+    return best;
+  };
+}
+
+function fits(value: bigint, type: ValueType): boolean {
+  if (type.kind === "decimal") return (value < 0n ? -value : value) < 10n ** BigInt(type.precision);
+  return type.kind === "integer" && (type.signed ? BigInt.asIntN : BigInt.asUintN)(type.bits, value) === value;
+}
+
+/** To the nearest whole number, and a half away from zero. */
+function roundedQuotient(sum: bigint, count: bigint): bigint {
+  return (2n * sum + (sum < 0n ? -count : count)) / (2n * count);
+}
+
+function exactReducer({ pool, holdsBytes }: Column, { name, type }: Field, aggregate: Aggregate): Reducer {
+  const { physical } = storageOf(type);
+  const values = new Array<Value>(kernel.poolSize(pool));
+  const valueWith = (id: number): Value => {
+    values[id] ??= cellToValue(loadCell(kernel.poolCells(pool) + 8 * id, holdsBytes), type, physical);
+    return values[id];
+  };
+  if (aggregate === "min" || aggregate === "max") {
+    const isBelow = (a: Value, b: Value): boolean =>
+      a instanceof Uint8Array ? Buffer.compare(a, b as Uint8Array) < 0 : a < (b as bigint);
+    return bestBy((id, best) =>
+      aggregate === "min" ? isBelow(valueWith(id), valueWith(best)) : isBelow(valueWith(best), valueWith(id)),
+    );
+  }
+  return (ids, count) => {
+    let sum = 0n;
+    for (let at = 0; at < count; at++) sum += valueWith(ids[at]) as bigint;
+    if (aggregate === "mean") return { value: roundedQuotient(sum, BigInt(count)) };
+    if (fits(sum, type)) return { value: sum };
+    throw refused(
+      `the sum of ${name} over a step is ${sum}, which its type cannot hold`,
+      `Give ${name} another --aggregate, or a wider type.`,
+    );
+  };
+}
+
+/** Gives the last row of each step its new value. */
+export function aggregateSteps(column: Column, field: Field, aggregate: Aggregate, { members, lengths }: Steps): void {
+  const { type } = field;
+  const reduce =
+    type.kind === "float"
+      ? floatReducer(floatsOf(column, type.bits), aggregate)
+      : exactReducer(column, field, aggregate);
+  const present = new Int32Array(lengths.reduce((most, length) => Math.max(most, length), 0));
+  // A copy, since a new value can move the kernel's memory.
+  const ids = intsAt(column.ids, column.rows).slice();
+  let start = 0;
+  for (const length of lengths) {
+    let count = 0;
+    for (let at = start; at < start + length; at++) if (ids[members[at]] !== NONE) present[count++] = ids[members[at]];
+    const result = aggregate === "first" || count === 0 ? ids[members[start]] : reduce(present, count);
+    start += length;
+    ids[members[start - 1]] = typeof result === "number" ? result : column.idOf(valueToCell(result.value, type));
+  }
+  intsAt(column.ids, column.rows).set(ids);
+}
