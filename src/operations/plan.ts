@@ -1,6 +1,6 @@
 import { likelyGain, majorGain, worthSampling } from "../compaction/gain.ts";
 import { REMOVE_ORPHANS } from "../compaction/options.ts";
-import { pictureAfter, pictureOf, planTree, type TreePlan } from "../compaction/planner.ts";
+import { pictureAfter, pictureOf, planTree, type TreePlan, withRollupsCounted } from "../compaction/planner.ts";
 import { stagingSpace } from "../compaction/scratch-dir.ts";
 import { type Fit, fitOf, stagedFitOf } from "../compaction/space.ts";
 import { urgencyOf, worstFirst } from "../compaction/stats.ts";
@@ -87,7 +87,7 @@ export async function planTrees(
   const firstToList = new Map<string, Tree>();
   const samples = worthSampling(trees);
   const forecasts = await call.diagnostics.eachTree(trees, async (tree) =>
-    forecastOf(pricedOnce(await planOf(tree), firstToList), call, samples(tree)),
+    forecastOf(pricedOnce(await withRollupsCounted(await planOf(tree)), firstToList), call, samples(tree)),
   );
   const savedAs = call.settings.get(OUT);
   if (savedAs !== undefined && forecasts.length > 0) {

@@ -102,7 +102,10 @@ export class BucketCommitter extends Committer {
     await session.commit(combined).catch((error) => {
       const failure = asFailure(error);
       if (failure?.kind !== "refused" || failure.message === appeared(combined.record.key).message) throw error;
-      throw refused(`${failure.message}, so the commit may or may not have been made; no row is lost`, failure.nextStep);
+      throw refused(
+        `${failure.message}, so the commit may or may not have been made; no row is lost`,
+        failure.nextStep,
+      );
     });
     this.#isAhead = false;
     return { folder: attempt.folder, keptBytes: sumOf(receipt.files, ({ bytes }) => bytes) };
@@ -129,7 +132,9 @@ export class BucketCommitter extends Committer {
   async #receiptFor({ before, held }: OwnAttempt, { record }: Edit, session: Session): Promise<BucketReceipt> {
     const { name, path } = this.#tree;
     const own = new Set(held.flatMap(({ added }) => added.flat().map(({ key }) => key)));
-    const inputs = held.flatMap(({ removed }) => removed.flat().map(({ key }) => key)).filter((key) => !own.has(key));
+    const inputs = held
+      .flatMap(({ removed, spent }) => [...removed.flat(), ...spent].map(({ key }) => key))
+      .filter((key) => !own.has(key));
     const sizes = await sizesOf(this.#context.store, [...own, ...inputs]);
     // A running server's garbage collector may take an upload that no manifest lists yet.
     const lost = [...own].find((key) => !sizes.delete(key));
@@ -139,7 +144,7 @@ export class BucketCommitter extends Committer {
       version: FORMAT_VERSION,
       run: this.#run,
       tree: name,
-      rowsExpired: sumOf(held, ({ ledger }) => ledger.expired),
+      rowsExpired: sumOf(held, ({ ledger }) => ledger.expired + ledger.rolledUp),
       files: [...sizes].map(([key, bytes]) => ({ key: relative(path, key), bytes })),
       parts: [{ part: "", entries: before.entries, states }],
       record: { key: relative(path, record.key), digest: digestOfRecord(readWhole(record.from)) },

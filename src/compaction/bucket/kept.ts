@@ -81,8 +81,9 @@ export function undoInBucket(kept: Undoable, loaded: Tree, shared: SessionContex
 
 /** A run whose edit rests on one that a running server has replaced. Nothing can be deleted on the word of that manifest. */
 function assertNoneRestsOnLost(attempts: readonly Attempt[], { path }: Tree): void {
-  const lost = attempts.filter(({ outcome }) => outcome === "lost");
-  const isLostState = (state?: string): boolean => lost.some(({ receipt }) => receipt?.parts[0].states[1] === state);
+  const lost = attempts.flatMap(({ outcome, receipt }) => (outcome === "lost" && receipt?.parts) || []);
+  const isLostState = (state?: string): boolean =>
+    lost.some(({ states }) => states[0] !== state && states[1] === state);
   const reached = new Set<string | undefined>();
   for (const { outcome, version, receipt } of attempts.filter(mayHaveEdited)) {
     const [before, after] = receipt?.parts[0].states ?? [];
