@@ -83,6 +83,8 @@ export interface EditBatch<E extends Edit = Edit> {
   readonly version: number;
   /** The session takes the edit for committed. Its added files are in place. */
   hold(edit: E): void;
+  /** The `entries` of a snapshot from before the held edits, as `restore` needs them after those. */
+  restorable(entries: string): string;
   /** What to give to `commit`: an edit whose record stands for all that are held, of which there is at least one. */
   combine(context: Pick<EditContext, "disk" | "scratchPath">): E;
 }

@@ -20,6 +20,7 @@ async function freePort() {
 export async function withServer<T>(
   home: string,
   use: (sql: (statement: string) => Promise<unknown[][]>) => Promise<T>,
+  storage: Record<string, string | boolean> = {},
 ) {
   const [http, grpc, config] = [await freePort(), await freePort(), join(temporaryDirectory(), "server.toml")];
   writeFileSync(
@@ -36,6 +37,9 @@ export async function withServer<T>(
     enable = false
     [storage]
     data_home = ${JSON.stringify(home)}
+    ${Object.entries(storage)
+      .map(([name, value]) => `${name} = ${JSON.stringify(value)}`)
+      .join("\n")}
     [[region_engine]]
     [region_engine.mito]
     min_compaction_interval = "1000d"`,

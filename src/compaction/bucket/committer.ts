@@ -91,8 +91,10 @@ export class BucketCommitter extends Committer {
       if (attempt?.journals.length === 1) await store.delete(attempt.journals).catch(() => {});
       return undefined;
     }
-    const combined = (session.batch as EditBatch).combine({ disk, scratchPath: () => this.scratch.newPath() });
-    const receipt = { ...(await this.#receiptFor(attempt, combined, session)), undoes };
+    const batch = session.batch as EditBatch;
+    const entries = batch.restorable(attempt.before.entries);
+    const combined = batch.combine({ disk, scratchPath: () => this.scratch.newPath() });
+    const receipt = { ...(await this.#receiptFor(attempt, combined, entries, session)), undoes };
     const receiptKey = join(attempt.folder, RECEIPT_FILE);
     await putDocument(this.#context, this.scratch, receiptKey, receipt);
     await lastCheck?.().catch(async (error) => {
@@ -129,7 +131,7 @@ export class BucketCommitter extends Committer {
     return putDocument(this.#context, this.scratch, key, { files });
   }
 
-  async #receiptFor({ before, held }: OwnAttempt, { record }: Edit, session: Session): Promise<BucketReceipt> {
+  async #receiptFor({ before, held }: OwnAttempt, { record }: Edit, entries: string, session: Session): Promise<BucketReceipt> {
     const { name, path } = this.#tree;
     const own = new Set(held.flatMap(({ added }) => added.flat().map(({ key }) => key)));
     const inputs = held
@@ -146,7 +148,7 @@ export class BucketCommitter extends Committer {
       tree: name,
       rowsExpired: sumOf(held, ({ ledger }) => ledger.expired + ledger.rolledUp),
       files: [...sizes].map(([key, bytes]) => ({ key: relative(path, key), bytes })),
-      parts: [{ part: "", entries: before.entries, states }],
+      parts: [{ part: "", entries, states }],
       record: { key: relative(path, record.key), digest: digestOfRecord(readWhole(record.from)) },
     };
   }

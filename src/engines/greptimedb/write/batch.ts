@@ -1,5 +1,5 @@
 import { gzipSync } from "node:zlib";
-import { type Json, type JsonObject, parseJson, stringifyJson } from "../../../formats/json.ts";
+import { type JsonObject, parseJson, stringifyJson } from "../../../formats/json.ts";
 import { writeSynced } from "../../../storage/disk.ts";
 import type { EditBatch, EditContext } from "../../session.ts";
 import { applyDelta } from "../metadata/region-state.ts";
@@ -8,7 +8,7 @@ import type { Editor, RegionEdit } from "./editor.ts";
 /** A delta is a list of actions, which the server applies in order. So several edits fit in one. */
 export class DeltaBatch implements EditBatch<RegionEdit> {
   readonly #editor: Editor;
-  #held: RegionEdit[] = [];
+  readonly #held: RegionEdit[] = [];
 
   constructor(editor: Editor) {
     this.#editor = editor;
@@ -25,15 +25,29 @@ export class DeltaBatch implements EditBatch<RegionEdit> {
     this.#held.push(edit);
   }
 
+  /**
+   * A file that got an index and was then merged has to come back with that index. The server's garbage collector
+   * spares a file that it saw removed only if the manifest lists it with the same index version as the removal did.
+   */
+  restorable(entries: string): string {
+    const { files, ...rest } = parseJson(entries) as { files: JsonObject[] };
+    const removed = this.#actions().flatMap(({ Edit }) => (Edit as { files_to_remove: JsonObject[] }).files_to_remove);
+    const last = new Map(removed.map((entry) => [entry.file_id, entry]));
+    return stringifyJson({ ...rest, files: files.map((entry) => last.get(entry.file_id) ?? entry) });
+  }
+
   combine({ disk, scratchPath }: Pick<EditContext, "disk" | "scratchPath">): RegionEdit {
+    const text = Buffer.from(stringifyJson({ actions: this.#actions() }));
     const held = this.#held.splice(0);
-    const actions = held.flatMap(({ delta }) => (parseJson(delta) as JsonObject).actions as Json[]);
-    const text = Buffer.from(stringifyJson({ actions }));
     // The name is the one that the server would give, so that its delta of this version would replace ours, not join it.
     const compresses = this.#editor.region.newestFile.endsWith(".gz");
     const record = { from: scratchPath(), key: held[0].record.key + (compresses ? ".gz" : "") };
     writeSynced(disk, record.from, held[0].record.from, compresses ? gzipSync(text) : text);
     // The state has the actions already.
     return { ...held[0], record, delta: stringifyJson({ actions: [] }) };
+  }
+
+  #actions(): JsonObject[] {
+    return this.#held.flatMap(({ delta }) => (parseJson(delta) as { actions: JsonObject[] }).actions);
   }
 }

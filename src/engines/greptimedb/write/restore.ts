@@ -4,6 +4,7 @@ import { type JsonObject, parseJson, stringifyJson } from "../../../formats/json
 import { checked, OBJECT } from "../../../formats/shape.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import { parseDuration } from "../../../model/units.ts";
+import { isInBucket } from "../../../storage/keys.ts";
 import type { Upload } from "../../../storage/store.ts";
 import type { Draft, EditContext, Snapshot } from "../../session.ts";
 import { parseFileMeta } from "../metadata/file-meta.ts";
@@ -48,6 +49,8 @@ export async function* restore(
     // --build-index may have replaced the index file, and does not keep the old one.
     const index = indexPath(region, meta);
     const isLost = meta.hasIndex && !returning.has(index) && !(await region.shared.store.stat(index));
+    // There the server's garbage collector would delete an SST that is listed with another index than it was removed with.
+    if (isLost && isInBucket(index)) throw damaged(`${index} is gone`, "Put it back, or leave the tree as it is.");
     listed.push(isLost ? { json: { ...meta.json, ...indexMembers() } } : meta);
   }
   const outcome = { outputs: [], sources: [], removed, rows: {}, restored: { metas: listed, files: kept } };
