@@ -83,7 +83,11 @@ export class BucketCommitter extends Committer {
     return edit;
   }
 
-  override async finish(session: Session, { undoes, lastCheck }: Ending = {}): Promise<Published | undefined> {
+  override finish(session: Session, ending: Ending = {}): Promise<Published | undefined> {
+    return this.#publish(session, ending).finally(() => this.scratch.remove());
+  }
+
+  async #publish(session: Session, { undoes, lastCheck }: Ending): Promise<Published | undefined> {
     const attempt = this.#attempt;
     const { store, disk } = this.#context;
     this.#attempt = undefined;

@@ -2,6 +2,7 @@
 import { basename } from "node:path";
 import { findEngine } from "../../engines/registry.ts";
 import type { Session, SessionContext } from "../../engines/session.ts";
+import { groupBy } from "../../model/collections.ts";
 import { refused } from "../../model/errors.ts";
 import type { Tree } from "../../model/tree.ts";
 import { join } from "../../storage/keys.ts";
@@ -81,19 +82,21 @@ export function undoInBucket(kept: Undoable, loaded: Tree, shared: SessionContex
 
 /** A run whose edit rests on one that a running server has replaced. Nothing can be deleted on the word of that manifest. */
 function assertNoneRestsOnLost(attempts: readonly Attempt[], { path }: Tree): void {
-  const lost = attempts.flatMap(({ outcome, receipt }) => (outcome === "lost" && receipt?.parts) || []);
-  const isLostState = (state?: string): boolean =>
-    lost.some(({ states }) => states[0] !== state && states[1] === state);
-  const reached = new Set<string | undefined>();
-  for (const { outcome, version, receipt } of attempts.filter(mayHaveEdited)) {
-    const [before, after] = receipt?.parts[0].states ?? [];
-    if (outcome === "committed" && isLostState(before) && !reached.has(before)) {
+  /** The states that only a lost edit has led to. */
+  const unfounded = new Set<string | undefined>();
+  for (const [version, rivals] of groupBy(attempts, (attempt) => attempt.version)) {
+    const winner = rivals.find(({ outcome }) => outcome === "committed")?.receipt?.parts[0].states;
+    if (winner && unfounded.has(winner[0])) {
       throw refused(
         `${path}: manifest version ${version} rests on an earlier edit that a running server has replaced`,
         "If that server is still up, have it flush the table until it has replaced this version too. If not, compare the table's rows with a backup.",
       );
     }
-    reached.add(after);
+    for (const { outcome, receipt } of rivals) {
+      const [before, after] = receipt?.parts[0].states ?? [];
+      if (outcome === "lost" && !winner && before !== after) unfounded.add(after);
+    }
+    unfounded.delete(winner?.[1]);
   }
 }
 

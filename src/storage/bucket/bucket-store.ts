@@ -50,6 +50,7 @@ export class BucketStore implements Store {
 
   async list(folder: string): Promise<Entry[]> {
     if (!isInBucket(folder)) return this.#local.list(folder);
+    if (stepsOf(folder).length === 0) return [];
     const listing = await (this.#listings?.of(folder) ?? listFolder(this.#objects, folder));
     return [...listing.keys()].sort().map((name) => ({ name, ...(statOf(listing.get(name)) as Stat) }));
   }

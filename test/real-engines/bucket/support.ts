@@ -70,7 +70,7 @@ export function useBucket() {
 /** Runs a command that has to succeed. */
 export async function done(...args: string[]) {
   const result = await json(...args);
-  if (result.status !== 0) throw new Error(`lsmctl ${args.join(" ")}: ${JSON.stringify(result.errors)}`);
+  if (result.status !== 0) throw new Error(`lsmctl ${args.join(" ")}: ${result.errors.map(({ message }) => message)}`);
   return result;
 }
 
