@@ -107,24 +107,26 @@ async function outcomeOf(store: Store, directory: string, receipt?: BucketReceip
 
 /**
  * Oldest first. `manifestVersion` has to be read before this is called: a receipt precedes its commit,
- * so none is then missed for a version that the caller has seen.
+ * so none is then missed for a version that the caller has seen. `unsettled`: only the pending and the abandoned ones.
  */
-export async function readAttempts(store: Store, directory: string, manifestVersion: number): Promise<Attempt[]> {
+export async function readAttempts(store: Store, directory: string, manifestVersion: number, which: "all" | "unsettled" = "all"): Promise<Attempt[]> {
   const root = join(directory, KEPT_FOLDER);
-  const read = async (name: string): Promise<Attempt> => {
+  const read = async (name: string): Promise<Attempt | []> => {
     const folder = join(root, name);
     const version = Number.parseInt(name, 10);
     const names = await namesAt(store, folder);
+    const hasReceipt = names.includes(RECEIPT_FILE);
+    // Some stores go on listing a folder after its last object has gone.
+    if (names.length === 0 || (which === "unsettled" && hasReceipt && version <= manifestVersion)) return [];
     const journals = await allOf(
       names.filter((each) => JOURNAL_FILE.test(each)).map((each) => readDocument(store, join(folder, each), JOURNAL)),
     );
-    const hasReceipt = names.includes(RECEIPT_FILE);
     const receipt = hasReceipt ? await readDocument(store, join(folder, RECEIPT_FILE), BUCKET_RECEIPT) : undefined;
     const outputs = journals.flatMap(({ files }) => keysIn(directory, files));
     const outcome = version > manifestVersion ? "pending" : await outcomeOf(store, directory, receipt);
     return { folder, version, names, outputs, receipt, outcome };
   };
-  return allOf((await namesAt(store, root)).filter((name) => FOLDER.test(name)).map(read));
+  return (await allOf((await namesAt(store, root)).filter((name) => FOLDER.test(name)).map(read))).flat();
 }
 
 /** The files that the attempt's edit took out of the manifest. */

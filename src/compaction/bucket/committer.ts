@@ -122,7 +122,7 @@ export class BucketCommitter extends Committer {
     const { store } = this.#context;
     this.scratch.remove();
     this.#isAhead = false;
-    const attempts = await readAttempts(store, this.#tree.path, versionOf(session));
+    const attempts = await readAttempts(store, this.#tree.path, versionOf(session), "unsettled");
     for (const attempt of attempts.filter(({ outcome }) => outcome === "abandoned"))
       await removeAttempt(store, attempt, [...(await spareFilesOf(attempt, attempts, session, store)).keys()]);
     return false;

@@ -207,7 +207,8 @@ export function inputFile(region: Region, id: string): InputFile {
 
 /** Afterwards `tree.footers` has their facts. */
 export async function readFooters({ region, footers }: RegionTree, files: readonly SstFile[]): Promise<void> {
-  await Promise.all(files.map(({ id }) => footers.has(id) || footers.read(id, inputFile(region, id))));
+  const unread = new Set(files.map(({ id }) => id).filter((id) => !footers.has(id)));
+  await Promise.all([...unread].map((id) => footers.read(id, inputFile(region, id))));
 }
 
 export function rowSource(region: Region, ids: readonly string[], mode: MergeMode): RowSource {
