@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { duckdb, fingerprint, ours, withoutNativeZstd, zstdAlone } from "../greptimedb/contenders.js";
-import { writeLogs } from "../greptimedb/logs.js";
+import { writeIndexedLogs, writeLogs } from "../greptimedb/logs.js";
 import { SHAPES, START, survives, writeMerged, writeMetrics } from "../greptimedb/metrics.js";
 import { regionOf } from "../greptimedb/region.js";
 import { bytesBelow, filesBelow, MIB, onOneCore, withOpenFiles } from "../harness/bench.js";
@@ -55,6 +55,30 @@ export const cases = [
       bench.target("two threads over one", one.wall / two.wall, ">=", 1.7);
     },
   },
+  {
+    name: "greptimedb-indexes",
+    title: "the logs with an inverted, a skipping and a full-text index",
+    async run(bench) {
+      const plain = await logs(bench);
+      const input = await bench.input("greptimedb-indexed-logs", (home) => writeIndexedLogs(home, plain));
+      const append = { "merge-mode": "append" };
+      const [indexed, without, limited] = await bench.race(input, [
+        ours(append),
+        { ...ours(append, "lsmctl, no indexes"), input: plain },
+        ours({ ...append, memory: "192MiB" }, "lsmctl, --memory 192MiB"),
+      ]);
+      bench.target("time over that without indexes", indexed.wall / without.wall, "<=", 2);
+      bench.target("peak memory in 192 MiB", limited.peak / MIB, "<=", 192, "MiB");
+    },
+  },
+  ...["last", "max"].map((aggregate) => ({
+    name: `greptimedb-rollup-${aggregate}`,
+    title: `the first case rolled up to the ${aggregate} of every five minutes`,
+    async run(bench) {
+      const lsmctl = ours({ rollup: "1d:5m", aggregate, now: START / 1000 + 7 * 86_400 });
+      await againstDuckdb(bench, await metrics(bench, "tsbs"), [lsmctl, duckdb(`rollup_${aggregate}`)], 6);
+    },
+  })),
   {
     name: "greptimedb-series",
     title: "1,024,000 series with one row in each of 8 files",

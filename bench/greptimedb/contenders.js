@@ -34,7 +34,14 @@ export function withoutNativeZstd(contender) {
 }
 
 const lastNonNull = FIELDS.map((name) => `arg_max(${name}, __sequence) AS ${name}`).join(", ");
+/** Steps of five minutes. `value` gives a field's aggregate. */
+const rolledUp = (value) => (files) =>
+  `SELECT hostname, dc, rack, ${FIELDS.map((name) => `${value(name)} AS ${name}`)}, max(ts) AS ts, __primary_key,
+    max(__sequence) AS __sequence, __op_type FROM (${QUERIES.last_row(files)})
+    GROUP BY hostname, dc, rack, __primary_key, __op_type, epoch_ms(ts) // 300000`;
 const QUERIES = {
+  rollup_last: rolledUp((name) => `arg_max(${name}, ts)`),
+  rollup_max: rolledUp((name) => `max(${name})`),
   last_row: (files) =>
     `FROM ${files} QUALIFY row_number() OVER (PARTITION BY __primary_key, ts ORDER BY __sequence DESC) = 1`,
   last_non_null: (files) =>

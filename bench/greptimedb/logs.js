@@ -1,8 +1,11 @@
 // Request logs: two tags, a level, a trace id, a message of about a hundred bytes, and a status.
+import { execFileSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import * as arrow from "apache-arrow";
 import { numbers, regionMetadata, STRING, timestampType } from "../../test/parquet/write-sst.js";
 import { START } from "./metrics.js";
-import { batchOf, randomStream, strings, writeRegion } from "./region.js";
+import { batchOf, randomStream, regionOf, strings, writeRegion } from "./region.js";
 
 const FILES = 8;
 const PODS = 200;
@@ -12,14 +15,29 @@ const TAGS = ["app", "pod"];
 const PATHS = ["orders", "users", "cart/items", "search", "payments/refunds", "inventory", "sessions"];
 const AGENTS = ["Mozilla/5.0 (X11; Linux x86_64)", "curl/8.5.0", "okhttp/4.12.0", "Go-http-client/2.0"];
 
-const METADATA = regionMetadata(
-  [
-    { name: "ts", role: "Timestamp", type: timestampType() },
-    ...TAGS.map((name) => ({ name, role: "Tag", type: STRING })),
-    ...["level", "trace_id", "message"].map((name) => ({ name, role: "Field", type: STRING })),
-    { name: "status", role: "Field", type: { Int32: {} } },
-  ].map((column, id) => ({ id, ...column })),
-);
+const COLUMNS = [
+  { name: "ts", role: "Timestamp", type: timestampType() },
+  ...TAGS.map((name) => ({ name, role: "Tag", type: STRING })),
+  ...["level", "trace_id", "message"].map((name) => ({ name, role: "Field", type: STRING })),
+  { name: "status", role: "Field", type: { Int32: {} } },
+].map((column, id) => ({ id, ...column }));
+const METADATA = regionMetadata(COLUMNS);
+
+/** One of each kind, with the server's default options. */
+const INDEXES = {
+  level: { "greptime:inverted_index": "true" },
+  trace_id: { "greptime:skipping_index": '{"granularity":10240}' },
+  message: { "greptime:fulltext": '{"enable":true}' },
+};
+
+/** Links the logs' files into `home`, and alters that table to have indexes. */
+export function writeIndexedLogs(home, logs) {
+  execFileSync("cp", ["-Rl", `${logs}/.`, home]);
+  const metadata = regionMetadata(COLUMNS.map((column) => ({ ...column, metadata: INDEXES[column.name] })));
+  const actions = [{ Change: { metadata, sst_format: "flat", append_mode: null } }];
+  const name = `${String(FILES + 1).padStart(20, "0")}.json`;
+  writeFileSync(join(regionOf(home), "manifest", name), JSON.stringify({ actions }));
+}
 
 function* batchesOf(file, times) {
   const random = randomStream(file);

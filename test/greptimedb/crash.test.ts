@@ -32,6 +32,7 @@ const SCENARIOS: Record<string, () => Scenario> = {
     scenario(regionOf(HOME, "public.three_files"), "last_row", { strategy: "swcs", window: "4" }),
   "expiry beside a merge": () =>
     scenario(regionOf(HOME, "public.expiring"), "last_row", { strategy: "twcs", ttl: "30d" }, true),
+  "a rollup": () => scenario(staggeredRuns(), "last_row", { rollup: "1d:1s" }, true),
   "early release, last_row": () => scenario(staggeredRuns(), "last_row", EARLY),
   "early release, last_non_null": () => scenario(staggeredRuns(), "last_non_null", EARLY),
 };

@@ -209,15 +209,6 @@ describe("a repartitioned table", () => {
     expect(existsSync(path)).toBe(true);
   });
 
-  it("does not merge another region's file", () =>
-    expectRefusal(withSharedFile().sibling, LAST_ROW, /belongs to region/));
-
-  it("does not merge across partition rules", async () => {
-    const { region } = regionWith([put(1)]);
-    flush(region, [{ ...put(1), sequence: 2 }], { entry: { partition_expr: "{}" } });
-    await expectRefusal(region, LAST_ROW, /different partition rules/);
-  });
-
   it("is left alone while any region is staging", async () => {
     const { region, sibling } = withSharedFile();
     mkdirSync(join(sibling, "staging/manifest"), { recursive: true });
@@ -372,9 +363,9 @@ describe("the edit that we append", () => {
   });
 });
 
-it("removes the inputs' indexes and prints the statement that rebuilds them", async () => {
+it("removes the inputs' indexes under --no-index, and prints the statement that rebuilds them", async () => {
   const home = homeWith("public.logs");
-  const [{ advice }] = await compact(home, { strategy: "major" });
+  const [{ advice }] = await compact(home, { strategy: "major", "no-index": "true" });
   expect(advice.join()).toContain("ADMIN build_index('public.logs');");
   expect(readdirSync(join(regionOf(home, "public.logs"), "index"))).toEqual([]);
 });

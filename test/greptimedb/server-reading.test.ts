@@ -1,6 +1,6 @@
 // What the server's reader and index builder assume, where that goes beyond the rows in a file.
 import { describe, expect, it } from "vitest";
-import { indexSegmentRows } from "../../src/engines/greptimedb/metadata/index-segments.ts";
+import { indexSegmentRows } from "../../src/engines/greptimedb/metadata/indexes.ts";
 import { readSst } from "../parquet/sst-builder.ts";
 import { compact, load, plan } from "../support/run.ts";
 import { emptyRegion, flush, put, regionWith, remove } from "./build-region.ts";

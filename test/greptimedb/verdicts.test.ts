@@ -39,23 +39,19 @@ describe("a repartitioned table", () => {
     expect(trees.map(({ ok }) => ok)).toEqual([true, true, true, true, true]);
   });
 
-  it("has no count of rows where the server would filter files", async () => {
+  it("counts only each region's own rows", async () => {
     const verdicts = await verify(join(BUCKET, "data/greptime/public/1024"), LAST_ROW);
     const rows = await textRows(join(BUCKET, "answers/public.split.parquet"));
-    expect(verdicts.map(({ liveRows }) => liveRows)).toEqual([
-      rows.filter(({ host }) => host < "host-2").length,
-      undefined,
-      undefined,
-    ]);
+    const [first, second, third] = verdicts.map(({ liveRows }) => liveRows);
+    expect([first, first + second + third]).toEqual([rows.filter(({ host }) => host < "host-2").length, rows.length]);
   });
 
-  it("keeps the retired region's files, which a sibling reads", async () => {
+  it("leaves the retired region's files to the server", async () => {
     const home = copyOf(BUCKET);
     const before = contentsOf(regionIn(home, 1025, 1));
     const table = join(home, "data/greptime/public/1025");
     const results = await tryCompact(table, { ...LAST_ROW, strategy: "major", "remove-orphans": "true" });
-    expect(results.map(({ tasksDone }) => tasksDone)).toEqual([0, 1]);
-    expect(results[0].refusals[0].failure.message).toMatch(/belongs to region/);
+    expect(results.map(({ tasksDone }) => tasksDone)).toEqual([1, 1]);
     expect(contentsOf(regionIn(home, 1025, 1))).toEqual(before);
   });
 

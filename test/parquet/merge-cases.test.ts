@@ -44,7 +44,7 @@ describe("sequences", () => {
 describe("outputs", () => {
   it("are none when every row is deleted", async () => {
     const result = await merge([sst([put("a", 1, 1)]), sst([put("a", 1, 2, { op: "delete" })])]);
-    expect(result).toEqual({ outputs: [], counts: { rowsIn: 2, rowsOut: 0, superseded: 1, deleted: 1 } });
+    expect(result).toEqual({ outputs: [], counts: { rowsIn: 2, rowsOut: 0, superseded: 1, deleted: 1, rolledUp: 0 } });
   });
 
   it("are cut at windows that reach the ends of time", async () => {

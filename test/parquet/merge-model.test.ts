@@ -29,7 +29,7 @@ function model(all: Row[], mode: MergeMode, { only, deletesOnly, keepDeletesIn =
   const rows = winners.filter((row) => row.op === "put" || keepDeletesIn.some((span) => within(row.ts, span)));
   const superseded = read.length - winners.length;
   const deleted = winners.length - rows.length;
-  return { rows, counts: { rowsIn: read.length, rowsOut: rows.length, superseded, deleted } };
+  return { rows, counts: { rowsIn: read.length, rowsOut: rows.length, superseded, deleted, rolledUp: 0 } };
 }
 
 const time = fc.integer({ min: -6, max: 12 });

@@ -80,18 +80,18 @@ it.each([
   expect(await expectAnswer(join(root, "answers", `${table}.parquet`), args)).toBeGreaterThan(0);
 });
 
-it("sorts null first in a partition rule, and refuses a rule on a field that has versions", () => {
+it("sorts null first in a partition rule, and refuses a rule on a column that the table lacks", () => {
   const column = { name: "n", typeName: "Int32", type: { kind: "integer", bits: 32, signed: true } };
   const rule = (op: string) => JSON.stringify({ Expr: { lhs: { Column: "n" }, op, rhs: { Value: { Int32: 5 } } } });
   const time = { name: "ts" };
   const passing = (op: string) =>
-    [null, 4n, 5n, 6n].filter(partitionFilter(rule(op), { tags: [column], time }, false).test);
+    [null, 4n, 5n, 6n].filter(partitionFilter(rule(op), { tags: [column], time, fields: [] }).test);
   expect(["Lt", "GtEq", "NotEq"].map(passing)).toEqual([
     [null, 4n],
     [5n, 6n],
     [4n, 6n],
   ]);
-  expect(() => partitionFilter(rule("Lt"), { tags: [], time, fields: [column] }, false)).toThrow("cannot apply");
+  expect(() => partitionFilter(rule("Lt"), { tags: [], time, fields: [] })).toThrow("cannot apply");
 });
 
 it("shows JSON columns as text, and says that unflushed rows are left out", async () => {

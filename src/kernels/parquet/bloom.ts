@@ -73,7 +73,7 @@ export function fillBloom(
   singleBits: i32,
   density: i32,
 ): void {
-  memory.fill(filter, 0, blocks * BLOCK_BYTES);
+  memory.fill(filter, 0, (blocks as usize) * BLOCK_BYTES);
   for (let at = 0; at < count; at++) {
     let hash = hashes[at];
     const step = (hash >> 32) * word(0x517cc1b7, 0x27220a95);
