@@ -92,7 +92,11 @@ async function statsOnRegions(bench) {
       command: (home) => lsmctl("stats", home),
     });
   }
-  const [small, large] = await bench.race(undefined, contenders);
+  // Each SST is shorter than the range in which a footer is looked for, so both read the same bytes.
+  const cat = (home) => ["sh", "-c", 'find "$0" -type f -exec cat {} + >/dev/null', join(home, "data")];
+  const peer = { ...contenders[1], label: "find and cat, 5000 regions", command: cat };
+  const [small, large, plain] = await bench.race(undefined, [...contenders, peer]);
+  bench.target("stats over cat on the same files", large.wall / plain.wall, "<=", 2, "times");
   bench.target("stats on 5,000 regions", large.wall, "<", 5, "s");
   bench.target("growth for ten times the regions", large.wall / small.wall, "<=", 11, "times");
 }

@@ -3,7 +3,9 @@ import { copyFileSync, linkSync, mkdirSync, readFileSync, writeFileSync } from "
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
-const FIVE_FILES = fileURLToPath(new URL("../../fixtures/greptimedb/home/data/greptime/public/1045/1045_0000000000", import.meta.url));
+const FIVE_FILES = fileURLToPath(
+  new URL("../../fixtures/greptimedb/home/data/greptime/public/1045/1045_0000000000", import.meta.url),
+);
 
 /** Regions with the manifest of a real one, under other ids. Their SSTs are hard links to copies of its five. */
 export function manyRegions(bench, count) {
@@ -26,4 +28,3 @@ export function manyRegions(bench, count) {
     }
   });
 }
-

@@ -9,24 +9,38 @@ import { HOME, homeWith, regionOf } from "./home.ts";
 const NAMES = ["table_catalog", "table_schema", "table_name", "table_id", "create_options", "table_comment"];
 const ROWS = [
   ["greptime", "public", "numbers", 2, "", null],
-  ["greptime", "public", "filled", 1028, "ttl=1year 2days comment=no append_mode=true merge_mode=last_non_null", "no append_mode=true"],
+  [
+    "greptime",
+    "public",
+    "filled",
+    1028,
+    "ttl=1year 2days comment=no append_mode=true merge_mode=last_non_null",
+    "no append_mode=true",
+  ],
 ];
 const ALL = [NAMES, ...ROWS].map((row) => row.map((cell) => cell ?? "NULL"));
 const lines = (line: (row: unknown[]) => string) => `${ALL.map(line).join("\n")}\n`;
 const objects = ROWS.map((row) => Object.fromEntries(NAMES.map((name, at) => [name, row[at]])));
 const records = (start: (n: number) => string, between: string) =>
-  objects.map((row, at) => [start(at + 1), ...Object.entries(row).map((field) => field.join(between))].join("\n")).join("\n");
+  objects
+    .map((row, at) => [start(at + 1), ...Object.entries(row).map((field) => field.join(between))].join("\n"))
+    .join("\n");
 const csv = lines((row) => row.join());
 
 const EXPORTS = {
   CSV: csv,
   "quoted CSV with semicolons and a title": `Tables\r\n${lines((row) => `${row.map((cell) => `"${cell}"`).join(";")}\r`)}`,
-  "UTF-16 with tabs and capitals": Buffer.from(`\ufeff${lines((row) => row.join("\t")).replace(/^.*/, (top) => top.toUpperCase())}`, "utf16le"),
+  "UTF-16 with tabs and capitals": Buffer.from(
+    `\ufeff${lines((row) => row.join("\t")).replace(/^.*/, (top) => top.toUpperCase())}`,
+    "utf16le",
+  ),
   "mysql's box": `+---+\n${lines((row) => `| ${row.join(" | ")} |`).replace("\n", "\n+---+\n")}+---+\n2 rows in set (0.01 sec)\n`,
   "psql's table": `${lines((row) => ` ${row.join(" | ")}`).replace("\n", "\n---+---\n")}(2 rows)\n`,
   "mysql's \\G": records((n) => `*************************** ${n}. row ***************************`, ": "),
   "psql's \\x": records((n) => `-[ RECORD ${n} ]---+---`, " | "),
-  "the HTTP API's answer": { output: [{ records: { schema: { column_schemas: NAMES.map((name) => ({ name })) }, rows: ROWS } }] },
+  "the HTTP API's answer": {
+    output: [{ records: { schema: { column_schemas: NAMES.map((name) => ({ name })) }, rows: ROWS } }],
+  },
   "JSON objects": JSON.stringify(objects, undefined, 2),
   "JSON lines": objects.map((row) => JSON.stringify(row)).join("\n"),
 };
@@ -53,7 +67,10 @@ it.each([
   ["two versions", csv + csv.replace("last_non_null", "last_row"), /table 1028 twice/],
   ["a workbook", Buffer.from("504b0304", "hex"), /workbook/],
 ])("refuses an export with %s", async (_name, content, message) => {
-  expect(await run(["stats", data, "--catalog", savedAs("tables", content)])).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
+  expect(await run(["stats", data, "--catalog", savedAs("tables", content)])).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(message),
+  });
 });
 
 it.each([

@@ -109,7 +109,12 @@ async function outcomeOf(store: Store, directory: string, receipt?: BucketReceip
  * Oldest first. `manifestVersion` has to be read before this is called: a receipt precedes its commit,
  * so none is then missed for a version that the caller has seen. `unsettled`: only the pending and the abandoned ones.
  */
-export async function readAttempts(store: Store, directory: string, manifestVersion: number, which: "all" | "unsettled" = "all"): Promise<Attempt[]> {
+export async function readAttempts(
+  store: Store,
+  directory: string,
+  manifestVersion: number,
+  which: "all" | "unsettled" = "all",
+): Promise<Attempt[]> {
   const root = join(directory, KEPT_FOLDER);
   const read = async (name: string): Promise<Attempt | []> => {
     const folder = join(root, name);

@@ -135,7 +135,12 @@ export class BucketCommitter extends Committer {
     return putDocument(this.#context, this.scratch, key, { files });
   }
 
-  async #receiptFor({ before, held }: OwnAttempt, { record }: Edit, entries: string, session: Session): Promise<BucketReceipt> {
+  async #receiptFor(
+    { before, held }: OwnAttempt,
+    { record }: Edit,
+    entries: string,
+    session: Session,
+  ): Promise<BucketReceipt> {
     const { name, path } = this.#tree;
     const own = new Set(held.flatMap(({ added }) => added.flat().map(({ key }) => key)));
     const inputs = held

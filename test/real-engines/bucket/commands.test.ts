@@ -175,7 +175,10 @@ describe("undo and prune", () => {
   it("take runs back last to first, and then delete their outputs", async () => {
     const { args, region, home, copy, names } = await tables("public.cpu");
     const original = await names(SST);
-    const live = async () => replay(join(await copy(), region)).paths.map((path) => path.slice(-44)).sort();
+    const live = async () =>
+      replay(join(await copy(), region))
+        .paths.map((path) => path.slice(-44))
+        .sort();
     const first = await live();
     await done("compact", ...args, "--stopped");
     const second = await live();
@@ -188,7 +191,9 @@ describe("undo and prune", () => {
     expect((await run(["undo", ...args, "--stopped"])).stderr).toMatch(/nothing to undo/);
     await done("prune", ...args);
     expect([await names(SST), await names(OWN)]).toEqual([original, []]);
-    expect(await liveRows(join(await copy(), region), "last_row")).toEqual(await liveRows(join(home, region), "last_row"));
+    expect(await liveRows(join(await copy(), region), "last_row")).toEqual(
+      await liveRows(join(home, region), "last_row"),
+    );
   });
 
   it("prune waits for a sign that no server uses the inputs", async () => {

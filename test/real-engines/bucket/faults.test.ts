@@ -55,7 +55,8 @@ describe("faults that pass", () => {
       if (!token) whole.set(id, "").set(id, (await forward()).body.toString());
       const entries = whole.get(id).match(/<(Contents|CommonPrefixes)>.*?<\/\1>/gs) ?? [];
       const shown = Number(page) % 2 === 0 ? [] : entries.slice(Number(page) - 1, Number(page) + 1);
-      const more = Number(page) < entries.length - 1 || page === "0" || (shown.length === 0 && Number(page) < entries.length);
+      const more =
+        Number(page) < entries.length - 1 || page === "0" || (shown.length === 0 && Number(page) < entries.length);
       const next = more ? `<NextContinuationToken>${id}-${Number(page) + 1}</NextContinuationToken>` : "";
       const body = `<ListBucketResult><IsTruncated>${more}</IsTruncated>${next}${shown.join("")}</ListBucketResult>`;
       return { status: 200, headers: {}, body: Buffer.from(body) };
@@ -103,7 +104,13 @@ describe("faults that last", () => {
   const leak = `${CREDENTIALS.accessKeyId} ${token}`;
 
   it.each([
-    ["expired credentials", ({ url }) => url.includes("receipt"), refusal(400, "ExpiredToken", leak), /have expired/, 2],
+    [
+      "expired credentials",
+      ({ url }) => url.includes("receipt"),
+      refusal(400, "ExpiredToken", leak),
+      /have expired/,
+      2,
+    ],
     ["a denied write", isWrite, refusal(403, "AccessDenied", leak), /access denied/, 2],
     ["an outage", ({ url }) => url.includes(".parquet"), refusal(503, "SlowDown", leak), /answered 503/, 2],
     ["an outage at the commit", isCommit, undefined, /may or may not/, 2],

@@ -62,7 +62,13 @@ export async function startSeaweed(binary) {
   const kill = () => server.kill("SIGKILL");
   process.once("exit", kill);
   const endpoint = `http://127.0.0.1:${ports[0]}`;
-  const s3 = new S3({ endpoint, region: "us-east-1", forcePathStyle: true, credentials: { ...CREDENTIALS }, maxAttempts: 8 });
+  const s3 = new S3({
+    endpoint,
+    region: "us-east-1",
+    forcePathStyle: true,
+    credentials: { ...CREDENTIALS },
+    maxAttempts: 8,
+  });
   const put = (Key, Body) => s3.putObject({ Bucket: BUCKET, Key, Body });
   const get = async (Key) =>
     Buffer.from(await (await s3.getObject({ Bucket: BUCKET, Key })).Body.transformToByteArray());

@@ -37,7 +37,8 @@ export function useBucket() {
         url: `s3://${BUCKET}/${root}`,
         copy,
         sizes: () => bucket.server.sizes(root),
-        names: async (pattern: RegExp) => Object.keys(await bucket.server.sizes(root)).filter((name) => pattern.test(name)),
+        names: async (pattern: RegExp) =>
+          Object.keys(await bucket.server.sizes(root)).filter((name) => pattern.test(name)),
         /** As DuckDB reads them from a download. */
         rows: async (region: string, mode = "last_row") => liveRows(join(await copy(), region), mode),
       };
