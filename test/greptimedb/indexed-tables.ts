@@ -11,14 +11,14 @@ const WORDS = [
 const SEPARATORS = [" ", " ", ", ", "-", "/", "—", "'", "\u00a0", ".", "@", "[", "`", "{"];
 
 const columns = (granularity: number) => `
-  host STRING INVERTED INDEX, shard INT INVERTED INDEX, app STRING SKIPPING INDEX WITH (granularity = ${granularity}),
-  ts TIMESTAMP TIME INDEX, status SMALLINT INVERTED INDEX, ratio DOUBLE INVERTED INDEX, ok BOOLEAN INVERTED INDEX,
-  price DECIMAL(10, 2) INVERTED INDEX, seen TIMESTAMP INVERTED INDEX, path STRING INVERTED INDEX,
-  trace STRING SKIPPING INDEX WITH (granularity = ${granularity}, false_positive_rate = 0.001),
-  n BIGINT UNSIGNED SKIPPING INDEX WITH (granularity = 7), raw VARBINARY SKIPPING INDEX,
+  host STRING INVERTED INDEX, slot INT INVERTED INDEX, app STRING SKIPPING INDEX WITH (granularity = ${granularity}),
+  ts TIMESTAMP TIME INDEX, code SMALLINT INVERTED INDEX, weight DOUBLE INVERTED INDEX, ok BOOLEAN INVERTED INDEX,
+  price DECIMAL(10, 2) INVERTED INDEX, seen TIMESTAMP INVERTED INDEX, route STRING INVERTED INDEX,
+  trace_id STRING SKIPPING INDEX WITH (granularity = ${granularity}, false_positive_rate = 0.001),
+  n BIGINT UNSIGNED SKIPPING INDEX WITH (granularity = 7), payload VARBINARY SKIPPING INDEX,
   msg STRING FULLTEXT INDEX WITH (granularity = ${granularity}),
-  exact STRING FULLTEXT INDEX WITH (granularity = 3, case_sensitive = 'true', false_positive_rate = 0.05),
-  PRIMARY KEY (host, shard, app)`;
+  cased STRING FULLTEXT INDEX WITH (granularity = 3, case_sensitive = 'true', false_positive_rate = 0.05),
+  PRIMARY KEY (host, slot, app)`;
 const SEGMENTS = "'index.inverted_index.segment_row_count' = '16'";
 
 const metric = (name: string, type: string) => [
@@ -28,8 +28,8 @@ const metric = (name: string, type: string) => [
     ENGINE = metric WITH (on_physical_table = '${name}_physical')`,
 ];
 
-export const WIDE_TABLES = ["flat", "keyed"];
-export const METRIC_TABLES = ["inverted_metric", "skipping_metric"];
+const WIDE_TABLES = ["flat", "keyed"];
+const METRIC_TABLES = ["inverted_metric", "skipping_metric"];
 
 const CREATE = [
   `CREATE TABLE flat (${columns(32)}) WITH (append_mode = 'true', ${SEGMENTS})`,
@@ -37,7 +37,7 @@ const CREATE = [
   ...metric("inverted_metric", "inverted"),
   ...metric("skipping_metric", "skipping"),
   `CREATE TABLE partly (ts TIMESTAMP TIME INDEX, host STRING INVERTED INDEX,
-    msg STRING FULLTEXT INDEX WITH (backend = 'tantivy'), exact STRING FULLTEXT INDEX WITH (analyzer = 'Chinese'))`,
+    msg STRING FULLTEXT INDEX WITH (backend = 'tantivy'), cased STRING FULLTEXT INDEX WITH (analyzer = 'Chinese'))`,
 ];
 
 const quoted = (text: string) => `'${text.replaceAll("'", "''")}'`;
@@ -51,19 +51,19 @@ function generators(seed: number) {
   const text = () => quoted(Array.from({ length: below(5) }, () => word() + oneOf(SEPARATORS)).join("") + word());
   const values = {
     host: () => quoted(oneOf(["", "h", "hé", ...Array.from({ length: 20 }, (_, n) => `h${n}`)])),
-    shard: () => below(5) - 2,
+    slot: () => below(5) - 2,
     app: () => quoted(`app-${below(6)}`),
-    status: () => oneOf([-1, 200, 200, 200, 404, 500, below(300)]),
-    ratio: () => oneOf([0, -1.5, below(200) / 8]),
+    code: () => oneOf([-1, 200, 200, 200, 404, 500, below(300)]),
+    weight: () => oneOf([0, -1.5, below(200) / 8]),
     ok: () => random() < 0.98,
     price: () => `${below(300) - 20}.25`,
     seen: () => quoted(new Date(START + below(300) * 1000).toISOString()),
-    path: () => quoted(`/${String.fromCharCode(33 + below(90)).replace("\\", "")}/${below(3) || ""}`),
-    trace: () => quoted(below(900).toString(16).repeat(3)),
+    route: () => quoted(`/${String.fromCharCode(33 + below(90)).replace("\\", "")}/${below(3) || ""}`),
+    trace_id: () => quoted(below(900).toString(16).repeat(3)),
     n: () => below(500),
-    raw: () => `X'${(256 + below(50)).toString(16).slice(1)}00'`,
+    payload: () => `X'${(256 + below(50)).toString(16).slice(1)}00'`,
     msg: text,
-    exact: text,
+    cased: text,
   };
   return { values, random, below, oneOf, word };
 }
@@ -76,12 +76,12 @@ export async function writeIndexedTables(sql, rowsPerFile: number) {
     const row = () => `(${START + below(600) * 1000}, ${cells()})`;
     return sql(`INSERT INTO ${table} (ts, ${Object.keys(makers)}) VALUES ${Array.from({ length: rows }, row)}`);
   };
-  const { host, app, ratio, msg, exact } = values;
+  const { host, app, weight, msg, cased } = values;
   for (const statement of CREATE) await sql(statement);
   for (let file = 0; file < 3; file++) {
     for (const table of WIDE_TABLES) await insert(table, values);
-    for (const table of METRIC_TABLES) await insert(table, { host, app, val: ratio });
-    await insert("partly", { host, msg, exact }, 10);
+    for (const table of METRIC_TABLES) await insert(table, { host, app, val: weight });
+    await insert("partly", { host, msg, cased }, 10);
     await sql(`DELETE FROM keyed WHERE host = 'h${file}' AND n < 250`);
     for (const table of [...WIDE_TABLES, ...METRIC_TABLES.map((name) => `${name}_physical`), "partly"])
       await sql(`ADMIN flush_table('${table}')`);
@@ -91,17 +91,18 @@ export async function writeIndexedTables(sql, rowsPerFile: number) {
 /** Conditions on tags, fields, ranges and words, each with its table. */
 export function indexQueries(count: number) {
   const { values, oneOf, word } = generators(2);
-  const ranged = ["host", "shard", "status", "ratio", "price", "seen", "path"];
-  const equality = (name = oneOf([...ranged, "app", "ok", "trace", "n", "raw"])) => `${name} = ${values[name]()}`;
+  const ranged = ["host", "slot", "code", "weight", "price", "seen", "route"];
+  const equality = (name = oneOf([...ranged, "app", "ok", "trace_id", "n", "payload"])) =>
+    `${name} = ${values[name]()}`;
   const conditions = [
     equality,
     equality,
     () => `${equality()} AND ${equality()}`,
     (name = oneOf(ranged)) => `${name} ${oneOf(["<", "<=", ">", ">="])} ${values[name]()}`,
     (name = oneOf(ranged)) => `${name} BETWEEN ${values[name]()} AND ${values[name]()}`,
-    (name = oneOf(["host", "trace", "n", "path"])) => `${name} IN (${[1, 2, 3, 4].map(values[name])})`,
+    (name = oneOf(["host", "trace_id", "n", "route"])) => `${name} IN (${[1, 2, 3, 4].map(values[name])})`,
     () => `host ~ '${oneOf(["^h1", "é$", "h[0-3]$"])}'`,
-    () => `matches_term(${oneOf(["msg", "exact"])}, ${quoted(word())})`,
+    () => `matches_term(${oneOf(["msg", "cased"])}, ${quoted(word())})`,
     () => `matches_term(lower(msg), ${quoted(word().toLowerCase())})`,
   ];
   return Array.from({ length: count }, (_, at) =>

@@ -99,7 +99,7 @@ describe("against the index files of GreptimeDB 1.1.4", () => {
     });
     writeFileSync(index, bytes);
     const [{ problems }] = await verify(region);
-    for (const name of ["inverted index on host", "skipping index on trace", "full-text index on msg"])
+    for (const name of ["inverted index on host", "skipping index on trace_id", "full-text index on msg"])
       expect(problems.join()).toContain(`the ${name} lacks values`);
     rmSync(index);
     expect(await verify(region)).toMatchObject([{ ok: true, notes: [expect.stringContaining("--build-index")] }]);
@@ -117,7 +117,7 @@ describe("a merge", () => {
     const home = copyOf(HOME);
     const { stdout } = lsmctl("compact", home, "-s", "major", "--tree", "*partly");
     expect(stdout.replace(/\s+/g, " ")).toMatch(
-      /Tantivy on msg; the Chinese analyser on exact.*build_index\('public.partly'\)/,
+      /Tantivy on msg; the Chinese analyser on cased.*build_index\('public.partly'\)/,
     );
     const region = join(home, "data/greptime/public/1030/1030_0000000000");
     expect(lastEdit(region).files_to_add[0].indexes).toEqual([{ column_id: "1", created_indexes: ["InvertedIndex"] }]);
@@ -140,7 +140,9 @@ it.each([
   ["the full-text index on b", () => altered({ "greptime:fulltext": '{"enable":true,"stemming":true}' })],
   ["the skipping index on b", () => altered({ "greptime:skipping_index": '{"index-type":"Ribbon"}' })],
 ])("builds no index that it cannot match: %s", async (words, make) =>
-  expect(await plan(make(), OWN)).toMatchObject([{ tasks: [], notes: [expect.stringContaining(words)] }]),
+  expect(await plan(make(), OWN)).toMatchObject([
+    { tasks: [], notes: expect.arrayContaining([expect.stringContaining(words)]) },
+  ]),
 );
 
 it("lets a segment match everything if it holds a character that Unicode 17 lacks", async () => {

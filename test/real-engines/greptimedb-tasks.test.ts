@@ -85,7 +85,7 @@ describe.skipIf(!BINARY)("a real GreptimeDB", () => {
     async () => {
       const written = temporaryDirectory();
       await withServer(written, async (sql) => {
-        await sql(`CREATE TABLE big (ts TIMESTAMP TIME INDEX, code STRING INVERTED INDEX, trace STRING SKIPPING INDEX,
+        await sql(`CREATE TABLE big (ts TIMESTAMP TIME INDEX, code STRING INVERTED INDEX, trace_id STRING SKIPPING INDEX,
           msg STRING FULLTEXT INDEX) WITH (append_mode = 'true')`);
         for (const file of [0, 1]) {
           await sql(`INSERT INTO big SELECT to_timestamp_millis(${START + file} + 2 * value), concat('c', value % 20011),
@@ -95,7 +95,7 @@ describe.skipIf(!BINARY)("a real GreptimeDB", () => {
       });
       const conditions = (n: number) => [
         `code = 'c${n % 20011}'`,
-        `trace = 't${7 * n}'`,
+        `trace_id = 't${7 * n}'`,
         `matches_term(msg, '${n % 30011}')`,
       ];
       const queries = [1, 511, 512, 5120, 51199, 51200, 51201, 60000].flatMap(conditions);

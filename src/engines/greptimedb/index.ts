@@ -70,7 +70,7 @@ const greptimedb: Engine<RegionTree> = {
   admit: async (tree: RegionTree, request: Request, settings: Settings): Promise<Admission> =>
     (await import("./safety/admit.ts")).admit(tree, request, settings),
   countRolledUp: async ({ region }: RegionTree, task: Task, settings: Settings): Promise<number> =>
-    (await import("./read/rollup-count.ts")).countRolledUp(region, task, settings),
+    (await import("./read/counts.ts")).countRolledUp(region, task, settings),
   onlineCommand: ({ region }: RegionTree, request: Request, settings: Settings): string | undefined =>
     compactStatement(region.table, request, settings),
   peakInSteps: async (tree: RegionTree, task: Task, settings: Settings): Promise<number | undefined> =>

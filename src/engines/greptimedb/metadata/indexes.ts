@@ -37,6 +37,7 @@ export const BLOB_TYPES: Readonly<Record<IndexKind, string>> = {
 export const FULLTEXT_CONFIG = "fulltext_config";
 
 const DEFAULT_SEGMENT_ROWS = 1024;
+const METRIC_SEGMENT_ROWS = 256;
 const GRANULARITY = z._default(z.int().check(z.positive()), 10_240);
 const RATE_IN_10000 = z._default(z.int().check(z.gte(1), z.lte(10_000)), 100);
 // Strict, because an option of a later server could change what its queries look up.
@@ -61,7 +62,7 @@ function hasInvertedIndex({ state }: Region): boolean {
 }
 
 function invertedSegmentRows({ table, metricPart }: Region): number {
-  const configured = metricPart ? undefined : table?.options["index.inverted_index.segment_row_count"];
+  const configured = metricPart ? METRIC_SEGMENT_ROWS : table?.options["index.inverted_index.segment_row_count"];
   const rows = Number(configured) || DEFAULT_SEGMENT_ROWS;
   return rows >= 1 && SERVER_GROUP_ROWS % rows === 0 ? rows : SERVER_GROUP_ROWS;
 }
@@ -72,8 +73,8 @@ function invertedSegmentRows({ table, metricPart }: Region): number {
  */
 export function indexSegmentRows(region: Region): number {
   // Only the catalog knows the length that `ADMIN build_index` would use. The server's own row groups suit any.
-  const isUnknown = !region.table && !region.metricPart && hasInvertedIndex(region);
-  return isUnknown ? SERVER_GROUP_ROWS : invertedSegmentRows(region);
+  if (!region.table && !region.metricPart && hasInvertedIndex(region)) return SERVER_GROUP_ROWS;
+  return region.metricPart ? DEFAULT_SEGMENT_ROWS : invertedSegmentRows(region);
 }
 
 function optionsIn<T>(text: string, shape: z.ZodMiniType<T>): T | undefined {

@@ -63,11 +63,11 @@ class Gate {
     else if (dropped.length > 0) this.#accept({ ...task, inputs: dropped });
   }
 
-  merge(proposed: Task): void {
+  async merge(proposed: Task): Promise<void> {
     const task = this.#grown(proposed);
     if (task.rule === "tombstones" && !this.#canDropDeletes(task.inputs)) return;
-    if (this.#mode !== "append" && this.#mode !== "last_non_null" && this.#joinEarlier(task)) return;
-    const failure = this.#obstacleTo(task.inputs) ?? this.#unreadable(task.inputs);
+    if (this.#mode !== "append" && this.#mode !== "last_non_null" && (await this.#joinEarlier(task))) return;
+    const failure = await this.#obstacleTo(task.inputs);
     if (failure) this.refusals.push({ task, failure });
     else this.#accept(this.#releasing(task), proposed);
   }
@@ -76,8 +76,8 @@ class Gate {
   async rollUp(proposed: Task): Promise<void> {
     const task = this.#grown(proposed);
     const { region, path } = this.#tree;
-    const unfit = this.#obstacleTo(task.inputs, true) ?? this.#unreadable(task.inputs);
-    const { hasRowsToRollUp } = await import("../read/rollup-count.ts");
+    const unfit = await this.#obstacleTo(task.inputs, true);
+    const { hasRowsToRollUp } = await import("../read/counts.ts");
     if (!unfit && !(await hasRowsToRollUp(region, task, this.#settings))) return;
     const needsForce = this.#mode === "append" && !this.#settings.flag(FORCE_ROLLUP);
     const cause = `${path}: it is an append table, whose rows are events that a rollup would delete`;
@@ -118,13 +118,13 @@ class Gate {
   }
 
   /** Merges that have grown into the same files become one, since a saved plan has no next round to wait for. */
-  #joinEarlier(task: Task): boolean {
+  async #joinEarlier(task: Task): Promise<boolean> {
     const claimants = [...new Set(task.inputs.flatMap((file) => this.#claimedBy.get(file) ?? []))];
     if (claimants.length === 0 || claimants.some(({ kind }) => kind !== "merge")) return false;
     const inputs = [
       ...new Set([...claimants.flatMap((earlier) => this.#accepted.get(earlier)?.inputs ?? []), ...task.inputs]),
     ];
-    if (this.#hasForeign(inputs) || (this.#obstacleTo(inputs) ?? this.#unreadable(inputs))) return false;
+    if (this.#hasForeign(inputs) || (await this.#obstacleTo(inputs))) return false;
     const [first, ...others] = claimants;
     for (const other of others) this.#accepted.delete(other);
     for (const file of inputs) this.#claimedBy.set(file, first);
@@ -211,14 +211,14 @@ class Gate {
     return this.#mode !== "append" && alone && !inputs.some((file) => isIngested(this.#tree.region, file.id));
   }
 
-  #obstacleTo(
+  async #obstacleTo(
     inputs: readonly SstFile[],
     needsEveryVersion: boolean = this.#mode === "last_non_null",
-  ): Failure | undefined {
+  ): Promise<Failure | undefined> {
     const { region, path } = this.#tree;
     const metas = inputs.map((file) => metaOf(region, file.id));
     const ingested = needsEveryVersion && this.#mode !== "append" && metas.find((meta) => isIngested(region, meta.id));
-    if (!ingested) return repartitionObstacle(this.#tree, metas);
+    if (!ingested) return this.#unreadable(inputs) ?? repartitionObstacle(this.#tree, metas, this.#settings);
     return refused(
       `${path}: ${ingested.id} was ingested after the last flush, so other versions of its rows may be in the write-ahead log`,
       "Start the server, run ADMIN flush_table, stop it, and try again.",
@@ -267,7 +267,7 @@ export async function admit(
   for (const task of tasks) {
     if (task.kind === "drop")
       gate.drop(precedesStrategy ? { ...task, inputs: task.inputs.filter((file) => !gate.has(file)) } : task);
-    else if (task.kind !== "index" && !precedesStrategy) gate.merge(task);
+    else if (task.kind !== "index" && !precedesStrategy) await gate.merge(task);
   }
   const buildsIndexes = settings.flag(BUILD_INDEX) && !precedesStrategy && obstacle?.kind !== "damaged";
   const untouched = buildsIndexes ? tree.files.filter((file) => !gate.has(file)) : undefined;

@@ -1,5 +1,6 @@
 // What makes a merge of files from before a repartition safe.
 import { type Failure, refused } from "../../../model/errors.ts";
+import type { Settings } from "../../../model/settings.ts";
 import { overlaps } from "../../../model/span.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
 import { isForeign, partitionRule, type RegionTree } from "../metadata/region.ts";
@@ -34,21 +35,28 @@ function rankAlike({ region, footers }: RegionTree, foreign: FileMeta, other: Fi
   );
 }
 
-/** The footers of the inputs have to be read. */
-export function repartitionObstacle(tree: RegionTree, inputs: readonly FileMeta[]): Failure | undefined {
+/** The footers of the inputs have to be read, and sound. */
+export async function repartitionObstacle(
+  tree: RegionTree,
+  inputs: readonly FileMeta[],
+  settings: Settings,
+): Promise<Failure | undefined> {
   const { region, path } = tree;
-  const { text, isApplied } = partitionRule(region);
-  const unfiltered = inputs.find((meta) => meta.partitionExpr !== text);
+  const unfiltered = inputs.find((meta) => meta.partitionExpr !== region.state.metadata?.partition_expr);
   const odd = inputs.some((meta) => isForeign(region, meta) || meta.partitionExpr !== inputs[0].partitionExpr);
-  if (text && !isApplied && unfiltered && odd) {
+  if (!odd) return undefined;
+  const { text, isApplied } = partitionRule(region);
+  if (text && !isApplied && unfiltered) {
     const cause = `${unfiltered.id} is from before a repartition, and lsmctl cannot apply the region's rule to its rows`;
     return refused(`${path}: ${cause}`, LEAVE_TO_SERVER);
   }
+  const { shareRows } = await import("../read/counts.ts");
   for (const foreign of tree.appendOnly ? [] : inputs.filter((meta) => isForeign(region, meta))) {
-    const rival = inputs.find((other) => !rankAlike(tree, foreign, other));
-    if (!rival) continue;
-    const cause = `${foreign.id} came from region ${foreign.regionId}, and servers differ in whether its rows or those of ${rival.id} are newer`;
-    return refused(`${path}: ${cause}`, LEAVE_TO_SERVER);
+    for (const rival of inputs.filter((other) => !rankAlike(tree, foreign, other))) {
+      if (!(await shareRows(region, [foreign.id, rival.id], settings))) continue;
+      const cause = `${foreign.id}, from region ${foreign.regionId}, and ${rival.id} hold versions of one row, and servers differ in which is newer`;
+      return refused(`${path}: ${cause}`, LEAVE_TO_SERVER);
+    }
   }
   return undefined;
 }
