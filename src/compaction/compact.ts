@@ -28,6 +28,8 @@ export interface CompactRequest extends PoolRequest {
   readonly store?: Store;
   /** Shows the run to `compactionstats`. */
   readonly announces?: boolean;
+  /** Other processes are compacting other trees of the same data homes, so the homes' locks are shared. */
+  readonly besideOthers?: boolean;
 }
 
 /** Plans once before any lock is taken, to refuse early, to size the work and to put the worst tree first. */
@@ -70,6 +72,7 @@ export async function compactTrees(trees: readonly Tree[], request: CompactReque
   const locks = await keepLocks(
     ready.map(({ result }) => result.tree),
     executor.store,
+    request.besideOthers,
   );
   pool.prepareFor(ready.at(0)?.pendingBytes ?? 0);
   const progress = new ProgressReporter(request.onProgress, ready.length, () => ({

@@ -19,17 +19,25 @@ interface LockKeeper {
 /**
  * Takes each lock when the first tree needs it and keeps it until the last is done,
  * so that a server cannot start between two trees of its data home.
+ *
+ * `besideOthers`: other processes, on any machine, are compacting other directories of the same home. Only then is a
+ * lock shared that the engine marks so. `undo` and `repair` never share: they can list a file again that another
+ * region is about to delete.
  */
-export async function keepLocks(trees: readonly Tree[], store: Store): Promise<LockKeeper> {
+export async function keepLocks(
+  trees: readonly Tree[],
+  store: Store,
+  besideOthers: boolean = false,
+): Promise<LockKeeper> {
   const byKey = new Map<string, SharedLock>();
   const byTree = new Map<Tree, SharedLock[]>();
   for (const tree of trees) {
     // The directory's own lock keeps a second lsmctl out where the engine has no lock to take.
-    const own: LockRequest = { path: tree.path, kind: "flock" };
+    const own: LockRequest = { path: tree.path, kind: "flock", acrossMachines: besideOthers };
     const locks: SharedLock[] = [];
     for (const request of [...(findEngine(tree.engine).locks?.(tree) ?? []), own]) {
       const key = `${request.kind} ${await store.identify(request.path).catch(() => request.path)}`;
-      const lock = byKey.get(key) ?? { request, users: 0 };
+      const lock = byKey.get(key) ?? { request: { ...request, shared: request.shared && besideOthers }, users: 0 };
       byKey.set(key, lock);
       lock.users++;
       locks.push(lock);

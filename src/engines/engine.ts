@@ -154,7 +154,7 @@ export interface Engine<T extends Tree = Tree> {
   peakInSteps?(tree: T, task: Task, settings: Settings): Promise<number | undefined>;
   /** Names the part of its directory that `undo` takes back as one. Absent: the whole directory is one part. */
   partOf?(tree: T): string;
-  /** The locks that the running engine holds. */
+  /** The locks that the running engine holds. One that covers several directories is marked `shared`. */
   locks?(tree: T): LockRequest[];
   /** Called with the locks held, for the directory of this tree. It trusts nothing that was read before. */
   openSession?(tree: T, context: SessionContext): Promise<Session<T>>;

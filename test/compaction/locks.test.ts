@@ -1,10 +1,15 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, fstatSync, openSync, rmSync, writeFileSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { ClassicLevel } from "classic-level";
 import { describe, expect, it } from "vitest";
+import { keepLocks } from "../../src/compaction/lock-keeper.ts";
+import { discoverTrees } from "../../src/engines/discover.ts";
+import { Settings } from "../../src/model/settings.ts";
+import { LocalStore } from "../../src/storage/local-store.ts";
 import { childLocker, lockFile } from "../../src/storage/locks.ts";
+import { homeWith, TABLES } from "../greptimedb/home.ts";
 import { lsmctl } from "../support/cli.ts";
 import { contentsOf, copyOf, fixture, temporaryDirectory } from "../support/files.ts";
 
@@ -75,5 +80,66 @@ describe.skipIf(process.platform !== "linux")("both kinds of lock", () => {
     holder.stdin.end();
     expect(stderr).toContain(`LOCK ${state}: the directory is in use by process ${holder.pid} (flock)`);
     expect([status, contentsOf(path)]).toEqual([4, before]);
+  });
+});
+
+describe.skipIf(process.platform !== "linux")("beside other processes", () => {
+  const isFree = (path: string) => spawnSync("flock", ["-n", path, "true"]).status === 0;
+  async function twoRegions() {
+    const home = homeWith(...Object.keys(TABLES).slice(0, 2));
+    const { trees } = await discoverTrees([home], new Settings({}, 0));
+    const take = async (index: number, besideOthers: boolean) => {
+      const keeper = await keepLocks([trees[index]], new LocalStore(), besideOthers);
+      await keeper.take(trees[index]).catch(async (error) => {
+        await keeper.release(trees[index]);
+        throw error;
+      });
+      return () => keeper.release(trees[index]);
+    };
+    return { home, trees, take };
+  }
+
+  it("shares a home, but no region, and keeps out the server and a run that does not share", async () => {
+    const { home, take } = await twoRegions();
+    const before = contentsOf(home);
+    const server = () => ["metadata", "wal"].map((folder) => isFree(join(home, folder, "LOCK")));
+    const releases = [await take(0, true), await take(1, true)];
+    await expect(take(0, true)).rejects.toMatchObject({ kind: "locked" });
+    await releases[0]();
+    await expect(take(0, false)).rejects.toMatchObject({ kind: "locked" });
+    expect(server()).toEqual([false, false]);
+    await releases[1]();
+    expect([server(), contentsOf(home)]).toEqual([[true, true], before]);
+
+    const release = await take(0, false);
+    await expect(take(1, true)).rejects.toMatchObject({ kind: "locked" });
+    await release();
+  });
+
+  it("sees a holder on another machine, whose lock on the folder itself NFS does not show", async () => {
+    const { home, trees, take } = await twoRegions();
+    const before = contentsOf(home);
+    const holder = spawn("flock", ["-o", join(trees[0].path, ".lsmctl-lock"), "sh", "-c", "echo held; read line"]);
+    await once(holder.stdout, "data");
+    await expect(take(0, true)).rejects.toMatchObject({ kind: "locked" });
+    holder.stdin.end();
+    await once(holder, "exit");
+    await (await take(0, true))();
+    expect(contentsOf(home)).toEqual(before);
+  });
+
+  it("shares a flock without the native module, and opens a file for writing where NFS needs that", () => {
+    const path = join(temporaryDirectory(), "LOCK");
+    writeFileSync(path, "");
+    const sharers = [0, 1].map(() => lockFile({ path, kind: "flock", shared: true }, childLocker) as number);
+    expect(lockFile({ path, kind: "flock" }, childLocker)).toBe("busy");
+    for (const descriptor of sharers) closeSync(descriptor);
+    const asOnNfs = (descriptor: number) =>
+      /^flags:\s+\d*2$/m.test(readFileSync(`/proc/self/fdinfo/${descriptor}`, "utf8"))
+        ? childLocker(descriptor, "flock")
+        : "unsupported";
+    const held = lockFile({ path, kind: "flock" }, asOnNfs) as number;
+    expect(isFree(path)).toBe(false);
+    closeSync(held);
   });
 });

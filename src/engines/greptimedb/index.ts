@@ -72,7 +72,8 @@ const greptimedb: Engine<RegionTree> = {
     compactStatement(region.table, request, settings),
   peakInSteps: async (tree: RegionTree, task: Task, settings: Settings): Promise<number | undefined> =>
     (await import("./write/early-release.ts")).peakInSteps(tree, task, settings),
-  locks: ({ region }: RegionTree): LockRequest[] => region.location.locks.map((path) => ({ path, kind: "flock" })),
+  locks: ({ region }: RegionTree): LockRequest[] =>
+    region.location.locks.map((path) => ({ path, kind: "flock", shared: true })),
   openSession: async (tree: RegionTree, context: SessionContext): Promise<Session<RegionTree>> =>
     (await import("./write/session.ts")).openSession(tree, context),
   openReader: async (tree: RegionTree, settings: Settings, workspace: Workspace): Promise<Reader> =>
