@@ -29,13 +29,13 @@ function netLedger({ ledger, tree, after, rounds }: TreeResult): Ledger {
   return { ...ledger, rowsIn: ledger.rowsIn - reread, rowsOut: ledger.rowsOut - reread };
 }
 
-function describeRows({ rowsIn, rowsOut, superseded, deleted, expired }: Ledger): string {
+export function describeRows({ rowsIn, rowsOut, superseded, deleted, expired }: Ledger): string {
   const gone = Object.entries({ superseded, tombstones: deleted, expired }).filter(([, count]) => count > 0);
   const terms = [`${showCount(rowsOut)} out`, ...gone.map(([fate, count]) => `${showCount(count)} ${fate}`)];
   return `${showCount(rowsIn)} in = ${terms.join(" + ")}`;
 }
 
-function describeBytes({ bytesIn, bytesOut }: Ledger, keeps: boolean): string {
+export function describeBytes({ bytesIn, bytesOut }: Ledger, keeps: boolean): string {
   const change =
     bytesOut === bytesIn || keeps
       ? ""
