@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import * as z from "zod/mini";
 import { checked } from "../formats/shape.ts";
-import { groupBy } from "../model/collections.ts";
-import { refused, usage } from "../model/errors.ts";
+import { groupBy, sumOf } from "../model/collections.ts";
+import { type Failure, refused, usage } from "../model/errors.ts";
 import type { Proposal } from "../model/plan.ts";
 import type { SstFile, Tree } from "../model/tree.ts";
 import { LONGEST_WINDOW } from "../strategies/windows/window.ts";
@@ -21,6 +21,8 @@ const SAVED_PLAN = z.object({
       path: z.string(),
       strategy: z.string(),
       fingerprint: z.string(),
+      /** What its tasks read, by which `--part` balances. */
+      bytesRead: z.optional(BYTES),
       windowSeconds: z.optional(WINDOW_SECONDS),
       tasks: z.array(
         z.object({
@@ -43,8 +45,13 @@ const SAVED_PLAN = z.object({
   ),
 });
 
-export type SavedPlan = z.infer<typeof SAVED_PLAN>;
-export type SavedTree = SavedPlan["trees"][number];
+/** `resumes` is never saved. It is set for a part of a job, of which an earlier attempt may have run some tasks. */
+export type SavedTree = z.infer<typeof SAVED_PLAN>["trees"][number] & { readonly resumes?: boolean };
+
+export interface SavedPlan {
+  readonly schemaVersion: 1;
+  readonly trees: readonly SavedTree[];
+}
 
 const PLAN_AGAIN = "Make a new one with `lsmctl plan --out FILE`.";
 
@@ -62,6 +69,7 @@ export function savePlans(plans: readonly TreePlan[]): string {
     path: tree.path,
     strategy: strategy.name,
     fingerprint: fingerprintOf(tree),
+    bytesRead: sumOf(tasks, (task) => (task.cannotExecute ? 0 : task.bytesRead)),
     windowSeconds,
     tasks: tasks.flatMap(({ kind, inputs, reason, rule, group, peakBytes, output }) => {
       if (kind === "flush")
@@ -87,11 +95,28 @@ export function parseSavedPlan(path: string, text: string): SavedPlan {
   });
 }
 
+/** The tasks that an earlier attempt has not finished, each with the inputs that it has yet to consume. */
+export function tasksLeft({ tasks }: SavedTree, tree: Tree): SavedTree["tasks"] {
+  const levels = new Map(tree.files.map(({ id, level }) => [id, level]));
+  return tasks.flatMap((task) => {
+    const isLeft = (id: string): boolean =>
+      levels.has(id) && !(task.kind === "move" && levels.get(id) === task.output.level);
+    const inputs = task.inputs.filter(isLeft);
+    return inputs.length > 0 ? { ...task, inputs } : [];
+  });
+}
+
+function currentTasks(saved: SavedTree, tree: Tree): SavedTree["tasks"] {
+  if (saved.fingerprint === fingerprintOf(tree)) return saved.tasks;
+  const inputsOf = (tasks: SavedTree["tasks"]): number => sumOf(tasks, ({ inputs }) => inputs.length);
+  const left = tasksLeft(saved, tree);
+  // An attempt changes a tree only by consuming inputs. The engine admits what is left like any other tasks.
+  if (saved.resumes && (saved.tasks.length === 0 || inputsOf(left) < inputsOf(saved.tasks))) return left;
+  throw refused(`${tree.path}: the plan is stale, because the files have changed since it was made`, PLAN_AGAIN);
+}
+
 /** The saved tasks over the tree's present files. Refuses a stale plan. */
 export function restoreProposal(saved: SavedTree, tree: Tree): Proposal {
-  if (saved.fingerprint !== fingerprintOf(tree)) {
-    throw refused(`${tree.path}: the plan is stale, because the files have changed since it was made`, PLAN_AGAIN);
-  }
   const unclaimed = new Map(tree.files.map((file) => [file.id, file]));
   const claim = (id: string): SstFile => {
     const file = unclaimed.get(id);
@@ -101,24 +126,60 @@ export function restoreProposal(saved: SavedTree, tree: Tree): Proposal {
   };
   return {
     windowSeconds: saved.windowSeconds,
-    tasks: saved.tasks.map((task) => ({ ...task, inputs: task.inputs.map(claim) })),
+    tasks: currentTasks(saved, tree).map((task) => ({ ...task, inputs: task.inputs.map(claim) })),
   };
 }
 
-/** Pairs each saved tree with a loaded one: the only one of that name, or else the one at the same path. */
+type Named = Pick<Tree, "engine" | "name" | "path">;
+
+/** `/a/b`, `a/b`, `b` and the empty text. */
+function endingsOf(path: string): string[] {
+  const steps = path.split("/");
+  return [...steps.map((_, i) => steps.slice(i).join("/")), ""];
+}
+
+/**
+ * Finds each entry's tree, wherever the data is mounted now: of those of its kind, the one whose path ends most like
+ * the entry's. Entries and trees that tie stay unpaired.
+ */
+export function pairWithSaved<T extends Named>(
+  trees: readonly T[],
+  entries: readonly SavedTree[],
+  kindOf: (tree: Named) => string = ({ engine, name }: Named): string => `${engine} ${name}`,
+): Map<SavedTree, T> {
+  const keysOf = (tree: Named): string[] => endingsOf(tree.path).map((ending) => `${kindOf(tree)}\0${ending}`);
+  const byEnding = groupBy(
+    trees.flatMap((tree) => keysOf(tree).map((key) => ({ key, tree }))),
+    ({ key }) => key,
+  );
+  const claims = entries.flatMap((entry) => {
+    const key = keysOf(entry).find((each) => byEnding.has(each)) ?? "";
+    const closest = byEnding.get(key) ?? [];
+    return closest.length === 1 ? { entry, tree: closest[0].tree, closeness: key.length } : [];
+  });
+  const pairs = new Map<SavedTree, T>();
+  for (const rivals of groupBy(claims, ({ tree }) => tree).values()) {
+    const [first, second] = rivals.sort((a, b) => b.closeness - a.closeness);
+    if (first.closeness !== second?.closeness) pairs.set(first.entry, first.tree);
+  }
+  return pairs;
+}
+
+export function notAmongTrees({ name, path }: SavedTree): Failure {
+  return refused(
+    `the plan has tasks for ${name} in ${path}, which is not among the trees given`,
+    "Give the paths that the plan was made for, or plan again.",
+  );
+}
+
+/** Each loaded tree's entry, in the plan's order. Throws if an entry with tasks has no tree. */
 export function matchSaved(trees: readonly Tree[], saved: SavedPlan): Map<Tree, SavedTree> {
-  const byName = groupBy(trees, (tree) => `${tree.engine} ${tree.name}`);
+  const pairs = pairWithSaved(trees, saved.trees);
   const matches = new Map<Tree, SavedTree>();
   for (const entry of saved.trees) {
-    const named = byName.get(`${entry.engine} ${entry.name}`) ?? [];
-    const tree = named.length === 1 ? named[0] : named.find((candidate) => candidate.path === entry.path);
+    const tree = pairs.get(entry);
     if (tree) matches.set(tree, entry);
-    else if (entry.tasks.length > 0) {
-      throw refused(
-        `the plan has tasks for ${entry.name} in ${entry.path}, which is not among the trees given`,
-        "Give the paths that the plan was made for, or plan again.",
-      );
-    }
+    else if (entry.tasks.length > 0) throw notAmongTrees(entry);
   }
   return matches;
 }

@@ -96,6 +96,14 @@ export interface Waste {
   readonly bytesPerFile: number;
 }
 
+/** How a directory depends on others, which another process must then not change during its compaction. */
+export interface Ties {
+  /** Directories of one name go to the same part of a job. It does not depend on where they are mounted. */
+  readonly unit: string;
+  /** Compacting any other directory reads this one. */
+  readonly isReadByAll: boolean;
+}
+
 /** Reads one tree in full, without a lock. */
 export interface Reader {
   /** Throws at the first fault. Absent where rows cannot be decoded. */
@@ -154,6 +162,8 @@ export interface Engine<T extends Tree = Tree> {
   peakInSteps?(tree: T, task: Task, settings: Settings): Promise<number | undefined>;
   /** Names the part of its directory that `undo` takes back as one. Absent: the whole directory is one part. */
   partOf?(tree: T): string;
+  /** For `--part`, from the path alone. Absent: each directory can be compacted while others are. */
+  ties?(path: string): Ties;
   /** The locks that the running engine holds. One that covers several directories is marked `shared`. */
   locks?(tree: T): LockRequest[];
   /** Called with the locks held, for the directory of this tree. It trusts nothing that was read before. */

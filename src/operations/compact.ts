@@ -15,20 +15,21 @@ import { readText } from "../storage/text.ts";
 import { withinDuration } from "./deadline.ts";
 import { Diagnostics } from "./diagnostics.ts";
 import { spaceHint } from "./du.ts";
-import { named, STRATEGY } from "./flags.ts";
+import { named, PART, STRATEGY } from "./flags.ts";
 import { heldBackJson, refusalJson, taskJson } from "./forecast.ts";
 import { loadTrees } from "./load.ts";
 import { identityOf } from "./names.ts";
 import type { Call, Fields, Operation, Watcher } from "./operation.ts";
 import { PLAN, type Plans, planTrees } from "./plan.ts";
 import { needOfForce, warnOfIdleFlags, withImpliedStrategy } from "./planning.ts";
-import type { CompactedTree, CompactResult, PlanResult } from "./results.ts";
+import type { CompactedTree, CompactResult, PartOfJob, PlanResult } from "./results.ts";
 
 export interface Compacted {
   readonly results: readonly TreeResult[];
   readonly seconds: number;
   /** With nothing done: the space that `du` could explain. */
   readonly hint?: string;
+  readonly part?: PartOfJob;
 }
 
 const SAVED_PLAN = option(
@@ -111,9 +112,12 @@ export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Field
   options: [SAVED_PLAN, DRY_RUN, ...COMPACT_OPTIONS],
   async run(given: Call, watcher: Watcher): Promise<Compacted | Plans> {
     const calledAt = performance.now();
-    const saved = await readSavedPlan(given);
-    const paths = saved && given.paths.length === 0 ? [...new Set(saved.trees.map((tree) => tree.path))] : given.paths;
-    const trees = await loadTrees({ ...given, paths, skipsDerived: true }, "outermost");
+    const whole = await readSavedPlan(given);
+    const paths = whole && given.paths.length === 0 ? [...new Set(whole.trees.map((tree) => tree.path))] : given.paths;
+    const chosen = given.settings.get(PART);
+    const part = chosen && new (await import("./parts.ts")).CompactPart(chosen, whole);
+    const trees = await loadTrees({ ...given, paths, skipsDerived: true }, "outermost", part?.share);
+    const saved = part?.saved ?? whole;
     const call = saved ? given : withImpliedStrategy(trees, given);
     const { settings, diagnostics } = call;
     if (!saved) warnOfIdleFlags(trees, call);
@@ -133,10 +137,9 @@ export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Field
     const { compactTrees } = await import("../compaction/compact.ts");
     await call.beforeLosses?.(() => lossesOf(trees, saved, call));
     const startedAt = performance.now();
+    const request = { settings, strategy: settings.get(STRATEGY), saved, announces: true, besideOthers: Boolean(part) };
     const results = await watcher((watch) =>
-      withinDuration(settings, calledAt, watch, (timed) =>
-        compactTrees(trees, { settings, strategy: settings.get(STRATEGY), saved, announces: true, ...timed }),
-      ),
+      withinDuration(settings, calledAt, watch, (timed) => compactTrees(trees, { ...request, ...timed })),
     );
     const seconds = (performance.now() - startedAt) / 1000;
     for (const result of results) {
@@ -147,10 +150,11 @@ export const COMPACT: Operation<Compacted | Plans, Fields<CompactResult> | Field
     await warnOfSlowZstd(results, diagnostics);
     const wasIdle = results.every(({ tasksDone, failure, outOfTime }) => tasksDone === 0 && !failure && !outOfTime);
     const idle = wasIdle ? results.map(({ after }) => ({ tree: after, compacts: true })) : [];
-    return { results, seconds, hint: await spaceHint(call, idle) };
+    return { results, seconds, hint: await spaceHint(call, idle), part: part?.json(given) };
   },
   json(done: Compacted | Plans): Fields<CompactResult> | Fields<PlanResult> {
     if ("forecasts" in done) return PLAN.json(done);
-    return { trees: done.results.map(treeJson), seconds: Number(done.seconds.toFixed(3)), hint: done.hint };
+    const { results, seconds, hint, part } = done;
+    return { trees: results.map(treeJson), seconds: Number(seconds.toFixed(3)), hint, part };
   },
 };

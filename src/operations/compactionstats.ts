@@ -5,7 +5,7 @@ import { sumOf } from "../model/collections.ts";
 import { asFailure } from "../model/errors.ts";
 import { realPath } from "../storage/files.ts";
 import { Diagnostics } from "./diagnostics.ts";
-import { ENGINE, STRATEGY } from "./flags.ts";
+import { ENGINE, PART, STRATEGY } from "./flags.ts";
 import { findTrees, pathsOf, treeFilter } from "./load.ts";
 import { identityOf, type TreeIdentity } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
@@ -20,6 +20,7 @@ async function treesInProgress(call: Call): Promise<OwnedTree[]> {
   const roots = (await pathsOf(call)).map(realPath);
   const engine = call.settings.get(ENGINE);
   const isChosen = treeFilter(call);
+  if (call.settings.get(PART)) call.diagnostics.warn("--part narrows only the trees that no process has taken on.");
   const isWanted = (tree: RunningTree): boolean =>
     roots.some((root) => root === tree.realPath || isInside(root, tree.realPath) || isInside(root, tree.path)) &&
     (engine === undefined || engine === tree.engine) &&

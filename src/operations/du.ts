@@ -10,7 +10,7 @@ import { MIB, showSize } from "../model/units.ts";
 import { realDisk } from "../storage/disk.ts";
 import { exists } from "../storage/files.ts";
 import { Diagnostics } from "./diagnostics.ts";
-import { STRATEGY } from "./flags.ts";
+import { PART, STRATEGY } from "./flags.ts";
 import { choosesTrees, findTrees, pathsOf } from "./load.ts";
 import { identityOf, namesOf } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
@@ -57,14 +57,15 @@ async function standingsOf(trees: readonly Tree[], { settings }: Call): Promise<
   return standings;
 }
 
-/** With `--tree` or `--exclude`, only the directories of the chosen trees are measured. */
+/** With `--tree`, `--exclude` or `--part`, only the directories of the chosen trees are measured. */
 async function measure(
   call: Call,
   trees: readonly { path: string }[],
   standings: readonly Standing[],
 ): Promise<DiskUsage> {
   const { measureUsage } = await import("../compaction/usage.ts");
-  const paths = choosesTrees(call) ? trees.map(({ path }) => path).filter(exists) : await pathsOf(call);
+  const paths =
+    choosesTrees(call) || call.settings.get(PART) ? trees.map(({ path }) => path).filter(exists) : await pathsOf(call);
   return measureUsage(paths, standings);
 }
 

@@ -3,6 +3,7 @@ import { groupBy } from "../model/collections.ts";
 import { usage } from "../model/errors.ts";
 import { parseInstant } from "../model/instants.ts";
 import { type OptionSpec, option, TEXT } from "../model/options.ts";
+import { PART_TYPE } from "../model/parts.ts";
 import { NANOS_PER, secondsToNanos, showInstant } from "../model/time.ts";
 import { findStrategy, STRATEGIES } from "../strategies/registry.ts";
 
@@ -31,6 +32,7 @@ export const TREE = repeatable(
 export const EXCLUDE = repeatable(
   option("exclude", "leave out the trees whose name matches; may be repeated", named("glob"), undefined),
 );
+export const PART = option("part", "only the i-th of n disjoint sets of trees, from 1", PART_TYPE, undefined);
 export const ENGINE = option("engine", "the engine, instead of detecting it", named("name"), undefined);
 export const STRATEGY = withShort(
   "s",
@@ -88,7 +90,7 @@ export function flagsFrom(
 /** The flags of an operation on trees: its own, those that choose trees, the caller's, and the strategies' and engines'. */
 export function treeFlags(own: readonly OptionSpec[], callers: readonly OptionSpec[] = []): Flag[] {
   const strategy = own.some(({ name }) => name === STRATEGY.name) ? [] : [STRATEGY];
-  return flagsFrom([...strategy, ...own, TREE, EXCLUDE, ENGINE, NOW, ...callers], [...STRATEGIES, ...ENGINES]);
+  return flagsFrom([...strategy, ...own, TREE, EXCLUDE, PART, ENGINE, NOW, ...callers], [...STRATEGIES, ...ENGINES]);
 }
 
 /** Throws unless some reader of the flag takes the text. `spelling` is the flag as the user wrote it. */

@@ -16,6 +16,8 @@ export interface OpenOptions extends StrategyAndEngineOptions {
   tree?: string | readonly string[];
   /** Leaves out the trees whose name matches one of these globs. */
   exclude?: string | readonly string[];
+  /** As in `"2/8"`: only the second of eight disjoint sets of trees. With a saved plan, they are balanced by bytes. */
+  part?: string;
   /** The engine, instead of detecting it. */
   engine?: string;
   /** The strategy, instead of the one that the directory is configured with. */

@@ -219,11 +219,54 @@ export interface CompactedTree extends NamedTree, Ledger {
   readonly heldBack: readonly HeldBackFile[];
 }
 
+/** Which share of which job a result is. Parts belong together if `count`, `split` and `flags` are the same. */
+export interface PartOfJob {
+  /** From 1. */
+  readonly number: number;
+  readonly count: number;
+  readonly splitBy: "plan" | "path";
+  /** A digest of the saved plan, or else of the directories that were found. */
+  readonly split: string;
+  /** The flags that decide what is done, as they were given. */
+  readonly flags: Readonly<Record<string, string>>;
+  /** In ISO 8601. */
+  readonly startedAt: string;
+  /** The saved plan's tasks that an earlier attempt had finished. */
+  readonly tasksDoneBefore: number;
+}
+
 export interface CompactResult extends Result {
   readonly trees: readonly CompactedTree[];
+  /** With `part`. */
+  readonly part?: PartOfJob;
   readonly seconds: number;
   /** With nothing to do: the space that `du` could explain. */
   readonly hint?: string;
+}
+
+export interface SumResult extends Result {
+  /** Every part has a result, and its latest attempt left nothing undone. */
+  readonly complete: boolean;
+  /** How many parts the job has. */
+  readonly parts: number;
+  /** These five list parts by number. */
+  readonly missing: readonly number[];
+  /** They have several results. Each attempt is counted once, and the latest tells how the part ended. */
+  readonly repeated: readonly number[];
+  readonly failed: readonly number[];
+  /** `maxDuration` or `maxBytes` stopped them. */
+  readonly unfinished: readonly number[];
+  /** They have a result of another job than most: another count, plan, flags or data. It is not counted. */
+  readonly mismatched: readonly number[];
+  readonly ledger: Ledger;
+  readonly tasksDone: number;
+  /** Tasks of the saved plan that an attempt finished without leaving a result. The ledger lacks them. */
+  readonly tasksUncounted: number;
+  /** Those of the slowest part, and of all together. */
+  readonly seconds: number;
+  readonly totalSeconds: number;
+  /** As each counted attempt reported them, with the number of its part. */
+  readonly trees: readonly (CompactedTree & { readonly part: number })[];
 }
 
 /** What one run kept of one tree. */

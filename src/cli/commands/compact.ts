@@ -1,17 +1,25 @@
 import type { TreeResult } from "../../compaction/tree-compaction.ts";
-import { COMPACT } from "../../operations/compact.ts";
+import { counted } from "../../model/units.ts";
+import { COMPACT, type Compacted } from "../../operations/compact.ts";
 import type { Command, CommandCall, Outcome } from "../command.ts";
 import { countdownFor, YES } from "../countdown.ts";
 import { EXIT } from "../exit-codes.ts";
 import { QUIET } from "../flags.ts";
 import { watching } from "../progress.ts";
-import type { Block } from "../terminal/blocks.ts";
+import { type Block, line, sections } from "../terminal/blocks.ts";
 import { viewCompact } from "../views/compact.ts";
 import { viewPlans } from "../views/plan.ts";
 
 /** Whether lsmctl ran nothing, and left a task for which it cannot even give the engine's own command. */
 function fellShort({ tasksDone, notRun }: TreeResult): boolean {
   return tasksDone === 0 && notRun.some((task) => task.ownCommand === undefined);
+}
+
+function viewPart({ part, results }: Compacted): Block[] {
+  if (!part) return [];
+  const { number, count, tasksDoneBefore } = part;
+  const earlier = tasksDoneBefore > 0 ? ` An earlier attempt had done ${counted(tasksDoneBefore, "task")}.` : "";
+  return [line(`Part ${number}/${count} has ${counted(results.length, "tree")}.${earlier}`)];
 }
 
 export const command: Command = {
@@ -33,6 +41,7 @@ export const command: Command = {
     ["lsmctl compact /data --rate-limit 50MB --max-bytes 20GB", "Go gently, and stop after 20 GiB"],
     ["lsmctl compact /data --quiet --max-duration 2h", "From cron, within a maintenance window"],
     ["lsmctl compact --plan plan.json", "Run what `plan --out` saved"],
+    ["lsmctl compact --plan plan.json --part 2/8 --json", "As the second of 8 machines; `sum` adds up their results"],
   ],
   async run(call: CommandCall): Promise<Outcome> {
     const { diagnostics, host, all } = call;
@@ -46,7 +55,7 @@ export const command: Command = {
     if ("forecasts" in done) return { json, view: (): Block[] => viewPlans(done, all) };
     return {
       json,
-      view: (): Block[] => viewCompact(done, all),
+      view: (): Block[] => sections([viewPart(done), viewCompact(done, all)]),
       exitCode: done.results.some(fellShort) ? EXIT.failed : EXIT.done,
     };
   },

@@ -10,13 +10,14 @@
 //   write/merge.ts               runs write/merge-job.ts for each output, whose rows kernels/sstable makes
 //   write/edits.ts               exchanges the inputs for the outputs, under the engine's own kind of log
 
+import { basename, dirname } from "node:path";
 import { maxOf, sumOf } from "../../model/collections.ts";
 import type { Task } from "../../model/plan.ts";
 import { sortedRuns } from "../../model/runs.ts";
 import type { Settings } from "../../model/settings.ts";
 import { type HistoryEvent, keysOf } from "../../model/tree.ts";
 import type { Workspace } from "../../runtime/jobs.ts";
-import type { Admission, Engine, Place, Reader, Request } from "../engine.ts";
+import type { Admission, Engine, Place, Reader, Request, Ties } from "../engine.ts";
 import type { Session, SessionContext } from "../session.ts";
 import { type EngineName, PENDING_DELETE, parseComponentName, TRANSACTION_LOG, tableNameOf } from "./metadata/names.ts";
 import type { SstableTree } from "./metadata/tree.ts";
@@ -31,6 +32,15 @@ function detect({ path, entries, named }: Place, forced: boolean): boolean {
   // A table without files is shown only if it was asked for, and a walk goes on to its snapshots.
   if (!named || entries.includes("snapshots")) return false;
   return tableNameOf(path) !== undefined || entries.includes(PENDING_DELETE) || (forced && entries.length === 0);
+}
+
+/** What may be purged depends on the table's files on the node's other disks, and on the node's schema. */
+function ties(path: string): Ties {
+  const name = tableNameOf(path);
+  return {
+    unit: name ? basename(path) : `${basename(dirname(path))}/${basename(path)}`,
+    isReadByAll: name?.keyspace === "system_schema" || (name?.keyspace === "system" && name.table === "local"),
+  };
 }
 
 /** A merge that is cut into files holds on to one input of each sorted run, beside the file that it is writing. */
@@ -57,6 +67,7 @@ function sstableEngine(name: EngineName, title: string): Engine<SstableTree> {
     admit: async (tree: SstableTree, request: Request, settings: Settings): Promise<Admission> =>
       (await import("./safety/admit.ts")).admit(tree, request, settings),
     ownCommand,
+    ties,
     // ScyllaDB does not start beside a link.
     linkableFiles: ({ table }: SstableTree): RegExp | undefined =>
       table.engineKnown && table.engine === "cassandra" ? /^\w\w-\w+-(big|bti)-\w+\.(db|crc32)$/ : undefined,
