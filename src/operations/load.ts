@@ -7,9 +7,10 @@ import type { Tree } from "../model/tree.ts";
 import { counted } from "../model/units.ts";
 import { exists } from "../storage/files.ts";
 import { outstandingLoan } from "../storage/loan.ts";
-import { ENGINE, EXCLUDE, TREE } from "./flags.ts";
+import { ENGINE, EXCLUDE, PART, TREE } from "./flags.ts";
 import { labelNamesakes, labelOf, namesOf, type TreeIdentity } from "./names.ts";
 import type { Call } from "./operation.ts";
+import type { Share } from "./parts.ts";
 
 /** The paths that a glob matches. A path that exists is never taken as a glob, whatever characters it has. */
 async function expand(path: string): Promise<string[]> {
@@ -77,8 +78,8 @@ function select({ trees, broken }: Discovery, call: Call): Discovery {
   throw refused(`no tree matches ${globs.join(" or ")}`, suggestionFor(globs, trees, all));
 }
 
-/** What the paths, `--engine`, `--tree` and `--exclude` choose. The trees' warnings go to the diagnostics. */
-export async function findTrees(call: Call, reach?: Reach): Promise<Discovery> {
+/** What the paths, `--engine`, `--tree`, `--exclude` and `--part` choose. The trees' warnings go to the diagnostics. */
+export async function findTrees(call: Call, reach?: Reach, share?: Share): Promise<Discovery> {
   const engine = call.settings.get(ENGINE);
   const { trees, broken } = await discoverTrees(await pathsOf(call), call.settings, engine, reach);
   const counts = ({ isDerived }: Tree | BrokenTree): boolean => !(isDerived && call.skipsDerived && !engine);
@@ -89,8 +90,9 @@ export async function findTrees(call: Call, reach?: Reach): Promise<Discovery> {
     call.diagnostics.warn(`${what}. \`lsmctl plan\` prints the requests that make the backend compact them.`);
   }
   labelNamesakes([...everything.trees, ...everything.broken]);
-  const found = select(everything, call);
+  let found = select(everything, call);
   if (found.trees.length + found.broken.length === 0) call.diagnostics.warn("No tree was found.");
+  if (call.settings.get(PART)) found = (share ?? (await import("./parts.ts")).ownTrees)(found, everything, call);
   for (const tree of found.trees) {
     for (const warning of tree.warnings ?? []) call.diagnostics.warn(warning, tree);
   }
@@ -102,8 +104,8 @@ export async function findTrees(call: Call, reach?: Reach): Promise<Discovery> {
 }
 
 /** The chosen trees that could be opened. The others are reported as failures. */
-export async function loadTrees(call: Call, reach?: Reach): Promise<Tree[]> {
-  const { trees, broken } = await findTrees(call, reach);
+export async function loadTrees(call: Call, reach?: Reach, share?: Share): Promise<Tree[]> {
+  const { trees, broken } = await findTrees(call, reach, share);
   for (const tree of broken) call.diagnostics.fail(tree.failure, tree);
   return trees;
 }
