@@ -1,11 +1,13 @@
 // The library. Whatever is exported here is a promise: it is only ever added to.
 import { resolve } from "node:path";
-import { usage } from "./model/errors.ts";
+import { asFailure, usage } from "./model/errors.ts";
 import { COMPACT } from "./operations/compact.ts";
 import { COMPACTION_STATS } from "./operations/compactionstats.ts";
+import { Diagnostics } from "./operations/diagnostics.ts";
 import { DU } from "./operations/du.ts";
 import { perform, type Request } from "./operations/from-code.ts";
 import { INSPECT } from "./operations/inspect.ts";
+import { resultText } from "./operations/operation.ts";
 import type {
   CompactionStatsOptions,
   CompactOptions,
@@ -33,6 +35,7 @@ import type {
   ScannedRow,
   SimulateResult,
   StatsResult,
+  SumResult,
   Trees,
   UndoResult,
   VerifyResult,
@@ -40,6 +43,7 @@ import type {
 import { scanFromCode } from "./operations/scan.ts";
 import { SIMULATE } from "./operations/simulate.ts";
 import { STATS } from "./operations/stats.ts";
+import { sumParts } from "./operations/sum.ts";
 import { PRUNE, UNDO } from "./operations/undo.ts";
 import { VERIFY } from "./operations/verify.ts";
 
@@ -66,6 +70,7 @@ export type {
   SimulateResult,
   StatsOptions,
   StatsResult,
+  SumResult,
   Trees,
   UndoOptions,
   UndoResult,
@@ -109,6 +114,16 @@ export function compact(trees: Trees, options: CompactOptions & { dryRun: true }
 export function compact(trees: Trees, options?: CompactOptions): Promise<CompactResult | PlanResult>;
 export async function compact(trees: Trees, options: CompactOptions = {}): Promise<CompactResult | PlanResult> {
   return (await perform(COMPACT, requestOf(trees), options)).result;
+}
+
+/** Adds up what `compact` gave for each `part`: the results themselves, their JSON files, or folders of those. */
+export async function sum(results: string | readonly (string | CompactResult)[]): Promise<SumResult> {
+  const diagnostics = new Diagnostics();
+  try {
+    return JSON.parse(resultText(sumParts([results].flat(), diagnostics), diagnostics));
+  } catch (error) {
+    throw asFailure(error) ?? error;
+  }
 }
 
 /** Takes back the last `compact` with `keepInputs`, or the last `repair`. A tree that has changed since is in `errors`. */

@@ -10,6 +10,7 @@ export const COMMANDS: readonly CommandEntry[] = [
   entry("runs", "Windows or levels, with their sorted runs drawn as bars", () => import("./runs.ts")),
   entry("plan", "What a compaction would do, why, and at what cost", () => import("./plan.ts")),
   entry("compact", "Carry the plan out in place", () => import("./compact.ts")),
+  entry("sum", "Add up the results of `compact --part`, and name the missing parts", () => import("./sum.ts")),
   entry("undo", "Put back the files that `compact --keep-inputs` replaced", () => import("./undo.ts")),
   entry("prune", "Delete the files that were kept for `undo`", () => import("./prune.ts")),
   entry("repair", "Show, and with --apply do, the least that lets the engine start", () => import("./repair.ts")),
