@@ -54,7 +54,9 @@ it("runs the example of docs/library.md", () => {
 
 it("exports only what is promised", () => {
   const { stdout } = node("-e", 'import("lsmctl").then((library) => console.log(Object.keys(library).join()))');
-  expect(stdout).toBe("Failure,compact,compactionstats,du,open,plan,prune,repair,scan,simulate,stats,sum,undo,verify\n");
+  expect(stdout).toBe(
+    "Failure,compact,compactionstats,du,open,plan,prune,repair,scan,simulate,stats,sum,undo,verify\n",
+  );
 });
 
 /** Values that the flag takes, and that its option's type therefore has to allow. */
