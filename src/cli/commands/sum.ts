@@ -16,8 +16,8 @@ export const command: Command = {
   },
   options: [QUIET, ALL, JSON_OUTPUT],
   examples: [
-    ["lsmctl compact --plan plan.json --part 2/8 --json > results/2.json", "On each machine, with its own number"],
-    ["lsmctl sum results", "Afterwards"],
+    ["lsmctl sum results", "Once every machine has saved its result there"],
+    ["lsmctl sum results --json | jq .missing", "The parts that left none"],
   ],
   async run(call: Call): Promise<Outcome> {
     const sum = sumParts(await pathsOf(call), call.diagnostics);
