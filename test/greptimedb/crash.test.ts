@@ -1,10 +1,11 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
+import { parseSavedPlan, savePlans } from "../../src/compaction/saved-plan.ts";
 import { expectSurvivesFailedCalls, expectSurvivesPowerCuts, type Scenario } from "../support/crash.ts";
 import { copyOf } from "../support/files.ts";
 import { recordingDisk } from "../support/recording-disk.ts";
-import { compact, plan } from "../support/run.ts";
+import { compact, plan, tryCompact } from "../support/run.ts";
 import { put, regionWith, remove } from "./build-region.ts";
 import { HOME, regionOf } from "./home.ts";
 import { liveRows } from "./oracle.ts";
@@ -79,6 +80,19 @@ describe("early release", () => {
     const deltas = readdirSync(join(region, "manifest")).length;
     const [{ tasksDone }] = await compact(region, { ...EARLY, "merge-mode": "last_row" });
     expect(readdirSync(join(region, "manifest")).length - deltas).toBeGreaterThan(tasksDone);
+  });
+
+  it("goes on from a saved plan, as a retried part does, after a power cut at every step", async () => {
+    const base = SCENARIOS["early release, last_non_null"]();
+    const whole = parseSavedPlan("plan", savePlans(await plan(base.source, base.flags)));
+    const saved = { ...whole, trees: whole.trees.map((entry) => ({ ...entry, resumes: true })) };
+    expect(saved.trees[0].tasks[0].output.releaseEarly).toBe(true);
+    const command: Scenario["command"] = async (region, disk) =>
+      (await tryCompact(region, base.flags, { disk, saved })).flatMap(({ failure, refusals }) => [
+        ...(failure ? [failure] : []),
+        ...refusals.map((refusal) => refusal.failure),
+      ]);
+    await expectSurvivesPowerCuts({ ...base, command });
   });
 
   it("is off in append mode", async () => {
