@@ -1,3 +1,4 @@
+import { ENGINES } from "../../engines/registry.ts";
 import { counted, showCount } from "../../model/units.ts";
 import { labelOf } from "../../operations/names.ts";
 import type { Finding } from "../../operations/verify.ts";
@@ -7,6 +8,16 @@ import { viewRemarks } from "./remarks.ts";
 import { numberColumn, showPath, textColumn, treeColumn } from "./trees.ts";
 
 const MOST_REMARKS = 10;
+
+const RESTORE = "Restore those files from a backup or a replica.";
+
+/** `repair` serves the engines that lsmctl writes for. */
+function adviceOn(damaged: readonly Finding[]): string {
+  const engines = ENGINES.filter(({ name }) => damaged.some(({ tree }) => tree.engine === name));
+  const isRepairable = engines.some(({ openSession }) => openSession);
+  const repair = isRepairable ? ["Without one, `lsmctl repair` shows what lets the engine start."] : [];
+  return [RESTORE, ...repair].join(" ");
+}
 
 function viewDamage(damaged: readonly Finding[], all: boolean): Block[] {
   const trees = firstOf(damaged, MOST_REMARKS, all, "damaged tree");
@@ -31,13 +42,11 @@ export function viewVerify(findings: readonly Finding[], all: boolean): Block[] 
     textColumn("DIGEST", (finding) => finding.digest, "cut"),
   ];
   const notes = checked.flatMap(({ tree, notes = [] }) => notes.map((message) => ({ tree, message })));
-  const isRepairable = damaged.some(({ tree }) => tree.engine !== "starrocks");
   const verdict =
     damaged.length > 0
       ? line(
           styled("red", `Damage in ${showCount(damaged.length)} of ${counted(checked.length, "tree")}.`),
-          " Restore those files from a backup or a replica.",
-          isRepairable ? " Without one, `lsmctl repair` shows what lets the engine start." : "",
+          ` ${adviceOn(damaged)}`,
         )
       : line(`No damage found in ${counted(checked.length, "tree")}.`);
   return sections([
