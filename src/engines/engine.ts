@@ -170,6 +170,10 @@ export interface Engine<T extends Tree = Tree> {
   openSession?(tree: T, context: SessionContext): Promise<Session<T>>;
   /** Absent or undefined where there is only metadata. */
   openReader?(tree: T, settings: Settings, workspace: Workspace): Promise<Reader | undefined>;
+  /** How many files of a tree these names make up, where one has several. Absent: one each. */
+  countFiles?(names: readonly string[]): number;
+  /** Its history has no flushes and no drops, however many there were. */
+  readonly recordsOnlyCompactions?: boolean;
   /** Oldest first. Undefined if the directory has no record. */
   history?(tree: T): Promise<HistoryEvent[] | undefined>;
 }

@@ -58,6 +58,7 @@ const greptimedb: Engine<RegionTree> = {
   title: "GreptimeDB",
   options: [MERGE_MODE],
   linkableFiles: (): RegExp => /^[0-9a-f-]{36}\.parquet$/,
+  countFiles: (names: readonly string[]): number => names.filter((name) => name.endsWith(".parquet")).length,
   detect: isRegion,
   load,
   countTombstones: withDeleteCounts,

@@ -73,6 +73,9 @@ function sstableEngine(name: EngineName, title: string): Engine<SstableTree> {
       table.engineKnown && table.engine === "cassandra" ? /^\w\w-\w+-(big|bti)-\w+\.(db|crc32)$/ : undefined,
     digestOutlastsExpiry: true,
     peakInSteps: async (_tree: SstableTree, task: Task): Promise<number | undefined> => peakInSteps(task),
+    countFiles: (names: readonly string[]): number =>
+      new Set(names.flatMap((each) => parseComponentName(each)?.id ?? [])).size,
+    recordsOnlyCompactions: true,
     history: async (tree: SstableTree): Promise<HistoryEvent[] | undefined> =>
       (await import("./metadata/history.ts")).historyOf(tree),
     openSession: async ({ path }: SstableTree, context: SessionContext): Promise<Session<SstableTree>> =>
