@@ -268,3 +268,10 @@ it("does not save a plan over the listing that it read", async () => {
   expect((await run(["plan", FOUR, "--out", FOUR])).status).toBe(2);
   expect(readFileSync(FOUR, "utf8")).toBe(before);
 });
+
+it("history leaves out the flushes of a node, which records none", async () => {
+  const node = fixture("cassandra", "node-oa");
+  const { trees } = await json("history", node);
+  expect(new Set(trees.map(({ recordsFlushes }) => recordsFlushes))).toEqual(new Set([false]));
+  expect((await run(["history", node])).stdout).toMatch(/^TREE +COMPACTIONS +REWRITTEN\n/);
+});

@@ -10,7 +10,8 @@ import type { Block } from "../terminal/blocks.ts";
 import { historyJson, type TreeHistory, viewHistory } from "../views/history.ts";
 
 export async function historyOf(tree: Tree): Promise<TreeHistory> {
-  const events = await findEngine(tree.engine).history?.(tree);
+  const engine = findEngine(tree.engine);
+  const events = await engine.history?.(tree);
   if (!events)
     throw refused(`${tree.path} holds no record of past compactions`, "`lsmctl inspect` shows its present state.");
   const written = (...kinds: HistoryEvent["kind"][]): number =>
@@ -18,7 +19,14 @@ export async function historyOf(tree: Tree): Promise<TreeHistory> {
   const flushedBytes = written("flush", "ingest");
   const compactedBytes = written("compaction");
   const writeAmplification = flushedBytes > 0 ? (flushedBytes + compactedBytes) / flushedBytes : undefined;
-  return { tree, events, flushedBytes, compactedBytes, writeAmplification };
+  return {
+    tree,
+    events,
+    recordsFlushes: !engine.recordsOnlyCompactions,
+    flushedBytes,
+    compactedBytes,
+    writeAmplification,
+  };
 }
 
 export const command: Command = {

@@ -89,7 +89,8 @@ function eventOf({ kind, version, at, added, removed }: HistoryEvent, drawing: D
   return { kind, when, added: drawing.placesOf(added), removed: drawing.placesOf(removed) };
 }
 
-function summaryOf({ flushedBytes, compactedBytes, writeAmplification }: TreeHistory): string {
+function summaryOf({ recordsFlushes, flushedBytes, compactedBytes, writeAmplification }: TreeHistory): string {
+  if (!recordsFlushes) return `${showSize(compactedBytes)} rewritten. The node records no flushes.`;
   const amplification =
     writeAmplification === undefined ? "" : `: a write amplification of ${showRatio(writeAmplification)}`;
   return `${showSize(flushedBytes)} flushed and ${showSize(compactedBytes)} rewritten${amplification}.`;

@@ -21,6 +21,8 @@ import {
 export interface TreeHistory {
   readonly tree: Tree;
   readonly events: readonly HistoryEvent[];
+  /** If false, the flushes and drops are unknown, and `flushedBytes` is 0 for that reason. */
+  readonly recordsFlushes: boolean;
   /** What flushes and ingestions wrote. */
   readonly flushedBytes: number;
   /** What compactions wrote. */
@@ -31,9 +33,11 @@ export interface TreeHistory {
 
 const MOST_EVENTS = 40;
 
-export function historyJson({ tree, events, flushedBytes, compactedBytes, writeAmplification }: TreeHistory): object {
+export function historyJson(history: TreeHistory): object {
+  const { tree, events, recordsFlushes, flushedBytes, compactedBytes, writeAmplification } = history;
   return {
     ...identityOf(tree),
+    recordsFlushes,
     flushedBytes,
     compactedBytes,
     writeAmplification: writeAmplification ?? null,
@@ -79,9 +83,10 @@ const EVENT_COLUMNS: readonly ColumnOf<HistoryEvent>[] = [
   optional(numberColumn("ROWS OUT", (event) => measured(event.added, (file) => file.rows))),
 ];
 
-function viewAmplification({ events, flushedBytes, compactedBytes, writeAmplification }: TreeHistory): Block {
+function viewAmplification(history: TreeHistory): Block {
+  const { events, recordsFlushes, flushedBytes, compactedBytes, writeAmplification } = history;
   const since = events[0].kind === "snapshot" ? "since the snapshot" : "so far";
-  if (events[0].totals) return line("The node records no flushes, so the write amplification is unknown.");
+  if (!recordsFlushes) return line("The node records no flushes, so the write amplification is unknown.");
   if (writeAmplification === undefined) return line(`No flush ${since}, so the write amplification is unknown.`);
   const terms = `${showSize(flushedBytes)} flushed, and ${showSize(compactedBytes)} written again by compactions`;
   return line(`Write amplification ${since}: `, bold(showRatio(writeAmplification)), ` (${terms}).`);
@@ -100,13 +105,15 @@ function viewTree(history: TreeHistory, all: boolean): Block[] {
 export function viewHistory(trees: readonly TreeHistory[], all: boolean): Block[] {
   if (fitsInSections(trees, all)) return sections(trees.map((history) => viewTree(history, all)));
   const count = (title: string, kind: HistoryEvent["kind"]): ColumnOf<TreeHistory> =>
-    numberColumn(title, ({ events }) => events.filter((event) => event.kind === kind).length);
+    numberColumn(title, ({ events, recordsFlushes }) =>
+      recordsFlushes || kind === "compaction" ? events.filter((event) => event.kind === kind).length : undefined,
+    );
   const columns: ColumnOf<TreeHistory>[] = [
     treeColumn((history) => history.tree),
     count("FLUSHES", "flush"),
     count("COMPACTIONS", "compaction"),
     optional(count("DROPS", "drop")),
-    sizeColumn("FLUSHED", (history) => history.flushedBytes),
+    sizeColumn("FLUSHED", (history) => (history.recordsFlushes ? history.flushedBytes : undefined)),
     optional(sizeColumn("REWRITTEN", (history) => history.compactedBytes)),
     numberColumn("WRITE AMP", (history) => history.writeAmplification, showRatio),
   ];
