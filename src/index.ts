@@ -23,22 +23,24 @@ import type {
   VerifyOptions,
 } from "./operations/options.ts";
 import { PLAN } from "./operations/plan.ts";
-import { REPAIR } from "./operations/repair.ts";
 import type {
   CompactionStatsResult,
-  CompactResult,
   DuResult,
-  PlanResult,
-  PruneResult,
-  RepairResult,
   Scan,
   ScannedRow,
   SimulateResult,
   StatsResult,
-  SumResult,
   Trees,
-  UndoResult,
   VerifyResult,
+} from "./operations/reading-results.ts";
+import { REPAIR } from "./operations/repair.ts";
+import type {
+  CompactResult,
+  PlanResult,
+  PruneResult,
+  RepairResult,
+  SumResult,
+  UndoResult,
 } from "./operations/results.ts";
 import { scanFromCode } from "./operations/scan.ts";
 import { SIMULATE } from "./operations/simulate.ts";

@@ -9,7 +9,7 @@ import { ENGINE, PART, STRATEGY } from "./flags.ts";
 import { findTrees, pathsOf, treeFilter } from "./load.ts";
 import { identityOf, type TreeIdentity } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
-import type { ActiveTask, CompactionStatsResult, PendingTree } from "./results.ts";
+import type { ActiveTask, CompactionStatsResult, PendingTree } from "./reading-results.ts";
 
 export type Activity = Fields<CompactionStatsResult>;
 

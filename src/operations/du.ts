@@ -14,7 +14,7 @@ import { PART, STRATEGY } from "./flags.ts";
 import { choosesTrees, findTrees, pathsOf } from "./load.ts";
 import { identityOf, namesOf } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
-import type { DuResult } from "./results.ts";
+import type { DuResult } from "./reading-results.ts";
 
 export type Account = Fields<DuResult>;
 

@@ -6,7 +6,8 @@ import { rangeFilter } from "../strategies/range.ts";
 import { loadTrees } from "./load.ts";
 import { identityOf } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
-import type { InspectedFile, InspectedTree, Trees } from "./results.ts";
+import type { InspectedTree, Trees } from "./reading-results.ts";
+import type { InspectedFile } from "./results.ts";
 
 /** A key as stored, in ASCII. */
 export function rawKey(key: Key): string {

@@ -1,6 +1,6 @@
 import type { TreeStats } from "../compaction/stats.ts";
 import type { Gauge } from "../model/plan.ts";
-import type { Figures } from "./results.ts";
+import type { Figures } from "./reading-results.ts";
 
 /** A figure of one tree. `stats` exports each in every format, and `check` can set a limit on it. */
 export interface Measure {

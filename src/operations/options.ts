@@ -1,6 +1,6 @@
 // The library's options: the flags in camel case. test/library/package.test.ts fails if the two differ.
 import type { Progress } from "../runtime/progress.ts";
-import type { Figures } from "./results.ts";
+import type { Figures } from "./reading-results.ts";
 
 /** Bytes, or text such as `"64MiB"`. */
 type Size = number | string;

@@ -12,7 +12,8 @@ import { loadTrees } from "./load.ts";
 import { labelOf } from "./names.ts";
 import { type Call, callOf, type Operation, type Watcher } from "./operation.ts";
 import type { ScanOptions } from "./options.ts";
-import type { Scan, ScannedRow, Warning } from "./results.ts";
+import type { Scan, ScannedRow } from "./reading-results.ts";
+import type { Warning } from "./results.ts";
 
 const BOUND = { ...TEXT, placeholder: "bound" };
 const FROM = option("from", "the first key, or for a time series the first time; \\xNN is a byte", BOUND, undefined);

@@ -10,7 +10,7 @@ import { MEASURES } from "./measures.ts";
 import { identityOf, labelOf } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
 import { warnOfIdleFlags } from "./planning.ts";
-import type { Figures, MeasuredTree, StatsResult } from "./results.ts";
+import type { Figures, MeasuredTree, StatsResult } from "./reading-results.ts";
 
 const SORT_KEYS = choice("name", ...MEASURES.map(({ name }) => name));
 /** The table's headings, where they are not the figure's name. */

@@ -1,6 +1,7 @@
 import { basename, join } from "node:path";
 import { type Kept, keptFoldersIn, partOf, readKept } from "../compaction/kept.ts";
 import { checkUndo, prune, type Undoable, undo } from "../compaction/undo.ts";
+import { findEngine } from "../engines/registry.ts";
 import type { SessionContext } from "../engines/session.ts";
 import { groupBy, sumOf } from "../model/collections.ts";
 import { asFailure, refused } from "../model/errors.ts";
@@ -40,7 +41,7 @@ function treeFor({ receipt }: Kept, { chosen }: Directory): Tree | undefined {
 }
 
 function describe({ folder, receipt }: Kept, { engine, name, path }: Tree): KeptFiles {
-  const files = receipt?.files ?? namesIn(folder).map((each) => ({ bytes: statOf(join(folder, each))?.size ?? 0 }));
+  const files = receipt?.files ?? namesIn(folder).map((key) => ({ key, bytes: statOf(join(folder, key))?.size ?? 0 }));
   return {
     engine,
     name: receipt?.tree ?? name,
@@ -49,6 +50,7 @@ function describe({ folder, receipt }: Kept, { engine, name, path }: Tree): Kept
     command: receipt?.run.command ?? "compact",
     keptAt: receipt?.run.startedAt ?? new Date(statOf(folder)?.mtimeMs ?? 0).toISOString(),
     files: files.length,
+    dataFiles: findEngine(engine).countFiles?.(files.map(({ key }) => basename(key))) ?? files.length,
     bytes: totalBytes(files),
     rowsExpired: receipt?.rowsExpired ?? 0,
   };

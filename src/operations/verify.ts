@@ -4,7 +4,7 @@ import { findTrees } from "./load.ts";
 import { identityOf, type TreeIdentity } from "./names.ts";
 import type { Call, Fields, Operation, Watcher } from "./operation.ts";
 import { warnOfIdleRange } from "./planning.ts";
-import type { VerifiedTree, VerifyResult } from "./results.ts";
+import type { VerifiedTree, VerifyResult } from "./reading-results.ts";
 
 /** A verdict, also on a tree too damaged to open. */
 export interface Finding extends Omit<TreeVerdict, "tree"> {

@@ -204,7 +204,7 @@ it.each(["cassandra", "scylladb"])(
   async (engine) => {
     const table = copyOfTable("events");
     const before = contentsOf(table);
-    await succeeds(
+    const { trees } = await succeeds(
       "compact",
       table,
       "--engine",
@@ -218,7 +218,8 @@ it.each(["cassandra", "scylladb"])(
     );
     expect(readdirSync(join(table, ".lsmctl-kept/1")).filter((name) => name.endsWith(".db"))).toEqual([]);
     expect((await run(["undo", table])).stderr).toContain("--stopped");
-    await succeeds("undo", table, "--engine", engine, "--stopped");
+    const { stdout } = await run(["undo", table, "--engine", engine, "--stopped"]);
+    expect(stdout).toContain(`Put back ${trees[0].filesIn} file`);
     expect(contentsOf(table)).toEqual(before);
   },
 );

@@ -2,7 +2,7 @@ import { sumOf } from "../../model/collections.ts";
 import { counted, showDuration, showSize } from "../../model/units.ts";
 import type { Activity } from "../../operations/compactionstats.ts";
 import { labelNamesakes, type TreeIdentity } from "../../operations/names.ts";
-import type { ActiveTask, PendingTree } from "../../operations/results.ts";
+import type { ActiveTask, PendingTree } from "../../operations/reading-results.ts";
 import { type Block, bold, type ColumnOf, line, sections } from "../terminal/blocks.ts";
 import { shortTable } from "./lists.ts";
 import { numberColumn, optional, sizeColumn, textColumn, treeColumn } from "./trees.ts";

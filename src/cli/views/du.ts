@@ -1,7 +1,7 @@
 import { sumOf } from "../../model/collections.ts";
 import { counted, showSize } from "../../model/units.ts";
 import type { Account } from "../../operations/du.ts";
-import type { KindOfUse } from "../../operations/results.ts";
+import type { KindOfUse } from "../../operations/reading-results.ts";
 import { type Block, bold, type ColumnOf, dim, indented, line, sections, table } from "../terminal/blocks.ts";
 import { meter } from "./bars.ts";
 import { shortTable } from "./lists.ts";

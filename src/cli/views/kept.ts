@@ -12,7 +12,7 @@ const COLUMNS: readonly ColumnOf<KeptFiles>[] = [
   treeColumn((kept) => kept),
   optional(textColumn("KEPT BY", ({ command }) => command)),
   optional(textColumn("AT (UTC)", ({ keptAt }) => keptAt.slice(0, "2025-01-31T12:00:00".length).replace("T", " "))),
-  numberColumn("FILES", ({ files }) => files),
+  numberColumn("FILES", ({ dataFiles }) => dataFiles),
   sizeColumn("SIZE", ({ bytes }) => bytes),
   numberColumn("EXPIRED ROWS", ({ rowsExpired }) => rowsExpired || undefined),
 ];
@@ -20,7 +20,7 @@ const COLUMNS: readonly ColumnOf<KeptFiles>[] = [
 function viewKept(trees: readonly KeptFiles[], verb: string, all: boolean): Block[] {
   if (trees.length === 0) return [];
   const files = counted(
-    sumOf(trees, (kept) => kept.files),
+    sumOf(trees, (kept) => kept.dataFiles),
     "file",
   );
   return sections([
