@@ -20,9 +20,8 @@ interface LockKeeper {
  * Takes each lock when the first tree needs it and keeps it until the last is done,
  * so that a server cannot start between two trees of its data home.
  *
- * `besideOthers`: other processes, on any machine, are compacting other directories of the same home. Only then is a
- * lock shared that the engine marks so. `undo` and `repair` never share: they can list a file again that another
- * region is about to delete.
+ * `besideOthers`: other processes, on any machine, are compacting other directories of the same home, and share its
+ * locks. That is not for `undo`, which can list a file again that another region is about to delete.
  */
 export async function keepLocks(
   trees: readonly Tree[],
@@ -37,7 +36,8 @@ export async function keepLocks(
     const locks: SharedLock[] = [];
     for (const request of [...(findEngine(tree.engine).locks?.(tree) ?? []), own]) {
       const key = `${request.kind} ${await store.identify(request.path).catch(() => request.path)}`;
-      const lock = byKey.get(key) ?? { request: { ...request, shared: request.shared && besideOthers }, users: 0 };
+      const shared = request.shared || (besideOthers && request.coversOthers);
+      const lock = byKey.get(key) ?? { request: { ...request, shared }, users: 0 };
       byKey.set(key, lock);
       lock.users++;
       locks.push(lock);

@@ -169,7 +169,7 @@ export interface Engine<T extends Tree = Tree> {
   partOf?(tree: T): string;
   /** For `--part`, from the path alone. Absent: each directory can be compacted while others are. */
   ties?(path: string): Ties;
-  /** The locks that the running engine holds. One that covers several directories is marked `shared`. */
+  /** The locks that the running engine holds. */
   locks?(tree: T): LockRequest[];
   /** Called with the locks held, for the directory of this tree. It trusts nothing that was read before. */
   openSession?(tree: T, context: SessionContext): Promise<Session<T>>;

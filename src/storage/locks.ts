@@ -16,6 +16,8 @@ export interface LockRequest {
   readonly kind: "flock" | "fcntl" | "both";
   /** For a `flock`: others may hold it in the same way. That still shuts out an engine, whose own is exclusive. */
   readonly shared?: boolean;
+  /** It covers several directories, so processes that work on different ones hold it `shared`. */
+  readonly coversOthers?: boolean;
   /** For a folder: also shut out other machines. NFS passes on the locks of files only, so one is made inside it. */
   readonly acrossMachines?: boolean;
   /** Create the file if it is missing, as the engine would, with this file's owner and mode. Otherwise it is no lock. */

@@ -77,7 +77,7 @@ const greptimedb: Engine<RegionTree> = {
   peakInSteps: async (tree: RegionTree, task: Task, settings: Settings): Promise<number | undefined> =>
     (await import("./write/early-release.ts")).peakInSteps(tree, task, settings),
   locks: ({ region }: RegionTree): LockRequest[] =>
-    region.location.locks.map((path) => ({ path, kind: "flock", shared: true })),
+    region.location.locks.map((path) => ({ path, kind: "flock", coversOthers: true })),
   openSession: async (tree: RegionTree, context: SessionContext): Promise<Session<RegionTree>> =>
     (await import("./write/session.ts")).openSession(tree, context),
   openReader: async (tree: RegionTree, settings: Settings, workspace: Workspace): Promise<Reader> =>

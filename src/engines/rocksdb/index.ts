@@ -40,7 +40,7 @@ const hasOptions = ({ entries = [] }: Place): boolean => entries.some((name) => 
 function locks({ path, engine }: FamilyTree): LockRequest[] {
   const own: LockRequest = { path: join(path, LOCK), kind: "both", createLike: join(path, CURRENT) };
   const store = engine === "tikv" && storeAround(path);
-  return store ? [{ path: join(store, LOCK), kind: "flock", shared: true }, own] : [own];
+  return store ? [{ path: join(store, LOCK), kind: "flock", coversOthers: true }, own] : [own];
 }
 
 function engineOf(
