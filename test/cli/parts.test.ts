@@ -133,6 +133,25 @@ describe("--part", () => {
     expect(Math.abs(one - two)).toBeLessThan(0.2 * (one + two));
   });
 
+  it.each(["123", "321"])(
+    "may separate regions that share files since a repartition, in the order %s",
+    async (order) => {
+      const table = copyOf(fixture("greptimedb/repartitioned/data/greptime/public/1024"));
+      const flags = ["--merge-mode", "last_row"];
+      const verdicts = async () => (await json("verify", table, ...flags)).trees.map(({ ok, digest }) => [ok, digest]);
+      const before = await verdicts();
+      const { plan } = await planOf(table, "-s", "major", ...flags);
+      const results = [];
+      for (const number of order) {
+        const done = await json("compact", "--plan", plan, "--part", `${number}/3`, "--remove-orphans", ...flags);
+        results.push(done);
+        expect(await verdicts()).toEqual(before);
+      }
+      expect(await sum(results)).toMatchObject({ complete: true, tasksDone: 2, trees: { length: 3 } });
+      expect(before).toEqual(Array(3).fill([true, expect.any(String)]));
+    },
+  );
+
   it("is kept out by a running server", async () => {
     const home = homeWith("public.five_files");
     const server = spawn("flock", ["-o", join(home, "wal/LOCK"), "sh", "-c", "echo held; read line"]);
