@@ -1,6 +1,6 @@
 // The library's options: the flags in camel case. test/library/package.test.ts fails if the two differ.
 import type { Progress } from "../runtime/progress.ts";
-import type { Figures } from "./results.ts";
+import type { Figures } from "./reading-results.ts";
 
 /** Bytes, or text such as `"64MiB"`. */
 type Size = number | string;
@@ -16,6 +16,8 @@ export interface OpenOptions extends StrategyAndEngineOptions {
   tree?: string | readonly string[];
   /** Leaves out the trees whose name matches one of these globs. */
   exclude?: string | readonly string[];
+  /** As in `"2/8"`: only the second of eight disjoint sets of trees. With a saved plan, they are balanced by bytes. */
+  part?: string;
   /** The engine, instead of detecting it. */
   engine?: string;
   /** The strategy, instead of the one that the directory is configured with. */

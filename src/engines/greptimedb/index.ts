@@ -59,6 +59,7 @@ const greptimedb: Engine<RegionTree> = {
   title: "GreptimeDB",
   options: [MERGE_MODE, ...TASK_OPTIONS],
   linkableFiles: (): RegExp => /^[0-9a-f-]{36}\.parquet$/,
+  countFiles: (names: readonly string[]): number => names.filter((name) => name.endsWith(".parquet")).length,
   detect: isRegion,
   load,
   countTombstones: withDeleteCounts,
@@ -75,7 +76,8 @@ const greptimedb: Engine<RegionTree> = {
     compactStatement(region.table, request, settings),
   peakInSteps: async (tree: RegionTree, task: Task, settings: Settings): Promise<number | undefined> =>
     (await import("./write/early-release.ts")).peakInSteps(tree, task, settings),
-  locks: ({ region }: RegionTree): LockRequest[] => region.location.locks.map((path) => ({ path, kind: "flock" })),
+  locks: ({ region }: RegionTree): LockRequest[] =>
+    region.location.locks.map((path) => ({ path, kind: "flock", coversOthers: true })),
   openSession: async (tree: RegionTree, context: SessionContext): Promise<Session<RegionTree>> =>
     (await import("./write/session.ts")).openSession(tree, context),
   openReader: async (tree: RegionTree, settings: Settings, workspace: Workspace): Promise<Reader> =>
