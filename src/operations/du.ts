@@ -12,11 +12,11 @@ import { realDisk } from "../storage/disk.ts";
 import { exists } from "../storage/files.ts";
 import { isInBucket } from "../storage/keys.ts";
 import { Diagnostics } from "./diagnostics.ts";
-import { STRATEGY } from "./flags.ts";
+import { PART, STRATEGY } from "./flags.ts";
 import { choosesTrees, findTrees, pathsOf } from "./load.ts";
 import { identityOf, namesOf } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
-import type { DuResult } from "./results.ts";
+import type { DuResult } from "./reading-results.ts";
 
 export type Account = Fields<DuResult>;
 
@@ -59,16 +59,17 @@ async function standingsOf(trees: readonly Tree[], { settings }: Call): Promise<
   return standings;
 }
 
-/** With `--tree` or `--exclude`, only the directories of the chosen trees are measured. */
+/** With `--tree`, `--exclude` or `--part`, only the directories of the chosen trees are measured. */
 async function measure(
   call: Call,
   trees: readonly { path: string }[],
   standings: readonly Standing[],
 ): Promise<DiskUsage> {
   const { measureUsage } = await import("../compaction/usage.ts");
-  const paths = choosesTrees(call)
-    ? trees.map(({ path }) => path).filter((path) => isInBucket(path) || exists(path))
-    : await pathsOf(call);
+  const paths =
+    choosesTrees(call) || call.settings.get(PART)
+      ? trees.map(({ path }) => path).filter((path) => isInBucket(path) || exists(path))
+      : await pathsOf(call);
   return measureUsage(paths, standings);
 }
 

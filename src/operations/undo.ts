@@ -1,8 +1,9 @@
 import { join } from "node:path";
 import { checkUndoInBucket, pruneBucket, undoablesInBucket, undoInBucket } from "../compaction/bucket/kept.ts";
-import { type Kept, keptFoldersIn, partOf, readKept } from "../compaction/kept.ts";
+import { type Kept, keptFoldersIn, partOf, type Receipt, readKept } from "../compaction/kept.ts";
 import { assertStopped } from "../compaction/rescue.ts";
 import { assertNoneMissing, checkUndo, prune, type Undoable, undo } from "../compaction/undo.ts";
+import { findEngine } from "../engines/registry.ts";
 import type { SessionContext } from "../engines/session.ts";
 import { groupBy, sumOf } from "../model/collections.ts";
 import { asFailure, refused } from "../model/errors.ts";
@@ -42,10 +43,12 @@ function treeFor({ receipt }: Kept, { chosen }: Directory): Tree | undefined {
   return named.find(({ name }) => name === receipt?.tree) ?? named[0];
 }
 
-function describe(kept: Kept & { files?: readonly { bytes: number }[] }, { engine, name, path }: Tree): KeptFiles {
+function describe(kept: Kept & Partial<Pick<Receipt, "files">>, { engine, name, path }: Tree): KeptFiles {
   const { folder, receipt } = kept;
   const files =
-    kept.files ?? receipt?.files ?? namesIn(folder).map((each) => ({ bytes: statOf(join(folder, each))?.size ?? 0 }));
+    kept.files ??
+    receipt?.files ??
+    namesIn(folder).map((key) => ({ key, bytes: statOf(join(folder, key))?.size ?? 0 }));
   return {
     engine,
     name: receipt?.tree ?? name,
@@ -54,6 +57,7 @@ function describe(kept: Kept & { files?: readonly { bytes: number }[] }, { engin
     command: receipt?.run.command ?? "compact",
     keptAt: receipt?.run.startedAt ?? new Date(statOf(folder)?.mtimeMs ?? 0).toISOString(),
     files: files.length,
+    dataFiles: findEngine(engine).countFiles?.(files.map(({ key }) => basename(key))) ?? files.length,
     bytes: totalBytes(files),
     rowsExpired: receipt?.rowsExpired ?? 0,
   };

@@ -29,7 +29,7 @@ function netLedger({ ledger, tree, after, rounds }: TreeResult): Ledger {
   return { ...ledger, rowsIn: ledger.rowsIn - reread, rowsOut: ledger.rowsOut - reread };
 }
 
-function describeRows({ rowsIn, rowsOut, superseded, deleted, expired, rolledUp }: Ledger): string {
+export function describeRows({ rowsIn, rowsOut, superseded, deleted, expired, rolledUp }: Ledger): string {
   const gone = Object.entries({ superseded, tombstones: deleted, expired, "rolled up": rolledUp }).filter(
     ([, count]) => count > 0,
   );
@@ -37,7 +37,7 @@ function describeRows({ rowsIn, rowsOut, superseded, deleted, expired, rolledUp 
   return `${showCount(rowsIn)} in = ${terms.join(" + ")}`;
 }
 
-function describeBytes({ bytesIn, bytesOut }: Ledger, keeps: boolean): string {
+export function describeBytes({ bytesIn, bytesOut }: Ledger, keeps: boolean): string {
   const change =
     bytesOut === bytesIn || keeps
       ? ""

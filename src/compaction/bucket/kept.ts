@@ -29,7 +29,7 @@ export interface Pruned {
   readonly folder: string;
   readonly receipt?: Receipt;
   /** What goes with it. */
-  readonly files: readonly { readonly bytes: number }[];
+  readonly files: Receipt["files"];
 }
 
 const LOST =
@@ -165,7 +165,7 @@ export async function pruneBucket(
       const names = mayHaveEdited(attempt) ? [...new Set([...attempt.names, PRUNING_FILE])] : attempt.names;
       if (applies) await removeAttempt(store, { ...attempt, names }, keys);
       for (const key of keys) counted.add(key);
-      pruned.push({ ...attempt, files: spare.map(([, bytes]) => ({ bytes })) });
+      pruned.push({ ...attempt, files: spare.map(([key, bytes]) => ({ key, bytes })) });
     }
     return pruned;
   } finally {
