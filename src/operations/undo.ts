@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { checkUndoInBucket, pruneBucket, undoablesInBucket, undoInBucket } from "../compaction/bucket/kept.ts";
 import { type Kept, keptFoldersIn, partOf, type Receipt, readKept } from "../compaction/kept.ts";
 import { assertStopped } from "../compaction/rescue.ts";
