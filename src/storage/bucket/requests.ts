@@ -1,9 +1,10 @@
 // Every request to S3 passes through here: a bounded number at a time, each with its retries and its whole body.
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { S3Client, type S3ClientConfig } from "@aws-sdk/client-s3";
+import { type GetObjectRequest, S3Client, type S3ClientConfig } from "@aws-sdk/client-s3";
 import { type Failure, refused, usage } from "../../model/errors.ts";
 import { Limiter } from "../limiter.ts";
+import { Shortcut } from "./shortcut.ts";
 
 /** What the SDK and Node attach to an error. */
 interface RequestError extends Error {
@@ -91,14 +92,15 @@ export interface Fetched {
 
 function guardRequests(client: S3Client, width: number, timeoutMs: number): void {
   const limiter = new Limiter(width);
+  const shortcut = new Shortcut(client);
   const attempts = numberFrom("AWS_MAX_ATTEMPTS", 8);
   let failures: unknown[] = [];
 
-  async function persist<T>(send: () => Promise<T>): Promise<T> {
+  async function persist<T>(send: (attempt: number) => Promise<T>): Promise<T> {
     for (let attempt = 1; ; attempt++) {
       if (failures.length >= MOST_FAILURES_IN_A_ROW) throw failures[0];
       try {
-        const result = await send();
+        const result = await send(attempt);
         failures = [];
         return result;
       } catch (error) {
@@ -114,11 +116,13 @@ function guardRequests(client: S3Client, width: number, timeoutMs: number): void
   }
 
   client.middlewareStack.add(
-    (next) =>
+    (next, { commandName }) =>
       (args): ReturnType<typeof next> =>
         limiter.run(() =>
-          persist(async () => {
-            const result = await next(args);
+          persist(async (attempt) => {
+            const mayBeShort = commandName === "GetObjectCommand" && attempt === 1;
+            const short = mayBeShort && (await shortcut.get(args.input as GetObjectRequest));
+            const result = short ? { output: { ...short, $metadata: {} }, response: undefined } : await next(args);
             const { output } = result;
             if ("Body" in output) Object.assign(output, { chunks: await bodyOf(output.Body as Readable, timeoutMs) });
             return result;

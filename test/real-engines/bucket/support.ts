@@ -27,9 +27,9 @@ export function useBucket() {
   }
   const bucket = {
     server: undefined,
-    /** Copies a folder to a new root, or to `below` in it. */
+    /** Copies a folder to a new root, whose name has to be escaped in requests, or to `below` in it. */
     async holding(directory?: string, below = "") {
-      const root = `root-${++roots}`;
+      const root = `root ${++roots} (é+%)`;
       if (directory) await bucket.server.upload(directory, join(root, below));
       const copy = () => bucket.server.download(root, temporaryDirectory());
       return {
