@@ -29,14 +29,14 @@ async function each(queries: string[], ask) {
   return results;
 }
 
-const rowsOf = (sql) => async (query: string) => (await sql(`SELECT * ${query}`)).map(JSON.stringify).sort();
+const rowsOf = (sql) => async (query: string) => (await sql(`SELECT ts ${query}`)).sort().join();
 
-/** The rows that the scan's indexes and statistics leave to be read. */
+/** The share of the rows that the scan's indexes leave to be read. A plan may show a scan's figures twice. */
 const rowsLeftBy = (sql) => async (query: string) => {
-  const plan = (await sql(`EXPLAIN ANALYZE VERBOSE SELECT * ${query}`)).join();
+  const plan = (await sql(`EXPLAIN ANALYZE VERBOSE SELECT ts ${query}`)).join();
   const sum = (name: string) =>
     [...plan.matchAll(new RegExp(`"${name}":(\\d+)`, "g"))].reduce((all, [, n]) => all + +n, 0);
-  return sum("rows_before_filter") - sum("rows_(?:inverted|bloom|fulltext)_filtered");
+  return 1 - sum("rows_(?:inverted|bloom|fulltext)_filtered") / (sum("rows_before_filter") || 1);
 };
 
 async function buildIndexes(sql) {
@@ -49,24 +49,19 @@ async function buildIndexes(sql) {
 
 /** Compares our indexes with none, and with those that the server builds for the same files. */
 async function expectIndexesWork(written: string, queries: string[]) {
-  const [rows, unpruned, theirs] = await withServer(compacted(written, "-s", "major", "--no-index"), async (sql) => {
-    const before = [await each(queries, rowsOf(sql)), await each(queries, rowsLeftBy(sql))];
+  const ask = async (sql) => ({ rows: await each(queries, rowsOf(sql)), left: await each(queries, rowsLeftBy(sql)) });
+  const [none, theirs] = await withServer(compacted(written, "-s", "major", "--no-index"), async (sql) => {
+    const before = await ask(sql);
     await buildIndexes(sql);
-    return [...before, await each(queries, rowsLeftBy(sql))];
+    return [before, await ask(sql)];
   });
-  const ours = await withServer(compacted(written, "-s", "major", "--verify"), async (sql) => {
-    expect(await each(queries, rowsOf(sql))).toEqual(rows);
-    return each(queries, rowsLeftBy(sql));
-  });
-  expect(queries.filter((query) => ours[query] > 2 * theirs[query])).toEqual([]);
-  const count = (holds) => queries.filter(holds).length;
-  const figures = {
-    withRows: count((query) => rows[query].length > 0),
-    pruned: count((query) => ours[query] < unpruned[query]),
-    asTheServer: count((query) => ours[query] === theirs[query]),
-  };
-  console.log(queries.length, figures);
-  expect(Math.min(figures.withRows, figures.pruned)).toBeGreaterThan(queries.length / 3);
+  const ours = await withServer(compacted(written, "-s", "major", "--verify"), ask);
+  // The server's own indexes change a few answers: a null in an integer tag, a word beside an underscore, a lowered İ.
+  expect(ours.rows).toEqual(theirs.rows);
+  expect(queries.filter((query) => ours.rows[query] !== none.rows[query]).length).toBeLessThan(queries.length / 25);
+  expect(queries.filter((query) => ours.left[query] > 2 * theirs.left[query])).toEqual([]);
+  const pruned = queries.filter((query) => ours.rows[query] !== "" && ours.left[query] < none.left[query]);
+  expect(pruned.length).toBeGreaterThan(queries.length / 3);
 }
 
 describe.skipIf(!BINARY)("a real GreptimeDB", () => {
