@@ -3,26 +3,39 @@ import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { METADATA, readSst } from "../parquet/sst-builder.ts";
 import { copyOf, fixture } from "../support/files.ts";
-import { compact, plan } from "../support/run.ts";
+import { compact, plan, tryCompact } from "../support/run.ts";
 import { appendDelta, edit, emptyRegion, flush, put } from "./build-region.ts";
-import { asLine, lastEdit, liveRows, regionsBelow, replay, textRows } from "./oracle.ts";
+import { asLine, lastEdit, liveRows, replay, textRows } from "./oracle.ts";
 
 const MAJOR = { "merge-mode": "last_row", strategy: "major" };
 const rule = (op: string, value: object) =>
   JSON.stringify({ Expr: { lhs: { Column: "host" }, op, rhs: { Value: value } } });
 const FROM_M = rule("GtEq", { String: "m" });
 
-it.each([
-  ["1024", "split"],
-  ["1025", "merged"],
-])("leaves the rows that the server returned for table %s, in files that need no filter", async (id, name) => {
-  const root = copyOf(fixture("greptimedb", "repartitioned"));
-  const table = join(root, "data/greptime/public", id);
-  await compact(table, { ...MAJOR, verify: "true" });
-  const regions = regionsBelow(table).filter((region) => !existsSync(join(region, ".dropping")));
-  const rows = await Promise.all(regions.map((region) => liveRows(region, "last_row")));
-  const answer = await textRows(join(root, `answers/public.${name}.parquet`));
-  expect(rows.flat().sort()).toEqual(answer.map((row) => asLine(row, Object.keys(row))).sort());
+describe("tables that a server repartitioned", () => {
+  async function merged(id: string, name: string) {
+    const root = copyOf(fixture("greptimedb", "repartitioned"));
+    const results = await tryCompact(join(root, "data/greptime/public", id), { ...MAJOR, verify: "true" });
+    const rows = await Promise.all(
+      results.flatMap(({ tree, tasksDone }) => (tasksDone ? liveRows(tree.path, "last_row") : [])),
+    );
+    const answer = await textRows(join(root, `answers/public.${name}.parquet`));
+    const linesOf = (some) => some.map((row) => asLine(row, Object.keys(row))).sort();
+    return { results, rows: rows.flat().sort(), answer, linesOf };
+  }
+
+  it("have the server's rows after MERGE PARTITION, in files that need no filter", async () => {
+    const { rows, answer, linesOf } = await merged("1025", "merged");
+    expect(rows).toEqual(linesOf(answer));
+  });
+
+  it("have them after SPLIT PARTITION, but for the new region, where a later write has a lower sequence", async () => {
+    const { results, rows, answer, linesOf } = await merged("1024", "split");
+    expect(results.map(({ refusals }) => refusals.length)).toEqual([0, 0, 1]);
+    const bound = JSON.parse(lastEdit(results[1].tree.path).files_to_add[0].partition_expr).Expr.rhs.Expr.rhs.Value
+      .String;
+    expect(rows).toEqual(linesOf(answer.filter(({ host }) => host < bound)));
+  });
 });
 
 /** A new region that was given one file of an older one, with rows on both sides of its rule. */
@@ -57,6 +70,13 @@ describe("another region's file", () => {
     ]);
     expect(lastEdit(region).files_to_add).toMatchObject([{ partition_expr: FROM_M, sequence: "2" }]);
     expect(existsSync(shared)).toBe(true);
+  });
+
+  it("is merged with writes of the same time to other series", async () => {
+    const { region } = afterSplit();
+    flush(region, [{ ...put(5, 9), host: "n", sequence: 2 }], { entry: { partition_expr: FROM_M } });
+    await compact(region, MAJOR);
+    expect(readSst(replay(region).paths[0]).map(({ host }) => host)).toEqual(["m", "n", "z"]);
   });
 
   it("loses to a write that every server takes for newer", async () => {
