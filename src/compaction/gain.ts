@@ -6,7 +6,7 @@ import { asFailure } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import { type SstFile, type Tree, totalBytes } from "../model/tree.ts";
 import { KIB, MIB, parseDuration } from "../model/units.ts";
-import { type PlannedTask, planTree, type TreePlan } from "./planner.ts";
+import { planTree, type TreePlan } from "./planner.ts";
 
 /** `metadata` counts the deleted and expired rows that the files record, and no overwritten ones. */
 export type Basis = "sample" | "metadata";
@@ -93,7 +93,9 @@ async function gainOfMerges(
   const bytes = totalBytes(files);
   const sample = samples && files.length > 0 ? await sampleOf(plan.tree, merges, plan.settings) : undefined;
   const { deadShare, bytesPerFile } = sample ?? recordedWaste(plan, files);
-  const left = (1 - deadShare) * Math.max(0, bytes - files.length * bytesPerFile) + outputs * bytesPerFile;
+  const rolledUp = sumOf(plan.tasks, (task) => task.rolledUp ?? 0) / (sumOf(files, ({ rows = 0 }) => rows) || 1);
+  const left =
+    Math.max(0, 1 - deadShare - rolledUp) * Math.max(0, bytes - files.length * bytesPerFile) + outputs * bytesPerFile;
   return { bytes: Math.max(0, Math.round(bytes - left)), basis: sample ? "sample" : "metadata" };
 }
 
@@ -107,13 +109,7 @@ export async function likelyGain(plan: TreePlan, samples: boolean): Promise<Gain
     outputs,
     samples,
   );
-  const rolledUpBytes = ({ rolledUp = 0, inputs, bytesRead }: PlannedTask): number =>
-    rolledUp && Math.round(bytesRead * Math.min(1, rolledUp / sumOf(inputs, ({ rows = 0 }) => rows)));
-  const merged = Math.min(
-    bytes + sumOf(merges, rolledUpBytes),
-    sumOf(merges, (task) => task.bytesRead),
-  );
-  return { bytes: merged + sumOf(plan.tasks, (task) => task.bytesFreed), basis };
+  return { bytes: bytes + sumOf(plan.tasks, (task) => task.bytesFreed), basis };
 }
 
 /** What one merge of all the tree's files is likely to free. */

@@ -53,7 +53,8 @@ function describeCost(forecasts: readonly Forecast[]): string {
   const rolledUp = sumOf(forecasts, ({ plan }) => sumOf(plan.tasks, (task) => task.rolledUp ?? 0));
   const parts = [
     rolledUp > 0 && `deletes ${counted(rolledUp, "row")} by --rollup`,
-    bytesRead > 0 ? `reads ${showSize(bytesRead)}, writes at most ${showSize(bytesWritten)}` : "rewrites nothing",
+    bytesRead > 0 && `reads ${showSize(bytesRead)}`,
+    bytesWritten > 0 ? `writes at most ${showSize(bytesWritten)}` : "rewrites nothing",
     describeGain(forecasts, cost),
     peakBytes > 0 && `peak scratch ${showSize(peakBytes)}`,
   ];
