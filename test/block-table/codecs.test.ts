@@ -5,7 +5,13 @@ import fc from "fast-check";
 import * as lz4 from "lz4-napi";
 import * as snappy from "snappy";
 import { expect, it } from "vitest";
-import { codecOf, compress, compressedBound, Decompressor, prepareZstd } from "../../src/formats/block-table/codecs.ts";
+import {
+  Compressor,
+  codecOf,
+  compressedBound,
+  Decompressor,
+  prepareZstd,
+} from "../../src/formats/block-table/codecs.ts";
 import { Kernel } from "../../src/formats/block-table/kernel.ts";
 import { loadZstd } from "../../src/formats/zstd.ts";
 import { decoding } from "../../src/model/errors.ts";
@@ -20,9 +26,10 @@ const [input, output, decompressor] = [kernel.calls.newBytes(), kernel.calls.new
 const placed = (bytes: Uint8Array) => ({ start: kernel.fill(input, bytes), size: bytes.length });
 const after = (prefix: string, bytes: Uint8Array) => Buffer.concat([Buffer.from(prefix, "latin1"), bytes]);
 
-function pack(raw: Buffer, codec, framing) {
+function pack(raw: Buffer, codec, framing, dictionary?: Buffer) {
+  const compressor = new Compressor(kernel, codec, framing);
   const to = kernel.calls.resize(output, compressedBound(raw.length));
-  const size = compress(kernel, placed(raw), to, codec, framing);
+  const size = compressor.compress(placed(raw), to, dictionary);
   expect(size).toBeLessThan(compressedBound(raw.length));
   return Buffer.from(kernel.view(to, size));
 }
@@ -53,7 +60,7 @@ const wide = (size: number) => u64(BigInt(size));
 it.each([
   ["snappy", "sized", none, snappy.compressSync, (stream) => snappy.uncompressSync(stream), 300],
   ["lz4", "sized", varint, lz4Block, lz4Raw, 300],
-  ["lz4hc", "early", wide, lz4Block, lz4Raw, 10],
+  ["lz4hc", "early", wide, lz4Block, lz4Raw, 300],
   ["zlib", "sized", varint, deflateRawSync, (stream) => inflateRawSync(stream, { windowBits: 14, chunkSize: 64 }), 20],
   ["zlib", "early", none, deflateRawSync, (stream) => inflateRawSync(stream), 10],
   ["zlib", "bare", none, deflateSync, (stream) => inflateSync(stream), 10],
@@ -76,6 +83,16 @@ const text = Buffer.from(Array.from({ length: 150 }, (_, i) => `user${i * 7919}:
 it("compresses about as well as the libraries", () => {
   expect(pack(text, "snappy", "sized").length).toBeLessThan(1.03 * snappy.compressSync(text).length);
   expect(pack(text, "lz4", "sized").length).toBeLessThan(1.03 * lz4Block(text).length);
+});
+
+it("writes LZ4 blocks that the library reads with their dictionary", () => {
+  const property = fc.property(fc.nat(), fc.nat(), (seed, cut) => {
+    const whole = sample(seed);
+    const [dictionary, raw] = [whole.subarray(0, cut % whole.length), whole.subarray(cut % whole.length)];
+    const block = pack(raw, "lz4", "bare", dictionary);
+    expect(lz4.uncompressSync(after(u32(raw.length), block), dictionary).equals(raw)).toBe(true);
+  });
+  fc.assert(property, { seed: 1, numRuns: 200 });
 });
 
 it("reads an LZ4 block only with its dictionary", () => {

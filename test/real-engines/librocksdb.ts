@@ -33,6 +33,19 @@ export function optionsFrom(text: string) {
   return options;
 }
 
+const COUNT_EVENTS = 2;
+
+/** The engine's performance counters for what `work` does in this thread. */
+export function countersOf(work: () => unknown): Record<string, number> {
+  call("set_perf_level", "v:i", COUNT_EVENTS);
+  const context = call("perfcontext_create", "p:");
+  call("perfcontext_reset", "v:p", context);
+  work();
+  const report: string = call("perfcontext_report", "s:pb", context, 0);
+  call("perfcontext_destroy", "v:p", context);
+  return Object.fromEntries([...report.matchAll(/(\w+) = (\d+)/g)].map(([, name, count]) => [name, Number(count)]));
+}
+
 export class LibRocksDB implements Store {
   readonly families: string[];
   readonly #path: string;
@@ -100,6 +113,20 @@ export class LibRocksDB implements Store {
     } finally {
       call("iter_destroy", "v:p", iterator);
     }
+  }
+
+  /** For each target, the nearest keys of its prefix on both sides. These seeks ask the filters. */
+  seekByPrefix(family: string, targets: string[]) {
+    const options = call("readoptions_create", "p:");
+    call("readoptions_set_prefix_same_as_start", "v:pb", options, 1);
+    const iterator = call("create_iterator_cf", "p:ppp", this.#db, options, this.#handles.get(family));
+    const keyAfter = (seek: string, target: string) => {
+      call(seek, "v:ppn", iterator, ...sized(target));
+      return call("iter_valid", "b:p", iterator) ? textAt(call("iter_key", "p:pp", iterator, size)) : undefined;
+    };
+    const found = targets.map((target) => [keyAfter("iter_seek", target), keyAfter("iter_seek_for_prev", target)]);
+    call("iter_destroy", "v:p", iterator);
+    return found;
   }
 
   flush(family: string) {

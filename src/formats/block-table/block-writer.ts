@@ -1,10 +1,11 @@
 import type { WritableFile } from "../../storage/disk.ts";
 import { type ChecksumRule, checksumInKernel } from "./checksum.ts";
-import { compress, compressedBound, type Framing, framingOf, idOf } from "./codecs.ts";
+import { Compressor, compressedBound, type Framing, framingOf, idOf } from "./codecs.ts";
 import { type BlockHandle, type Codec, type Dialect, type TableFormat, TRAILER_BYTES } from "./format.ts";
 import type { Address, Extent, Kernel, KernelBytes } from "./kernel.ts";
 
 const BUFFER_BYTES = 512 * 1024;
+const USUAL_WORST_RATIO = 7 / 8;
 
 /** Appends blocks with their trailers to one file after another, through a buffer in the kernel's memory. */
 export class BlockWriter {
@@ -17,6 +18,7 @@ export class BlockWriter {
   readonly #format: TableFormat;
   readonly #dialect: Dialect;
   readonly #buffer: KernelBytes;
+  readonly #compressor: Compressor;
   #file!: WritableFile;
   #rule!: ChecksumRule;
   #start: Address = 0;
@@ -29,6 +31,7 @@ export class BlockWriter {
     this.#format = format;
     this.#dialect = dialect;
     this.#buffer = kernel.calls.newBytes();
+    this.#compressor = new Compressor(kernel, format.codec, this.framing, format.compressionLevel);
   }
 
   start(file: WritableFile, rule: ChecksumRule): void {
@@ -43,14 +46,14 @@ export class BlockWriter {
     this.#kernel.calls.resize(this.#buffer, compressedBound(rawSize) + TRAILER_BYTES);
   }
 
-  /** Compressed if that saves an eighth, as in both engines. Only data blocks use the dictionary. */
+  /** Compressed if that saves enough. Only data blocks use the dictionary. */
   write(raw: Extent, isData: boolean = true): BlockHandle {
-    const { codec, compressionLevel } = this.#format;
+    const { codec, worstRatio = USUAL_WORST_RATIO } = this.#format;
     if (codec === "none") return this.writeStored(raw, codec);
     const dictionary = isData ? this.#format.dictionary : undefined;
     this.#reserve(compressedBound(raw.size));
-    const size = compress(this.#kernel, raw, this.#at, codec, this.framing, compressionLevel, dictionary);
-    if (size >= raw.size - raw.size / 8) return this.writeStored(raw, "none");
+    const size = this.#compressor.compress(raw, this.#at, dictionary);
+    if (size >= raw.size * worstRatio) return this.writeStored(raw, "none");
     if (dictionary) this.needsDictionary = true;
     return this.#seal(size, codec);
   }

@@ -35,9 +35,13 @@ const USUAL_RATIO = 4;
 const FIRST_MANAGER_FORMAT = 7;
 const ZSTD_FIRST_BYTES = 0xb528;
 const LZ4_WINDOW = 65536;
+const LARGEST_PRIMED_BLOCK = 16 * LZ4_WINDOW;
 /** RocksDB inflates with this window, so a stream with a wider one is unreadable to it. */
 const ROCKSDB_WINDOW_BITS = 14;
 export const DEFAULT_ZSTD_LEVEL = 3;
+const DEFAULT_LZ4HC_LEVEL = 9;
+/** By level. With these, blocks come out about as small as the library's. */
+const LZ4_TRIES = [1, 2, 4, 8, 12, 16, 20, 24, 32, 64, 128, 512, 2048];
 
 let zstd: Zstd | undefined;
 const zlib = (): typeof import("node:zlib") => createRequire(import.meta.url)("node:zlib");
@@ -173,7 +177,7 @@ export function decompressMetaBlock(stored: Buffer, codec: Codec, framing: Frami
   return Buffer.from(kernel.view(raw.start, raw.size));
 }
 
-/** The room that `compress` needs. */
+/** The room that a `Compressor` needs. */
 export function compressedBound(size: number): number {
   return size + Math.ceil(size / 6) + 128;
 }
@@ -184,33 +188,71 @@ function sizePrefix(size: number, codec: Codec, framing: Framing): Uint8Array {
   return new Uint8Array(BigUint64Array.of(BigInt(size)).buffer);
 }
 
-/** Returns the bytes written at `to`. LZ4HC is LZ4's format, and is written with the fast matcher. Only zstd takes a dictionary. */
-export function compress(
-  kernel: Kernel,
-  raw: Extent,
-  to: Address,
-  codec: Codec,
-  framing: Framing,
-  level?: number,
-  dictionary?: Uint8Array,
-): number {
-  if (codec === "snappy") return kernel.calls.compressSnappy(raw.start, raw.size, to);
-  const prefix = sizePrefix(raw.size, codec, framing);
-  kernel.memory.set(prefix, to);
-  const body = to + prefix.length;
-  if (codec === "lz4" || codec === "lz4hc")
-    return prefix.length + kernel.calls.compressLz4(raw.start, raw.size, body, 5);
-  const bytes = kernel.view(raw.start, raw.size);
-  if (codec === "zstd") {
-    const room = kernel.view(body, compressedBound(raw.size) - prefix.length);
-    return prefix.length + preparedZstd().compressInto(bytes, level ?? DEFAULT_ZSTD_LEVEL, room, dictionary);
+/** How many earlier places LZ4 tries for each match, where 1 is its fast matcher. Recent releases go by the level alone. */
+function lz4Tries(codec: Codec, level: number = 0): number {
+  const effort = level > 0 ? level : codec === "lz4hc" ? DEFAULT_LZ4HC_LEVEL : 0;
+  return LZ4_TRIES[Math.min(effort, LZ4_TRIES.length - 1)];
+}
+
+export class Compressor {
+  readonly #kernel: Kernel;
+  readonly #codec: Codec;
+  readonly #framing: Framing;
+  readonly #level?: number;
+  /** LZ4's dictionary, and the block after it. */
+  readonly #window: KernelBytes;
+
+  constructor(kernel: Kernel, codec: Codec, framing: Framing, level?: number) {
+    this.#kernel = kernel;
+    this.#codec = codec;
+    this.#framing = framing;
+    this.#level = level;
+    this.#window = kernel.calls.newBytes();
   }
-  const options = {
-    level: level !== undefined && level >= 0 && level <= 9 ? level : undefined,
-    windowBits: framing === "bare" ? undefined : ROCKSDB_WINDOW_BITS,
-  };
-  const hasHeader = framing === "bare" && codec === "zlib";
-  const stream = hasHeader ? zlib().deflateSync(bytes, options) : zlib().deflateRawSync(bytes, options);
-  kernel.memory.set(stream, body);
-  return prefix.length + stream.length;
+
+  /** Returns the bytes written at `to`. Snappy takes no dictionary. */
+  compress(raw: Extent, to: Address, dictionary?: Uint8Array): number {
+    const kernel = this.#kernel;
+    const codec = this.#codec;
+    if (codec === "snappy") return kernel.calls.compressSnappy(raw.start, raw.size, to);
+    const prefix = sizePrefix(raw.size, codec, this.#framing);
+    kernel.memory.set(prefix, to);
+    const body = to + prefix.length;
+    if (codec === "lz4" || codec === "lz4hc") return prefix.length + this.#lz4(raw, body, dictionary);
+    const bytes = kernel.view(raw.start, raw.size);
+    const room = kernel.view(body, compressedBound(raw.size) - prefix.length);
+    if (codec === "zstd")
+      return prefix.length + preparedZstd().compressInto(bytes, this.#level ?? DEFAULT_ZSTD_LEVEL, room, dictionary);
+    const stream = this.#deflate(bytes, dictionary);
+    room.set(stream);
+    return prefix.length + stream.length;
+  }
+
+  #lz4({ start, size }: Extent, to: Address, dictionary?: Uint8Array): number {
+    const kernel = this.#kernel;
+    const tries = lz4Tries(this.#codec, this.#level);
+    // A large block gains nothing from a dictionary, and a copy of it would take memory.
+    const history = size < LARGEST_PRIMED_BLOCK ? dictionary?.subarray(-LZ4_WINDOW) : undefined;
+    if (!history) {
+      if (tries === 1) return kernel.calls.compressLz4(start, size, to, 5);
+      return kernel.calls.compressLz4Chains(start, size, to, 0, tries);
+    }
+    const from = kernel.calls.resize(this.#window, history.length + size) + history.length;
+    kernel.memory.set(history, from - history.length);
+    kernel.memory.copyWithin(from, start, start + size);
+    return kernel.calls.compressLz4Chains(from, size, to, history.length, Math.max(2, tries));
+  }
+
+  #deflate(bytes: Uint8Array, dictionary?: Uint8Array): Uint8Array {
+    const level = this.#level;
+    const isBare = this.#framing === "bare";
+    const options = {
+      level: level !== undefined && level >= 0 && level <= 9 ? level : undefined,
+      windowBits: isBare ? undefined : ROCKSDB_WINDOW_BITS,
+      dictionary,
+    };
+    return isBare && this.#codec === "zlib"
+      ? zlib().deflateSync(bytes, options)
+      : zlib().deflateRawSync(bytes, options);
+  }
 }

@@ -11,10 +11,16 @@ import type { Dialect, TableFormat } from "./format.ts";
 import type { KernelSettings } from "./kernel.ts";
 
 export const BLOOM_POLICY = "rocksdb.BuiltinBloomFilter";
-export const FILTER_BLOCKS: Record<Dialect, string> = {
-  rocksdb: `fullfilter.${BLOOM_POLICY}`,
-  leveldb: "filter.leveldb.BuiltinBloomFilter2",
-};
+
+/** In the metaindex. A Ribbon filter goes by the same name. */
+export function filterBlockName(dialect: Dialect, isPartitioned: boolean): string {
+  if (dialect === "leveldb") return "filter.leveldb.BuiltinBloomFilter2";
+  return `${isPartitioned ? "partitioned" : "full"}filter.${BLOOM_POLICY}`;
+}
+
+export function isFilterPartitioned({ filter, index }: TableFormat): boolean {
+  return Boolean(filter?.isPartitioned && index?.partitionBytes);
+}
 
 const PREFIX_KINDS = { fixed: PREFIX_FIXED, capped: PREFIX_CAPPED, suffix: PREFIX_SUFFIX };
 const FIRST_FAST_LOCAL_FORMAT = 5;
@@ -22,24 +28,45 @@ const MOST_BITS_PER_KEY = 100;
 /** With all probes in one cache line, the bits per key up to which 1, 2, 3 .. probes give the fewest false hits. */
 const BEST_LOCAL_PROBES = [2.08, 3.58, 5.1, 6.64, 8.3, 10.07, 11.72, 14, 16.05, 18.3, 22, 25.5];
 
-/** The kind of Bloom filter that the engine itself writes in this format. */
-export function filterSettings({ filter, formatVersion }: TableFormat, dialect: Dialect): Partial<KernelSettings> {
+const LINE_BITS = 512;
+const MOST_RIBBON_BITS = 32;
+/** A partition's trailer, and the rounding to whole lines or blocks, have to fit too. */
+const PARTITION_FILL = 0.9;
+
+/** The bits for each slot that give as few false hits as this Bloom filter, whose lines vary in how full they are. */
+function ribbonBitsLike(bitsPerKey: number, probes: number): number {
+  const keys = LINE_BITS / bitsPerKey;
+  const rateWith = (inLine: number): number => (1 - Math.exp((-probes * inLine) / LINE_BITS)) ** probes;
+  const rate = (rateWith(keys + Math.sqrt(keys)) + rateWith(keys - Math.sqrt(keys))) / 2;
+  // Slots have whole bits, so the rate is a mix of those for the two nearest counts.
+  const fewer = Math.floor(-Math.log2(rate));
+  return Math.min(MOST_RIBBON_BITS, Math.max(1, fewer + 2 - rate * 2 ** (fewer + 1)));
+}
+
+/** The kind of filter that the engine itself writes in this format. */
+export function filterSettings(format: TableFormat, dialect: Dialect): Partial<KernelSettings> {
+  const { filter, formatVersion, index } = format;
   if (!filter) return {};
   const kind =
     dialect === "leveldb"
       ? FILTER_PER_BLOCK
-      : formatVersion < FIRST_FAST_LOCAL_FORMAT
+      : formatVersion < FIRST_FAST_LOCAL_FORMAT && !filter.kind
         ? FILTER_LEGACY
         : FILTER_FAST_LOCAL;
   const bitsPerKey = Math.min(filter.bitsPerKey >= 1 ? filter.bitsPerKey : 1, MOST_BITS_PER_KEY);
   const prefix = kind === FILTER_PER_BLOCK ? undefined : filter.prefix;
+  const probes =
+    kind === FILTER_FAST_LOCAL
+      ? 1 + BEST_LOCAL_PROBES.filter((bits) => bits < bitsPerKey).length
+      : Math.min(30, Math.max(1, Math.floor(bitsPerKey * 0.69)));
+  const ribbonBits = filter.kind === "ribbon" ? ribbonBitsLike(bitsPerKey, probes) : 0;
+  const partitionBits = isFilterPartitioned(format) ? 8 * PARTITION_FILL * (index?.partitionBytes ?? 0) : 0;
   return {
     filterKind: kind,
     bitsPerKey,
-    probes:
-      kind === FILTER_FAST_LOCAL
-        ? 1 + BEST_LOCAL_PROBES.filter((bits) => bits < bitsPerKey).length
-        : Math.min(30, Math.max(1, Math.floor(bitsPerKey * 0.69))),
+    probes,
+    ribbonBits,
+    partitionHashes: Math.ceil(partitionBits / (ribbonBits || bitsPerKey)),
     wholeKeys: filter.wholeKeys || kind === FILTER_PER_BLOCK,
     prefixKind: prefix ? PREFIX_KINDS[prefix.kind] : PREFIX_NONE,
     prefixLength: prefix?.length ?? 0,

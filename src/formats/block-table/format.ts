@@ -53,6 +53,20 @@ export interface FilterOptions {
   readonly bitsPerKey: number;
   readonly wholeKeys: boolean;
   readonly prefix?: PrefixRule;
+  /** What stands in for a Bloom filter of `bitsPerKey`. Either is written whatever the format. */
+  readonly kind?: "ribbon" | "fast-local";
+  /** It takes effect only beside a partitioned index. */
+  readonly isPartitioned?: boolean;
+}
+
+interface IndexOptions {
+  /** 1 if absent. */
+  readonly restartInterval?: number;
+  /** The size of a partition of the index, and of the filter. Absent: one block. */
+  readonly partitionBytes?: number;
+  /** Not together with partitions. */
+  readonly hasFirstKeys?: boolean;
+  readonly isUncompressed?: boolean;
 }
 
 /** How tables are written. What follows `filter` goes into the properties, so LevelDB needs none of it. */
@@ -62,12 +76,17 @@ export interface TableFormat {
   readonly checksum: Checksum;
   readonly codec: Codec;
   readonly compressionLevel?: number;
-  /** The most that the options allow a zstd dictionary, and the one that the data blocks use. */
+  /** A block that compresses to more than this share of its size is stored plain. 7/8 if absent. */
+  readonly worstRatio?: number;
+  /** The most that the options allow a dictionary, and the one that the data blocks use. */
   readonly dictionaryBytes?: number;
   readonly dictionary?: Uint8Array;
   readonly blockBytes: number;
   /** 16 if absent. */
   readonly restartInterval?: number;
+  /** No key in a data block shares bytes with the one before, so that a reader can point into the block. */
+  readonly hasPlainKeys?: boolean;
+  readonly index?: IndexOptions;
   readonly filter?: FilterOptions;
   readonly family?: { readonly id: number; readonly name: string };
   readonly mergeOperator?: string;

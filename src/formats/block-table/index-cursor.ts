@@ -10,8 +10,8 @@ import { type CompareKeys, TAG_BYTES } from "./keys.ts";
 import { INDEX_BLOCK, type Table } from "./table.ts";
 
 export const INDEX_TYPE = "rocksdb.block.based.table.index.type";
-const PARTITIONED = 2;
-const WITH_FIRST_KEYS = 3;
+export const PARTITIONED = 2;
+export const WITH_FIRST_KEYS = 3;
 
 interface IndexLayout {
   readonly tagBytes: number;

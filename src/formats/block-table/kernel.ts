@@ -56,11 +56,15 @@ interface Calls extends CommonCalls {
   crc32c(start: Address, size: number): number;
   /** The low half. */
   xxh3(start: Address, size: number): number;
+  compressLz4Chains(from: Address, size: number, to: Address, history: number, tries: number): number;
 
   addRun(): KernelRun;
   startTable(run: KernelRun, smallest: KernelBytes, largest: KernelBytes, maxSequence: bigint, ingested: boolean): void;
-  /** Returns the number of entries. The block has to stay in place until the next one. */
-  decodeBlock(run: KernelRun, block: Address, size: number, copyable: boolean, ordered: boolean): number;
+  /**
+   * Returns the number of entries. The block has to stay in place until the next one.
+   * `copyableBytes` is its stored size if an output may take it as it is stored, and otherwise 0.
+   */
+  decodeBlock(run: KernelRun, block: Address, size: number, copyableBytes: number, ordered: boolean): number;
   firstOfBlock(run: KernelRun): KernelEntry;
   lastOfBlock(run: KernelRun): KernelEntry;
   listBlock(run: KernelRun): void;
@@ -81,10 +85,15 @@ interface Calls extends CommonCalls {
 
   /** Makes room for an output block of this size at once, since an outgrown buffer is never freed. */
   reserveBlock(size: number): void;
-  finishIndex(): KernelBytes;
-  /** Once, after `finishIndex`, for a table that has a data block. */
-  shortIndex(): KernelBytes;
+  /** Writes the last data block. It comes before the other calls that finish a table. */
+  finishData(): void;
   finishFilter(): KernelBytes;
+  finishIndex(): KernelBytes;
+  /** Each is empty after the last partition. The caller stores a partition and lists it before it takes the next. */
+  nextFilterPartition(): KernelBytes;
+  nextIndexPartition(bytes: number): KernelBytes;
+  listPartition(offset: number, size: number): void;
+  finishPartitionList(): KernelBytes;
   finishRangeIndex(): KernelBytes;
   finishRowIndex(): KernelBytes;
   firstKey(): KernelBytes;

@@ -6,9 +6,10 @@ import { DICTIONARY_BLOCK } from "./block-reader.ts";
 import { BlockWriter } from "./block-writer.ts";
 import type { ChecksumRule } from "./checksum.ts";
 import { compressionProperty } from "./codecs.ts";
-import { BLOOM_POLICY, FILTER_BLOCKS, filterSettings } from "./filter-settings.ts";
+import { BLOOM_POLICY, filterBlockName, filterSettings, isFilterPartitioned } from "./filter-settings.ts";
 import { encodeFooter, FIRST_CONTEXT_FORMAT } from "./footer.ts";
 import {
+  type BlockHandle,
   COMPARATORS,
   type Dialect,
   EntryType,
@@ -17,14 +18,15 @@ import {
   type TableFormat,
   TRAILER_BYTES,
 } from "./format.ts";
-import { INDEX_TYPE } from "./index-cursor.ts";
-import type { Kernel } from "./kernel.ts";
+import { INDEX_TYPE, PARTITIONED, WITH_FIRST_KEYS } from "./index-cursor.ts";
+import type { Extent, Kernel, KernelBytes } from "./kernel.ts";
 import { encodeKey, TAG_BYTES } from "./keys.ts";
 import { encodeSequenceTimes, SEQUENCE_TIMES } from "./sequence-times.ts";
 import { INDEX_BLOCK, PROPERTIES_BLOCK, RANGE_TOMBSTONE_BLOCK } from "./table.ts";
 
 const DEFAULT_RESTART_INTERVAL = 16;
-const FIRST_SHORT_INDEX_FORMAT = 4;
+const FIRST_USER_KEY_FORMAT = 3;
+const FIRST_DELTA_INDEX_FORMAT = 4;
 const UNKNOWN_FAMILY = 2 ** 31 - 1;
 
 /** The application's own properties, and the names of the collectors that they stand for. */
@@ -33,10 +35,16 @@ export interface Collected {
   readonly properties: ReadonlyMap<string, Uint8Array>;
 }
 
-/**
- * Completes the tables whose data blocks the kernel builds. The index has one level,
- * and the filter a single Bloom filter: every format can hold those, whatever kinds the engine prefers.
- */
+/** An index or a filter. */
+interface Written {
+  /** Of the whole, or of the block that lists its partitions. */
+  readonly handle: BlockHandle;
+  readonly partitions: number;
+  readonly rawBytes: number;
+  readonly listBytes?: number;
+}
+
+/** Completes the tables whose data blocks the kernel builds. */
 export class TableWriter {
   readonly blocks: BlockWriter;
   readonly #kernel: Kernel;
@@ -55,6 +63,10 @@ export class TableWriter {
     kernel.set({
       blockBytes: Math.min(format.blockBytes, LARGEST_BLOCK / 4),
       restartInterval: Math.max(1, format.restartInterval ?? DEFAULT_RESTART_INTERVAL),
+      sharesKeys: !format.hasPlainKeys,
+      indexRestartInterval: format.index?.restartInterval ?? 1,
+      deltaIndex: format.formatVersion >= FIRST_DELTA_INDEX_FORMAT,
+      firstKeyIndex: Boolean(format.index?.hasFirstKeys),
       ...filterSettings(format, dialect),
     });
   }
@@ -75,15 +87,13 @@ export class TableWriter {
     const kernel = this.#kernel;
     const { blocks } = this;
     const { formatVersion, dictionary } = this.#format;
-    const plainIndex = kernel.calls.finishIndex();
-    const indexBlock = this.#hasShortIndex ? kernel.calls.shortIndex() : plainIndex;
-    const filterBlock = kernel.extentOf(kernel.calls.finishFilter());
+    kernel.calls.finishData();
+    kernel.set({ userKeyIndex: this.#hasUserKeyIndex });
     const meta = new Map<string, Uint8Array>();
-    if (filterBlock.size > 0) {
-      meta.set(FILTER_BLOCKS[this.#dialect], encodeHandle(blocks.writeStored(filterBlock, "none")));
-    }
-    const rawIndex = kernel.extentOf(indexBlock);
-    const index = blocks.write(rawIndex, false);
+    const filter = this.#writeFilter();
+    if (filter) meta.set(filterBlockName(this.#dialect, filter.partitions > 0), encodeHandle(filter.handle));
+    const written = this.#writeIndex();
+    const index = written.handle;
     if (dictionary && blocks.needsDictionary) meta.set(DICTIONARY_BLOCK, encodeHandle(blocks.writeMeta(dictionary)));
     if (formatVersion >= FIRST_CONTEXT_FORMAT) meta.set(INDEX_BLOCK, encodeHandle(index));
     if (tombstones.length > 0)
@@ -92,10 +102,13 @@ export class TableWriter {
       const sequences = this.sequences(tombstones);
       const properties = new Map([
         ...collected.properties,
-        ...prefixed(this.#numbers(tombstones, rawIndex.size, filterBlock.size), encodeVarint),
-        ...prefixed(this.#texts(collected, filterBlock.size > 0), (text) => Buffer.from(text)),
+        ...prefixed(this.#numbers(tombstones, written, filter), encodeVarint),
+        ...prefixed(this.#texts(collected, filter), (text) => Buffer.from(text)),
         ...prefixed({ "key.smallest.seqno": sequences.min, "key.largest.seqno": sequences.max }, encodeVarint64),
-        [INDEX_TYPE, encodeU32(0)],
+        [
+          INDEX_TYPE,
+          encodeU32(written.partitions > 0 ? PARTITIONED : this.#format.index?.hasFirstKeys ? WITH_FIRST_KEYS : 0),
+        ],
       ]);
       const times = encodeSequenceTimes(this.#format.sequenceTimes ?? [], sequences);
       if (times) properties.set(SEQUENCE_TIMES, times);
@@ -108,9 +121,44 @@ export class TableWriter {
     return blocks.offset + footer.length;
   }
 
-  get #hasShortIndex(): boolean {
-    const isAllowed = this.#dialect === "rocksdb" && this.#format.formatVersion >= FIRST_SHORT_INDEX_FORMAT;
-    return isAllowed && this.#kernel.count("dataBlocks") > 0 && this.#kernel.count("splitKeys") === 0;
+  /** Index keys can do without their tags if no user key lies in two blocks. */
+  get #hasUserKeyIndex(): boolean {
+    return this.#format.formatVersion >= FIRST_USER_KEY_FORMAT && this.#kernel.count("splitKeys") === 0;
+  }
+
+  #writeFilter(): Written | undefined {
+    const { calls } = this.#kernel;
+    const write = (block: Extent): BlockHandle => this.blocks.writeStored(block, "none");
+    const whole = this.#kernel.extentOf(calls.finishFilter());
+    if (whole.size === 0) return undefined;
+    if (isFilterPartitioned(this.#format)) return this.#writePartitions(() => calls.nextFilterPartition(), write);
+    return { handle: write(whole), partitions: 0, rawBytes: whole.size };
+  }
+
+  #writeIndex(): Written {
+    const { calls } = this.#kernel;
+    const { partitionBytes, isUncompressed } = this.#format.index ?? {};
+    const write = (block: Extent): BlockHandle =>
+      isUncompressed ? this.blocks.writeStored(block, "none") : this.blocks.write(block, false);
+    if (partitionBytes && this.#kernel.count("dataBlocks") > 0)
+      return this.#writePartitions(() => calls.nextIndexPartition(partitionBytes), write);
+    const whole = this.#kernel.extentOf(calls.finishIndex());
+    return { handle: write(whole), partitions: 0, rawBytes: whole.size };
+  }
+
+  /** Writes the blocks that `next` gives, until one is empty, and then a block that lists them. */
+  #writePartitions(next: () => KernelBytes, write: (block: Extent) => BlockHandle): Written {
+    const kernel = this.#kernel;
+    let partitions = 0;
+    let rawBytes = 0;
+    for (let block = kernel.extentOf(next()); block.size > 0; block = kernel.extentOf(next())) {
+      const { offset, size } = write(block);
+      kernel.calls.listPartition(offset, size);
+      partitions++;
+      rawBytes += block.size;
+    }
+    const list = kernel.extentOf(kernel.calls.finishPartitionList());
+    return { handle: write(list), partitions, rawBytes: rawBytes + list.size, listBytes: list.size };
   }
 
   /** Those of the current table's entries and of `tombstones`. */
@@ -122,7 +170,7 @@ export class TableWriter {
     return hull(spans);
   }
 
-  #numbers(tombstones: readonly RangeTombstone[], indexBytes: number, filterBytes: number): Named<number> {
+  #numbers(tombstones: readonly RangeTombstone[], index: Written, filter?: Written): Named<number> {
     const kernel = this.#kernel;
     const { family, formatVersion, times } = this.#format;
     const entries = kernel.count("entries") + tombstones.length;
@@ -132,12 +180,13 @@ export class TableWriter {
       "data.size": kernel.count("dataBytes"),
       "deleted.keys": kernel.count("deletions") + tombstones.length,
       "file.creation.time": times?.created,
-      "filter.size": filterBytes,
+      "filter.size": filter?.rawBytes ?? 0,
       "fixed.key.length": 0,
       "format.version": formatVersion,
-      "index.key.is.user.key": Number(this.#hasShortIndex),
-      "index.size": indexBytes + TRAILER_BYTES,
-      "index.value.is.delta.encoded": Number(this.#hasShortIndex),
+      "index.key.is.user.key": Number(this.#hasUserKeyIndex),
+      "index.partitions": index.partitions || undefined,
+      "index.size": index.rawBytes + TRAILER_BYTES,
+      "index.value.is.delta.encoded": Number(formatVersion >= FIRST_DELTA_INDEX_FORMAT),
       "merge.operands": kernel.count("operands"),
       "newest.key.time": times?.newestKey,
       "num.data.blocks": kernel.count("dataBlocks"),
@@ -149,18 +198,21 @@ export class TableWriter {
         kernel.count("userKeyBytes") + sumOf(tombstones, ({ start }) => start.length) + TAG_BYTES * entries,
       "raw.value.size": kernel.count("valueBytes") + sumOf(tombstones, ({ end }) => end.length),
       "tail.start.offset": kernel.count("dataBytes"),
+      "top-level.index.size": index.listBytes,
     };
   }
 
-  #texts({ collectors }: Collected, hasFilter: boolean): Named<string> {
+  #texts({ collectors }: Collected, written?: Written): Named<string> {
     const { codec, family, filter, formatVersion, mergeOperator } = this.#format;
     return {
+      // The filter's partitions do not end where the index's do.
+      "block.based.table.decoupled.partitioned.filters": written?.partitions ? "1" : undefined,
       "block.based.table.prefix.filtering": filter?.prefix ? "1" : "0",
       "block.based.table.whole.key.filtering": filter?.wholeKeys === false ? "0" : "1",
       "column.family.name": family?.name,
       comparator: this.#comparator,
       compression: compressionProperty(codec, formatVersion),
-      "filter.policy": hasFilter ? BLOOM_POLICY : undefined,
+      "filter.policy": written && BLOOM_POLICY,
       "merge.operator": mergeOperator ?? "nullptr",
       "prefix.extractor.name": filter?.prefix?.name ?? "nullptr",
       "property.collectors": `[${collectors.join(",")}]`,

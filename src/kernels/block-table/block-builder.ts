@@ -1,4 +1,5 @@
 import { Bytes, copy, sharedPrefix, storeVarint } from "../common/bytes";
+import { restartInterval, sharesKeys } from "./settings";
 
 /** Three lengths and a tag. */
 const LARGEST_OVERHEAD: usize = 23;
@@ -18,12 +19,12 @@ export class BlockBuilder {
   }
 
   @inline
-  add(key: usize, keySize: usize, tag: u64, value: usize, valueSize: usize, restartInterval: u32): void {
+  add(key: usize, keySize: usize, tag: u64, value: usize, valueSize: usize): void {
     let shared: usize = 0;
     if (this.untilRestart === 0) {
       this.restarts.push<u32>(u32(this.bytes.size));
       this.untilRestart = restartInterval;
-    } else shared = sharedPrefix(key, this.lastKey.start, min(keySize, this.lastKey.size));
+    } else if (sharesKeys) shared = sharedPrefix(key, this.lastKey.start, min(keySize, this.lastKey.size));
     this.untilRestart--;
     this.lastKey.assign(key, keySize);
 
@@ -41,7 +42,6 @@ export class BlockBuilder {
   }
 
   finish(): Bytes {
-    if (this.restarts.size === 0) this.restarts.push<u32>(0);
     this.bytes.append(this.restarts.start, this.restarts.size);
     this.bytes.push<u32>(u32(this.restarts.size >> 2));
     return this.bytes;

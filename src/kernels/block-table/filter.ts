@@ -1,9 +1,9 @@
-// Bloom filters.
+// Bloom filters, whole or in partitions. `ribbon.ts` has the other kind.
 //   per block  (bits probes:u8)* offset:u32* startOfOffsets:u32 11   one filter for each 2 KiB of data, in LevelDB
 //   legacy     line[64]* probes:u8 lines:u32
 //   fast local line[64]* ff 00 probes:u8 00 00                       from format 5
 
-import { Bytes } from "../common/bytes";
+import { Bytes, compareBytes } from "../common/bytes";
 import {
   FILTER_FAST_LOCAL,
   FILTER_LEGACY,
@@ -14,8 +14,20 @@ import {
   PREFIX_SUFFIX,
 } from "./abi";
 import { expectedFilterKeys } from "./host";
+import { partitionKey } from "./index-builder";
 import { murmurHash } from "./murmur";
-import { bitsPerKey, filterKind, mostHashBytes, prefixKind, prefixLength, probes, wholeKeys } from "./settings";
+import { appendRibbon, ribbonBytes } from "./ribbon";
+import {
+  bitsPerKey,
+  filterKind,
+  mostHashBytes,
+  partitionHashes,
+  prefixKind,
+  prefixLength,
+  probes,
+  ribbonBits,
+  wholeKeys,
+} from "./settings";
 import { previewHash } from "./xxh3";
 
 const LINE_BYTES: u32 = 64;
@@ -24,6 +36,11 @@ const DATA_PER_FILTER_LOG: u64 = 11;
 const hashes = new Bytes();
 const filter = new Bytes();
 const offsets = new Bytes();
+/** partition := filterSize:u32 filter keySize:u32 lastUserKey */
+const partitions = new Bytes();
+let partitionsTaken: usize = 0;
+/** Kept only for partitions. */
+const lastKey = new Bytes();
 let lines: u32 = 0;
 /** Repeats of the last hash are skipped. */
 let lastWhole: u64 = 0;
@@ -41,6 +58,11 @@ function hashOf(key: usize, size: usize): u64 {
 /** @inline */
 export function addToFilter(key: usize, size: usize): void {
   if (filterKind === FILTER_NONE) return;
+  if (partitionHashes !== 0) {
+    const isFull = hashes.size >> 3 >= usize(partitionHashes);
+    if (isFull && compareBytes(key, size, lastKey.start, lastKey.size) !== 0) endPartitionBefore(key, size);
+    lastKey.assign(key, size);
+  }
   if (wholeKeys) {
     const hash = hashOf(key, size);
     if (hash !== lastWhole || hashes.size === 0) hashes.push<u64>(hash);
@@ -51,7 +73,7 @@ export function addToFilter(key: usize, size: usize): void {
 
 function addPrefix(key: usize, size: usize): void {
   const length = usize(prefixLength);
-  if (size < length && prefixKind !== PREFIX_CAPPED) return;
+  if (prefixKind === PREFIX_NONE || (size < length && prefixKind !== PREFIX_CAPPED)) return;
   const hash = hashOf(key, prefixKind === PREFIX_SUFFIX ? size - length : min(size, length));
   if (hash !== lastPrefix || !hasPrefix) hashes.push<u64>(hash);
   lastPrefix = hash;
@@ -78,8 +100,12 @@ function setLegacy(hash: u32): void {
 
 /** An odd number of lines lets every bit of a legacy hash choose among them. */
 function allocateLines(keys: f64): void {
-  lines = u32(min(Math.ceil((keys * bitsPerKey) / 512), f64(1 << 23))) | 1;
+  lines = linesFor(keys) | u32(filterKind === FILTER_LEGACY);
   filter.appendZeros(lines * LINE_BYTES);
+}
+
+function linesFor(keys: f64): u32 {
+  return u32(min(Math.ceil((keys * bitsPerKey) / 512), f64(1 << 23)));
 }
 
 function drainIntoLines(): void {
@@ -109,7 +135,7 @@ function drainIntoBlockFilter(): void {
 export function endFilterBlock(nextOffset: u64): void {
   if (filterKind === FILTER_PER_BLOCK) {
     while (u64(offsets.size >> 2) < nextOffset >> DATA_PER_FILTER_LOG) drainIntoBlockFilter();
-  } else if (hashes.size >= usize(mostHashBytes)) {
+  } else if (hashes.size >= usize(mostHashBytes) && hashes.size !== 0 && partitionHashes === 0) {
     if (lines === 0) allocateLines(expectedFilterKeys(f64(hashes.size >> 3)));
     drainIntoLines();
   }
@@ -131,15 +157,59 @@ function finishLines(): void {
   filter.push<u32>(legacy ? lines : u32(probes) << 8);
 }
 
-/** Empty if the table gets no filter. */
+/** A Ribbon filter needs all hashes at once, so it is given up once some have gone into lines. */
+function finishFull(): void {
+  const keys = f64(hashes.size >> 3);
+  const prefersRibbon = ribbonBits > 0 && lines === 0 && ribbonBytes(keys, ribbonBits) < linesFor(keys) * LINE_BYTES;
+  if (prefersRibbon && appendRibbon(filter, hashes, ribbonBits)) {
+    filterKeys += hashes.size >> 3;
+    hashes.size = 0;
+  } else finishLines();
+}
+
+function endPartition(): void {
+  finishFull();
+  partitions.push<u32>(u32(filter.size));
+  partitions.append(filter.start, filter.size);
+  partitions.push<u32>(u32(lastKey.size));
+  partitions.append(lastKey.start, lastKey.size);
+  filter.size = lines = 0;
+  hasPrefix = false;
+}
+
+/** A seek by prefix, forwards or backwards, may ask the partition on either side of the border for either prefix. */
+function endPartitionBefore(key: usize, size: usize): void {
+  addPrefix(key, size);
+  endPartition();
+  addPrefix(lastKey.start, lastKey.size);
+}
+
+/** Empty if the table gets no filter. If it gets partitions, their content comes from `nextFilterPartition`. */
 export function finishFilter(): Bytes {
+  if (partitionHashes !== 0) {
+    if (hashes.size !== 0) endPartition();
+    return partitions;
+  }
   if (filterKind === FILTER_PER_BLOCK) finishBlockFilters();
-  else if (lines !== 0 || hashes.size !== 0) finishLines();
+  else if (lines !== 0 || hashes.size !== 0) finishFull();
+  return filter;
+}
+
+/** Empty after the last. Its key has tag 0, which comes after every entry of the user key. */
+export function nextFilterPartition(): Bytes {
+  filter.size = 0;
+  if (partitionsTaken === partitions.size) return filter;
+  const at = partitions.start + partitionsTaken;
+  filter.append(at + 4, load<u32>(at));
+  const keySize = load<u32>(at + 4 + filter.size);
+  partitionKey.assign(at + 8 + filter.size, keySize);
+  partitionKey.push<u64>(0);
+  partitionsTaken += 8 + filter.size + keySize;
   return filter;
 }
 
 export function resetFilter(): void {
-  filter.size = offsets.size = lines = 0;
+  filter.size = offsets.size = partitions.size = partitionsTaken = lines = 0;
   filterKeys = 0;
   hasPrefix = false;
 }

@@ -11,8 +11,10 @@ import { Run } from "./run";
 export { compressLz4, compressSnappy } from "../common/compress";
 export { decompressLz4, decompressSnappy } from "../common/decompress";
 export { newBytes, resize, sizeOf, startOf } from "../common/handles";
+export { compressLz4Chains } from "../common/lz4-chains";
 export { crc32c } from "./crc32c";
-export { filterKeys, finishFilter } from "./filter";
+export { filterKeys, finishFilter, nextFilterPartition } from "./filter";
+export { finishIndex, finishPartitionList, listPartition, nextIndexPartition } from "./index-builder";
 export { deleted, expired, mergeSome, startMerge, superseded } from "./merge";
 export { digest, liveRows } from "./output";
 export * from "./settings";
@@ -21,7 +23,7 @@ export {
   dataBytes,
   deletions,
   entries,
-  finishIndex,
+  finishData,
   firstKey,
   firstTag,
   highestTag,
@@ -31,7 +33,6 @@ export {
   operands,
   reserveBlock,
   resetTable,
-  shortIndex,
   splitKeys,
   userKeyBytes,
   valueBytes,
@@ -74,8 +75,8 @@ export function startTable(run: Run, smallest: Bytes, largest: Bytes, maxSequenc
   run.startTable(smallest, largest, maxSequence, ingested);
 }
 
-export function decodeBlock(run: Run, block: usize, size: usize, copyable: bool, ordered: bool): usize {
-  const count = run.decode(block, size, copyable);
+export function decodeBlock(run: Run, block: usize, size: usize, copyableBytes: u32, ordered: bool): usize {
+  const count = run.decode(block, size, copyableBytes);
   if (ordered && count > 0) run.checkBounds();
   return count;
 }

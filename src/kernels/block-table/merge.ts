@@ -11,7 +11,7 @@ import { compareUserKeys, Entry, EntryType, hasEarlierUserKey, KeptKey, PREFERRE
 import { fail, noteBlob, noteEntity } from "./host";
 import { cutBefore, output, regions } from "./output";
 import { Run } from "./run";
-import { zeroSequences } from "./settings";
+import { sequenceAllowance, zeroSequences } from "./settings";
 import { Steps } from "./steps";
 import { addBlock } from "./table-builder";
 import { collectsGarbage, judgeWrite, Verdict } from "./tikv-gc";
@@ -49,6 +49,11 @@ let zone = ZONE_BEFORE;
 let state = State.Unseen;
 /** The sequence of the newest range tombstone over the current user key, or 0. */
 let hiddenBelow: u64 = 0;
+
+/** About how many bytes the copied blocks spend on sequences that would otherwise be zero. */
+let sequenceBytes: f64 = 0;
+/** The stored bytes of the blocks that the merge left unchanged, whether copied or rebuilt. */
+let passedBytes: f64 = 0;
 
 export let superseded: u64 = 0;
 export let deleted: u64 = 0;
@@ -194,6 +199,19 @@ function passesUnchanged(run: Run): bool {
   return true;
 }
 
+/** Books what the block's sequences cost once compressed: about as many bytes as differ from one tag to the next. */
+function affordsSequences(run: Run): bool {
+  let cost: u32 = 0;
+  for (let entry = run.first; entry !== run.last; entry = entry.following) {
+    const differing = u32(71 - clz((entry.tag ^ entry.following.tag) >> 8)) >> 3;
+    cost += differing + u32(differing !== 0);
+  }
+  passedBytes += f64(run.copyableBytes);
+  if (sequenceBytes + cost > passedBytes * sequenceAllowance) return false;
+  sequenceBytes += cost;
+  return true;
+}
+
 function copyWholeBlock(run: Run): void {
   cutBefore(run.first);
   addBlock(run);
@@ -216,7 +234,8 @@ function take(run: Run): bool {
     state = State.Unseen;
   }
   if (zone !== ZONE_INSIDE) return zone === ZONE_BEFORE;
-  if (entry === run.first && run.copyable && isNewKey && passesUnchanged(run)) copyWholeBlock(run);
+  const mayCopy = entry === run.first && run.copyableBytes !== 0 && isNewKey && passesUnchanged(run);
+  if (mayCopy && (!zeroSequences || affordsSequences(run))) copyWholeBlock(run);
   else resolve(entry, run);
   return true;
 }

@@ -29,8 +29,8 @@ export class Run {
   taken: u64 = 0;
   private maxSequence: u64 = 0;
   private ingested: bool = false;
-  /** The current block may go to the output as it is stored. */
-  copyable: bool = false;
+  /** The current block's stored size, if it may go to the output as it is stored, and otherwise 0. */
+  copyableBytes: u32 = 0;
   index: i32 = 0;
   entry: Entry = EXHAUSTED;
   last: Entry = EXHAUSTED;
@@ -73,7 +73,7 @@ export class Run {
   }
 
   /** Returns the number of entries. */
-  decode(block: usize, size: usize, copyable: bool): usize {
+  decode(block: usize, size: usize, copyableBytes: u32): usize {
     this.require(size >= 8);
     const flags = load<u32>(block + size - 4);
     let tail = u64(flags & SEPARATE_VALUES ? 8 : 4);
@@ -89,7 +89,7 @@ export class Run {
     this.entries.room(room);
     this.keys.room(room);
     // Separate values can be read only with a property of their own table.
-    this.copyable = copyable && (flags & SEPARATE_VALUES) === 0;
+    this.copyableBytes = flags & SEPARATE_VALUES ? 0 : copyableBytes;
     if (flags & SEPARATE_VALUES) this.decodeSeparate(block, load<u32>(block + size - 8), restarts, flags & COUNT_MASK);
     else this.decodeInterleaved(block, restarts);
     this.last = changetype<Entry>(this.entries.end - ENTRY_BYTES);

@@ -8,9 +8,18 @@ export let reversed: boolean = false;
 export let sink = 0;
 /** Values are written with sequence 0. Only for a merge with no older table beneath it. */
 export let zeroSequences: boolean = false;
+/** A copied block keeps its sequences all the same. This is the share of the bytes that may be spent on them. */
+export let sequenceAllowance: number = Infinity;
 
 export let blockBytes = 4096;
 export let restartInterval = 16;
+/** Between restarts, a key leaves out what it shares with the one before. */
+export let sharesKeys: boolean = true;
+export let indexRestartInterval = 1;
+/** Index keys have no tags; index values are delta-encoded; they also hold each block's first key. */
+export let userKeyIndex: boolean = false;
+export let deltaIndex: boolean = false;
+export let firstKeyIndex: boolean = false;
 /** The size from which a table is cut before any user key. */
 export let maxFileBytes: number = Infinity;
 /** The size from which it is cut at the end of a TiKV region. */
@@ -23,7 +32,11 @@ export let collectsVersions: boolean = false;
 export let filterKind = 0;
 export let bitsPerKey: number = 10;
 export let probes = 6;
-/** Past this, a filter is sized from an estimate, so that a huge table does not hold all of its hashes. */
+/** Above zero, a Ribbon filter with this many bits for each slot is written wherever it is the smaller. */
+export let ribbonBits: number = 0;
+/** The hashes after which a partition of the filter ends, or 0 for a filter in one piece. */
+export let partitionHashes = 0;
+/** Past this, a Bloom filter is sized from an estimate, so that a huge table does not hold all of its hashes. */
 export let mostHashBytes = 0;
 export let wholeKeys: boolean = true;
 /** A `PREFIX_` of `abi.ts`. */

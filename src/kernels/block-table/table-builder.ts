@@ -1,26 +1,26 @@
 // The data blocks, index and statistics of one output table. The caller stores the blocks and writes the rest.
 
-import { afterVarint, Bytes, loadVarint, sharedPrefix, storeVarint } from "../common/bytes";
+import { Bytes, sharedPrefix } from "../common/bytes";
 import { BlockBuilder } from "./block-builder";
 import { Entry, EntryType, KeptKey } from "./entry";
 import { addToFilter, endFilterBlock, resetFilter } from "./filter";
 import { copyBlock, writeBlock } from "./host";
+import { index } from "./index-builder";
 import { Run } from "./run";
-import { blockBytes, collectsRanges, collectsVersions, restartInterval, reversed } from "./settings";
+import { blockBytes, collectsRanges, collectsVersions, firstKeyIndex, reversed } from "./settings";
 import { collectRange, collectVersion, resetCollectors } from "./tikv-properties";
 
 /** The highest sequence with the type of a value: before every entry of its user key. */
 const SEPARATOR_TAG: u64 = (u64.MAX_VALUE << 8) | 1;
 const TRAILER_BYTES = 5;
-const TAG_BYTES: usize = 8;
 
 const data = new BlockBuilder();
-const index = new BlockBuilder();
-const shortened = new Bytes();
 const first = new KeptKey();
-const handle = memory.data(40);
-/** Not zero while the last block waits for the next key, which decides its index key. */
-let handleSize: usize = 0;
+/** With its tag. Empty unless the index holds it. */
+const firstOfBlock = new Bytes();
+/** The last block waits for the next key, which decides its index key. */
+let isIndexDue = false;
+let lastBlockSize: u32 = 0;
 
 export let dataBytes: u64 = 0;
 export let dataBlocks: u64 = 0;
@@ -62,19 +62,24 @@ function indexBefore(next: Entry): void {
 }
 
 function addToIndex(keySize: usize, tag: u64): void {
-  index.add(data.lastKey.start, keySize, tag, handle, handleSize, 1);
-  handleSize = 0;
+  index.add(data.lastKey.start, keySize, tag, dataBytes - lastBlockSize - TRAILER_BYTES, lastBlockSize, firstOfBlock);
+  isIndexDue = false;
 }
 
 function startBlock(entry: Entry): void {
-  if (handleSize !== 0) indexBefore(entry);
+  if (isIndexDue) indexBefore(entry);
+  if (firstKeyIndex) {
+    firstOfBlock.assign(entry.key, entry.keySize);
+    firstOfBlock.push<u64>(entry.tag);
+  }
   if (entries !== 0) return;
   first.keep(entry);
   firstTag = entry.tag;
 }
 
 function endBlock(storedSize: u32): void {
-  handleSize = storeVarint(storeVarint(handle, dataBytes), storedSize) - handle;
+  isIndexDue = true;
+  lastBlockSize = storedSize;
   dataBytes += storedSize + TRAILER_BYTES;
   dataBlocks++;
   endFilterBlock(dataBytes);
@@ -109,7 +114,7 @@ function account(entry: Entry): void {
 export function addEntry(entry: Entry): void {
   if (data.bytes.size === 0) startBlock(entry);
   account(entry);
-  data.add(entry.key, entry.keySize, entry.tag, entry.value, entry.valueSize, restartInterval);
+  data.add(entry.key, entry.keySize, entry.tag, entry.value, entry.valueSize);
   if (data.size >= usize(blockBytes)) flush();
 }
 
@@ -122,40 +127,14 @@ export function addBlock(run: Run): void {
   endBlock(copyBlock(run.index));
 }
 
-/** Writes the last data block, and returns the index block. */
-export function finishIndex(): Bytes {
+export function finishData(): void {
   flush();
-  if (handleSize !== 0) addToIndex(data.lastKey.size, lastTag);
-  return index.finish();
-}
-
-/**
- * The finished index as format 4 allows it, where no user key lies in two blocks. Every entry is a restart.
- * entry := 0 keySize:varint userKey handle, without the key's tag and the handle's size.
- */
-export function shortIndex(): Bytes {
-  const count = usize(dataBlocks);
-  const plain = index.bytes.start;
-  const restarts = index.bytes.end - 4 * (count + 1);
-  let to = shortened.resize(index.bytes.size);
-  for (let entry: usize = 0; entry < count; entry++) {
-    const keySize = usize(loadVarint(plain + load<u32>(restarts + 4 * entry) + 1)) - TAG_BYTES;
-    const valueSize = usize(loadVarint(afterVarint));
-    store<u32>(restarts + 4 * entry, u32(to - shortened.start));
-    to = storeVarint(storeVarint(to, 0), keySize);
-    memory.copy(to, afterVarint, keySize);
-    memory.copy(to + keySize, afterVarint + keySize + TAG_BYTES, valueSize);
-    to += keySize + valueSize;
-  }
-  shortened.size = to - shortened.start;
-  shortened.append(restarts, 4 * (count + 1));
-  return shortened;
+  if (isIndexDue) addToIndex(data.lastKey.size, lastTag);
 }
 
 export function resetTable(): void {
   splitKeys = dataBytes = dataBlocks = entries = deletions = operands = userKeyBytes = valueBytes = highestTag = 0;
   lowestTag = u64.MAX_VALUE;
-  index.reset();
   resetFilter();
   resetCollectors();
 }

@@ -2,10 +2,10 @@
 // They live here because a call into a native library, with its new buffer, costs as much as a small block does.
 import { copy, sharedPrefix, storeVarint } from "./bytes";
 
-const SHORTEST_MATCH: usize = 4;
+export const SHORTEST_MATCH: usize = 4;
 /** LZ4 wants no match to start in a block's last 12 bytes, or to reach into its last 5. */
-const NO_MATCH_START: usize = 12;
-const NO_MATCH_END: usize = 5;
+export const NO_MATCH_START: usize = 12;
+export const NO_MATCH_END: usize = 5;
 /** The stride grows by one for each 32 misses. Growing sooner is faster, but loses up to 5 % on half-random values. */
 const STRIDE_LOG: usize = 5;
 const LARGEST_TABLE_LOG: u32 = 14;
@@ -48,7 +48,7 @@ function storeLz4Length(to: usize, length: usize): usize {
 }
 
 /** The token, with room left in it for the match's length, and the literal. @inline */
-function storeLz4Literal(to: usize, from: usize, size: usize): usize {
+export function storeLz4Literal(to: usize, from: usize, size: usize): usize {
   store<u8>(to, min<usize>(size, 15) << 4);
   to = storeLz4Length(to + 1, size);
   copy(to, from, size);
@@ -56,7 +56,7 @@ function storeLz4Literal(to: usize, from: usize, size: usize): usize {
 }
 
 /** @inline */
-function storeLz4Match(token: usize, to: usize, distance: usize, size: usize): usize {
+export function storeLz4Match(token: usize, to: usize, distance: usize, size: usize): usize {
   store<u8>(token, load<u8>(token) | u8(min<usize>(size - SHORTEST_MATCH, 15)));
   store<u16>(to, u16(distance));
   return storeLz4Length(to + 2, size - SHORTEST_MATCH);

@@ -24,7 +24,7 @@ export function storageOptions(random: Random) {
   const index = oneOf(
     "index_type=kBinarySearch",
     `index_type=kBinarySearchWithFirstKey;index_block_restart_interval=${oneOf(1, 4)}`,
-    `index_type=kTwoLevelIndexSearch;metadata_block_size=128;partition_filters=${oneOf(true, false)}`,
+    `index_type=kTwoLevelIndexSearch;metadata_block_size=${oneOf(8, 128)};partition_filters=${oneOf(true, false)};index_block_restart_interval=${oneOf(1, 4)}`,
     prefix && "index_type=kHashSearch",
   );
   const table = joined(

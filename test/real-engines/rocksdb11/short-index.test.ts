@@ -10,7 +10,8 @@ import { LibRocksDB } from "../librocksdb.ts";
 const KEYS = Array.from({ length: 300 }, (_, row) => `key ${row * 7}`);
 
 it.each([
-  [3, "leveldb.BytewiseComparator", 0, 0],
+  [2, "leveldb.BytewiseComparator", 0, 0],
+  [3, "leveldb.BytewiseComparator", 0, 1],
   [4, "leveldb.BytewiseComparator", 0, 1],
   [7, "rocksdb.ReverseBytewiseComparator", 0, 1],
   [7, "leveldb.BytewiseComparator", 40, 0],

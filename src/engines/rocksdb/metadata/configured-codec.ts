@@ -1,6 +1,7 @@
 /** The codec that a family's options name for a level. Planning asks too, so this loads no codec. */
 import type { Codec, TableFormat } from "../../../formats/block-table/format.ts";
 import { refused } from "../../../model/errors.ts";
+import { KIB } from "../../../model/units.ts";
 import type { FamilyTree } from "./family-tree.ts";
 import { membersOf } from "./options-file.ts";
 import { isOn } from "./stored-options.ts";
@@ -27,12 +28,29 @@ function codecNameAt({ allOptions: options, files }: FamilyTree, level: number):
   return perLevel[Math.min(level === 0 ? 0 : level - base + 1, perLevel.length - 1)] ?? options.compression?.value;
 }
 
-export type Compression = Pick<TableFormat, "codec" | "compressionLevel" | "dictionaryBytes">;
+export type Compression = Pick<TableFormat, "codec" | "compressionLevel" | "dictionaryBytes" | "worstRatio">;
+
+export function isBottom({ files }: FamilyTree, level: number): boolean {
+  return files.length > 0 && level >= files[files.length - 1].level;
+}
+
+/** How hard the codec is to work, in the last level in use or above it. */
+export function configuredEffort({ allOptions: options }: FamilyTree, atBottom: boolean): Omit<Compression, "codec"> {
+  const usual = membersOf(options["compression-opts"]?.value ?? "");
+  const bottom = membersOf(options["bottommost-compression-opts"]?.value ?? "");
+  const chosen = atBottom && bottom.get("enabled") === "true" ? bottom : usual;
+  const effort = Number(chosen.get("level"));
+  return {
+    compressionLevel: Math.abs(effort) < CODECS_OWN_LEVEL ? effort : undefined,
+    dictionaryBytes: Number(chosen.get("max_dict_bytes")) || undefined,
+    worstRatio: Math.min(1, Number(chosen.get("max_compressed_bytes_per_kb")) / KIB) || undefined,
+  };
+}
 
 /** Refuses one that lsmctl cannot write. */
 export function configuredCompression(tree: FamilyTree, level: number): Compression | undefined {
-  const { allOptions: options, files, path } = tree;
-  const atBottom = files.length > 0 && level >= files[files.length - 1].level;
+  const { allOptions: options, path } = tree;
+  const atBottom = isBottom(tree, level);
   const bottomName = options["bottommost-compression"]?.value ?? NO_CODEC_SET;
   const name = atBottom && bottomName !== NO_CODEC_SET ? bottomName : codecNameAt(tree, level);
   if (name === undefined) return undefined;
@@ -42,13 +60,5 @@ export function configuredCompression(tree: FamilyTree, level: number): Compress
       "Compact it with the engine itself.",
     );
   }
-  const usual = membersOf(options["compression-opts"]?.value ?? "");
-  const bottom = membersOf(options["bottommost-compression-opts"]?.value ?? "");
-  const chosen = atBottom && bottom.get("enabled") === "true" ? bottom : usual;
-  const effort = Number(chosen.get("level"));
-  return {
-    codec: CODECS[name],
-    compressionLevel: Math.abs(effort) < CODECS_OWN_LEVEL ? effort : undefined,
-    dictionaryBytes: Number(chosen.get("max_dict_bytes")) || undefined,
-  };
+  return { codec: CODECS[name], ...configuredEffort(tree, atBottom) };
 }

@@ -142,7 +142,8 @@ export class LevelIterator implements BlockSource {
   #decode(index: IndexCursor): number {
     const block = this.blocks.read(index.handle);
     const ordered = this.#options.order !== "unknown";
-    const count = this.#kernel.calls.decodeBlock(this.#run, block.start, block.size, this.#isCopyable(block), ordered);
+    const copyableBytes = this.#isCopyable(block) ? this.blocks.stored.size : 0;
+    const count = this.#kernel.calls.decodeBlock(this.#run, block.start, block.size, copyableBytes, ordered);
     if (this.#options.checkIndex && ordered && count > 0) this.#checkIndexKey(index);
     this.decoded += count;
     return count;

@@ -10,6 +10,7 @@
 import type { OutputSpec, Task } from "../../../model/plan.ts";
 import { GUARD, GUARD_MIN_BYTES } from "../../../strategies/levels/tikv.ts";
 import type { TaskContext } from "../../session.ts";
+import { configuredEffort, isBottom } from "../metadata/configured-codec.ts";
 import type { Database } from "../metadata/database.ts";
 import type { TableFile } from "../metadata/family-files.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
@@ -29,6 +30,13 @@ import type { Merged } from "./version-edits.ts";
 
 /** With either set, the engine tells a row's age by its sequence. */
 const TIME_TRACKING = ["preserve-internal-time-seconds", "preclude-last-level-data-seconds"];
+
+/** A block does not tell how hard it was compressed, so that is taken from the level that it lies in. */
+function wereCompressedAlike(tree: FamilyTree, inputs: readonly TableFile[], level: number): boolean {
+  const effortAt = (atBottom: boolean): number | undefined => configuredEffort(tree, atBottom).compressionLevel;
+  const levels = new Set(inputs.map((file) => file.level));
+  return [...levels].every((from) => effortAt(from > 0 && isBottom(tree, from)) === effortAt(isBottom(tree, level)));
+}
 
 /** The directory as of the last commit. */
 export interface CurrentState {
@@ -96,7 +104,8 @@ export class Compactor {
       keepTombstones: ingestsBehind(options),
       zeroSequences:
         database.dialect === "rocksdb" && level > 0 && !TIME_TRACKING.some((name) => countIn(options, name)),
-      copyBlocks: context.settings.flags.bottommost?.toLowerCase() !== "force",
+      copyBlocks:
+        context.settings.flags.bottommost?.toLowerCase() !== "force" && wereCompressedAlike(tree, inputs, level),
       output: { ...format, maxFileBytes, guard, collectors: collectorsOf(database, family) },
     };
     return { tree, inputs, level, times: format.times, result: await mergeTables(request, context) };

@@ -1,5 +1,5 @@
-// The zstd dictionary of a merge's outputs. No library at hand trains one, so it is chosen among those that the engine
-// made for the inputs, and a raw one: a sample of their blocks.
+// The dictionary of a merge's outputs. No library at hand trains one, so for zstd it is chosen among those that the
+// engine made for the inputs, and a raw one: a sample of their blocks. LZ4 and zlib take the raw one.
 import { BlockReader } from "../../../formats/block-table/block-reader.ts";
 import { DEFAULT_ZSTD_LEVEL } from "../../../formats/block-table/codecs.ts";
 import { IndexCursor } from "../../../formats/block-table/index-cursor.ts";
@@ -46,7 +46,8 @@ export async function dictionaryFor(
   surveys: readonly Survey[],
 ): Promise<Uint8Array | undefined> {
   const size = Math.min(output.dictionaryBytes ?? 0, LARGEST_DICTIONARY);
-  if (output.codec !== "zstd" || !(size > 0) || totalBytes(inputs) < LEAST_INPUT_PER_BYTE * size) return undefined;
+  const takesOne = output.codec !== "none" && output.codec !== "snappy";
+  if (!takesOne || !(size > 0) || totalBytes(inputs) < LEAST_INPUT_PER_BYTE * size) return undefined;
   const kernel = new Kernel();
   const reader = new BlockReader(kernel, 0, () => {});
   const largest = surveys.toSorted((a, b) => b.input.bytes - a.input.bytes).slice(0, MOST_INPUTS);
@@ -56,6 +57,7 @@ export async function dictionaryFor(
   if (trial.length === 0) return undefined;
   const pieces = material.map((block) => block.subarray(0, Math.ceil(size / material.length)));
   const raw = Buffer.concat([FIRST_BYTE, ...pieces]).subarray(0, size);
+  if (output.codec !== "zstd") return Uint8Array.from(raw);
   const zstd = await loadZstd();
   const room = Buffer.allocUnsafe(compressBound(LARGEST_SAMPLED_BLOCK));
   const tried = [...samples.flatMap(({ own }) => (own && own.length <= size ? [own] : [])), raw].map((dictionary) => ({

@@ -27,6 +27,8 @@ export interface MergeOutput extends Omit<MergeResult, "counts"> {
 }
 
 const MOST_HASH_BYTES = 64 * MIB;
+/** Copying blocks is twice as fast as rebuilding them, and may make the output this much larger. */
+const SEQUENCE_ALLOWANCE = 0.02;
 /** A filter that is sized early gets this much room beyond the trend so far. */
 const FILTER_HEADROOM = 1.1;
 
@@ -73,6 +75,8 @@ export function mergeSlice(input: MergeInput, { disk, advance }: JobContext): Me
   if (stored > 0) outputs.reserve(Math.max(stored, expanded) + output.blockBytes);
   kernel.set({
     zeroSequences: input.zeroSequences,
+    // Zeros take less room only once they are compressed.
+    sequenceAllowance: output.codec === "none" ? Number.POSITIVE_INFINITY : SEQUENCE_ALLOWANCE,
     mostHashBytes: Math.min(MOST_HASH_BYTES, input.memoryBytes / 8),
   });
   if (gcSafePoint !== undefined) kernel.calls.collectGarbage(gcSafePoint);

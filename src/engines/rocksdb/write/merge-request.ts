@@ -34,7 +34,7 @@ export interface MergeRequest extends TableSet {
   readonly zeroSequences?: boolean;
   /**
    * Copy a block still compressed when nothing in it changes and it has the output's codec. Its entries keep their
-   * sequences, so leave this off for a task whose purpose is to zero them or to change the block size.
+   * sequences where those cost little room, so leave this off for a task whose purpose is to zero them or to change the block size.
    */
   readonly copyBlocks?: boolean;
   /** Run TiKV's compaction filter, for the `write` family. What it removes counts as expired. */

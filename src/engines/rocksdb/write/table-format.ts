@@ -8,14 +8,20 @@ import {
 } from "../../../formats/block-table/sequence-times.ts";
 import { refused } from "../../../model/errors.ts";
 import type { StoredOptions } from "../../../model/settings.ts";
-import { type Compression, configuredCompression } from "../metadata/configured-codec.ts";
+import { MIB } from "../../../model/units.ts";
+import { type Compression, configuredCompression, isBottom } from "../metadata/configured-codec.ts";
 import type { TableFile } from "../metadata/family-files.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
-import { countIn, pluginIn } from "../metadata/stored-options.ts";
+import { countIn, isFifoStyle, isOn, pluginIn } from "../metadata/stored-options.ts";
 import { codecUsedBy, isProven } from "./proven-codecs.ts";
 
 const DEFAULT_BLOCK_BYTES = 4096;
 const DEFAULT_BITS_PER_KEY = 10;
+const LARGEST_PARTITION = 16 * MIB;
+const LONGEST_RESTART_INTERVAL = 2 ** 30;
+/** To a Ribbon policy a flush is a level above all others, and it can name one below all others. */
+const FLUSH_LEVEL = -1;
+const NO_LEVEL = 2 ** 31 - 1;
 const BUILT_IN_FILTER = /\.(leveldb\.BuiltinBloomFilter2|rocksdb\.(BuiltinBloomFilter|BloomFilter|RibbonFilter))$/;
 const TIKV_TIMESTAMP_BYTES = 8;
 
@@ -52,23 +58,45 @@ function prefixRuleOf(name: string | undefined, engine: string): PrefixRule | un
     : undefined;
 }
 
-function bitsPerKeyIn(options: StoredOptions): number {
-  const bits = Number(/^(?:bloom|ribbon)filter:([\d.]+)/.exec(options["filter-policy"]?.value ?? "")?.[1]);
-  return bits >= 1 ? Math.min(bits, 100) : DEFAULT_BITS_PER_KEY;
+/** `bloomfilter:10:false`, or `ribbonfilter:10:3` for Bloom filters above level 3. Old releases name no figures. */
+function policyIn(options: StoredOptions, level: number): Pick<FilterOptions, "bitsPerKey" | "kind"> | undefined {
+  const [, name, bits, from] =
+    /^(bloom|ribbon)filter:([\d.]+)(?::(-?\d+))?/.exec(pluginIn(options, "filter-policy") ?? "") ?? [];
+  if (!(Number(bits) >= 1)) return undefined;
+  const bitsPerKey = Math.min(Number(bits), 100);
+  if (name === "bloom") return { bitsPerKey };
+  const isRibbon = (isFifoStyle(options) ? NO_LEVEL - 1 : level) >= Number(from ?? 0);
+  return { bitsPerKey, kind: isRibbon ? "ribbon" : "fast-local" };
 }
 
-/** Like the latest input's. A filter of the application's own is left out, which costs only speed. */
-function filterLike(
-  { allOptions: options, engine }: FamilyTree,
-  inputs: readonly TableFile[],
-): FilterOptions | undefined {
-  const properties = latestOf(
-    inputs.filter((file) => BUILT_IN_FILTER.test(file.properties?.filter?.name ?? "")),
-  )?.properties;
+/**
+ * Of the kind that the options name, over the keys and prefixes that the latest input's has. A filter of the
+ * application's own is left out, which costs only speed.
+ */
+function filterFor(tree: FamilyTree, inputs: readonly TableFile[], level: number): FilterOptions | undefined {
+  const { allOptions: options, engine } = tree;
+  if (level > 0 && isBottom(tree, level) && isOn(options, "optimize-filters-for-hits")) return undefined;
+  const policy = policyIn(options, level);
+  const filtered = inputs.filter((file) => BUILT_IN_FILTER.test(file.properties?.filter?.name ?? ""));
+  const properties = latestOf(filtered.length === 0 && policy ? inputs : filtered)?.properties;
   if (!properties || (engine !== "leveldb" && properties.filter?.name.endsWith("Filter2"))) return undefined;
   const wholeKeys = properties.text("block.based.table.whole.key.filtering") !== "0";
   const prefix = prefixRuleOf(properties.text("prefix.extractor.name"), engine);
-  return wholeKeys || prefix ? { bitsPerKey: bitsPerKeyIn(options), wholeKeys, prefix } : undefined;
+  if (!wholeKeys && !prefix) return undefined;
+  const isPartitioned = isOn(options, "partition-filters");
+  return { bitsPerKey: DEFAULT_BITS_PER_KEY, ...policy, wholeKeys, prefix, isPartitioned };
+}
+
+/** A hash index is left out, and the engine then searches the plain one. */
+function indexIn(options: StoredOptions): TableFormat["index"] {
+  const type = options["index-type"]?.value;
+  const partitionBytes = Math.min(countIn(options, "metadata-block-size") ?? DEFAULT_BLOCK_BYTES, LARGEST_PARTITION);
+  return {
+    restartInterval: Math.min(countIn(options, "index-block-restart-interval") ?? 1, LONGEST_RESTART_INTERVAL),
+    partitionBytes: type === "kTwoLevelIndexSearch" ? partitionBytes : undefined,
+    hasFirstKeys: type === "kBinarySearchWithFirstKey",
+    isUncompressed: options["enable-index-compression"]?.value === "false",
+  };
 }
 
 function latestOf(files: readonly TableFile[]): TableFile | undefined {
@@ -118,7 +146,7 @@ export async function flushFormatFor(
 ): Promise<TableFormat> {
   const format = await tableFormatFor(tree, tree.files, 0, now, tree.files.length > 0 ? advise : (): void => {});
   const times = { created: now, oldestAncestor: now, oldestKey: now, newestKey: now };
-  return { ...format, times, sequenceTimes: undefined };
+  return { ...format, filter: filterFor(tree, tree.files, FLUSH_LEVEL), times, sequenceTimes: undefined };
 }
 
 export async function tableFormatFor(
@@ -138,7 +166,9 @@ export async function tableFormatFor(
     ...(await compressionFor(tree, inputs, level, advise)),
     blockBytes: countIn(options, "block-size") ?? DEFAULT_BLOCK_BYTES,
     restartInterval: countIn(options, "block-restart-interval"),
-    filter: filterLike(tree, inputs),
+    hasPlainKeys: options["use-delta-encoding"]?.value === "false",
+    index: indexIn(options),
+    filter: filterFor(tree, inputs, level),
     family: { id: family.id, name: levelFacts?.family ?? family.name },
     mergeOperator: latestOf(inputs)?.properties?.text("merge.operator") ?? pluginIn(options, "merge-operator"),
     times: timesOf(inputs, now),
