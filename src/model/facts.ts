@@ -27,6 +27,15 @@ export interface LevelFacts {
   };
 }
 
+/** Blob files that are worth rewriting. */
+export interface DueBlobs {
+  readonly files: readonly number[];
+  readonly bytes: number;
+  readonly garbageBytes: number;
+  /** The ids of the tables that refer to them. */
+  readonly tables: ReadonlySet<string>;
+}
+
 export interface LevelTreeFacts {
   /** The engine release that last wrote the directory. */
   readonly release?: readonly [major: number, minor: number];
@@ -36,6 +45,8 @@ export interface LevelTreeFacts {
   readonly family?: string;
   /** The size of its live blob files, garbage included. */
   readonly blobBytes?: number;
+  /** Those of them that are at least this share garbage, as far as they can be rewritten. */
+  readonly dueBlobs?: (share: number) => DueBlobs | undefined;
   /** Turns a key given on the command line, as a byte string, into a position on the key axis. */
   readonly positionOf?: (key: string) => string;
 }
