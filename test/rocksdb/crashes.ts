@@ -21,6 +21,12 @@ const twoTables = (apart: boolean) => async (store: Store) => {
   await store.put("default", "c", "unflushed");
 };
 
+/** Of the first blob file, only the value of `y` stays live. */
+async function mostlyOverwritten(store: Store) {
+  await store.put("default", "y", "kept");
+  await twoTables(false)(store);
+}
+
 async function versions(store: Store) {
   for (const at of [1, 2, 3]) await transact(store, 1, at, "P", `${at}`.repeat(300));
   for (const family of ["default", "write"]) await store.flush(family);
@@ -47,6 +53,7 @@ type Case = [
 const CASES = {
   "a LevelDB merge": [openLevelDB, twoTables(false), MAJOR, rows],
   "a RocksDB merge that frees a blob file": [withBlobs, twoTables(false), MAJOR, rows],
+  "a rewrite of a blob file": [withBlobs, mostlyOverwritten, MAJOR, rows],
   "a move": [openRocksDB, twoTables(true), { "level0-file-num-compaction-trigger": "2" }, rows],
   "a drop": [
     openRocksDB,

@@ -30,8 +30,10 @@ const BEST_LOCAL_PROBES = [2.08, 3.58, 5.1, 6.64, 8.3, 10.07, 11.72, 14, 16.05, 
 
 const LINE_BITS = 512;
 const MOST_RIBBON_BITS = 32;
-/** A partition's trailer, and the rounding to whole lines or blocks, have to fit too. */
-const PARTITION_FILL = 0.9;
+/** The share of a Ribbon filter's slots that is sure to be left after its spare ones and the rounding to blocks. */
+const RIBBON_FILL = 0.93;
+/** A partition ends only between keys, and takes the next one's prefix too. */
+const LATE_PREFIXES = 2;
 
 /** The bits for each slot that give as few false hits as this Bloom filter, whose lines vary in how full they are. */
 function ribbonBitsLike(bitsPerKey: number, probes: number): number {
@@ -60,13 +62,15 @@ export function filterSettings(format: TableFormat, dialect: Dialect): Partial<K
       ? 1 + BEST_LOCAL_PROBES.filter((bits) => bits < bitsPerKey).length
       : Math.min(30, Math.max(1, Math.floor(bitsPerKey * 0.69)));
   const ribbonBits = filter.kind === "ribbon" ? ribbonBitsLike(bitsPerKey, probes) : 0;
-  const partitionBits = isFilterPartitioned(format) ? 8 * PARTITION_FILL * (index?.partitionBytes ?? 0) : 0;
+  // An odd number of lines, which a legacy filter needs, with room left for the trailer.
+  const lines = Math.max(0, Math.floor((8 * (index?.partitionBytes ?? 0)) / LINE_BITS) - 2) | 1;
+  const fitting = lines * LINE_BITS * (ribbonBits ? RIBBON_FILL / ribbonBits : 1 / bitsPerKey);
   return {
     filterKind: kind,
     bitsPerKey,
     probes,
     ribbonBits,
-    partitionHashes: Math.ceil(partitionBits / (ribbonBits || bitsPerKey)),
+    partitionHashes: isFilterPartitioned(format) ? Math.max(1, Math.floor(fitting) - (prefix ? LATE_PREFIXES : 0)) : 0,
     wholeKeys: filter.wholeKeys || kind === FILTER_PER_BLOCK,
     prefixKind: prefix ? PREFIX_KINDS[prefix.kind] : PREFIX_NONE,
     prefixLength: prefix?.length ?? 0,

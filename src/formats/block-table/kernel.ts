@@ -26,6 +26,8 @@ export interface Host {
   noteBlob(run: number, kept: number, value: Address, valueSize: number, keySize: number): void;
   /** A wide-column entity whose layout can hold blob references. */
   noteEntity(run: number, kept: number, value: Address, valueSize: number, keySize: number): void;
+  /** Under `replacesReferences`, for either kind that survives and before it is noted: another value, or 0. */
+  replaceValue(run: number, type: number, key: Address, keySize: number, value: Address, size: number): KernelBytes | 0;
   /** A removed TiKV put whose value lies in the `default` family. */
   noteOrphan(row: Address, rowSize: number, startTimestamp: bigint): void;
   takeEntry(key: Address, keySize: number, tag: bigint, value: Address, valueSize: number): void;

@@ -1,4 +1,5 @@
 // The merge rules. No snapshot outlives the engine's process, so only the newest state of a key matters.
+import { Bytes } from "../common/bytes";
 import {
   FAULT_BAD_BLOCK,
   FAULT_ENTITY_LAYOUT,
@@ -8,10 +9,10 @@ import {
   ZONE_INSIDE,
 } from "./abi";
 import { compareUserKeys, Entry, EntryType, hasEarlierUserKey, KeptKey, PREFERRED_SEQUENCE_BYTES } from "./entry";
-import { fail, noteBlob, noteEntity } from "./host";
+import { fail, noteBlob, noteEntity, replaceValue } from "./host";
 import { cutBefore, output, regions } from "./output";
 import { Run } from "./run";
-import { sequenceAllowance, zeroSequences } from "./settings";
+import { replacesReferences, sequenceAllowance, zeroSequences } from "./settings";
 import { Steps } from "./steps";
 import { addBlock } from "./table-builder";
 import { collectsGarbage, judgeWrite, Verdict } from "./tikv-gc";
@@ -79,10 +80,21 @@ function checkType(entry: Entry, run: Run): void {
   if (layout !== PLAIN_ENTITY && layout !== ENTITY_WITH_BLOBS) fail(FAULT_ENTITY_LAYOUT, run.index);
 }
 
+function isEntityWithBlobs(entry: Entry): bool {
+  return entry.type === EntryType.Entity && load<u8>(entry.value) === ENTITY_WITH_BLOBS;
+}
+
+function replaceReferences(entry: Entry, run: Run): void {
+  if (entry.type !== EntryType.BlobIndex && !isEntityWithBlobs(entry)) return;
+  const value = replaceValue(run.index, entry.type, entry.key, entry.keySize, entry.value, entry.valueSize);
+  if (value === 0) return;
+  entry.value = changetype<Bytes>(value).start;
+  entry.valueSize = changetype<Bytes>(value).size;
+}
+
 function noteReferences(entry: Entry, run: Run, kept: bool): void {
   if (entry.type === EntryType.BlobIndex) noteBlob(run.index, kept, entry.value, entry.valueSize, entry.keySize);
-  else if (entry.type === EntryType.Entity && load<u8>(entry.value) === ENTITY_WITH_BLOBS)
-    noteEntity(run.index, kept, entry.value, entry.valueSize, entry.keySize);
+  else if (isEntityWithBlobs(entry)) noteEntity(run.index, kept, entry.value, entry.valueSize, entry.keySize);
 }
 
 /**
@@ -180,6 +192,7 @@ function resolve(entry: Entry, run: Run): void {
   if (entry.type > EntryType.Merge) checkType(entry, run);
   const startsRow = state === State.Unseen;
   const kept = survives(entry);
+  if (replacesReferences && kept) replaceReferences(entry, run);
   if (kept) output(entry, startsRow);
   if (entry.type >= EntryType.BlobIndex) noteReferences(entry, run, kept);
 }

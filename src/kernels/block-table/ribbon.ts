@@ -3,6 +3,7 @@
 //   filter := block* fe seed:u8 blocks:u24
 //   block  := column[16]*    bit i of column c is bit c of the block's slot i
 // Leading blocks may have one column fewer than the rest, which gives fractions of a bit per slot.
+// biome-ignore-all lint/correctness/noPrecisionLoss: these literals are 64-bit integers
 import { Bytes } from "../common/bytes";
 
 const WIDTH: u32 = 128;

@@ -10,6 +10,8 @@ export let sink = 0;
 export let zeroSequences: boolean = false;
 /** A copied block keeps its sequences all the same. This is the share of the bytes that may be spent on them. */
 export let sequenceAllowance: number = Infinity;
+/** The caller is asked for another value for each surviving entry that may refer to a blob. */
+export let replacesReferences: boolean = false;
 
 export let blockBytes = 4096;
 export let restartInterval = 16;

@@ -1,5 +1,5 @@
 import { sumOf } from "../../model/collections.ts";
-import { choice, option } from "../../model/options.ts";
+import { choice, decimal, option } from "../../model/options.ts";
 import type { OutputSpec, Proposal, Task } from "../../model/plan.ts";
 import { overlapClusters } from "../../model/runs.ts";
 import type { Settings } from "../../model/settings.ts";
@@ -24,6 +24,15 @@ const BOTTOMMOST = {
   ),
   short: "b",
 };
+
+export const BLOB_GARBAGE = option(
+  "blob-garbage",
+  "rewrite the oldest blob files once this share of them is garbage; 1 for never",
+  decimal(0, 1),
+  0.5,
+);
+/** The rule of a merge that also moves blobs out of the files that are due. */
+export const BLOB_RULE = "blob-garbage";
 
 /** A file below this share of the target size is worth merging with a neighbour. */
 const TINY = 1 / 4;
@@ -61,6 +70,7 @@ function splitIntoMerges(
   files: readonly SstFile[],
   { level, maxFileBytes = 0 }: OutputSpec,
   view: LevelView,
+  wanted?: ReadonlySet<string>,
 ): SstFile[][] {
   const { settings } = view;
   const forced = forcedBy(view) !== undefined;
@@ -77,7 +87,8 @@ function splitIntoMerges(
     needed = false;
   };
   for (const cluster of overlapClusters(files, view.spanOf)) {
-    const dirty = forced || cluster.length > 1 || cluster[0].level !== level || droppable(cluster, view) > 0;
+    const isWanted = forced || Boolean(wanted?.has(cluster[0].id));
+    const dirty = isWanted || cluster.length > 1 || cluster[0].level !== level || droppable(cluster, view) > 0;
     if (dirty || cluster[0].bytes < tinyBelow) {
       open.push(cluster);
       bytes += totalBytes(cluster);
@@ -107,12 +118,33 @@ function taskFor(files: readonly SstFile[], output: OutputSpec, view: LevelView)
   };
 }
 
+/**
+ * For files that are merged already, since only then is it known how much of each blob file is garbage. A task is taken
+ * to move a share of the live blobs that goes by the size of its tables.
+ */
+function blobTasks(files: readonly SstFile[], output: OutputSpec, view: LevelView): Task[] {
+  const { tree, settings } = view;
+  const due = settings.get(BOTTOMMOST) === "skip" ? undefined : tree.levelFacts?.dueBlobs?.(settings.get(BLOB_GARBAGE));
+  if (!due) return [];
+  const referring = (among: readonly SstFile[]): number => totalBytes(among.filter(({ id }) => due.tables.has(id)));
+  const movedPerByte = (due.bytes - due.garbageBytes) / referring(tree.files);
+  const garbage = `${showSize(due.garbageBytes)} of the ${showSize(due.bytes)}`;
+  const cause = { rule: BLOB_RULE, because: `${garbage} in ${counted(due.files.length, "blob file")} is garbage` };
+  return splitIntoMerges(files, output, view, due.tables).map((inputs) => ({
+    ...taskOf("merge", inputs, output, cause, `rewrite ${showFiles(inputs)}, and move the live blobs to new files`),
+    peakBytes: Math.ceil(totalBytes(inputs) + movedPerByte * referring(inputs)),
+  }));
+}
+
 /** With level 0 as the only level, the result is one file, and taking part of the files would reorder them. */
 function proposeInLevel0(view: LevelView): Proposal {
   const { files } = view.levels[0];
   const due = files.length > 1 || forcedBy(view) || droppable(files, view) > 0;
   const notes = isRanged(view) ? ["This tree keeps everything in L0, so --from and --to do not narrow the merge."] : [];
-  return { tasks: due && files.length > 0 ? [taskFor(files, { level: 0 }, view)] : [], notes };
+  return {
+    tasks: due && files.length > 0 ? [taskFor(files, { level: 0 }, view)] : blobTasks(files, { level: 0 }, view),
+    notes,
+  };
 }
 
 function proposeMajor(tree: Tree, settings: Settings): Proposal {
@@ -128,7 +160,8 @@ function proposeMajor(tree: Tree, settings: Settings): Proposal {
   const range = requestedRange(view);
   const files = range ? filesOf(downwardsFrom(view, range)) : [];
   if (files.length === 0) return { tasks: [], notes: ["No file holds keys of that range."] };
-  const tasks = splitIntoMerges(files, output, view).map((inputs) => taskFor(inputs, output, view));
+  const merges = splitIntoMerges(files, output, view).map((inputs) => taskFor(inputs, output, view));
+  const tasks = merges.length > 0 ? merges : blobTasks(files, output, view);
   const done = `The files form one sorted run in L${output.level}. --bottommost force rewrites them anyway.`;
   return { tasks, notes: tasks.length === 0 ? [done] : [] };
 }
@@ -138,7 +171,7 @@ export const levelsMajor: Strategy = {
   needsTombstones: true,
   layout: "levels",
   summary: "merge everything, or a key range, into the last level",
-  options: [...RANGE_OPTIONS, BOTTOMMOST, TARGET_FILE_SIZE, MAX_COMPACTION_BYTES, FORCE],
+  options: [...RANGE_OPTIONS, BOTTOMMOST, BLOB_GARBAGE, TARGET_FILE_SIZE, MAX_COMPACTION_BYTES, FORCE],
   runsOnce: (settings: Settings): boolean => settings.get(BOTTOMMOST) === "force" || collectsGarbage(settings),
   propose: proposeMajor,
 };

@@ -18,7 +18,7 @@ const judge = (path: string, options: string) =>
 it.each(["wide-column-with-blobs", "timed-put"])("RocksDB 11 finds the same rows and garbage in %s", async (name) => {
   const source = fixture("rocksdb", name);
   const path = copyOf(source);
-  expect((await compact(path, { strategy: "major" }))[0].tasksDone).toBe(1);
+  expect((await compact(path, { strategy: "major", "blob-garbage": "1" }))[0].tasksDone).toBe(1);
   for (const options of ["enable_blob_files=true", COLLECTING]) {
     const expected = await judge(source, options);
     expect(expected.rows.length).toBeGreaterThan(30);

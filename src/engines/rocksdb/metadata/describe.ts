@@ -4,6 +4,7 @@ import type { Failure } from "../../../model/errors.ts";
 import { showBytes } from "../../../model/text.ts";
 import { type OtherBytes, type Tree, totalBytes } from "../../../model/tree.ts";
 import { counted, showSize } from "../../../model/units.ts";
+import { HOW_BLOBS_GO } from "./blob-garbage.ts";
 import { BYTES_COUNTED_AT_ONCE } from "./counts.ts";
 import { logFolderIn } from "./database.ts";
 import type { FamilyFiles, TableFile } from "./family-files.ts";
@@ -39,10 +40,7 @@ function blobNoteOf({ family }: FamilyFiles): string[] {
   const garbage = sumOf(blobs, (blob) => blob.garbageBytes);
   const size = `The sizes leave out ${counted(blobs.length, "blob file")}: ${showSize(totalBytes(blobs))}`;
   if (garbage === 0) return [`${size}, with no garbage.`];
-  return [
-    `${size}, of which ${showSize(garbage)} is garbage. lsmctl frees a blob file only once nothing refers to it; ` +
-      "the engine rewrites the rest under enable_blob_garbage_collection.",
-  ];
+  return [`${size}, of which ${showSize(garbage)} is garbage. ${HOW_BLOBS_GO}`];
 }
 
 function logNoteOf({ database: { logs, logSummary }, family }: FamilyFiles): string[] {

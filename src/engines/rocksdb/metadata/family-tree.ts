@@ -1,9 +1,10 @@
 import { sumOf } from "../../../model/collections.ts";
 import type { Failure } from "../../../model/errors.ts";
-import type { LevelTreeFacts } from "../../../model/facts.ts";
+import type { DueBlobs, LevelTreeFacts } from "../../../model/facts.ts";
 import type { Key } from "../../../model/span.ts";
 import { showBytes } from "../../../model/text.ts";
 import type { Tree } from "../../../model/tree.ts";
+import { dueBlobs } from "./blob-garbage.ts";
 import { axisFor } from "./comparator.ts";
 import type { Database, EngineName } from "./database.ts";
 import { detailsOf, notesOf, warningsOf } from "./describe.ts";
@@ -39,6 +40,7 @@ function treeFacts({ options }: Database, family: Family): LevelTreeFacts {
     cursors: positionOf && new Map([...family.cursors].map(([level, key]) => [level, positionOf(key.user)])),
     family: familyName(family),
     blobBytes: sumOf(liveBlobFiles(family), (blob) => blob.bytes + BLOB_HEADER_AND_FOOTER_BYTES),
+    dueBlobs: (share: number): DueBlobs | undefined => dueBlobs(family, share),
     positionOf,
   };
 }

@@ -13,6 +13,7 @@ import {
   WHOLE_FILE,
 } from "../../usage.ts";
 import { backupsIn } from "./backup.ts";
+import { HOW_BLOBS_GO } from "./blob-garbage.ts";
 import { blobPath, type Database, tablePath } from "./database.ts";
 import { familyName } from "./family-files.ts";
 import type { FamilyTree } from "./family-tree.ts";
@@ -131,9 +132,7 @@ async function logClaims({ tree: { database } }: Standing<FamilyTree>): Promise<
 }
 
 function blobUse(garbageBytes: number): Use {
-  const advice =
-    "Garbage in blob files. The engine rewrites them under enable_blob_garbage_collection; " +
-    "lsmctl frees one only once nothing refers to it.";
+  const advice = `Garbage in blob files. ${HOW_BLOBS_GO}`;
   return garbageBytes > 0 ? { kind: "blobs", advice, spareBytes: garbageBytes } : { kind: "blobs" };
 }
 

@@ -1,10 +1,4 @@
-/**
- * The checksums of the files that are not tables: those inside a blob file, and those that a backup lists.
- * blobFile := header record* footer
- * header   := magic:u32 version:u32 family:u32 hasTtl:u8 codec:u8 expiry:u64[2]
- * record   := keySize:u64 valueSize:u64 expiry:u64 headerChecksum:u32 checksum:u32 key value
- * footer   := magic:u32 count:u64 expiry:u64[2] checksum:u32
- */
+/** The checksums of the files that are not tables: those inside a blob file, and those that a backup lists. */
 
 import { setImmediate } from "node:timers/promises";
 import { crc32c } from "@node-rs/crc32";
@@ -12,17 +6,19 @@ import { MIB } from "../../../model/units.ts";
 import type { JobContext } from "../../../runtime/jobs.ts";
 import { type ByteSource, exists, openFile } from "../../../storage/files.ts";
 import type { BackupFile } from "../metadata/backup.ts";
+import {
+  BLOB_MAGIC,
+  BLOB_VERSION,
+  CHECKSUM_AT,
+  FOOTER_BYTES,
+  HEADER_BYTES,
+  HEADER_CHECKSUM_AT,
+  masked,
+  RECORD_HEADER_BYTES,
+  VALUE_SIZE_AT,
+} from "./blob-file.ts";
 
-const BLOB_MAGIC = 0x00248f37;
-const BLOB_VERSION = 1;
-const HEADER_BYTES = 30;
-const RECORD_HEADER_BYTES = 32;
-const HEADER_CHECKSUM_AT = 24;
-const CHECKSUM_AT = 28;
-const FOOTER_BYTES = 32;
 const BYTES_PER_READ = MIB;
-
-const masked = (crc: number): number => (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0;
 
 /** Reads a file from its start, a piece at a time. */
 class SequentialReader {
@@ -93,7 +89,7 @@ export function blobFileProblem(
     while (reader.at < end) {
       const at = reader.at;
       const record = await reader.take(RECORD_HEADER_BYTES);
-      const size = Number(record.readBigUInt64LE(0) + record.readBigUInt64LE(8));
+      const size = Number(record.readBigUInt64LE(0) + record.readBigUInt64LE(VALUE_SIZE_AT));
       const sound =
         masked(crc32c(record.subarray(0, HEADER_CHECKSUM_AT))) === record.readUInt32LE(HEADER_CHECKSUM_AT) &&
         reader.at + size <= end &&
@@ -104,17 +100,6 @@ export function blobFileProblem(
     const sound = masked(crc32c(footer.subarray(0, CHECKSUM_AT))) === footer.readUInt32LE(CHECKSUM_AT);
     return sound ? undefined : "its footer does not match its checksum";
   });
-}
-
-/** The blob at `offset`, as stored. Its record has to hold this key and match its checksum. */
-export function blobIn(file: ByteSource, key: Buffer, offset: number, size: number): Buffer {
-  const before = RECORD_HEADER_BYTES + key.length;
-  const record = file.read(offset - before, before + size);
-  const sound =
-    key.equals(record.subarray(RECORD_HEADER_BYTES, before)) &&
-    masked(crc32c(record.subarray(RECORD_HEADER_BYTES))) === record.readUInt32LE(CHECKSUM_AT);
-  if (!sound) throw new Error(`the blob at byte ${offset - before} does not match its checksum`);
-  return record.subarray(before);
 }
 
 /** A restore stops at a file that differs from what the backup lists. */

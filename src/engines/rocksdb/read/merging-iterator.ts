@@ -1,6 +1,6 @@
 import { prepareZstd } from "../../../formats/block-table/codecs.ts";
 import { type RangeTombstone, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
-import { type Host, Kernel } from "../../../formats/block-table/kernel.ts";
+import { type Address, type Host, Kernel, type KernelBytes } from "../../../formats/block-table/kernel.ts";
 import { comparatorOf } from "../../../formats/block-table/keys.ts";
 import {
   FAULT_BAD_BLOCK,
@@ -11,13 +11,15 @@ import {
   FAULT_TOO_LARGE,
   FAULT_UNKNOWN_TYPE,
 } from "../../../kernels/block-table/abi.ts";
-import { damaged, type Failure, refused } from "../../../model/errors.ts";
+import { damaged, decoding, type Failure, refused } from "../../../model/errors.ts";
 import { KIB } from "../../../model/units.ts";
+import type { BlobReference } from "./blob-file.ts";
 import type { Survey } from "./input-table.ts";
 import { type BlockSource, LevelIterator, type ReadOptions, sortedRunsOf } from "./level-iterator.ts";
 import { MemtableIterator } from "./memtable.ts";
 import { stepList, tombstoneSteps, zoneSteps } from "./steps.ts";
 import type { Slice, TableSet } from "./table-set.ts";
+import { replaceReferences } from "./values.ts";
 
 /**
  * Bytes read from a table at once: enough to make the cost of each read vanish, and little enough to stay in the
@@ -80,6 +82,7 @@ export class MergingIterator {
   readonly levels: readonly LevelIterator[];
   readonly #input: SliceInput;
   readonly #sources: readonly BlockSource[];
+  #replaceValue?: Host["replaceValue"];
 
   constructor(input: SliceInput, reading: Pick<ReadOptions, "advance" | "copy" | "checkIndex">, host: Partial<Host>) {
     const { inputs, dialect, order, slice, memtable = [] } = input;
@@ -89,6 +92,8 @@ export class MergingIterator {
       noteEntity: (): void => {},
       ...host,
       loadBlock: (run: number): boolean => this.#sources[run].loadBlock(),
+      replaceValue: (...entry: Parameters<Host["replaceValue"]>): KernelBytes | 0 =>
+        this.#replaceValue?.(...entry) ?? 0,
       fail: (fault: number, run: number): never => {
         throw FAILURES[fault](this.#sources[Math.max(0, run)].path);
       },
@@ -100,6 +105,28 @@ export class MergingIterator {
     this.levels = runs.map((chain) => new LevelIterator(this.kernel, chain, options));
     const needsMemtable = memtable.length > 0 || runs.length === 0;
     this.#sources = needsMemtable ? [...this.levels, new MemtableIterator(this.kernel, memtable)] : this.levels;
+  }
+
+  /** From now on, what `replace` gives for a blob reference that survives takes its place, in an entity too. */
+  replaceReferences(replace: (key: Buffer, reference: BlobReference) => Buffer | undefined): void {
+    const { kernel } = this;
+    const replacement = kernel.calls.newBytes();
+    kernel.set({ replacesReferences: true });
+    this.#replaceValue = (
+      run: number,
+      type: number,
+      key: Address,
+      keySize: number,
+      value: Address,
+      size: number,
+    ): KernelBytes | 0 => {
+      const bytes = decoding(this.#sources[run].path, () =>
+        replaceReferences(type, kernel.view(value, size), (reference) => replace(kernel.view(key, keySize), reference)),
+      );
+      if (!bytes) return 0;
+      kernel.fill(replacement, bytes);
+      return replacement;
+    };
   }
 
   /** Returns how many entries it took from each table, by path. */

@@ -5,8 +5,9 @@ import { usage } from "../../../model/errors.ts";
 import type { Settings } from "../../../model/settings.ts";
 import { HEX, keyInFlag } from "../../../strategies/levels/key-range.ts";
 import { type Datum, escapeBytes } from "../../rows.ts";
+import type { BlobReference } from "./blob-file.ts";
 import type { KeyRange } from "./table-set.ts";
-import { type BlobReference, parseEntity, parseReference } from "./values.ts";
+import { parseEntity, parseReference } from "./values.ts";
 
 /** `--key`, or `--from` and `--to`. An absent end is open. */
 export function chosenKeys(settings: Settings, order: KeyOrder): Partial<KeyRange> {

@@ -78,7 +78,7 @@ function notesOn({ family, files }: FamilyTree, logs: LogSummary, unflushedRows:
   return [
     unflushedRows > 0 && `The rows include ${counted(unflushedRows, "unflushed operation")}.`,
     logs.passedOver && `${logs.passedOver}, as after a crash. The engine opens without it.`,
-    liveBlobFiles(family).length > 0 && "The digest covers the references to blobs, not their values.",
+    liveBlobFiles(family).length > 0 && "The digest covers each blob by its checksum.",
     overstated > 0 &&
       `The MANIFEST gives ${counted(overstated, "table")} 4 bytes too many, as Java's LevelDB (org.iq80) does. ` +
         "That engine reads them, and Google's does not.",
@@ -99,7 +99,12 @@ async function familyReader(tree: FamilyTree, workspace: Workspace): Promise<Rea
   const { database, family, files } = tree;
   const readable = files.filter((file) => file.properties).map((file) => file.entry);
   const { entries: unflushed, summary: logs } = await unflushedEntries(database, family);
-  const tables = await TableSetReader.open({ ...tableSetOf(database, family, readable), unflushed }, workspace);
+  const blobs = liveBlobFiles(family).map(({ file }): [number, string] => [file, blobPath(database, file)]);
+  const blobFiles = new Map(blobs.filter(([, path]) => isPresent(database, path)));
+  const tables = await TableSetReader.open(
+    { ...tableSetOf(database, family, readable), unflushed, blobFiles },
+    workspace,
+  );
 
   async function* scan(): AsyncIterable<Batch> {
     // Without one of its tables a family would lack rows, and show deleted ones.

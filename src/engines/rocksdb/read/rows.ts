@@ -14,6 +14,7 @@ import { blobPath, logFolderIn } from "../metadata/database.ts";
 import type { TableFile } from "../metadata/family-files.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
 import { showTikvKey } from "../metadata/tikv-keys.ts";
+import type { BlobReference } from "./blob-file.ts";
 import { openTable, type Survey, surveyOf } from "./input-table.ts";
 import { type Entry, unflushedEntries } from "./memtable.ts";
 import { MergingIterator, type SliceInput } from "./merging-iterator.ts";
@@ -21,7 +22,7 @@ import { chosenKeys, Notation } from "./notation.ts";
 import { prepareRead } from "./scan.ts";
 import { inputOfSlice } from "./slices.ts";
 import { type KeyRange, type TableSet, tableSetOf } from "./table-set.ts";
-import { type BlobReference, readBlob } from "./values.ts";
+import { readBlob } from "./values.ts";
 
 /** A batch ends with whichever comes first. Deleted entries take steps and give no rows. */
 const BATCH_BYTES = 64 * KIB;

@@ -8,6 +8,7 @@ import { totalBytes } from "../../../model/tree.ts";
 import { MIB } from "../../../model/units.ts";
 import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
 import type { Batch } from "../../engine.ts";
+import { BlobFiles, RECORD_HEADER_BYTES, startOfRecord } from "./blob-file.ts";
 import { countPoints, openTable, type Survey, surveyOf } from "./input-table.ts";
 import { withLargestBlock } from "./large-blocks.ts";
 import { type Entry, memtableOf } from "./memtable.ts";
@@ -23,6 +24,8 @@ const LEAST_SLICE_BYTES = 4 * MIB;
 export interface ReadRequest extends TableSet {
   /** Operations in the write-ahead logs, in any order. */
   readonly unflushed?: readonly Entry[];
+  /** The paths of the live blob files, by number. */
+  readonly blobFiles?: ReadonlyMap<number, string>;
 }
 
 /** The tables with the unflushed operations over them, ready to be sliced. */
@@ -68,19 +71,37 @@ interface SliceDigest extends Batch {
   readonly taken: ReadonlyMap<string, number>;
 }
 
-export const DIGEST_JOB: Job<SliceInput, SliceDigest> = {
+type DigestInput = SliceInput & Pick<ReadRequest, "blobFiles">;
+
+export const DIGEST_JOB: Job<DigestInput, SliceDigest> = {
   engine: "rocksdb",
   name: "digest",
-  async run(input: SliceInput, { advance }: JobContext): Promise<SliceDigest> {
+  async run(input: DigestInput, { advance }: JobContext): Promise<SliceDigest> {
     if (input.usesZstd) await prepareZstd();
     const iterator = new MergingIterator(input, { advance, checkIndex: true }, {});
     iterator.kernel.set({ sink: SINK_DIGEST });
-    const taken = iterator.run();
-    return { rows: iterator.kernel.count("liveRows"), digest: iterator.kernel.figure("digest"), taken };
+    const blobs = new BlobFiles(input.blobFiles ?? new Map());
+    if (input.blobFiles?.size) {
+      iterator.replaceReferences((key, reference) =>
+        blobs.read(reference.file, (file) => {
+          const header = startOfRecord(file, key, reference, 0).subarray(0, RECORD_HEADER_BYTES);
+          return Buffer.concat([header, Buffer.of(reference.codec)]);
+        }),
+      );
+    }
+    try {
+      const taken = iterator.run();
+      return { rows: iterator.kernel.count("liveRows"), digest: iterator.kernel.figure("digest"), taken };
+    } finally {
+      blobs.close();
+    }
   },
 };
 
-/** A batch for each slice, in key order. Merge operands and blob references enter the digest as they are stored. */
+/**
+ * A batch for each slice, in key order. Merge operands enter the digest as they are stored. A blob enters it by its
+ * record's header, which has its size and checksum, so that it counts the same wherever it lies.
+ */
 export async function* scanBatches(
   request: ReadRequest,
   surveys: readonly Survey[],
@@ -90,7 +111,9 @@ export async function* scanBatches(
   const whole = await prepareRead({ ...request, inputs }, surveys, workspace.bytesPerThread);
   const worthwhile = Math.floor(totalBytes(inputs) / LEAST_SLICE_BYTES);
   const slices = split(request, Math.min(affordableThreads(request, workspace), worthwhile));
-  const parts = await Promise.all(slices.map((slice) => workspace.run(DIGEST_JOB, inputOfSlice(whole, slice))));
+  const parts = await Promise.all(
+    slices.map((slice) => workspace.run(DIGEST_JOB, { ...inputOfSlice(whole, slice), blobFiles: request.blobFiles })),
+  );
   countPoints(surveys, parts);
   for (const { rows, digest } of parts) yield { rows, digest };
 }

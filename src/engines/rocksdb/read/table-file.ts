@@ -22,10 +22,10 @@ import { KIB } from "../../../model/units.ts";
 import { type ByteSource, withFile } from "../../../storage/files.ts";
 import type { DataFile, Datum, Row, RowColumn, Rows } from "../../rows.ts";
 import { axisFor, orderOf } from "../metadata/comparator.ts";
+import type { BlobReference } from "./blob-file.ts";
 import { readTombstones } from "./input-table.ts";
 import { chosenKeys, Notation } from "./notation.ts";
 import type { KeyRange } from "./table-set.ts";
-import type { BlobReference } from "./values.ts";
 
 const WINDOW_BYTES = 256 * KIB;
 /** A value followed by the sequence that the engine would rather give it. */

@@ -5,6 +5,7 @@ import { hull } from "../../../model/span.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import { counted, showSize } from "../../../model/units.ts";
 import { dropsOnDefaultLimit, fifo } from "../../../strategies/levels/fifo.ts";
+import { BLOB_GARBAGE, BLOB_RULE } from "../../../strategies/levels/major.ts";
 import type { TableFile } from "../metadata/family-files.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
 import { countIn, ingestsBehind, isFifoStyle } from "../metadata/stored-options.ts";
@@ -54,6 +55,8 @@ export class Gate {
     this.#assertFifoAllows(task, files);
     if (task.reason.includes(VERSIONS_EXPIRE) && !collectsGarbage(this.#tree, this.#settings))
       throw this.#refusal("the plan collects garbage, but holds no safe point", "Give --gc-safe-point again.");
+    if (task.rule === BLOB_RULE && !this.#tree.levelFacts?.dueBlobs?.(this.#settings.get(BLOB_GARBAGE)))
+      throw this.#refusal("no blob file is due for a rewrite", "Give the --blob-garbage that the plan was made with.");
     if (task.kind === "drop") return this.#drop(task, files);
     const last = this.#lastLevel();
     const chosen = ingestsBehind(this.#tree.allOptions) ? files.filter((file) => file.level <= last) : files;
@@ -96,7 +99,7 @@ export class Gate {
         `${VERSIONS_EXPIRE}, and so do their values in up to ${showSize(values)} of the default family.`,
     ];
     const output = task.kind === "move" && level > 0 ? { level, maxFileBytes } : task.output;
-    const peakBytes = values ? values + totalBytes(inputs) : undefined;
+    const peakBytes = values ? values + totalBytes(inputs) : task.rule === BLOB_RULE ? task.peakBytes : undefined;
     const sentences = reason.filter((sentence, i) => sentence && (i === 0 || !task.reason.includes(sentence)));
     return { ...task, kind: "merge", inputs, output, reason: sentences.join(" "), peakBytes, expiresByFlag };
   }

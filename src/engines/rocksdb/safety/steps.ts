@@ -5,6 +5,7 @@
 import type { Task } from "../../../model/plan.ts";
 import type { Settings } from "../../../model/settings.ts";
 import { totalBytes } from "../../../model/tree.ts";
+import { BLOB_RULE } from "../../../strategies/levels/major.ts";
 import type { TableFile } from "../metadata/family-files.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
 import { isFifoStyle } from "../metadata/stored-options.ts";
@@ -15,7 +16,8 @@ import { collectsGarbage, Gate } from "./gate.ts";
 /** `Engine.peakInSteps`. */
 export function peakInSteps(tree: FamilyTree, task: Task, settings: Settings): number | undefined {
   const { level, maxFileBytes } = task.output;
-  if (task.kind !== "merge" || level === 0 || !maxFileBytes) return undefined;
+  // A blob file gives its room back only after the last table that refers to it.
+  if (task.kind !== "merge" || task.rule === BLOB_RULE || level === 0 || !maxFileBytes) return undefined;
   if (collectsGarbage(tree, settings) || isFifoStyle(tree.allOptions)) return undefined;
   const index = new FileIndex(tree);
   const inputs = task.inputs as readonly TableFile[];

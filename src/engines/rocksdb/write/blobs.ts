@@ -1,34 +1,30 @@
-/** reference := 1 file:varint offset:varint size:varint codec:u8. Kinds 0 and 2 expire, and no MANIFEST tracks them. */
-
 import { EntryType, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
 import { Cursor } from "../../../formats/cursor.ts";
 import { groupBy, sumOf } from "../../../model/collections.ts";
 import { refused } from "../../../model/errors.ts";
 import type { BlobCount } from "../metadata/manifest/version-edit.ts";
+import { type BlobReference, RECORD_HEADER_BYTES } from "../read/blob-file.ts";
+import { PLAIN_REFERENCE, plainReference } from "../read/values.ts";
 
-const PLAIN_REFERENCE = 1;
+/** Kinds 0 and 2 of a reference expire, and no MANIFEST tracks them. */
 const LAST_KIND = 2;
-/** A record in a blob file is this header, the key and the blob. */
-const RECORD_HEADER_BYTES = 32;
 
 /** Follows the references that a merge keeps and drops. */
 export class BlobTally {
   #oldestKept?: number;
   readonly #garbage = new Map<number, BlobCount>();
 
-  note(kept: boolean, reference: Uint8Array, keySize: number): void {
-    const cursor = new Cursor(reference);
-    const kind = cursor.u8();
+  note(kept: boolean, bytes: Uint8Array, keySize: number): void {
+    const kind = new Cursor(bytes).u8();
     if (kind > LAST_KIND) throw refused(`a blob reference is of the unknown kind ${kind}`, USE_THE_ENGINE);
     if (kind !== PLAIN_REFERENCE) return;
-    const file = cursor.varint();
-    cursor.varint(); // The offset.
-    const size = cursor.varint();
-    if (file === 0 || cursor.remaining !== 1) throw refused("a blob reference is not RocksDB's own", USE_THE_ENGINE);
-    if (kept) {
-      this.#oldestKept = Math.min(file, this.#oldestKept ?? file);
-      return;
-    }
+    const reference = plainReference(bytes);
+    if (!reference?.file) throw refused("a blob reference is not RocksDB's own", USE_THE_ENGINE);
+    if (kept) this.#oldestKept = Math.min(reference.file, this.#oldestKept ?? reference.file);
+    else this.drop(reference, keySize);
+  }
+
+  drop({ file, size }: BlobReference, keySize: number): void {
     const { count, bytes } = this.#garbage.get(file) ?? { count: 0, bytes: 0 };
     this.#garbage.set(file, { file, count: count + 1, bytes: bytes + RECORD_HEADER_BYTES + keySize + size });
   }

@@ -8,10 +8,13 @@
  * 5. The executor moves both into the directory, and the session commits by replacing CURRENT.
  */
 import type { OutputSpec, Task } from "../../../model/plan.ts";
+import { MIB } from "../../../model/units.ts";
+import { BLOB_GARBAGE, BLOB_RULE } from "../../../strategies/levels/major.ts";
 import { GUARD, GUARD_MIN_BYTES } from "../../../strategies/levels/tikv.ts";
 import type { TaskContext } from "../../session.ts";
+import { dueBlobs } from "../metadata/blob-garbage.ts";
 import { configuredEffort, isBottom } from "../metadata/configured-codec.ts";
-import type { Database } from "../metadata/database.ts";
+import { blobPath, type Database } from "../metadata/database.ts";
 import type { TableFile } from "../metadata/family-files.ts";
 import type { FamilyTree } from "../metadata/family-tree.ts";
 import { countIn, ingestsBehind } from "../metadata/stored-options.ts";
@@ -21,8 +24,9 @@ import { tableSetOf } from "../read/table-set.ts";
 import { filesBeneath } from "../safety/closure.ts";
 import type { FileIndex } from "../safety/file-index.ts";
 import { collectsGarbage } from "../safety/gate.ts";
+import type { FileNumbers } from "./file-numbers.ts";
 import { mergeTables } from "./merge.ts";
-import type { Guard, MergeRequest } from "./merge-request.ts";
+import type { BlobMove, Guard, MergeRequest } from "./merge-request.ts";
 import { tableFormatFor } from "./table-format.ts";
 import { reachableSafePoint, valueRewrites, withStartOfRow } from "./tikv-gc.ts";
 import { regionBoundaries } from "./tikv-regions.ts";
@@ -30,6 +34,8 @@ import type { Merged } from "./version-edits.ts";
 
 /** With either set, the engine tells a row's age by its sequence. */
 const TIME_TRACKING = ["preserve-internal-time-seconds", "preclude-last-level-data-seconds"];
+
+const DEFAULT_BLOB_FILE_BYTES = 256 * MIB;
 
 /** A block does not tell how hard it was compressed, so that is taken from the level that it lies in. */
 function wereCompressedAlike(tree: FamilyTree, inputs: readonly TableFile[], level: number): boolean {
@@ -41,6 +47,7 @@ function wereCompressedAlike(tree: FamilyTree, inputs: readonly TableFile[], lev
 /** The directory as of the last commit. */
 export interface CurrentState {
   readonly database: Database;
+  readonly numbers: FileNumbers;
   indexOf(familyId: number): FileIndex;
 }
 
@@ -63,7 +70,10 @@ export class Compactor {
     const inputs = task.inputs as readonly TableFile[];
     const { output } = task;
     const asked = collectsGarbage(index.tree, context.settings) ? context.settings.get(GC_SAFE_POINT) : undefined;
-    if (asked === undefined) return [await this.#merge(index, inputs, output, context)];
+    if (asked === undefined) {
+      const blobMove = task.rule === BLOB_RULE ? this.#blobMoveFor(index.tree, context) : undefined;
+      return [await this.#merge(index, inputs, output, context, { blobMove })];
+    }
     const values = this.#current.indexOf(0);
     this.#safePoint ??= reachableSafePoint(this.#current.database, asked);
     const gcSafePoint = await this.#safePoint;
@@ -81,12 +91,22 @@ export class Compactor {
     return merges;
   }
 
+  #blobMoveFor({ database, family, allOptions }: FamilyTree, { settings }: TaskContext): BlobMove {
+    const files = dueBlobs(family, settings.get(BLOB_GARBAGE))?.files ?? [];
+    return {
+      from: new Map(files.map((file) => [file, blobPath(database, file)])),
+      family: family.id,
+      maxFileBytes: countIn(allOptions, "blob-file-size") ?? DEFAULT_BLOB_FILE_BYTES,
+      numbers: this.#current.numbers,
+    };
+  }
+
   async #merge(
     index: FileIndex,
     inputs: readonly TableFile[],
     { level, maxFileBytes }: OutputSpec,
     context: TaskContext,
-    removal?: Pick<MergeRequest, "gcSafePoint" | "dropKeys">,
+    removal?: Pick<MergeRequest, "gcSafePoint" | "dropKeys" | "blobMove">,
   ): Promise<Merged> {
     const { tree } = index;
     const { database, family, allOptions: options } = tree;

@@ -16,7 +16,8 @@ import {
   type VersionSet,
   withEdits,
 } from "../metadata/manifest/version-set.ts";
-import type { OutputTable } from "./merge-request.ts";
+import { type FileNumbers, takeNumber } from "./file-numbers.ts";
+import type { OutputBlobFile, OutputTable } from "./merge-request.ts";
 
 export interface ManifestEdit extends Edit {
   /** The MANIFEST that is current once this is committed. */
@@ -66,11 +67,11 @@ export class ManifestSwitch {
   readonly #replaced = new Map<number, Family>();
   readonly #outputs: Upload[] = [];
   readonly #counts = new Map<number, Counts>();
-  #nextNumber: number;
+  readonly #numbers: FileNumbers;
 
-  constructor(database: Database, nextNumber: number) {
+  constructor(database: Database, numbers: FileNumbers) {
     this.#database = database;
-    this.#nextNumber = nextNumber;
+    this.#numbers = numbers;
   }
 
   /** Adds encoded fields to the family's version edit. */
@@ -80,9 +81,14 @@ export class ManifestSwitch {
 
   /** Returns the number under which a table in the scratch folder will appear. */
   addTable({ path, entries, deletions }: OutputTable): number {
-    this.#counts.set(this.#nextNumber, { rows: entries, tombstones: deletions });
-    this.#outputs.push({ from: path, key: tablePath(this.#database, this.#nextNumber) });
-    return this.#nextNumber++;
+    const number = this.takeNumber();
+    this.#counts.set(number, { rows: entries, tombstones: deletions });
+    this.#outputs.push({ from: path, key: tablePath(this.#database, number) });
+    return number;
+  }
+
+  addBlobFile({ path, file }: OutputBlobFile): void {
+    this.#outputs.push({ from: path, key: blobPath(this.#database, file) });
   }
 
   /** Gives a family other files. No version edit can take garbage back from a blob file, so the MANIFEST starts afresh. */
@@ -92,15 +98,16 @@ export class ManifestSwitch {
   }
 
   takeNumber(): number {
-    return this.#nextNumber++;
+    return takeNumber(this.#numbers);
   }
 
   /** Writes the new MANIFEST and CURRENT into the scratch folder. */
   stage(context: EditContext, changes: LogChanges = {}): Omit<ManifestEdit, "ledger"> {
     const { path, manifest: old } = this.#database;
-    const name = `MANIFEST-${padded(this.#nextNumber)}`;
+    const number = this.takeNumber();
+    const name = `MANIFEST-${padded(number)}`;
     const lastSequence = changes.lastSequence ?? old.state.lastSequence ?? 0;
-    const counters = encodeFields(Tag.nextFile, this.#nextNumber + 1, Tag.lastSequence, lastSequence);
+    const counters = encodeFields(Tag.nextFile, number + 1, Tag.lastSequence, lastSequence);
     const records: Buffer[] = [...this.#fields].map(([family, fields]) =>
       Buffer.concat([counters, ...fields, familyField(family)]),
     );

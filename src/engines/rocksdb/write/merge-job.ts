@@ -5,9 +5,11 @@ import { MIB } from "../../../model/units.ts";
 import type { Job, JobContext } from "../../../runtime/jobs.ts";
 import { largestBlockIn } from "../read/level-iterator.ts";
 import { type MergeSteps, MergingIterator, type SliceInput } from "../read/merging-iterator.ts";
+import { encodeReference } from "../read/values.ts";
+import { BlobMover } from "./blob-mover.ts";
 import { BlobTally } from "./blobs.ts";
 import { Orphans } from "./key-list.ts";
-import type { MergeResult } from "./merge-request.ts";
+import type { BlobMove, MergeResult } from "./merge-request.ts";
 import { type OutputPlan, Outputs } from "./outputs.ts";
 
 interface MergeInput extends SliceInput, OutputPlan {
@@ -15,6 +17,7 @@ interface MergeInput extends SliceInput, OutputPlan {
   readonly zeroSequences: boolean;
   readonly copyBlocks: boolean;
   readonly gcSafePoint?: bigint;
+  readonly blobMove?: BlobMove;
   /** No output has more entries than this. */
   readonly mostEntries: number;
 }
@@ -41,7 +44,8 @@ function expectedFilterKeys({ output, mostEntries }: MergeInput, soFar: number, 
 /**
  * The kernel merges the runs and builds the data blocks. It calls back here to store each block and to end each table.
  */
-export function mergeSlice(input: MergeInput, { disk, advance }: JobContext): MergeOutput {
+export function mergeSlice(input: MergeInput, context: JobContext): MergeOutput {
+  const { disk, advance } = context;
   const { output, dialect, gcSafePoint } = input;
   const blobs = new BlobTally();
   const orphans = new Orphans();
@@ -79,6 +83,14 @@ export function mergeSlice(input: MergeInput, { disk, advance }: JobContext): Me
     sequenceAllowance: output.codec === "none" ? Number.POSITIVE_INFINITY : SEQUENCE_ALLOWANCE,
     mostHashBytes: Math.min(MOST_HASH_BYTES, input.memoryBytes / 8),
   });
+  const mover = input.blobMove && new BlobMover(input.blobMove, input.scratchPath, context);
+  if (mover) {
+    iterator.replaceReferences((key, reference) => {
+      const moved = mover.move(key, reference);
+      if (moved) blobs.drop(reference, key.length);
+      return moved && encodeReference(moved);
+    });
+  }
   if (gcSafePoint !== undefined) kernel.calls.collectGarbage(gcSafePoint);
   try {
     const taken = iterator.run(input.steps);
@@ -93,11 +105,13 @@ export function mergeSlice(input: MergeInput, { disk, advance }: JobContext): Me
       },
       taken,
       blobGarbage: blobs.garbage(),
+      blobFiles: mover?.finish() ?? [],
       orphans: orphans.list(),
       copiedBlocks,
     };
   } finally {
     outputs.close();
+    mover?.close();
   }
 }
 

@@ -5,6 +5,7 @@ import type { Ledger } from "../../../model/ledger.ts";
 import type { BlobCount } from "../metadata/manifest/version-edit.ts";
 import type { Collector } from "../metadata/tikv-properties.ts";
 import type { InputTable, KeyRange, TableSet } from "../read/table-set.ts";
+import type { FileNumbers } from "./file-numbers.ts";
 import type { KeyList } from "./key-list.ts";
 
 /**
@@ -25,6 +26,20 @@ export interface OutputOptions extends TableFormat {
   readonly collectors?: readonly Collector[];
 }
 
+/** The blob files to empty: each blob in them that the merge keeps goes to a new file. */
+export interface BlobMove {
+  /** Paths by number. */
+  readonly from: ReadonlyMap<number, string>;
+  readonly family: number;
+  readonly maxFileBytes: number;
+  readonly numbers: FileNumbers;
+}
+
+/** A synced file in the scratch folder. */
+export interface OutputBlobFile extends BlobCount {
+  readonly path: string;
+}
+
 export interface MergeRequest extends TableSet {
   /** The ranges of older tables outside the task, in any order. Tombstones that touch one are kept. */
   readonly beneath: readonly KeyRange[];
@@ -41,6 +56,7 @@ export interface MergeRequest extends TableSet {
   readonly gcSafePoint?: bigint;
   /** Values under these keys are removed and count as expired: the `orphans` of an earlier merge. */
   readonly dropKeys?: KeyList;
+  readonly blobMove?: BlobMove;
   readonly output: OutputOptions;
 }
 
@@ -58,8 +74,9 @@ export interface MergeResult {
   readonly outputs: readonly OutputTable[];
   /** Entries are counted on their own for each figure. A range tombstone counts once, however it is cut. */
   readonly counts: Pick<Ledger, "rowsIn" | "rowsOut" | "superseded" | "deleted" | "expired">;
-  /** The blobs whose last reference this merge dropped, by file. */
+  /** The blobs whose last reference this merge dropped, or that it moved, by file. */
   readonly blobGarbage: readonly BlobCount[];
+  readonly blobFiles: readonly OutputBlobFile[];
   /** Keys of the `default` family whose write records `gcSafePoint` removed. */
   readonly orphans: KeyList;
   readonly copiedBlocks: number;

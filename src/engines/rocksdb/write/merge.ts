@@ -73,6 +73,7 @@ export async function mergeTables(request: MergeRequest, context: MergeContext):
   const common = {
     output: { ...output, dictionary },
     gcSafePoint,
+    blobMove: request.blobMove,
     like: inputs[0].path,
     zeroSequences: Boolean(request.zeroSequences) && beneath.length === 0 && !keepTombstones,
     // A trained dictionary changes how even a block that was made without it is decoded.
@@ -107,6 +108,7 @@ export async function mergeTables(request: MergeRequest, context: MergeContext):
       expired: total("expired"),
     },
     blobGarbage: sumGarbage(parts.flatMap(({ blobGarbage }) => blobGarbage)),
+    blobFiles: parts.flatMap(({ blobFiles }) => blobFiles),
     orphans: joinKeyLists(parts.map(({ orphans }) => orphans)),
     copiedBlocks: sumOf(parts, ({ copiedBlocks }) => copiedBlocks),
   };

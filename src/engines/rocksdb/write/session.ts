@@ -20,6 +20,7 @@ import { mayHavePreparedTransactions } from "../safety/obstacles.ts";
 import { nextStep, peakInSteps } from "../safety/steps.ts";
 import { allFamilies } from "../safety/upkeep.ts";
 import { Compactor, type CurrentState } from "./compactor.ts";
+import { type FileNumbers, fileNumbersFrom, nextNumber } from "./file-numbers.ts";
 import { assertLogsUnchanged, flushEdit, flushLogs } from "./flush.ts";
 import { firstFreeNumber, type ManifestEdit, ManifestSwitch } from "./manifest-switch.ts";
 import { restoringEdit, snapshotOf } from "./restore.ts";
@@ -42,6 +43,7 @@ function ledgerWithoutMerge({ kind, inputs }: Task): Ledger {
 
 /** The directory is read once, and all its column families commit through this. */
 class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState {
+  readonly numbers: FileNumbers;
   readonly #store: Store;
   readonly #compactor = new Compactor(this);
   /** Tables from this number on are outputs of this session. */
@@ -50,7 +52,6 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
   readonly #indexes = new WeakMap<FamilyTree, FileIndex>();
   readonly #siblings = new Map<string, FamilyTree>();
   #database: LiveDatabase;
-  #nextNumber: number;
   /** Whether `names` is up to date. Files may also go without a commit: in recovery, or as orphans. */
   #isListed = true;
   #isReferenced?: (path: string) => boolean;
@@ -59,7 +60,7 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
     this.#store = store;
     this.#database = { ...database, names: new Set(database.names) };
     this.#firstNumber = firstFreeNumber(database);
-    this.#nextNumber = this.#firstNumber;
+    this.numbers = fileNumbersFrom(this.#firstNumber);
   }
 
   get database(): Database {
@@ -98,7 +99,7 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
       yield await this.#draft(index, task, context, collects ? this.#firstNumber : Number.POSITIVE_INFINITY);
       return;
     }
-    const firstOutput = this.#nextNumber;
+    const firstOutput = nextNumber(this.numbers);
     for (;;) {
       const index = this.indexOf(tree.family.id);
       const step = nextStep(index, task, context.settings);
@@ -114,7 +115,7 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
       if (!this.#siblings.has(other.name)) this.#siblings.set(other.name, other);
     }
     return (): ManifestEdit => {
-      const next = new ManifestSwitch(this.database, this.#nextNumber);
+      const next = new ManifestSwitch(this.database, this.numbers);
       recordTask(next, tree, task, merges);
       const [own, ...siblings] = merges.map((merged) => ({
         name: merged.tree.name,
@@ -127,7 +128,7 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
   async #flush(tree: FamilyTree, context: TaskContext): Promise<Draft<ManifestEdit>> {
     const flushed = await flushLogs(this.database, context);
     for (const { tree: other } of flushed.families) this.#siblings.set(other.name, other);
-    return (): ManifestEdit => flushEdit(new ManifestSwitch(this.database, this.#nextNumber), flushed, tree, context);
+    return (): ManifestEdit => flushEdit(new ManifestSwitch(this.database, this.numbers), flushed, tree, context);
   }
 
   async *discard(tree: FamilyTree, ids: readonly string[], context: EditContext): AsyncIterable<Draft<ManifestEdit>> {
@@ -135,7 +136,7 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
     if (inputs.length < ids.length) throw new Error("a file that is not a table was let through to be dropped");
     const task: Task = { kind: "drop", inputs, rule: "repair", reason: "", output: { level: 0 } };
     yield (): ManifestEdit => {
-      const next = new ManifestSwitch(this.database, this.#nextNumber);
+      const next = new ManifestSwitch(this.database, this.numbers);
       recordTask(next, tree, task, []);
       return { ...next.stage(context), ledger: ledgerWithoutMerge(task) };
     };
@@ -152,7 +153,7 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
     context: EditContext,
   ): AsyncIterable<Draft<ManifestEdit>> {
     yield (): ManifestEdit =>
-      restoringEdit(new ManifestSwitch(this.database, this.#nextNumber), this.database, entries, kept, context);
+      restoringEdit(new ManifestSwitch(this.database, this.numbers), this.database, entries, kept, context);
   }
 
   others({ family }: FamilyTree): FamilyTree[] {
@@ -175,7 +176,6 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
     for (const { key } of added.flat()) database.names.add(basename(key));
     for (const { key } of [...removed.flat(), ...spent]) database.names.delete(basename(key));
     for (const [number, count] of counts) database.counts.set(number, count);
-    this.#nextNumber = manifest.state.nextFile ?? this.#nextNumber;
     this.#isReferenced = undefined;
   }
 

@@ -24,6 +24,8 @@ export interface Merged {
 
 /** The rules of a manual compaction, which leaves the cursors alone. */
 const MANUAL_RULES = new Set(["major", "tombstones", "lock-size"]);
+/** For both the name and the value of a blob file's checksum. */
+const NO_CHECKSUM = Buffer.alloc(0);
 
 function deletions(inputs: readonly TableFile[]): Buffer[] {
   return inputs.map(({ entry }) => encodeFields(Tag.deletedTable, entry.level, entry.number));
@@ -58,6 +60,9 @@ function replacements(merged: Merged, numbers: readonly number[]): Buffer[] {
   return [
     ...deletions(inputs),
     ...result.outputs.map((output, i) => encodeNewTable({ ...output, ...inherited, level, number: numbers[i] })),
+    ...result.blobFiles.map(({ file, count, bytes }) =>
+      encodeFields(Tag.blobFile, file, count, bytes, NO_CHECKSUM, NO_CHECKSUM, 0),
+    ),
     ...result.blobGarbage
       .filter(({ file }) => blobs.has(file))
       .map(({ file, count, bytes }) => encodeFields(Tag.blobGarbage, file, count, bytes, 0)),
@@ -90,6 +95,7 @@ export function recordTask(next: ManifestSwitch, tree: FamilyTree, task: Task, m
   const inputs = task.inputs as readonly TableFile[];
   for (const merged of merges) {
     const numbers = merged.result.outputs.map((output) => next.addTable(output));
+    for (const blobFile of merged.result.blobFiles) next.addBlobFile(blobFile);
     next.record(merged.tree.family, replacements(merged, numbers));
   }
   if (task.kind === "move") next.record(tree.family, moves(inputs, task.output.level));
