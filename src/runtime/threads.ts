@@ -2,6 +2,9 @@ import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { builtFile } from "./built.ts";
 
+/** Further threads start only when all are busy, so that a small task does not pay for a large machine. */
+const STARTED_AHEAD = 8;
+
 /** A fixed set of worker threads. Each takes one message at a time, in order of arrival, and answers it with one. */
 export class Threads<Message, Reply> {
   readonly #all: Set<Worker>;
@@ -10,15 +13,21 @@ export class Threads<Message, Reply> {
   readonly #waiting: ((worker: Worker) => void)[] = [];
   /** Threads to end as soon as they are idle. */
   #surplus = 0;
+  #unstarted: number;
 
   /** The threads run this bundle of the build: `jobs` for the engines' jobs, `trials` for the simulator. */
   constructor(count: number, bundle: "jobs" | "trials") {
     this.#bundle = bundle;
     this.#all = new Set();
-    this.#idle = Array.from({ length: count }, () => this.#start());
+    this.#unstarted = Math.max(0, count - STARTED_AHEAD);
+    this.#idle = Array.from({ length: count - this.#unstarted }, () => this.#start());
   }
 
   async send(message: Message): Promise<Reply> {
+    if (this.#idle.length === 0 && this.#unstarted > 0) {
+      this.#unstarted--;
+      this.#idle.push(this.#start());
+    }
     let worker = this.#idle.pop() ?? (await new Promise<Worker>((take) => this.#waiting.push(take)));
     try {
       if (!this.#all.has(worker)) worker = this.#start();
@@ -34,7 +43,9 @@ export class Threads<Message, Reply> {
 
   /** Ends this many threads, each as soon as it is idle. At least one has to remain. */
   retire(count: number): void {
-    this.#surplus += count;
+    const spared = Math.min(count, this.#unstarted);
+    this.#unstarted -= spared;
+    this.#surplus += count - spared;
     this.#retireIdle();
   }
 
