@@ -1,5 +1,5 @@
 // In each setting, the same tables are compacted by the engine and by lsmctl, and the engine reads both results.
-import { readdirSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { INDEX_TYPE } from "../../../src/formats/block-table/index-cursor.ts";
@@ -101,6 +101,21 @@ it.each([
   // Which absent keys pass a filter is chance, so the counts may differ by three standard deviations.
   const byChance = 3 * Math.sqrt(2 * (engines.absent % rows.size) + 1);
   expect(own.absent).toBeLessThanOrEqual(engines.absent + byChance);
+});
+
+it.each([
+  ["bloomfilter", "bloomfilter:16:false", 16],
+  ["ribbonfilter", "ribbonfilter:10:0", 7],
+])("where the options say only %s, as the C interface leaves them, the filter keeps its size", async (name, policy, bits) => {
+  const path = temporaryDirectory();
+  write(path, `disable_auto_compactions=true;block_based_table_factory={filter_policy=${policy}}`, false);
+  for (const file of readdirSync(path).filter((each) => each.startsWith("OPTIONS"))) {
+    const text = readFileSync(join(path, file), "utf8");
+    writeFileSync(join(path, file), text.replace(/filter_policy=.*/, `filter_policy=${name}`));
+  }
+  await compact(path, { strategy: "major" });
+  const table = await propertiesIn(path);
+  expect(Math.round((8 * table.filter.bytes) / table.number("num.entries"))).toBe(bits);
 });
 
 it.each([

@@ -6,6 +6,7 @@ import {
   mergeSequenceTimes,
   SEQUENCE_TIMES,
 } from "../../../formats/block-table/sequence-times.ts";
+import { sumOf } from "../../../model/collections.ts";
 import { refused } from "../../../model/errors.ts";
 import type { StoredOptions } from "../../../model/settings.ts";
 import { MIB } from "../../../model/units.ts";
@@ -17,6 +18,8 @@ import { codecUsedBy, isProven } from "./proven-codecs.ts";
 
 const DEFAULT_BLOCK_BYTES = 4096;
 const DEFAULT_BITS_PER_KEY = 10;
+/** In a filter of fewer keys, the rounding hides the bits per key. */
+const TELLING_KEYS = 1000;
 const LARGEST_PARTITION = 16 * MIB;
 const LONGEST_RESTART_INTERVAL = 2 ** 30;
 /** To a Ribbon policy a flush is a level above all others, and it can name one below all others. */
@@ -58,15 +61,26 @@ function prefixRuleOf(name: string | undefined, engine: string): PrefixRule | un
     : undefined;
 }
 
-/** `bloomfilter:10:false`, or `ribbonfilter:10:3` for Bloom filters above level 3. Old releases name no figures. */
-function policyIn(options: StoredOptions, level: number): Pick<FilterOptions, "bitsPerKey" | "kind"> | undefined {
-  const [, name, bits, from] =
-    /^(bloom|ribbon)filter:([\d.]+)(?::(-?\d+))?/.exec(pluginIn(options, "filter-policy") ?? "") ?? [];
-  if (!(Number(bits) >= 1)) return undefined;
-  const bitsPerKey = Math.min(Number(bits), 100);
-  if (name === "bloom") return { bitsPerKey };
-  const isRibbon = (isFifoStyle(options) ? NO_LEVEL - 1 : level) >= Number(from ?? 0);
-  return { bitsPerKey, kind: isRibbon ? "ribbon" : "fast-local" };
+/** What these tables' Bloom filters have, unless that is about the default: the engine rounds their sizes. */
+function bitsPerKeyOf(files: readonly TableFile[]): number {
+  const counted = files.flatMap(({ properties }) => (properties?.number("num.filter_entries") ? properties : []));
+  const keys = sumOf(counted, (properties) => properties.number("num.filter_entries") ?? 0);
+  const bits = Math.round((8 * sumOf(counted, ({ filter }) => filter?.bytes ?? 0)) / keys);
+  const isTelling = keys > TELLING_KEYS * counted.length && Math.abs(bits - DEFAULT_BITS_PER_KEY) > 1;
+  return isTelling ? bits : DEFAULT_BITS_PER_KEY;
+}
+
+/**
+ * `bloomfilter:10:false`, or `ribbonfilter:10:3` for Bloom filters above level 3. Old releases and the C interface
+ * store no figures.
+ */
+function policyIn(options: StoredOptions, level: number): Partial<Pick<FilterOptions, "bitsPerKey" | "kind">> | undefined {
+  const [name, bits, from = "0"] = pluginIn(options, "filter-policy")?.split(":") ?? [];
+  if (Number(bits) === 0) return undefined;
+  const bitsPerKey = Number(bits) || undefined;
+  if (name !== "ribbonfilter") return name === "bloomfilter" ? { bitsPerKey } : undefined;
+  const isRibbon = (isFifoStyle(options) ? NO_LEVEL - 1 : level) >= Number(from);
+  return { bitsPerKey: bitsPerKey ?? DEFAULT_BITS_PER_KEY, kind: isRibbon ? "ribbon" : "fast-local" };
 }
 
 /**
@@ -84,7 +98,7 @@ function filterFor(tree: FamilyTree, inputs: readonly TableFile[], level: number
   const prefix = prefixRuleOf(properties.text("prefix.extractor.name"), engine);
   if (!wholeKeys && !prefix) return undefined;
   const isPartitioned = isOn(options, "partition-filters");
-  return { bitsPerKey: DEFAULT_BITS_PER_KEY, ...policy, wholeKeys, prefix, isPartitioned };
+  return { ...policy, bitsPerKey: policy?.bitsPerKey ?? bitsPerKeyOf(filtered), wholeKeys, prefix, isPartitioned };
 }
 
 /** A hash index is left out, and the engine then searches the plain one. */
