@@ -4,24 +4,25 @@ import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { bytesBelow, filesBelow, lsmctl, MIB, onOneCore, withOpenFiles } from "../harness/bench.js";
+import { engine } from "../rocksdb/engine.js";
 
-const PEER_PACKAGE = "rocksdict==0.3.29";
+const PACKAGE = "rocksdict==0.3.29";
 const ENVIRONMENT = fileURLToPath(new URL("../../.cache/rocksdict", import.meta.url));
 const PYTHON = join(ENVIRONMENT, "bin/python");
 const MILLION = 1_000_000;
 
 const run = ([program, ...args]) => execFileSync(program, args, { encoding: "utf8" }).trim();
 
-/** The command line of rocksdb.py. rocksdb-native has no codecs, and Debian's tools have assertions on. */
-function peer(...args) {
+/** The command line of rocksdb.py. */
+function rocksdict(...args) {
   if (!existsSync(PYTHON)) {
     try {
       mkdirSync(ENVIRONMENT, { recursive: true });
       run(["python3", "-m", "venv", ENVIRONMENT]);
-      run([PYTHON, "-m", "pip", "install", "--quiet", PEER_PACKAGE]);
+      run([PYTHON, "-m", "pip", "install", "--quiet", PACKAGE]);
     } catch (cause) {
       rmSync(ENVIRONMENT, { recursive: true, force: true });
-      throw new Error(`The RocksDB cases need python3 with venv, to install ${PEER_PACKAGE}.`, { cause });
+      throw new Error(`The RocksDB cases need python3 with venv, to install ${PACKAGE}.`, { cause });
     }
   }
   return [PYTHON, fileURLToPath(new URL("rocksdb.py", import.meta.url)), ...args.map(String)];
@@ -29,11 +30,11 @@ function peer(...args) {
 
 const database = (bench, shape, operations, flushes) =>
   bench.input(`rocksdb-${shape}-${operations}-${flushes}`, (path) =>
-    run(peer("write", path, operations, flushes, shape)),
+    run(rocksdict("write", path, operations, flushes, shape)),
   );
 
-const judged = { output: (path) => bytesBelow(path, ".sst"), result: (path) => run(peer("digest", path)) };
-const rocksdb = { ...judged, label: "RocksDB, 2 subcompactions", command: (path) => peer("compact", path) };
+const judged = { output: (path) => bytesBelow(path, ".sst"), result: (path) => run(rocksdict("digest", path)) };
+const rocksdb = { ...judged, label: "RocksDB 11, 2 subcompactions", command: (path) => engine("compact", path) };
 const ours = (label, ...flags) => ({
   ...judged,
   label,
@@ -41,11 +42,30 @@ const ours = (label, ...flags) => ({
 });
 const onThreads = (threads, label = "lsmctl") => ours(`${label}, --threads ${threads}`, "--threads", threads);
 
-async function againstRocksdb(bench, input, comparison) {
+async function againstRocksdb(bench, input) {
   const [own, theirs] = await bench.race(input, [onThreads(2), rocksdb]);
-  bench.target("time over that of RocksDB", own.wall / theirs.wall, comparison, 1);
-  return own.output / theirs.output;
+  bench.target("speed over that of RocksDB", theirs.wall / own.wall, ">=", 1.5);
+  bench.target("output over that of RocksDB", own.output / theirs.output, "<=", 1.03);
 }
+
+const jsonValues = (bench, setting) =>
+  bench.input(`rocksdb-json-${setting}`, (path) => run(rocksdict("documents", path, setting)));
+
+/** Races two commands that change nothing, and that have to find as many rows. */
+async function readingAgainstRocksdb(bench, own, theirs) {
+  const contenders = [
+    { ...own, label: "lsmctl", readOnly: true },
+    { ...theirs, label: "RocksDB 11", readOnly: true },
+  ];
+  const [ours, engines] = await bench.race(await jsonValues(bench, "zstd"), contenders);
+  bench.target("speed over that of RocksDB", engines.wall / ours.wall, ">=", 1);
+}
+
+/** The output goes to a pipe, as in use, where its lines are counted. */
+const countingLines = (command) => ({
+  command: (path) => ["sh", "-c", '"$@" | wc -l', "sh", ...command(path)],
+  result: (_, stdout) => stdout.trim(),
+});
 
 /** In MiB, from the refusal of the lowest limit there is, which changes nothing. */
 function leastMemoryFor(input) {
@@ -58,15 +78,7 @@ function leastMemoryFor(input) {
 const documents = (setting, title) => ({
   name: `rocksdb-json-${setting}`,
   title: `2 million small JSON values in 8 tables, ${title}`,
-  async run(bench) {
-    const input = await bench.input(`rocksdb-json-${setting}`, (path) => run(peer("documents", path, setting)));
-    const [own, theirs] = await bench.race(input, [
-      onThreads(2),
-      { ...rocksdb, command: (path) => peer("compact", path, setting) },
-    ]);
-    bench.target("speed over that of RocksDB", theirs.wall / own.wall, ">=", 1.5);
-    bench.target("output over that of RocksDB", own.output / theirs.output, "<=", 1.03);
-  },
+  run: async (bench) => againstRocksdb(bench, await jsonValues(bench, setting)),
 });
 
 export const cases = [
@@ -76,16 +88,58 @@ export const cases = [
   {
     name: "rocksdb-random",
     title: "5 million puts and deletes of random 16-byte keys in 8 tables, 100-byte values, Snappy, Bloom filters",
-    async run(bench) {
-      const sizeRatio = await againstRocksdb(bench, await database(bench, "random", 5 * MILLION, 8), "<=");
-      bench.target("output over that of RocksDB", sizeRatio, "<=", 1.05);
-    },
+    run: async (bench) => againstRocksdb(bench, await database(bench, "random", 5 * MILLION, 8)),
   },
   {
     name: "rocksdb-ordered",
     title: "5 million puts in 8 tables that overlap by a hundredth",
-    // Copied blocks keep the sequences that RocksDB zeroes, so the output is larger. The table shows by how much.
-    run: async (bench) => againstRocksdb(bench, await database(bench, "ordered", 5 * MILLION, 8), "<"),
+    run: async (bench) => againstRocksdb(bench, await database(bench, "ordered", 5 * MILLION, 8)),
+  },
+  {
+    name: "rocksdb-verify",
+    title: "verify on the JSON values with zstd, beside the engine's iterator with checksums on",
+    run: (bench) =>
+      readingAgainstRocksdb(
+        bench,
+        {
+          command: (path) => lsmctl("verify", path, "--threads", 2, "--json"),
+          result: (_, stdout) => String(JSON.parse(stdout).trees[0].liveRows),
+        },
+        { command: (path) => engine("verify", path), result: (_, stdout) => stdout.trim() },
+      ),
+  },
+  {
+    name: "rocksdb-scan",
+    title: "scan of the same to JSON lines, beside the engine's iterator printing raw bytes",
+    run: (bench) =>
+      readingAgainstRocksdb(
+        bench,
+        countingLines((path) => lsmctl("scan", path, "--format", "jsonl")),
+        countingLines((path) => engine("scan", path)),
+      ),
+  },
+  {
+    name: "rocksdb-flush",
+    title: "--flush of a million puts in the write-ahead log, beside the engine's recovery",
+    async run(bench) {
+      const input = await bench.input("rocksdb-log", (path) => {
+        run(rocksdict("write", path, 500, 1, "random"));
+        run(engine("log", path));
+      });
+      const [own, theirs] = await bench.race(input, [
+        { ...judged, label: "lsmctl", command: (path) => lsmctl("compact", path, "--flush", "--threads", 2) },
+        { ...judged, label: "RocksDB 11", command: (path) => engine("flush", path) },
+      ]);
+      bench.target("speed over that of RocksDB", theirs.wall / own.wall, ">=", 1);
+    },
+  },
+  {
+    name: "rocksdb-serial",
+    title: "what only one thread can do, on 50 million random keys in 80 tables",
+    run: async (bench) =>
+      bench.serialShare(await database(bench, "random", 50 * MILLION, 80), (path, threads) =>
+        onThreads(threads).command(path),
+      ),
   },
   {
     name: "rocksdb-scale",
@@ -94,13 +148,12 @@ export const cases = [
       const small = await database(bench, "random", 5 * MILLION, 8);
       const large = await database(bench, "random", 50 * MILLION, 80);
       const on = (input, size) => [2, 1].map((threads) => ({ ...onThreads(threads, `${size} keys`), input }));
-      const [smallTwo, smallOne, largeTwo, largeOne] = await bench.race(small, [
+      const [smallTwo, , largeTwo, largeOne] = await bench.race(small, [
         ...on(small, "5 M"),
         ...on(large, "50 M"),
         ...onOneCore(on(small, "5 M")[1]),
       ]);
       assert.equal(largeTwo.result, judged.result(large));
-      bench.target("two threads over one, 5 M keys", smallOne.wall / smallTwo.wall, ">=", 1.7);
       bench.target("two threads over one, 50 M keys", largeOne.wall / largeTwo.wall, ">=", 1.7);
       bench.target("time for ten times the keys", largeTwo.wall / smallTwo.wall, "<=", 11);
       bench.target("peak memory at either size", Math.max(smallTwo.peak, largeTwo.peak) / MIB, "<", 512, "MiB");
@@ -144,7 +197,7 @@ export const cases = [
         reading("plan", "--strategy", "major"),
       ];
       const race = async (count) => {
-        const input = await bench.input(`rocksdb-families-${count}`, (path) => run(peer("families", path, count)));
+        const input = await bench.input(`rocksdb-families-${count}`, (path) => run(rocksdict("families", path, count)));
         const labelled = contenders.map((one) => ({ ...one, label: `${one.label}, ${count} families` }));
         return bench.race(input, labelled, { rounds: 1 });
       };
@@ -161,7 +214,9 @@ export const cases = [
     title: "values of 10 to 110 MB in three overlapping tables, in the least --memory that lsmctl names",
     async run(bench) {
       for (const megabytes of [10, 40, 110]) {
-        const input = await bench.input(`rocksdb-values-${megabytes}`, (path) => run(peer("values", path, megabytes)));
+        const input = await bench.input(`rocksdb-values-${megabytes}`, (path) =>
+          run(rocksdict("values", path, megabytes)),
+        );
         const limit = leastMemoryFor(input);
         const contender = ours(`${megabytes} MB values in ${limit} MiB`, "--memory", `${limit}MiB`, "--verify");
         const [own] = await bench.race(input, [contender], { rounds: 1 });

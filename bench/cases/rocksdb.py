@@ -1,10 +1,9 @@
-"""A release build of RocksDB, through rocksdict: writes the benchmark's inputs, is its peer, and judges the results.
+"""RocksDB through rocksdict: writes the benchmark's inputs, and judges the results.
 
 rocksdb.py write DIRECTORY OPERATIONS FLUSHES random|ordered
 rocksdb.py documents DIRECTORY zstd|dictionary|ranges
 rocksdb.py families DIRECTORY COUNT
 rocksdb.py values DIRECTORY MEGABYTES
-rocksdb.py compact DIRECTORY [zstd|dictionary|ranges]
 rocksdb.py digest DIRECTORY
 """
 
@@ -119,13 +118,6 @@ def values(path, megabytes):
     db.close()
 
 
-def compact(path, setting=None):
-    # Without the family's own options, rocksdict takes the stored ones, and loses the Bloom filter.
-    db = Rdict(path, options(setting), {"default": options(setting)})
-    db.compact_range(None, None)
-    db.close()
-
-
 def digest(path):
     """Prints the row count and a checksum of a full scan. Some rows are read again through the filters."""
     import zlib
@@ -148,4 +140,4 @@ if command == "write":
 elif command in ("families", "values"):
     {"families": families, "values": values}[command](directory, int(rest[0]))
 else:
-    {"documents": documents, "compact": compact, "digest": digest}[command](directory, *rest)
+    {"documents": documents, "digest": digest}[command](directory, *rest)

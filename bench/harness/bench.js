@@ -8,6 +8,7 @@ export { MIB } from "./tables.js";
 
 const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 const CACHE = inProject(".cache/bench");
+const SAMPLED_THREADS = 4;
 const COMPARISONS = { ">=": (a, b) => a >= b, "<=": (a, b) => a <= b, "<": (a, b) => a < b };
 
 /** The command line that runs a script of this project. */
@@ -107,6 +108,23 @@ export class Bench {
     }));
     console.log(showResults(results));
     return results;
+  }
+
+  /**
+   * Records the share of lsmctl's CPU time that more cores would not spread: that of its main thread, and what its busiest
+   * worker does beyond the usual one. `command(directory, threads)` gives the command line. It needs Linux, but not the cores.
+   */
+  async serialShare(input, command) {
+    if (process.platform !== "linux") return;
+    const sampled = (directory) => script("bench/harness/thread-times.js", ...command(directory, SAMPLED_THREADS));
+    const contender = { label: `lsmctl, --threads ${SAMPLED_THREADS}`, command: sampled };
+    const [{ stdout }] = await this.race(input, [contender], { rounds: 1 });
+    const [main, ...others] = JSON.parse(stdout);
+    const workers = others.toSorted((a, b) => b - a).slice(0, SAMPLED_THREADS);
+    const total = others.reduce((sum, seconds) => sum + seconds, main);
+    console.log(`  main thread ${main.toFixed(2)} s; workers ${workers.map((own) => own.toFixed(2)).join(", ")} s`);
+    const serial = main + workers[0] - median(workers.slice(1));
+    this.target("CPU that only one thread can do", (100 * serial) / total, "<", 10, "%");
   }
 
   /** Records whether `measured` is `>=`, `<=` or `<` the limit. */
