@@ -47,9 +47,11 @@ function loaded(bench, shape, scale = 1) {
   return bench.input(`cassandra-${shape}-${scale}`, (home) => run(node(home, { sources }, ...lines)));
 }
 
+const compactOn = (home, threads) =>
+  lsmctl("compact", tableIn(home), "--strategy", "major", "--drained", "--threads", threads);
 const ours = {
   label: "lsmctl",
-  command: (home) => lsmctl("compact", tableIn(home), "--strategy", "major", "--drained", "--threads", 2),
+  command: (home) => compactOn(home, 2),
   output: (home) => bytesBelow(tableIn(home), ".db"),
   result: (home) => JSON.parse(run(lsmctl("verify", tableIn(home), "--json"))).trees[0].digest,
 };
@@ -81,6 +83,11 @@ const race = (shape, title) => ({
 export const cases = [
   race("narrow", "10 million partitions of one row in 8 SSTables, a quarter overwritten, LZ4"),
   race("wide", "1,000 time series, 40 million rows in 8 SSTables, a tenth overwritten, LZ4"),
+  {
+    name: "cassandra-serial",
+    title: "what only one thread can do, in the narrow case",
+    run: async (bench) => bench.serialShare(await loaded(bench, "narrow"), compactOn),
+  },
   {
     name: "cassandra-scale",
     title: "the narrow case with ten times the partitions",

@@ -109,6 +109,12 @@ export const cases = [
     },
   },
   {
+    name: "greptimedb-serial",
+    title: "what only one thread can do, on ten times the series",
+    run: async (bench) =>
+      bench.serialShare(await metrics(bench, "tenfold"), (path, threads) => ours({ threads }).command(path)),
+  },
+  {
     name: "greptimedb-cores",
     title: "what this machine's second core is worth: zstd alone on the logs, once and twice at the same time",
     async run(bench) {
