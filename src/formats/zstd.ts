@@ -36,6 +36,9 @@ const FRAME_MAGIC = 0xfd2fb528;
 /** The densest block is a run: four bytes for 128 KiB. */
 export const GREATEST_RATIO = 32768;
 
+/** A context whose last frame had another dictionary takes a slower decoder, so dictionaries take turns with these. */
+const DICTIONARY_CONTEXTS = 16;
+
 /** Numbers of zstd.h's `ZSTD_cParameter`. */
 const LEVEL = 100;
 const HASH_LOG = 102;
@@ -99,7 +102,9 @@ async function nativeBackend(): Promise<Backend | undefined> {
   if (!binding) return undefined;
   const compressor = new binding.CCtx();
   const decompressor = new binding.DCtx();
-  const parsed = new WeakMap<Uint8Array, InstanceType<typeof binding.DDict>>();
+  const parsed = new WeakMap<Uint8Array, [InstanceType<typeof binding.DCtx>, InstanceType<typeof binding.DDict>]>();
+  const dictionaryContexts: InstanceType<typeof binding.DCtx>[] = [];
+  let dictionaries = 0;
   const prepared = new WeakMap<Uint8Array, InstanceType<typeof binding.CDict>>();
   const compressorWith = (parameters: Record<number, number>): CompressInto => {
     const context = new binding.CCtx();
@@ -116,9 +121,14 @@ async function nativeBackend(): Promise<Backend | undefined> {
     },
     decompress(frame: Uint8Array, into: Uint8Array, dictionary?: Uint8Array): number {
       if (!dictionary) return decompressor.decompress(into, frame);
-      const known = parsed.get(dictionary) ?? new binding.DDict(dictionary);
-      parsed.set(dictionary, known);
-      return decompressor.decompressUsingDDict(into, frame, known);
+      let known = parsed.get(dictionary);
+      if (!known) {
+        const turn = dictionaries++ % DICTIONARY_CONTEXTS;
+        dictionaryContexts[turn] ??= new binding.DCtx();
+        known = [dictionaryContexts[turn], new binding.DDict(dictionary)];
+        parsed.set(dictionary, known);
+      }
+      return known[0].decompressUsingDDict(into, frame, known[1]);
     },
   };
 }

@@ -37,7 +37,11 @@ it.each([
   ["wide-column-with-blobs", 196, 37],
   ["timed-put", 135, 46],
 ])("merges %s", async (name, rowsIn, rowsOut) => {
-  const [{ ledger, verdict }] = await compact(copyOf(fixture("rocksdb", name)), { ...MAJOR, verify: "true" });
+  const [{ ledger, verdict }] = await compact(copyOf(fixture("rocksdb", name)), {
+    ...MAJOR,
+    "blob-garbage": "1",
+    verify: "true",
+  });
   expect(ledger).toMatchObject({ rowsIn, rowsOut, filesOut: 1 });
   expect(verdict).toMatchObject({ digest: expect.any(String), liveRows: name === "timed-put" ? 46 : 34 });
 });

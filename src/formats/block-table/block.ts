@@ -4,7 +4,8 @@
  * A restart is the offset of an entry that shares nothing with the key before it.
  * This file serves index and meta blocks. Data blocks are the kernel's.
  */
-import type { BlockHandle } from "./format.ts";
+import type { BlockHandle, InternalKey } from "./format.ts";
+import { decodeKey } from "./keys.ts";
 
 /** The top four bits of the count are flags. */
 const COUNT_MASK = 0x0fffffff;
@@ -61,6 +62,14 @@ export class BlockCursor {
   /** Valid until the cursor moves. */
   key(): Buffer {
     return this.#key.subarray(0, this.keySize);
+  }
+
+  internalKey(): InternalKey {
+    return decodeKey(this.#key, this.keySize);
+  }
+
+  valueText(): string {
+    return this.bytes.toString("latin1", this.at, this.#valueEnd);
   }
 
   keyByte(at: number): number {

@@ -3,7 +3,6 @@ import { createRequire } from "node:module";
 import { refused } from "../../model/errors.ts";
 import { Cursor } from "../cursor.ts";
 import type { Zstd } from "../zstd.ts";
-import { encodeVarint } from "./block.ts";
 import { type Codec, type Dialect, LARGEST_BLOCK, USE_THE_ENGINE } from "./format.ts";
 import { type Address, type Extent, inSharedKernel, type Kernel, type KernelBytes } from "./kernel.ts";
 
@@ -182,10 +181,11 @@ export function compressedBound(size: number): number {
   return size + Math.ceil(size / 6) + 128;
 }
 
-function sizePrefix(size: number, codec: Codec, framing: Framing): Uint8Array {
-  if (framing === "bare" || (framing === "early" && codec === "zlib")) return new Uint8Array(0);
-  if (framing === "sized" || codec === "zstd") return encodeVarint(size);
-  return new Uint8Array(BigUint64Array.of(BigInt(size)).buffer);
+/** Returns the address after it. */
+function writeSizePrefix(kernel: Kernel, to: Address, size: number, codec: Codec, framing: Framing): Address {
+  if (framing === "bare" || (framing === "early" && codec === "zlib")) return to;
+  if (framing === "sized" || codec === "zstd") return kernel.calls.storeSize(to, size);
+  return kernel.memory.writeBigUInt64LE(BigInt(size), to);
 }
 
 /** How many earlier places LZ4 tries for each match, where 1 is its fast matcher. Recent releases go by the level alone. */
@@ -215,17 +215,16 @@ export class Compressor {
     const kernel = this.#kernel;
     const codec = this.#codec;
     if (codec === "snappy") return kernel.calls.compressSnappy(raw.start, raw.size, to);
-    const prefix = sizePrefix(raw.size, codec, this.#framing);
-    kernel.memory.set(prefix, to);
-    const body = to + prefix.length;
-    if (codec === "lz4" || codec === "lz4hc") return prefix.length + this.#lz4(raw, body, dictionary);
+    const body = writeSizePrefix(kernel, to, raw.size, codec, this.#framing);
+    const prefixSize = body - to;
+    if (codec === "lz4" || codec === "lz4hc") return prefixSize + this.#lz4(raw, body, dictionary);
     const bytes = kernel.view(raw.start, raw.size);
-    const room = kernel.view(body, compressedBound(raw.size) - prefix.length);
+    const room = kernel.view(body, compressedBound(raw.size) - prefixSize);
     if (codec === "zstd")
-      return prefix.length + preparedZstd().compressInto(bytes, this.#level ?? DEFAULT_ZSTD_LEVEL, room, dictionary);
+      return prefixSize + preparedZstd().compressInto(bytes, this.#level ?? DEFAULT_ZSTD_LEVEL, room, dictionary);
     const stream = this.#deflate(bytes, dictionary);
     room.set(stream);
-    return prefix.length + stream.length;
+    return prefixSize + stream.length;
   }
 
   #lz4({ start, size }: Extent, to: Address, dictionary?: Uint8Array): number {

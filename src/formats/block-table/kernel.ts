@@ -58,8 +58,12 @@ interface Calls extends CommonCalls {
   crc32c(start: Address, size: number): number;
   /** The low half. */
   xxh3(start: Address, size: number): number;
+  /** As a varint. Returns the address after it. */
+  storeSize(to: Address, size: number): Address;
   compressLz4Chains(from: Address, size: number, to: Address, history: number, tries: number): number;
 
+  /** Before any block is decoded: what nearly all keys start with. It affects only speed. */
+  usePrefix(prefix: KernelBytes): void;
   addRun(): KernelRun;
   startTable(run: KernelRun, smallest: KernelBytes, largest: KernelBytes, maxSequence: bigint, ingested: boolean): void;
   /**

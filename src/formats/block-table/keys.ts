@@ -19,10 +19,13 @@ export function withTag(user: string, tag: bigint): InternalKey {
   return { user, sequence: BigInt.asUintN(64, tag) >> 8n, type: Number(tag & 0xffn) };
 }
 
-export function decodeKey(bytes: Buffer): InternalKey {
-  if (bytes.length < TAG_BYTES) throw new Error(`a key of ${bytes.length} bytes is too short`);
-  const userSize = bytes.length - TAG_BYTES;
-  return withTag(bytes.toString("latin1", 0, userSize), bytes.readBigUInt64LE(userSize));
+/** From the first `size` bytes. */
+export function decodeKey(bytes: Buffer, size: number = bytes.length): InternalKey {
+  if (size < TAG_BYTES) throw new Error(`a key of ${size} bytes is too short`);
+  const tag = size - TAG_BYTES;
+  const low = BigInt(bytes.readUIntLE(tag + 1, 6));
+  const sequence = bytes[size - 1] === 0 ? low : (BigInt(bytes[size - 1]) << 48n) | low;
+  return { user: bytes.toString("latin1", 0, tag), sequence, type: bytes[tag] };
 }
 
 export function encodeKey({ user, sequence, type }: InternalKey): Buffer {

@@ -1,4 +1,4 @@
-import { Bytes, compareBytes, loadBigEndian } from "../common/bytes";
+import { Bytes, compareBytes, loadBigEndian, sharedPrefix } from "../common/bytes";
 import { reversed } from "./settings";
 
 export enum EntryType {
@@ -61,10 +61,25 @@ export class KeptKey {
   }
 }
 
-/** The first eight bytes as a number. Keys with unequal ranks are in the order of their ranks. @inline */
+let prefix: usize = 0;
+let prefixSize: usize = 0;
+
+export function usePrefix(common: Bytes): void {
+  prefix = common.start;
+  prefixSize = common.size;
+}
+
+/**
+ * The eight bytes after the common prefix as a number, or the lowest or highest for a key without that prefix. Keys
+ * with unequal ranks are in the order of their ranks.
+ * @inline
+ */
 export function rankOf(key: usize, size: usize): u64 {
-  let rank = loadBigEndian(key);
-  if (size < 8) rank &= ~(u64.MAX_VALUE >> (u64(size) << 3));
+  let rank: u64;
+  if (size >= prefixSize && sharedPrefix(key, prefix, prefixSize) === prefixSize) {
+    rank = loadBigEndian(key + prefixSize);
+    if (size - prefixSize < 8) rank &= ~(u64.MAX_VALUE >> (u64(size - prefixSize) << 3));
+  } else rank = compareBytes(key, size, prefix, prefixSize) < 0 ? 0 : u64.MAX_VALUE;
   return reversed ? ~rank : rank;
 }
 

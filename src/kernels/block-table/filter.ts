@@ -31,6 +31,7 @@ import {
 import { previewHash } from "./xxh3";
 
 const LINE_BYTES: u32 = 64;
+const BATCH_BYTES: usize = 32768;
 const DATA_PER_FILTER_LOG: u64 = 11;
 
 const hashes = new Bytes();
@@ -108,11 +109,17 @@ function linesFor(keys: f64): u32 {
   return u32(min(Math.ceil((keys * bitsPerKey) / 512), f64(1 << 23)));
 }
 
-function drainIntoLines(): void {
-  for (let at = hashes.start; at < hashes.end; at += 8) {
+/** Exported so that the compiler does not inline it. */
+export function setHashes(start: usize, end: usize): void {
+  for (let at = start; at < end; at += 8) {
     if (filterKind === FILTER_FAST_LOCAL) setFastLocal(load<u64>(at));
     else setLegacy(load<u32>(at));
   }
+}
+
+function drainIntoLines(): void {
+  // In batches, because V8 swaps in optimised code only between calls.
+  for (let at = hashes.start; at < hashes.end; at += BATCH_BYTES) setHashes(at, min(at + BATCH_BYTES, hashes.end));
   filterKeys += hashes.size >> 3;
   hashes.size = 0;
 }

@@ -56,8 +56,8 @@ class IndexBuilder {
       const listed = changetype<Listed>(this.list.start + this.done);
       const isRestart = count % indexRestartInterval === 0;
       if (isRestart && count > 0) restarts.push<u32>(u32(block.size));
-      const limit = isRestart ? 0 : min(storedKeySize(listed), storedKeySize(previous));
-      appendEntry(listed, previous, sharedPrefix(listed.key, previous.key, limit));
+      const shareable: usize = isRestart ? 0 : min(storedKeySize(listed), storedKeySize(previous));
+      appendEntry(listed, previous, sharedPrefix(listed.key, previous.key, shareable));
       previous = listed;
       partitionKey.assign(listed.key, listed.keySize);
       this.done += offsetof<Listed>() + listed.keySize + listed.firstKeySize;

@@ -1,7 +1,7 @@
 // The per-entry work of merging block-based tables. Files and meta blocks stay with the caller.
 // The codecs and checksums are here too, since a native call for each 4 KiB block costs more than the work.
 // An instance serves one merge, and nothing in it is freed.
-import { Bytes } from "../common/bytes";
+import { Bytes, storeVarint } from "../common/bytes";
 import { Entry } from "./entry";
 import { takeEntry } from "./host";
 import { beneath, droppedKeys, rangeTombstones, zones } from "./merge";
@@ -13,7 +13,8 @@ export { decompressLz4, decompressSnappy } from "../common/decompress";
 export { newBytes, resize, sizeOf, startOf } from "../common/handles";
 export { compressLz4Chains } from "../common/lz4-chains";
 export { crc32c } from "./crc32c";
-export { filterKeys, finishFilter, nextFilterPartition } from "./filter";
+export { usePrefix } from "./entry";
+export { filterKeys, finishFilter, nextFilterPartition, setHashes } from "./filter";
 export { finishIndex, finishPartitionList, listPartition, nextIndexPartition } from "./index-builder";
 export { deleted, expired, mergeSome, startMerge, superseded } from "./merge";
 export { digest, liveRows } from "./output";
@@ -56,6 +57,10 @@ export {
 } from "./tikv-properties";
 export { addRun } from "./tournament";
 export { xxh3 } from "./xxh3";
+
+export function storeSize(to: usize, size: u32): usize {
+  return storeVarint(to, size);
+}
 
 export function useSteps(
   zoneList: Bytes,

@@ -7,7 +7,6 @@ import {
   type RangeTombstone,
   USE_THE_ENGINE,
 } from "../../../formats/block-table/format.ts";
-import { decodeKey } from "../../../formats/block-table/keys.ts";
 import { GLOBAL_SEQUENCE, RANGE_TOMBSTONE_BLOCK, Table } from "../../../formats/block-table/table.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { damaged, refused } from "../../../model/errors.ts";
@@ -63,9 +62,9 @@ export function readTombstones(table: Table, globalSequence?: bigint): RangeTomb
   const handle = table.metaBlocks.get(RANGE_TOMBSTONE_BLOCK);
   const tombstones: RangeTombstone[] = [];
   for (const cursor = handle && new BlockCursor(table.readBlock(handle)); cursor?.next(); ) {
-    const { user, sequence, type } = decodeKey(cursor.key());
+    const { user, sequence, type } = cursor.internalKey();
     if (type !== EntryType.rangeDelete) throw new Error(`a range tombstone has the type ${type}`);
-    tombstones.push({ start: user, end: cursor.value().toString("latin1"), sequence: globalSequence ?? sequence });
+    tombstones.push({ start: user, end: cursor.valueText(), sequence: globalSequence ?? sequence });
   }
   const declared = table.number("num.range-deletions") ?? 0;
   if (tombstones.length < declared) throw new Error(`it has ${tombstones.length} of its ${declared} range tombstones`);

@@ -1,5 +1,5 @@
 import { prepareZstd } from "../../../formats/block-table/codecs.ts";
-import { type RangeTombstone, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
+import { USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
 import { type Address, type Host, Kernel, type KernelBytes } from "../../../formats/block-table/kernel.ts";
 import { comparatorOf } from "../../../formats/block-table/keys.ts";
 import {
@@ -17,7 +17,7 @@ import type { BlobReference } from "./blob-file.ts";
 import type { Survey } from "./input-table.ts";
 import { type BlockSource, LevelIterator, type ReadOptions, sortedRunsOf } from "./level-iterator.ts";
 import { MemtableIterator } from "./memtable.ts";
-import { stepList, tombstoneSteps, zoneSteps } from "./steps.ts";
+import { stepList, zoneSteps } from "./steps.ts";
 import type { Slice, TableSet } from "./table-set.ts";
 import { replaceReferences } from "./values.ts";
 
@@ -31,8 +31,8 @@ const STEPS_PER_CALL = 4096;
 /** One slice of a family's tables, with all that a thread needs to read it in order. */
 export interface SliceInput extends TableSet {
   readonly slice: Slice;
-  /** Sorted and disjoint. */
-  readonly tombstones: readonly RangeTombstone[];
+  /** The range tombstones as a list of steps, which reaches another thread much sooner than objects do. */
+  readonly tombstoneSteps: Uint8Array;
   /** The blocks of the unflushed operations, which only a scan takes in. */
   readonly memtable?: readonly Uint8Array[];
   readonly usesZstd: boolean;
@@ -51,6 +51,17 @@ export async function prepareCodecs(surveys: readonly Pick<Survey, "codec">[]): 
   const usesZstd = surveys.some(({ codec }) => codec === undefined || codec === "zstd");
   if (usesZstd) await prepareZstd();
   return usesZstd;
+}
+
+/** What all the tables' bounds start with, and so every key between them. */
+function commonPrefixOf(inputs: TableSet["inputs"]): Buffer {
+  let prefix = inputs[0]?.smallest.user ?? "";
+  for (const { user } of inputs.flatMap(({ smallest, largest }) => [smallest, largest])) {
+    let shared = 0;
+    while (shared < prefix.length && prefix[shared] === user[shared]) shared++;
+    prefix = prefix.slice(0, shared);
+  }
+  return Buffer.from(prefix, "latin1");
 }
 
 const FAILURES: Record<number, (path: string) => Failure> = {
@@ -99,6 +110,7 @@ export class MergingIterator {
       },
     });
     this.kernel.set({ reversed: order === "reverse" });
+    if (memtable.length === 0) this.kernel.calls.usePrefix(this.kernel.bytesOf(commonPrefixOf(inputs)));
     const runs = sortedRunsOf(inputs, comparatorOf(order));
     const windowBytes = Math.min(LARGEST_WINDOW, Math.floor(input.memoryBytes / 8 / runs.length));
     const options = { ...reading, dialect, order, from: slice.from, windowBytes };
@@ -145,7 +157,7 @@ export class MergingIterator {
     const { kernel } = this;
     kernel.calls.useSteps(
       kernel.bytesOf(zoneSteps(this.#input.slice)),
-      kernel.bytesOf(tombstoneSteps(this.#input.tombstones)),
+      kernel.bytesOf(this.#input.tombstoneSteps),
       kernel.bytesOf(beneath),
       kernel.bytesOf(droppedKeys),
       kernel.bytesOf(regions),

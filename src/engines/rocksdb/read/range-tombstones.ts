@@ -13,13 +13,14 @@ interface Fragment extends RangeTombstone {
 
 /** The parts of the tombstones inside the slice. */
 export function clip(tombstones: readonly RangeTombstone[], { from, to }: Slice, order: CompareKeys): RangeTombstone[] {
-  return tombstones
-    .map(({ start, end, sequence }) => ({
-      start: from !== undefined && order(from, start) > 0 ? from : start,
-      end: to !== undefined && order(to, end) < 0 ? to : end,
-      sequence,
-    }))
-    .filter(({ start, end }) => order(start, end) < 0);
+  const parts: RangeTombstone[] = [];
+  for (const whole of tombstones) {
+    const start = from !== undefined && order(from, whole.start) > 0 ? from : whole.start;
+    const end = to !== undefined && order(to, whole.end) < 0 ? to : whole.end;
+    if (order(start, end) >= 0) continue;
+    parts.push(start === whole.start && end === whole.end ? whole : { start, end, sequence: whole.sequence });
+  }
+  return parts;
 }
 
 /** A tombstone counts only within its table's bounds: beyond them, newer keys may have had their sequences zeroed. */
@@ -42,23 +43,30 @@ export function effectiveTombstones({ input, tombstones }: Survey, order: Compar
  * snapshot is open.
  */
 export function fragment(tombstones: readonly RangeTombstone[], order: CompareKeys): Fragment[] {
-  const byStart = [...tombstones].sort((a, b) => order(a.start, b.start));
-  const edges = [...new Set(tombstones.flatMap(({ start, end }) => [start, end]))].sort(order);
   const open = new MinHeap<RangeTombstone>((a, b) => compare(b.sequence, a.sequence));
   const fragments: { start: string; end: string; sequence: bigint; sources: RangeTombstone[] }[] = [];
-  let next = 0;
-  for (const [at, start] of edges.entries()) {
-    while (byStart[next]?.start === start) open.push(byStart[next++]);
-    while (open.size > 0 && order(open.peek().end, start) <= 0) open.pop();
-    if (open.size === 0) continue;
-    const newest = open.peek();
-    const end = edges[at + 1];
-    const last = fragments.at(-1);
-    if (last?.end === start && last.sequence === newest.sequence) {
-      last.end = end;
-      last.sources.push(newest);
-    } else fragments.push({ start, end, sequence: newest.sequence, sources: [newest] });
+  let start = "";
+  /** Makes the fragments from `start` up to `limit`, or as far as the open tombstones reach. */
+  const advanceTo = (limit?: string): void => {
+    while (open.size > 0 && start !== limit) {
+      const newest = open.peek();
+      const goesOn = limit !== undefined && order(limit, newest.end) < 0;
+      const end = goesOn ? limit : open.pop().end;
+      if (order(end, start) <= 0) continue;
+      const last = fragments.at(-1);
+      if (last?.end === start && last.sequence === newest.sequence) {
+        last.end = end;
+        last.sources.push(newest);
+      } else fragments.push({ start, end, sequence: newest.sequence, sources: [newest] });
+      start = end;
+    }
+  };
+  for (const tombstone of tombstones.toSorted((a, b) => order(a.start, b.start))) {
+    advanceTo(tombstone.start);
+    start = tombstone.start;
+    open.push(tombstone);
   }
+  advanceTo();
   return fragments;
 }
 
@@ -84,5 +92,7 @@ export function touching(fragments: readonly Fragment[], ranges: readonly KeyRan
 
 /** How many tombstones the fragments came from. */
 export function countSources(fragments: readonly Fragment[]): number {
-  return new Set(fragments.flatMap(({ sources }) => sources)).size;
+  const distinct = new Set<RangeTombstone>();
+  for (const { sources } of fragments) for (const source of sources) distinct.add(source);
+  return distinct.size;
 }

@@ -14,7 +14,7 @@ import { withLargestBlock } from "./large-blocks.ts";
 import { type Entry, memtableOf } from "./memtable.ts";
 import { MergingIterator, prepareCodecs, type SliceInput } from "./merging-iterator.ts";
 import { effectiveTombstones, fragment } from "./range-tombstones.ts";
-import { affordableThreads, inputOfSlice, split } from "./slices.ts";
+import { affordableThreads, inputOfSlice, split, type WholeInput } from "./slices.ts";
 import type { KeyRange, TableSet } from "./table-set.ts";
 
 const SCAN_MEMORY = 64 * MIB;
@@ -33,7 +33,7 @@ export async function prepareRead(
   request: ReadRequest,
   surveys: readonly Survey[],
   memoryBytes: number,
-): Promise<Omit<SliceInput, "slice">> {
+): Promise<WholeInput> {
   const order = comparatorOf(request.order);
   const memtable = memtableOf(request.unflushed ?? [], order);
   const stored = surveys.flatMap((survey) => effectiveTombstones(survey, order));

@@ -1,3 +1,4 @@
+import type { RangeTombstone } from "../../../formats/block-table/format.ts";
 import { IndexCursor } from "../../../formats/block-table/index-cursor.ts";
 import { comparatorOf } from "../../../formats/block-table/keys.ts";
 import { scattered } from "../../../model/collections.ts";
@@ -9,6 +10,7 @@ import { openTable } from "./input-table.ts";
 import { sortedRunsOf } from "./level-iterator.ts";
 import type { SliceInput } from "./merging-iterator.ts";
 import { clip } from "./range-tombstones.ts";
+import { tombstoneSteps } from "./steps.ts";
 import type { Slice, TableSet } from "./table-set.ts";
 
 const SAMPLES_PER_SLICE = 128;
@@ -62,8 +64,13 @@ export function affordableThreads({ inputs, order }: TableSet, { threads, bytesP
   return Math.min(threads, Math.floor((threads * bytesPerThread) / needed));
 }
 
+export interface WholeInput extends Omit<SliceInput, "slice" | "tombstoneSteps"> {
+  /** Sorted and disjoint. */
+  readonly tombstones: readonly RangeTombstone[];
+}
+
 /** What one thread needs of the whole: the tables and range tombstones that reach into its slice. */
-export function inputOfSlice(whole: Omit<SliceInput, "slice">, slice: Slice): SliceInput {
+export function inputOfSlice(whole: WholeInput, slice: Slice): SliceInput {
   const { dialect, order, memtable, usesZstd, memoryBytes } = whole;
   const { from, to } = slice;
   const compare = comparatorOf(order);
@@ -71,6 +78,6 @@ export function inputOfSlice(whole: Omit<SliceInput, "slice">, slice: Slice): Sl
     ({ smallest, largest }) =>
       (from === undefined || compare(largest.user, from) >= 0) && (to === undefined || compare(smallest.user, to) < 0),
   );
-  const tombstones = clip(whole.tombstones, slice, compare);
-  return { inputs, dialect, order, slice, tombstones, memtable, usesZstd, memoryBytes };
+  const steps = tombstoneSteps(clip(whole.tombstones, slice, compare));
+  return { inputs, dialect, order, slice, tombstoneSteps: steps, memtable, usesZstd, memoryBytes };
 }

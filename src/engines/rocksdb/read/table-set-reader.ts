@@ -8,6 +8,7 @@ import type { Batch, LiveRows, Reader, Verdict } from "../../engine.ts";
 import { checkEntryCount, openTable, type Survey, surveyOf } from "./input-table.ts";
 import { MergingIterator, type SliceInput } from "./merging-iterator.ts";
 import { type ReadRequest, scanBatches } from "./scan.ts";
+import { stepList } from "./steps.ts";
 import type { InputTable } from "./table-set.ts";
 
 /** Decodes one table without a look at its order or its types, and counts its entries. */
@@ -92,7 +93,13 @@ export class TableSetReader implements Reader {
       for await (const _batch of scanBatches(alone, [survey], workspace));
     };
     if (this.scan && (await this.#attempt(scanToEnd))) return;
-    const input = { ...alone, slice: {}, tombstones: [], usesZstd: true, memoryBytes: workspace.bytesPerThread };
+    const input = {
+      ...alone,
+      slice: {},
+      tombstoneSteps: stepList(),
+      usesZstd: true,
+      memoryBytes: workspace.bytesPerThread,
+    };
     await this.#attempt(async () => checkEntryCount(survey, await workspace.run(DECODE_JOB, input)));
   }
 

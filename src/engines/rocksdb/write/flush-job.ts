@@ -9,7 +9,7 @@ import type { VersionSet } from "../metadata/manifest/version-set.ts";
 import { type LogFile, type LogSummary, type Operation, replayLogs } from "../metadata/write-ahead-log.ts";
 import { type Entry, memtableOf } from "../read/memtable.ts";
 import { countSources, fragment } from "../read/range-tombstones.ts";
-import { stepList } from "../read/steps.ts";
+import { stepList, tombstoneSteps } from "../read/steps.ts";
 import { LET_THE_ENGINE_FLUSH } from "../safety/upkeep.ts";
 import { mergeSlice } from "./merge-job.ts";
 import type { OutputTable } from "./merge-request.ts";
@@ -107,7 +107,7 @@ class Spiller {
         dialect,
         order,
         slice: {},
-        tombstones,
+        tombstoneSteps: tombstoneSteps(tombstones),
         keptTombstones: tombstones,
         // Older tables may hold any key, so every tombstone stays.
         steps: { beneath: stepList(undefined, 1n) },

@@ -19,7 +19,7 @@ export interface KeyList {
 /** `keys` are sorted, and there is at least one. */
 function keyListOf(keys: readonly string[]): KeyList {
   const range = { first: keys[0], last: keys[keys.length - 1] };
-  return { count: keys.length, range, encoded: encodeSteps(keys.map((key) => [key, 1n])) };
+  return { count: keys.length, range, encoded: encodeSteps(keys.map((key) => ({ key, value: 1n }))) };
 }
 
 export function joinKeyLists(lists: readonly KeyList[]): KeyList {

@@ -1,4 +1,4 @@
-import { USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
+import { type Codec, USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
 import { comparatorOf } from "../../../formats/block-table/keys.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { decoding, refused } from "../../../model/errors.ts";
@@ -32,24 +32,32 @@ function surveyInputs({ inputs, dialect }: MergeRequest): Survey[] {
   );
 }
 
-/** One slice for each thread, as long as each has at least half a file of input, and all of them fit in memory. */
+/** With these a merge takes several times as long, which is worth smaller files. */
+const SLOW_CODECS: readonly Codec[] = ["zstd", "zlib", "lz4hc"];
+/** Not much less, or the outputs would count as tiny and be merged again. */
+const SLOW_SLICES_PER_FILE = 3;
+
+/**
+ * One slice for each thread, as long as all of them fit in memory and each has at least half a file of input, or under
+ * a slow codec a third.
+ */
 function slicesOf(request: MergeRequest, workspace: Workspace): Slice[] {
-  const { maxFileBytes, guard, collectors } = request.output;
+  const { maxFileBytes, guard, collectors, codec } = request.output;
   if (maxFileBytes === undefined) return [{}];
   const fileBytes = Math.min(maxFileBytes, guard?.boundaries.length ? 2 * guard.minFileBytes : maxFileBytes);
   const order = comparatorOf(request.order);
   const hasRows = request.gcSafePoint !== undefined || collectors?.includes("mvcc");
-  return split(
-    request,
-    Math.min(affordableThreads(request, workspace), Math.ceil(totalBytes(request.inputs) / fileBytes)),
-    (cut, near) => {
-      const regionEnds =
-        guard?.boundaries.filter((key) => order(near.from, key) <= 0 && order(key, near.to) <= 0) ?? [];
-      const chosen = regionEnds.find((key) => order(key, cut) >= 0) ?? regionEnds.at(-1) ?? cut;
-      // Garbage collection has to see all versions of a row.
-      return hasRows ? startOfRow(chosen) : chosen;
-    },
+  const files = totalBytes(request.inputs) / fileBytes;
+  const worthwhile = Math.max(
+    Math.ceil(files),
+    SLOW_CODECS.includes(codec) ? Math.floor(files * SLOW_SLICES_PER_FILE) : 0,
   );
+  return split(request, Math.min(affordableThreads(request, workspace), worthwhile), (cut, near) => {
+    const regionEnds = guard?.boundaries.filter((key) => order(near.from, key) <= 0 && order(key, near.to) <= 0) ?? [];
+    const chosen = regionEnds.find((key) => order(key, cut) >= 0) ?? regionEnds.at(-1) ?? cut;
+    // Garbage collection has to see all versions of a row.
+    return hasRows ? startOfRow(chosen) : chosen;
+  });
 }
 
 /** Merges tables into scratch files, on as many threads as the task is worth. Nothing else on disk changes. */

@@ -74,7 +74,10 @@ function bitsPerKeyOf(files: readonly TableFile[]): number {
  * `bloomfilter:10:false`, or `ribbonfilter:10:3` for Bloom filters above level 3. Old releases and the C interface
  * store no figures.
  */
-function policyIn(options: StoredOptions, level: number): Partial<Pick<FilterOptions, "bitsPerKey" | "kind">> | undefined {
+function policyIn(
+  options: StoredOptions,
+  level: number,
+): Partial<Pick<FilterOptions, "bitsPerKey" | "kind">> | undefined {
   const [name, bits, from = "0"] = pluginIn(options, "filter-policy")?.split(":") ?? [];
   if (Number(bits) === 0) return undefined;
   const bitsPerKey = Number(bits) || undefined;
