@@ -1,5 +1,11 @@
 /** Block compression, in and out of the kernel's memory. */
 import { createRequire } from "node:module";
+import {
+  COMPRESSOR_CALLER,
+  COMPRESSOR_LZ4,
+  COMPRESSOR_NONE,
+  COMPRESSOR_SNAPPY,
+} from "../../kernels/block-table/abi.ts";
 import { refused } from "../../model/errors.ts";
 import { Cursor } from "../cursor.ts";
 import type { Zstd } from "../zstd.ts";
@@ -208,6 +214,14 @@ export class Compressor {
     this.#framing = framing;
     this.#level = level;
     this.#window = kernel.calls.newBytes();
+  }
+
+  /** The `COMPRESSOR_` that gives the same blocks. The kernel's own spare a call for each. */
+  inKernel(dictionary?: Uint8Array): number {
+    const codec = this.#codec;
+    if (codec === "none" || codec === "snappy") return codec === "none" ? COMPRESSOR_NONE : COMPRESSOR_SNAPPY;
+    const isFastLz4 = codec === "lz4" && lz4Tries(codec, this.#level) === 1 && !dictionary;
+    return isFastLz4 && this.#framing === "sized" ? COMPRESSOR_LZ4 : COMPRESSOR_CALLER;
   }
 
   /** Returns the bytes written at `to`. Snappy takes no dictionary. */

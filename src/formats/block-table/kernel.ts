@@ -1,7 +1,9 @@
 /** The typed face of `src/kernels/block-table`. */
+import { createRequire } from "node:module";
 import { FAULT_TOO_LARGE } from "../../kernels/block-table/abi.ts";
 import type * as settings from "../../kernels/block-table/settings.ts";
 import { type Address, type CommonCalls, type KernelBytes, TableKernel } from "../table-kernel.ts";
+import { CHECKSUMS } from "./format.ts";
 
 export type { Address, Extent, KernelBytes } from "../table-kernel.ts";
 
@@ -16,9 +18,10 @@ export interface Host {
   fail(fault: number, run: number): never;
   /** Decodes the run's next block that has entries. False if there is none. */
   loadBlock(run: number): boolean;
-  /** Stores a data block, or the run's current one, and returns its stored size without the trailer. */
-  writeBlock(start: Address, size: number): number;
-  copyBlock(run: number): number;
+  /** For `COMPRESSOR_CALLER`. Returns the bytes written at `to`, which has room for `compressedBound(size)`. */
+  compressBlock(start: Address, size: number, to: Address, isData: number): number;
+  /** Appends whole blocks to the current table's file. */
+  writeOut(start: Address, size: number): void;
   /** Finishes the table, so that the next one starts at this user key. */
   cutTable(key: Address, keySize: number): void;
   /** How many keys the table's filter will hold in the end. */
@@ -35,7 +38,8 @@ export interface Host {
 
 export type KernelSettings = typeof settings;
 
-type MergeFigure = "superseded" | "deleted" | "expired" | "digest" | "liveRows";
+type StoreFigure = "fileBytes" | "compressedDataBlocks";
+type MergeFigure = "copiedBlocks" | "superseded" | "deleted" | "expired" | "digest" | "liveRows";
 type TableFigure =
   "dataBytes" | "dataBlocks" | "splitKeys" | "entries" | "deletions" | "operands" | "userKeyBytes" | "valueBytes";
 type VersionFigure =
@@ -52,12 +56,22 @@ type VersionFigure =
   | "mostRowVersions"
   | "errors";
 type Figure =
-  MergeFigure | TableFigure | VersionFigure | "filterKeys" | "firstTag" | "lastTag" | "lowestTag" | "highestTag";
+  | StoreFigure
+  | MergeFigure
+  | TableFigure
+  | VersionFigure
+  | "filterKeys"
+  | "firstTag"
+  | "lastTag"
+  | "lowestTag"
+  | "highestTag";
 
 interface Calls extends CommonCalls {
   crc32c(start: Address, size: number): number;
   /** The low half. */
   xxh3(start: Address, size: number): number;
+  checksumOf(kind: number, contextBase: number, start: Address, size: number, offset: number): number;
+  isIntact(kind: number, contextBase: number, start: Address, size: number, offset: number): number;
   /** As a varint. Returns the address after it. */
   storeSize(to: Address, size: number): Address;
   compressLz4Chains(from: Address, size: number, to: Address, history: number, tries: number): number;
@@ -66,11 +80,10 @@ interface Calls extends CommonCalls {
   usePrefix(prefix: KernelBytes): void;
   addRun(): KernelRun;
   startTable(run: KernelRun, smallest: KernelBytes, largest: KernelBytes, maxSequence: bigint, ingested: boolean): void;
-  /**
-   * Returns the number of entries. The block has to stay in place until the next one.
-   * `copyableBytes` is its stored size if an output may take it as it is stored, and otherwise 0.
-   */
-  decodeBlock(run: KernelRun, block: Address, size: number, copyableBytes: number, ordered: boolean): number;
+  /** Returns the number of entries. The block has to stay in place until the next one. */
+  decodeBlock(run: KernelRun, block: Address, size: number, ordered: boolean): number;
+  /** The block just decoded may go to the output as it is stored: plain, or in the output's codec. */
+  offerCopy(run: KernelRun, stored: Address, storedSize: number): void;
   firstOfBlock(run: KernelRun): KernelEntry;
   lastOfBlock(run: KernelRun): KernelEntry;
   listBlock(run: KernelRun): void;
@@ -91,6 +104,11 @@ interface Calls extends CommonCalls {
 
   /** Makes room for an output block of this size at once, since an outgrown buffer is never freed. */
   reserveBlock(size: number): void;
+  reserveStore(size: number): void;
+  /** Each appends a block, and returns its stored size without the trailer. */
+  storeBlock(start: Address, size: number, isData: boolean): number;
+  storeAsIs(start: Address, size: number, isCompressed: boolean): number;
+  flushStore(): void;
   /** Writes the last data block. It comes before the other calls that finish a table. */
   finishData(): void;
   finishFilter(): KernelBytes;
@@ -107,9 +125,22 @@ interface Calls extends CommonCalls {
   resetTable(): void;
 }
 
+let library: typeof import("@node-rs/xxhash") | undefined;
+
+/** The two rare kinds of checksum, which the kernel lacks. */
+function xxhash(kind: number, bytes: Uint8Array): number {
+  library ??= createRequire(import.meta.url)("@node-rs/xxhash") as typeof import("@node-rs/xxhash");
+  return CHECKSUMS[kind] === "xxhash" ? library.xxh32(bytes) : Number(BigInt.asUintN(32, library.xxh64(bytes)));
+}
+
 export class Kernel extends TableKernel<Calls, KernelSettings, Figure> {
   constructor(host: Partial<Host> = {}) {
-    super("block-table", { ...host, ...(host.fail && { outOfMemory: () => host.fail?.(FAULT_TOO_LARGE, -1) }) });
+    const hashByLibrary = (kind: number, start: Address, size: number): number => xxhash(kind, this.view(start, size));
+    super("block-table", {
+      ...host,
+      hashByLibrary,
+      ...(host.fail && { outOfMemory: () => host.fail?.(FAULT_TOO_LARGE, -1) }),
+    });
   }
 
   text(start: Address, size: number): string {

@@ -51,7 +51,6 @@ export class TableWriter {
   readonly #format: TableFormat;
   readonly #dialect: Dialect;
   readonly #comparator: string;
-  #file!: WritableFile;
   #rule!: ChecksumRule;
 
   constructor(kernel: Kernel, format: TableFormat, dialect: Dialect, order: keyof typeof COMPARATORS) {
@@ -71,19 +70,20 @@ export class TableWriter {
     });
   }
 
-  start(file: WritableFile): void {
+  /** Before each table. */
+  start(): void {
     const { formatVersion, checksum } = this.#format;
     const hasContext = formatVersion >= FIRST_CONTEXT_FORMAT;
-    this.#file = file;
     this.#rule = {
       checksum: formatVersion === 0 ? "crc32c" : checksum,
       contextBase: hasContext ? 1 + Math.floor(Math.random() * (2 ** 32 - 1)) : 0,
     };
-    this.blocks.start(file, this.#rule);
+    this.#kernel.calls.resetTable();
+    this.blocks.use(this.#rule);
   }
 
   /** Writes all that follows the data blocks, and returns the file's size. `tombstones` are sorted and disjoint. */
-  finish(tombstones: readonly RangeTombstone[], collected: Collected): number {
+  finish(file: WritableFile, tombstones: readonly RangeTombstone[], collected: Collected): number {
     const kernel = this.#kernel;
     const { blocks } = this;
     const { formatVersion, dictionary } = this.#format;
@@ -94,7 +94,9 @@ export class TableWriter {
     if (filter) meta.set(filterBlockName(this.#dialect, filter.partitions > 0), encodeHandle(filter.handle));
     const written = this.#writeIndex();
     const index = written.handle;
-    if (dictionary && blocks.needsDictionary) meta.set(DICTIONARY_BLOCK, encodeHandle(blocks.writeMeta(dictionary)));
+    // It may quote deleted rows, so only a table that needs it stores it.
+    if (dictionary && kernel.count("compressedDataBlocks") > 0)
+      meta.set(DICTIONARY_BLOCK, encodeHandle(blocks.writeMeta(dictionary)));
     if (formatVersion >= FIRST_CONTEXT_FORMAT) meta.set(INDEX_BLOCK, encodeHandle(index));
     if (tombstones.length > 0)
       meta.set(RANGE_TOMBSTONE_BLOCK, encodeHandle(blocks.writeMeta(tombstoneBlock(tombstones))));
@@ -116,8 +118,8 @@ export class TableWriter {
     }
     const metaindex = blocks.writeMeta(encodeNamed(meta));
     const footer = encodeFooter({ ...this.#rule, formatVersion, metaindex, index }, blocks.offset);
-    blocks.flush();
-    this.#file.write(footer);
+    kernel.calls.flushStore();
+    file.write(footer);
     return blocks.offset + footer.length;
   }
 
@@ -128,7 +130,7 @@ export class TableWriter {
 
   #writeFilter(): Written | undefined {
     const { calls } = this.#kernel;
-    const write = (block: Extent): BlockHandle => this.blocks.writeStored(block, "none");
+    const write = (block: Extent): BlockHandle => this.blocks.writePlain(block);
     const whole = this.#kernel.extentOf(calls.finishFilter());
     if (whole.size === 0) return undefined;
     if (isFilterPartitioned(this.#format)) return this.#writePartitions(() => calls.nextFilterPartition(), write);
@@ -139,7 +141,7 @@ export class TableWriter {
     const { calls } = this.#kernel;
     const { partitionBytes, isUncompressed } = this.#format.index ?? {};
     const write = (block: Extent): BlockHandle =>
-      isUncompressed ? this.blocks.writeStored(block, "none") : this.blocks.write(block, false);
+      isUncompressed ? this.blocks.writePlain(block) : this.blocks.write(block);
     if (partitionBytes && this.#kernel.count("dataBlocks") > 0)
       return this.#writePartitions(() => calls.nextIndexPartition(partitionBytes), write);
     const whole = this.#kernel.extentOf(calls.finishIndex());

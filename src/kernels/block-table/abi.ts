@@ -15,6 +15,17 @@ export const SINK_TABLE = 0;
 export const SINK_DIGEST = 1;
 export const SINK_CALLER = 2;
 
+/** Ids of checksums, as in a table's footer. */
+export const CHECKSUM_NONE = 0;
+export const CHECKSUM_CRC32C = 1;
+export const CHECKSUM_XXH3 = 4;
+
+/** What compresses the output's blocks. The kernel's LZ4 is the fast one, after the size as a varint. */
+export const COMPRESSOR_NONE = 0;
+export const COMPRESSOR_SNAPPY = 1;
+export const COMPRESSOR_LZ4 = 2;
+export const COMPRESSOR_CALLER = 3;
+
 /** The kinds of Bloom filter, whose layouts are in `filter.ts`. */
 export const FILTER_NONE = 0;
 export const FILTER_PER_BLOCK = 1;

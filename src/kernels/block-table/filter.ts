@@ -87,10 +87,14 @@ function setBit(bits: usize, bit: u32): void {
   store<u8>(at, load<u8>(at) | (1 << (u8(bit) & 7)));
 }
 
+/** @inline */
 function setFastLocal(hash: u64): void {
   const line = filter.start + usize(((hash & 0xffffffff) * lines) >> 32) * LINE_BYTES;
   let probe = u32(hash >> 32);
-  for (let i: u32 = 0; i < u32(probes); i++, probe *= 0x9e3779b9) setBit(line, probe >> 23);
+  for (let left = probes; left > 0; left--, probe *= 0x9e3779b9) {
+    const word = line + ((probe >> 29) << 3);
+    store<u64>(word, load<u64>(word) | (u64(1) << u64(probe >> 23)));
+  }
 }
 
 function setLegacy(hash: u32): void {

@@ -2,8 +2,9 @@
 
 export declare function fail(fault: i32, run: i32): void;
 export declare function loadBlock(run: i32): bool;
-export declare function writeBlock(start: usize, size: usize): u32;
-export declare function copyBlock(run: i32): u32;
+export declare function compressBlock(start: usize, size: usize, to: usize, isData: bool): usize;
+export declare function hashByLibrary(kind: i32, start: usize, size: usize): u32;
+export declare function writeOut(start: usize, size: usize): void;
 export declare function cutTable(key: usize, keySize: usize): void;
 export declare function expectedFilterKeys(soFar: f64): f64;
 export declare function noteBlob(run: i32, kept: bool, value: usize, valueSize: usize, keySize: usize): void;

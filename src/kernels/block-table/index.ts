@@ -12,11 +12,13 @@ export { compressLz4, compressSnappy } from "../common/compress";
 export { decompressLz4, decompressSnappy } from "../common/decompress";
 export { newBytes, resize, sizeOf, startOf } from "../common/handles";
 export { compressLz4Chains } from "../common/lz4-chains";
+export { compressedDataBlocks, fileBytes, flushStore, reserveStore, storeAsIs, storeBlock } from "./block-store";
+export { checksumOf, isIntact } from "./checksum";
 export { crc32c } from "./crc32c";
 export { usePrefix } from "./entry";
 export { filterKeys, finishFilter, nextFilterPartition, setHashes } from "./filter";
 export { finishIndex, finishPartitionList, listPartition, nextIndexPartition } from "./index-builder";
-export { deleted, expired, mergeSome, startMerge, superseded } from "./merge";
+export { copiedBlocks, deleted, expired, mergeSome, startMerge, superseded } from "./merge";
 export { digest, liveRows } from "./output";
 export * from "./settings";
 export {
@@ -80,10 +82,14 @@ export function startTable(run: Run, smallest: Bytes, largest: Bytes, maxSequenc
   run.startTable(smallest, largest, maxSequence, ingested);
 }
 
-export function decodeBlock(run: Run, block: usize, size: usize, copyableBytes: u32, ordered: bool): usize {
-  const count = run.decode(block, size, copyableBytes);
+export function decodeBlock(run: Run, block: usize, size: usize, ordered: bool): usize {
+  const count = run.decode(block, size);
   if (ordered && count > 0) run.checkBounds();
   return count;
+}
+
+export function offerCopy(run: Run, stored: usize, storedSize: u32): void {
+  run.offerCopy(stored, storedSize);
 }
 
 export function takenFrom(run: Run): f64 {

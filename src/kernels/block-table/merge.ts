@@ -56,6 +56,7 @@ let sequenceBytes: f64 = 0;
 /** The stored bytes of the blocks that the merge left unchanged, whether copied or rebuilt. */
 let passedBytes: f64 = 0;
 
+export let copiedBlocks: u64 = 0;
 export let superseded: u64 = 0;
 export let deleted: u64 = 0;
 export let expired: u64 = 0;
@@ -228,6 +229,7 @@ function affordsSequences(run: Run): bool {
 function copyWholeBlock(run: Run): void {
   cutBefore(run.first);
   addBlock(run);
+  copiedBlocks++;
   for (; run.entry !== run.last; run.entry = run.entry.following) run.taken++;
   run.taken++;
   previous.keep(run.last);

@@ -31,6 +31,9 @@ export class Run {
   private ingested: bool = false;
   /** The current block's stored size, if it may go to the output as it is stored, and otherwise 0. */
   copyableBytes: u32 = 0;
+  /** Where it lies then, followed by its trailer. */
+  stored: usize = 0;
+  private hasSeparateValues: bool = false;
   index: i32 = 0;
   entry: Entry = EXHAUSTED;
   last: Entry = EXHAUSTED;
@@ -72,8 +75,14 @@ export class Run {
     }
   }
 
+  /** For the block just decoded. Separate values can be read only with a property of their own table. */
+  offerCopy(stored: usize, storedSize: u32): void {
+    this.stored = stored;
+    this.copyableBytes = this.hasSeparateValues ? 0 : storedSize;
+  }
+
   /** Returns the number of entries. */
-  decode(block: usize, size: usize, copyableBytes: u32): usize {
+  decode(block: usize, size: usize): usize {
     this.require(size >= 8);
     const flags = load<u32>(block + size - 4);
     let tail = u64(flags & SEPARATE_VALUES ? 8 : 4);
@@ -88,8 +97,8 @@ export class Run {
     const room = min(size >> 2, MOST_ROOM_AHEAD);
     this.entries.room(room);
     this.keys.room(room);
-    // Separate values can be read only with a property of their own table.
-    this.copyableBytes = flags & SEPARATE_VALUES ? 0 : copyableBytes;
+    this.copyableBytes = 0;
+    this.hasSeparateValues = (flags & SEPARATE_VALUES) !== 0;
     if (flags & SEPARATE_VALUES) this.decodeSeparate(block, load<u32>(block + size - 8), restarts, flags & COUNT_MASK);
     else this.decodeInterleaved(block, restarts);
     this.last = changetype<Entry>(this.entries.end - ENTRY_BYTES);

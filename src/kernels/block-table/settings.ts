@@ -13,6 +13,15 @@ export let sequenceAllowance: number = Infinity;
 /** The caller is asked for another value for each surviving entry that may refer to a blob. */
 export let replacesReferences: boolean = false;
 
+/** A `COMPRESSOR_` of `abi.ts`, and the id that marks its blocks. */
+export let compressor = 0;
+export let codecId = 0;
+/** A block that compresses to this share of its size or more is stored plain. */
+export let worstRatio: number = 1;
+/** A checksum's id, and the `contextBase` of the current table. */
+export let checksumKind = 0;
+export let contextBase: number = 0;
+
 export let blockBytes = 4096;
 export let restartInterval = 16;
 /** Between restarts, a key leaves out what it shares with the one before. */

@@ -1,10 +1,10 @@
-// The data blocks, index and statistics of one output table. The caller stores the blocks and writes the rest.
+// The data blocks, index and statistics of one output table. The caller writes the rest.
 
 import { Bytes, sharedPrefix } from "../common/bytes";
 import { BlockBuilder } from "./block-builder";
+import { resetStore, storeAsIs, storeBlock, TRAILER_BYTES } from "./block-store";
 import { Entry, EntryType, KeptKey } from "./entry";
 import { addToFilter, endFilterBlock, resetFilter } from "./filter";
-import { copyBlock, writeBlock } from "./host";
 import { index } from "./index-builder";
 import { Run } from "./run";
 import { blockBytes, collectsRanges, collectsVersions, firstKeyIndex, reversed } from "./settings";
@@ -12,7 +12,6 @@ import { collectRange, collectVersion, resetCollectors } from "./tikv-properties
 
 /** The highest sequence with the type of a value: before every entry of its user key. */
 const SEPARATOR_TAG: u64 = (u64.MAX_VALUE << 8) | 1;
-const TRAILER_BYTES = 5;
 
 const data = new BlockBuilder();
 const first = new KeptKey();
@@ -88,7 +87,7 @@ function endBlock(storedSize: u32): void {
 function flush(): void {
   if (data.size === 0) return;
   const block = data.finish();
-  endBlock(writeBlock(block.start, block.size));
+  endBlock(storeBlock(block.start, block.size, true));
   data.reset();
 }
 
@@ -124,7 +123,7 @@ export function addBlock(run: Run): void {
   startBlock(run.first);
   for (let entry = run.first; entry !== run.last.following; entry = entry.following) account(entry);
   data.lastKey.assign(run.last.key, run.last.keySize);
-  endBlock(copyBlock(run.index));
+  endBlock(storeAsIs(run.stored, run.copyableBytes, load<u8>(run.stored + run.copyableBytes) !== 0));
 }
 
 export function finishData(): void {
@@ -135,6 +134,7 @@ export function finishData(): void {
 export function resetTable(): void {
   splitKeys = dataBytes = dataBlocks = entries = deletions = operands = userKeyBytes = valueBytes = highestTag = 0;
   lowestTag = u64.MAX_VALUE;
+  resetStore();
   resetFilter();
   resetCollectors();
 }

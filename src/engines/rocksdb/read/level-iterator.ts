@@ -142,8 +142,9 @@ export class LevelIterator implements BlockSource {
   #decode(index: IndexCursor): number {
     const block = this.blocks.read(index.handle);
     const ordered = this.#options.order !== "unknown";
-    const copyableBytes = this.#isCopyable(block) ? this.blocks.stored.size : 0;
-    const count = this.#kernel.calls.decodeBlock(this.#run, block.start, block.size, copyableBytes, ordered);
+    const count = this.#kernel.calls.decodeBlock(this.#run, block.start, block.size, ordered);
+    if (this.#isCopyable(block))
+      this.#kernel.calls.offerCopy(this.#run, this.blocks.stored.start, this.blocks.stored.size);
     if (this.#options.checkIndex && ordered && count > 0) this.#checkIndexKey(index);
     this.decoded += count;
     return count;

@@ -72,7 +72,7 @@ export class MemtableIterator implements BlockSource {
   loadBlock(): boolean {
     const { done, value } = this.#blocks.next();
     if (done) return false;
-    this.#kernel.calls.decodeBlock(this.#run, this.#kernel.fill(this.#current, value), value.length, 0, false);
+    this.#kernel.calls.decodeBlock(this.#run, this.#kernel.fill(this.#current, value), value.length, false);
     return true;
   }
 }

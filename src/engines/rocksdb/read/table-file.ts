@@ -86,7 +86,7 @@ export class EntryReader {
     const { calls } = this.#kernel;
     const { start, size } = this.#blocks.read(handle);
     this.#entries = [];
-    if (calls.decodeBlock(this.#run, start, size, 0, false) > 0) calls.listBlock(this.#run);
+    if (calls.decodeBlock(this.#run, start, size, false) > 0) calls.listBlock(this.#run);
     return this.#entries;
   }
 }

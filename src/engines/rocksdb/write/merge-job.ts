@@ -42,21 +42,17 @@ function expectedFilterKeys({ output, mostEntries }: MergeInput, soFar: number, 
 }
 
 /**
- * The kernel merges the runs and builds the data blocks. It calls back here to store each block and to end each table.
+ * The kernel merges the runs and builds the data blocks. It calls back here to write them out and to end each table.
  */
 export function mergeSlice(input: MergeInput, context: JobContext): MergeOutput {
   const { disk, advance } = context;
   const { output, dialect, gcSafePoint } = input;
   const blobs = new BlobTally();
   const orphans = new Orphans();
-  let copiedBlocks = 0;
   const host: Partial<Host> = {
-    writeBlock: (start: Address, size: number): number => outputs.blocks().write({ start, size }).size,
-    copyBlock(run: number): number {
-      const { stored, codec } = iterator.levels[run].blocks;
-      copiedBlocks++;
-      return outputs.blocks().writeStored(stored, codec).size;
-    },
+    compressBlock: (start: Address, size: number, to: Address, isData: number): number =>
+      outputs.blocks.compress(start, size, to, isData),
+    writeOut: (start: Address, size: number): void => outputs.write(kernel.view(start, size)),
     cutTable: (key: Address, size: number): void => outputs.cut(kernel.text(key, size), blobs.takeOldest()),
     expectedFilterKeys: (soFar: number): number => expectedFilterKeys(input, soFar, kernel.count("dataBytes")),
     noteBlob(run: number, kept: number, value: Address, size: number, keySize: number): void {
@@ -107,7 +103,7 @@ export function mergeSlice(input: MergeInput, context: JobContext): MergeOutput 
       blobGarbage: blobs.garbage(),
       blobFiles: mover?.finish() ?? [],
       orphans: orphans.list(),
-      copiedBlocks,
+      copiedBlocks: kernel.count("copiedBlocks"),
     };
   } finally {
     outputs.close();

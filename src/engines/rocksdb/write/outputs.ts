@@ -81,6 +81,7 @@ export class Outputs {
       plan.dialect,
       plan.order === "reverse" ? "reverse" : "bytewise",
     );
+    this.#writer.start();
     kernel.set({
       maxFileBytes: Math.max(1, maxFileBytes),
       guardBytes: Math.max(1, Math.min(maxFileBytes, guard?.minFileBytes ?? maxFileBytes)),
@@ -92,12 +93,16 @@ export class Outputs {
   /** Makes room for blocks of this size, before the first is written. */
   reserve(blockBytes: number): void {
     this.#kernel.calls.reserveBlock(blockBytes);
-    this.#writer.blocks.reserveFor(blockBytes);
+    this.#kernel.calls.reserveStore(blockBytes);
   }
 
-  blocks(): BlockWriter {
-    this.#open();
+  get blocks(): BlockWriter {
     return this.#writer.blocks;
+  }
+
+  /** Appends to the current table. */
+  write(bytes: Uint8Array): void {
+    this.#open().write(bytes);
   }
 
   /** Finishes the current table, unless it is empty. The next one starts at `key`. */
@@ -107,7 +112,7 @@ export class Outputs {
     const points = kernel.count("entries");
     if (points + tombstones.length === 0) return;
     const file = this.#open();
-    const bytes = this.#writer.finish(tombstones, collect(kernel, this.#plan.output.collectors));
+    const bytes = this.#writer.finish(file, tombstones, collect(kernel, this.#plan.output.collectors));
     file.sync();
     this.close();
     this.tables.push({
@@ -120,7 +125,7 @@ export class Outputs {
       oldestBlobFile,
     });
     this.points += points;
-    kernel.calls.resetTable();
+    this.#writer.start();
   }
 
   /** Also after a failure, which leaves the file to the clean-up of the scratch folder. */
@@ -135,10 +140,7 @@ export class Outputs {
   }
 
   #open(): WritableFile {
-    if (!this.#file) {
-      this.#file = this.#disk.create(this.#path(), this.#plan.like);
-      this.#writer.start(this.#file);
-    }
+    this.#file ??= this.#disk.create(this.#path(), this.#plan.like);
     return this.#file;
   }
 
