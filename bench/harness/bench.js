@@ -34,7 +34,9 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 function measure(command) {
   const [program, ...args] = script("bench/harness/measure.js", ...command);
-  const options = { stdio: ["ignore", "pipe", "pipe", "pipe"], encoding: "utf8", maxBuffer: 1 << 30 };
+  // With this set, Node spends some 50 ms on certificates before it runs anything.
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+  const options = { env, stdio: ["ignore", "pipe", "pipe", "pipe"], encoding: "utf8", maxBuffer: 1 << 30 };
   const { status, stdout, stderr, output } = spawnSync(program, args, options);
   if (status !== 0) throw new Error(`${command.join(" ")} exited with ${status}\n${stderr}${stdout.slice(0, 2000)}`);
   return { ...JSON.parse(output[3]), stdout };

@@ -106,17 +106,20 @@ it.each([
 it.each([
   ["bloomfilter", "bloomfilter:16:false", 16],
   ["ribbonfilter", "ribbonfilter:10:0", 7],
-])("where the options say only %s, as the C interface leaves them, the filter keeps its size", async (name, policy, bits) => {
-  const path = temporaryDirectory();
-  write(path, `disable_auto_compactions=true;block_based_table_factory={filter_policy=${policy}}`, false);
-  for (const file of readdirSync(path).filter((each) => each.startsWith("OPTIONS"))) {
-    const text = readFileSync(join(path, file), "utf8");
-    writeFileSync(join(path, file), text.replace(/filter_policy=.*/, `filter_policy=${name}`));
-  }
-  await compact(path, { strategy: "major" });
-  const table = await propertiesIn(path);
-  expect(Math.round((8 * table.filter.bytes) / table.number("num.entries"))).toBe(bits);
-});
+])(
+  "where the options say only %s, as the C interface leaves them, the filter keeps its size",
+  async (name, policy, bits) => {
+    const path = temporaryDirectory();
+    write(path, `disable_auto_compactions=true;block_based_table_factory={filter_policy=${policy}}`, false);
+    for (const file of readdirSync(path).filter((each) => each.startsWith("OPTIONS"))) {
+      const text = readFileSync(join(path, file), "utf8");
+      writeFileSync(join(path, file), text.replace(/filter_policy=.*/, `filter_policy=${name}`));
+    }
+    await compact(path, { strategy: "major" });
+    const table = await propertiesIn(path);
+    expect(Math.round((8 * table.filter.bytes) / table.number("num.entries"))).toBe(bits);
+  },
+);
 
 it.each([
   ["whole keys too", "leveldb.BytewiseComparator", true],

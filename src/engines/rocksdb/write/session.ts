@@ -5,13 +5,16 @@ import { EMPTY_LEDGER, type Ledger } from "../../../model/ledger.ts";
 import type { Task } from "../../../model/plan.ts";
 import { overlapClusters } from "../../../model/runs.ts";
 import { totalBytes } from "../../../model/tree.ts";
+import { counted, showSize } from "../../../model/units.ts";
 import { namesIn } from "../../../storage/files.ts";
 import type { Store, Upload } from "../../../storage/store.ts";
+import { BLOB_RULE } from "../../../strategies/levels/major.ts";
 import type { Draft, EditContext, Session, SessionContext, Snapshot, TaskContext } from "../../session.ts";
 import { countIfSmall, countTables } from "../metadata/counts.ts";
 import { type Database, openDatabase } from "../metadata/database.ts";
 import { type FamilyTree, treeOf } from "../metadata/family-tree.ts";
 import { hasChanged } from "../metadata/manifest/manifest.ts";
+import { type Family, liveBlobFiles, type VersionSet } from "../metadata/manifest/version-set.ts";
 import { referenceTest } from "../metadata/strays.ts";
 import { replayLogs } from "../metadata/write-ahead-log.ts";
 import { GC_SAFE_POINT } from "../options.ts";
@@ -121,8 +124,21 @@ class DatabaseSession implements Session<FamilyTree, ManifestEdit>, CurrentState
         name: merged.tree.name,
         ledger: this.#ledgerOf(merged, firstInterim),
       }));
-      return { ...next.stage(context), ledger: own?.ledger ?? ledgerWithoutMerge(task), siblings };
+      const staged = next.stage(context);
+      if (task.rule === BLOB_RULE) this.#adviseOfBlobs(tree, staged.manifest.state, context);
+      return { ...staged, ledger: own?.ledger ?? ledgerWithoutMerge(task), siblings };
     };
+  }
+
+  /** The ledger counts only tables. */
+  #adviseOfBlobs({ family, name }: FamilyTree, after: VersionSet, context: TaskContext): void {
+    const blobsIn = ({ families }: VersionSet): ReturnType<typeof liveBlobFiles> =>
+      liveBlobFiles(families.get(family.id) as Family);
+    const kept = new Set(blobsIn(after).map(({ file }) => file));
+    const gone = blobsIn(this.#database.manifest.state).filter(({ file }) => !kept.has(file));
+    if (gone.length === 0) return;
+    const files = `${counted(gone.length, "blob file")} of ${showSize(totalBytes(gone))}`;
+    context.advise(`In ${name}, ${files} went, once the live blobs had been copied out.`);
   }
 
   async #flush(tree: FamilyTree, context: TaskContext): Promise<Draft<ManifestEdit>> {
