@@ -99,6 +99,14 @@ export interface Waste {
   readonly bytesPerFile: number;
 }
 
+/** How a directory depends on others, which another process must then not change during its compaction. */
+export interface Ties {
+  /** Directories of one name go to the same part of a job. It does not depend on where they are mounted. */
+  readonly unit: string;
+  /** Compacting any other directory reads this one. */
+  readonly isReadByAll: boolean;
+}
+
 /** Reads one tree in full, without a lock. */
 export interface Reader {
   /** Throws at the first fault. Absent where rows cannot be decoded. */
@@ -159,12 +167,18 @@ export interface Engine<T extends Tree = Tree> {
   peakInSteps?(tree: T, task: Task, settings: Settings): Promise<number | undefined>;
   /** Names the part of its directory that `undo` takes back as one. Absent: the whole directory is one part. */
   partOf?(tree: T): string;
+  /** For `--part`, from the path alone. Absent: each directory can be compacted while others are. */
+  ties?(path: string): Ties;
   /** The locks that the running engine holds. */
   locks?(tree: T): LockRequest[];
   /** Called with the locks held, for the directory of this tree. It trusts nothing that was read before. */
   openSession?(tree: T, context: SessionContext): Promise<Session<T>>;
   /** Absent or undefined where there is only metadata. */
   openReader?(tree: T, settings: Settings, workspace: Workspace): Promise<Reader | undefined>;
+  /** How many files of a tree these names make up, where one has several. Absent: one each. */
+  countFiles?(names: readonly string[]): number;
+  /** Its history has no flushes and no drops, however many there were. */
+  readonly recordsOnlyCompactions?: boolean;
   /** Oldest first. Undefined if the directory has no record. */
   history?(tree: T): Promise<HistoryEvent[] | undefined>;
 }

@@ -1,10 +1,11 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
+import { parseSavedPlan, savePlans } from "../../src/compaction/saved-plan.ts";
 import { expectSurvivesFailedCalls, expectSurvivesPowerCuts, type Scenario } from "../support/crash.ts";
 import { copyOf } from "../support/files.ts";
 import { recordingDisk } from "../support/recording-disk.ts";
-import { compact, plan } from "../support/run.ts";
+import { compact, plan, tryCompact } from "../support/run.ts";
 import { put, regionWith, remove } from "./build-region.ts";
 import { HOME, regionOf } from "./home.ts";
 import { liveRows } from "./oracle.ts";
@@ -32,6 +33,7 @@ const SCENARIOS: Record<string, () => Scenario> = {
     scenario(regionOf(HOME, "public.three_files"), "last_row", { strategy: "swcs", window: "4" }),
   "expiry beside a merge": () =>
     scenario(regionOf(HOME, "public.expiring"), "last_row", { strategy: "twcs", ttl: "30d" }, true),
+  "a rollup": () => scenario(staggeredRuns(), "last_row", { rollup: "1d:1s" }, true),
   "early release, last_row": () => scenario(staggeredRuns(), "last_row", EARLY),
   "early release, last_non_null": () => scenario(staggeredRuns(), "last_non_null", EARLY),
 };
@@ -79,6 +81,19 @@ describe("early release", () => {
     const deltas = readdirSync(join(region, "manifest")).length;
     const [{ tasksDone }] = await compact(region, { ...EARLY, "merge-mode": "last_row" });
     expect(readdirSync(join(region, "manifest")).length - deltas).toBeGreaterThan(tasksDone);
+  });
+
+  it("goes on from a saved plan, as a retried part does, after a power cut at every step", async () => {
+    const base = SCENARIOS["early release, last_non_null"]();
+    const whole = parseSavedPlan("plan", savePlans(await plan(base.source, base.flags)));
+    const saved = { ...whole, trees: whole.trees.map((entry) => ({ ...entry, resumes: true })) };
+    expect(saved.trees[0].tasks[0].output.releaseEarly).toBe(true);
+    const command: Scenario["command"] = async (region, disk) =>
+      (await tryCompact(region, base.flags, { disk, saved })).flatMap(({ failure, refusals }) => [
+        ...(failure ? [failure] : []),
+        ...refusals.map((refusal) => refusal.failure),
+      ]);
+    await expectSurvivesPowerCuts({ ...base, command });
   });
 
   it("is off in append mode", async () => {
