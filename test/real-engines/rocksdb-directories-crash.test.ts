@@ -11,6 +11,7 @@ it("the rewrite of a blob file that is put through crashes is one", async () => 
 itSurvivesCrashes(
   "a RocksDB merge that frees a blob file",
   "a rewrite of a blob file",
+  "a rewrite of a blob file that is kept",
   "a move",
   "a drop",
   "TiKV's garbage collection",

@@ -8,6 +8,8 @@ import { TIKV_FAMILIES, timestampAt, transact, valueKeyOf } from "./tikv-shape.t
 import { type Opener, readAll } from "./workload.ts";
 
 const withBlobs = (path: string) => openRocksDB(path, ["default"], { enableBlobFiles: true });
+const withSharedBlobFiles = (path: string) =>
+  openRocksDB(path, ["default"], { enableBlobFiles: true, blobFileSize: 2 ** 20 });
 const tikv = (path: string) => openRocksDB(path, TIKV_FAMILIES);
 
 /** Two tables, where the second hides all of the first unless they are to be apart, and a write in the log. */
@@ -53,7 +55,13 @@ type Case = [
 const CASES = {
   "a LevelDB merge": [openLevelDB, twoTables(false), MAJOR, rows],
   "a RocksDB merge that frees a blob file": [withBlobs, twoTables(false), MAJOR, rows],
-  "a rewrite of a blob file": [withBlobs, mostlyOverwritten, MAJOR, rows],
+  "a rewrite of a blob file": [withSharedBlobFiles, mostlyOverwritten, MAJOR, rows],
+  "a rewrite of a blob file that is kept": [
+    withSharedBlobFiles,
+    mostlyOverwritten,
+    { ...MAJOR, "keep-inputs": "true" },
+    rows,
+  ],
   "a move": [openRocksDB, twoTables(true), { "level0-file-num-compaction-trigger": "2" }, rows],
   "a drop": [
     openRocksDB,
