@@ -1,7 +1,7 @@
 // The per-entry work of merging block-based tables. Files and meta blocks stay with the caller.
 // The codecs and checksums are here too, since a native call for each 4 KiB block costs more than the work.
 // An instance serves one merge, and nothing in it is freed.
-import { Bytes } from "../common/bytes";
+import { Bytes, storeVarint } from "../common/bytes";
 import { Entry } from "./entry";
 import { takeEntry } from "./host";
 import { beneath, droppedKeys, rangeTombstones, zones } from "./merge";
@@ -11,9 +11,14 @@ import { Run } from "./run";
 export { compressLz4, compressSnappy } from "../common/compress";
 export { decompressLz4, decompressSnappy } from "../common/decompress";
 export { newBytes, resize, sizeOf, startOf } from "../common/handles";
+export { compressLz4Chains } from "../common/lz4-chains";
+export { compressedDataBlocks, fileBytes, flushStore, reserveStore, storeAsIs, storeBlock } from "./block-store";
+export { checksumOf, isIntact } from "./checksum";
 export { crc32c } from "./crc32c";
-export { filterKeys, finishFilter } from "./filter";
-export { deleted, expired, mergeSome, startMerge, superseded } from "./merge";
+export { usePrefix } from "./entry";
+export { filterKeys, finishFilter, nextFilterPartition, setHashes } from "./filter";
+export { finishIndex, finishPartitionList, listPartition, nextIndexPartition } from "./index-builder";
+export { copiedBlocks, deleted, expired, mergeSome, startMerge, superseded } from "./merge";
 export { digest, liveRows } from "./output";
 export * from "./settings";
 export {
@@ -21,7 +26,7 @@ export {
   dataBytes,
   deletions,
   entries,
-  finishIndex,
+  finishData,
   firstKey,
   firstTag,
   highestTag,
@@ -31,7 +36,6 @@ export {
   operands,
   reserveBlock,
   resetTable,
-  shortIndex,
   splitKeys,
   userKeyBytes,
   valueBytes,
@@ -56,6 +60,10 @@ export {
 export { addRun } from "./tournament";
 export { xxh3 } from "./xxh3";
 
+export function storeSize(to: usize, size: u32): usize {
+  return storeVarint(to, size);
+}
+
 export function useSteps(
   zoneList: Bytes,
   tombstoneList: Bytes,
@@ -74,10 +82,14 @@ export function startTable(run: Run, smallest: Bytes, largest: Bytes, maxSequenc
   run.startTable(smallest, largest, maxSequence, ingested);
 }
 
-export function decodeBlock(run: Run, block: usize, size: usize, copyable: bool, ordered: bool): usize {
-  const count = run.decode(block, size, copyable);
+export function decodeBlock(run: Run, block: usize, size: usize, ordered: bool): usize {
+  const count = run.decode(block, size);
   if (ordered && count > 0) run.checkBounds();
   return count;
+}
+
+export function offerCopy(run: Run, stored: usize, storedSize: u32): void {
+  run.offerCopy(stored, storedSize);
 }
 
 export function takenFrom(run: Run): f64 {
