@@ -1,4 +1,5 @@
 // The merge rules. No snapshot outlives the engine's process, so only the newest state of a key matters.
+import { Bytes } from "../common/bytes";
 import {
   FAULT_BAD_BLOCK,
   FAULT_ENTITY_LAYOUT,
@@ -8,10 +9,10 @@ import {
   ZONE_INSIDE,
 } from "./abi";
 import { compareUserKeys, Entry, EntryType, hasEarlierUserKey, KeptKey, PREFERRED_SEQUENCE_BYTES } from "./entry";
-import { fail, noteBlob, noteEntity } from "./host";
+import { fail, noteBlob, noteEntity, replaceValue } from "./host";
 import { cutBefore, output, regions } from "./output";
 import { Run } from "./run";
-import { zeroSequences } from "./settings";
+import { replacesReferences, sequenceAllowance, zeroSequences } from "./settings";
 import { Steps } from "./steps";
 import { addBlock } from "./table-builder";
 import { collectsGarbage, judgeWrite, Verdict } from "./tikv-gc";
@@ -50,6 +51,12 @@ let state = State.Unseen;
 /** The sequence of the newest range tombstone over the current user key, or 0. */
 let hiddenBelow: u64 = 0;
 
+/** About how many bytes the copied blocks spend on sequences that would otherwise be zero. */
+let sequenceBytes: f64 = 0;
+/** The stored bytes of the blocks that the merge left unchanged, whether copied or rebuilt. */
+let passedBytes: f64 = 0;
+
+export let copiedBlocks: u64 = 0;
 export let superseded: u64 = 0;
 export let deleted: u64 = 0;
 export let expired: u64 = 0;
@@ -74,10 +81,21 @@ function checkType(entry: Entry, run: Run): void {
   if (layout !== PLAIN_ENTITY && layout !== ENTITY_WITH_BLOBS) fail(FAULT_ENTITY_LAYOUT, run.index);
 }
 
+function isEntityWithBlobs(entry: Entry): bool {
+  return entry.type === EntryType.Entity && load<u8>(entry.value) === ENTITY_WITH_BLOBS;
+}
+
+function replaceReferences(entry: Entry, run: Run): void {
+  if (entry.type !== EntryType.BlobIndex && !isEntityWithBlobs(entry)) return;
+  const value = replaceValue(run.index, entry.type, entry.key, entry.keySize, entry.value, entry.valueSize);
+  if (value === 0) return;
+  entry.value = changetype<Bytes>(value).start;
+  entry.valueSize = changetype<Bytes>(value).size;
+}
+
 function noteReferences(entry: Entry, run: Run, kept: bool): void {
   if (entry.type === EntryType.BlobIndex) noteBlob(run.index, kept, entry.value, entry.valueSize, entry.keySize);
-  else if (entry.type === EntryType.Entity && load<u8>(entry.value) === ENTITY_WITH_BLOBS)
-    noteEntity(run.index, kept, entry.value, entry.valueSize, entry.keySize);
+  else if (isEntityWithBlobs(entry)) noteEntity(run.index, kept, entry.value, entry.valueSize, entry.keySize);
 }
 
 /**
@@ -175,6 +193,7 @@ function resolve(entry: Entry, run: Run): void {
   if (entry.type > EntryType.Merge) checkType(entry, run);
   const startsRow = state === State.Unseen;
   const kept = survives(entry);
+  if (replacesReferences && kept) replaceReferences(entry, run);
   if (kept) output(entry, startsRow);
   if (entry.type >= EntryType.BlobIndex) noteReferences(entry, run, kept);
 }
@@ -194,9 +213,23 @@ function passesUnchanged(run: Run): bool {
   return true;
 }
 
+/** Books what the block's sequences cost once compressed: about as many bytes as differ from one tag to the next. */
+function affordsSequences(run: Run): bool {
+  let cost: u32 = 0;
+  for (let entry = run.first; entry !== run.last; entry = entry.following) {
+    const differing = u32(71 - clz((entry.tag ^ entry.following.tag) >> 8)) >> 3;
+    cost += differing + u32(differing !== 0);
+  }
+  passedBytes += f64(run.copyableBytes);
+  if (sequenceBytes + cost > passedBytes * sequenceAllowance) return false;
+  sequenceBytes += cost;
+  return true;
+}
+
 function copyWholeBlock(run: Run): void {
   cutBefore(run.first);
   addBlock(run);
+  copiedBlocks++;
   for (; run.entry !== run.last; run.entry = run.entry.following) run.taken++;
   run.taken++;
   previous.keep(run.last);
@@ -216,7 +249,8 @@ function take(run: Run): bool {
     state = State.Unseen;
   }
   if (zone !== ZONE_INSIDE) return zone === ZONE_BEFORE;
-  if (entry === run.first && run.copyable && isNewKey && passesUnchanged(run)) copyWholeBlock(run);
+  const mayCopy = entry === run.first && run.copyableBytes !== 0 && isNewKey && passesUnchanged(run);
+  if (mayCopy && (!zeroSequences || affordsSequences(run))) copyWholeBlock(run);
   else resolve(entry, run);
   return true;
 }

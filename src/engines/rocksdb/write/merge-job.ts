@@ -5,9 +5,11 @@ import { MIB } from "../../../model/units.ts";
 import type { Job, JobContext } from "../../../runtime/jobs.ts";
 import { largestBlockIn } from "../read/level-iterator.ts";
 import { type MergeSteps, MergingIterator, type SliceInput } from "../read/merging-iterator.ts";
+import { encodeReference } from "../read/values.ts";
+import { BlobMover } from "./blob-mover.ts";
 import { BlobTally } from "./blobs.ts";
 import { Orphans } from "./key-list.ts";
-import type { MergeResult } from "./merge-request.ts";
+import type { BlobMove, MergeResult } from "./merge-request.ts";
 import { type OutputPlan, Outputs } from "./outputs.ts";
 
 interface MergeInput extends SliceInput, OutputPlan {
@@ -15,6 +17,7 @@ interface MergeInput extends SliceInput, OutputPlan {
   readonly zeroSequences: boolean;
   readonly copyBlocks: boolean;
   readonly gcSafePoint?: bigint;
+  readonly blobMove?: BlobMove;
   /** No output has more entries than this. */
   readonly mostEntries: number;
 }
@@ -27,6 +30,8 @@ export interface MergeOutput extends Omit<MergeResult, "counts"> {
 }
 
 const MOST_HASH_BYTES = 64 * MIB;
+/** Copying blocks is twice as fast as rebuilding them, and may make the output this much larger. */
+const SEQUENCE_ALLOWANCE = 0.02;
 /** A filter that is sized early gets this much room beyond the trend so far. */
 const FILTER_HEADROOM = 1.1;
 
@@ -37,20 +42,17 @@ function expectedFilterKeys({ output, mostEntries }: MergeInput, soFar: number, 
 }
 
 /**
- * The kernel merges the runs and builds the data blocks. It calls back here to store each block and to end each table.
+ * The kernel merges the runs and builds the data blocks. It calls back here to write them out and to end each table.
  */
-export function mergeSlice(input: MergeInput, { disk, advance }: JobContext): MergeOutput {
+export function mergeSlice(input: MergeInput, context: JobContext): MergeOutput {
+  const { disk, advance } = context;
   const { output, dialect, gcSafePoint } = input;
   const blobs = new BlobTally();
   const orphans = new Orphans();
-  let copiedBlocks = 0;
   const host: Partial<Host> = {
-    writeBlock: (start: Address, size: number): number => outputs.blocks().write({ start, size }).size,
-    copyBlock(run: number): number {
-      const { stored, codec } = iterator.levels[run].blocks;
-      copiedBlocks++;
-      return outputs.blocks().writeStored(stored, codec).size;
-    },
+    compressBlock: (start: Address, size: number, to: Address, isData: number): number =>
+      outputs.blocks.compress(start, size, to, isData),
+    writeOut: (start: Address, size: number): void => outputs.write(kernel.view(start, size)),
     cutTable: (key: Address, size: number): void => outputs.cut(kernel.text(key, size), blobs.takeOldest()),
     expectedFilterKeys: (soFar: number): number => expectedFilterKeys(input, soFar, kernel.count("dataBytes")),
     noteBlob(run: number, kept: number, value: Address, size: number, keySize: number): void {
@@ -73,8 +75,18 @@ export function mergeSlice(input: MergeInput, { disk, advance }: JobContext): Me
   if (stored > 0) outputs.reserve(Math.max(stored, expanded) + output.blockBytes);
   kernel.set({
     zeroSequences: input.zeroSequences,
+    // Zeros take less room only once they are compressed.
+    sequenceAllowance: output.codec === "none" ? Number.POSITIVE_INFINITY : SEQUENCE_ALLOWANCE,
     mostHashBytes: Math.min(MOST_HASH_BYTES, input.memoryBytes / 8),
   });
+  const mover = input.blobMove && new BlobMover(input.blobMove, input.scratchPath, context);
+  if (mover) {
+    iterator.replaceReferences((key, reference) => {
+      const moved = mover.move(key, reference);
+      if (moved) blobs.drop(reference, key.length);
+      return moved && encodeReference(moved);
+    });
+  }
   if (gcSafePoint !== undefined) kernel.calls.collectGarbage(gcSafePoint);
   try {
     const taken = iterator.run(input.steps);
@@ -89,11 +101,13 @@ export function mergeSlice(input: MergeInput, { disk, advance }: JobContext): Me
       },
       taken,
       blobGarbage: blobs.garbage(),
+      blobFiles: mover?.finish() ?? [],
       orphans: orphans.list(),
-      copiedBlocks,
+      copiedBlocks: kernel.count("copiedBlocks"),
     };
   } finally {
     outputs.close();
+    mover?.close();
   }
 }
 
