@@ -223,6 +223,7 @@ interface StrategyAndEngineOptions {
   buildIndex?: boolean;
   rollup?: string | readonly string[];
   aggregate?: string | readonly string[];
+  /** The server's data home, or a saved `information_schema.tables`, for regions that lie elsewhere. */
   catalog?: string;
   cf?: string;
   db?: "kv" | "raft";

@@ -1,6 +1,12 @@
 import { basename, join } from "node:path";
-import { checkUndoInBucket, pruneBucket, undoablesInBucket, undoInBucket } from "../compaction/bucket/kept.ts";
-import { type Kept, keptFoldersIn, partOf, type Receipt, readKept } from "../compaction/kept.ts";
+import {
+  checkUndoInBucket,
+  type Pruned,
+  pruneBucket,
+  undoablesInBucket,
+  undoInBucket,
+} from "../compaction/bucket/kept.ts";
+import { type Kept, keptFoldersIn, partOf, readKept } from "../compaction/kept.ts";
 import { assertStopped } from "../compaction/rescue.ts";
 import { assertNoneMissing, checkUndo, prune, type Undoable, undo } from "../compaction/undo.ts";
 import { findEngine } from "../engines/registry.ts";
@@ -43,7 +49,7 @@ function treeFor({ receipt }: Kept, { chosen }: Directory): Tree | undefined {
   return named.find(({ name }) => name === receipt?.tree) ?? named[0];
 }
 
-function describe(kept: Kept & Partial<Pick<Receipt, "files">>, { engine, name, path }: Tree): KeptFiles {
+function describe(kept: Kept & Partial<Pruned>, { engine, name, path }: Tree): KeptFiles {
   const { folder, receipt } = kept;
   const files =
     kept.files ??
@@ -55,7 +61,7 @@ function describe(kept: Kept & Partial<Pick<Receipt, "files">>, { engine, name, 
     path,
     folder,
     command: receipt?.run.command ?? "compact",
-    keptAt: receipt?.run.startedAt ?? new Date(statOf(folder)?.mtimeMs ?? 0).toISOString(),
+    keptAt: receipt?.run.startedAt ?? kept.startedAt ?? new Date(statOf(folder)?.mtimeMs ?? 0).toISOString(),
     files: files.length,
     dataFiles: findEngine(engine).countFiles?.(files.map(({ key }) => basename(key))) ?? files.length,
     bytes: totalBytes(files),
@@ -83,8 +89,8 @@ export async function undoLastRun(call: Call, disk?: Disk): Promise<Handled> {
   if (!last && diagnostics.errors.length === 0)
     throw refused("there is nothing to undo", "Only `compact --keep-inputs` and `repair --drop` keep a way back.");
   if (applied) assertStopped(found, settings);
-  const trees: KeptFiles[] = [];
-  for (const directory of found) {
+  const undone = await diagnostics.eachTree(found, async (directory) => {
+    const trees: KeptFiles[] = [];
     const touched = new Set<string>();
     for (const kept of directory.undoables.filter(({ receipt }) => receipt.run.id === last.id)) {
       await diagnostics.eachTree([treeFor(kept, directory) as Tree], async (tree) => {
@@ -98,10 +104,11 @@ export async function undoLastRun(call: Call, disk?: Disk): Promise<Handled> {
         trees.push(describe(kept, tree));
       });
     }
-  }
+    return trees;
+  });
   const earlier = sumOf(found, ({ undoables }) => undoables.filter(({ receipt }) => receipt.run.id !== last.id).length);
   if (earlier > 0) diagnostics.warn("An earlier run kept files too. Another `undo` takes that back as well.");
-  return { trees, applied };
+  return { trees: undone.flat(), applied };
 }
 
 /** A receipt that cannot be read is of no use to `undo`, so it must not keep `prune` from its folder. */

@@ -4,7 +4,7 @@ import { expect, it } from "vitest";
 import { CatalogExport } from "../../src/engines/greptimedb/metadata/catalog-export.ts";
 import { json, run, savedAs } from "../cli/harness.ts";
 import { copyOf } from "../support/files.ts";
-import { HOME, homeWith, regionOf } from "./home.ts";
+import { changeCatalog, HOME, homeWith, regionOf } from "./home.ts";
 
 const NAMES = ["table_catalog", "table_schema", "table_name", "table_id", "create_options", "table_comment"];
 const ROWS = [
@@ -53,6 +53,12 @@ it.each(Object.entries(EXPORTS))("names a table and gives its options from %s", 
   expect(trees).toMatchObject([
     { name: "public.filled", options: { "merge-mode": { value: "last_non_null" }, ttl: { value: "1year 2days" } } },
   ]);
+});
+
+it("does not compact on the word of another installation's catalog", async () => {
+  const other = homeWith();
+  changeCatalog(other, "__table_info/1028", (value) => (value.table_info.meta.schema.column_schemas[0].name = "price"));
+  expect((await json("compact", data, "--catalog", other)).errors[0].message).toMatch(/column price/);
 });
 
 it("takes a data home for regions that lie elsewhere, but not for a folder of another database", async () => {

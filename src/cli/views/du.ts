@@ -2,6 +2,7 @@ import { sumOf } from "../../model/collections.ts";
 import { counted, showSize } from "../../model/units.ts";
 import type { Account } from "../../operations/du.ts";
 import type { KindOfUse } from "../../operations/reading-results.ts";
+import { isInBucket } from "../../storage/keys.ts";
 import { type Block, bold, type ColumnOf, dim, indented, line, sections, table } from "../terminal/blocks.ts";
 import { meter } from "./bars.ts";
 import { shortTable } from "./lists.ts";
@@ -21,7 +22,7 @@ function viewAdvice(title: string, advice: readonly Advice[], all: boolean): Blo
   return advice.length === 0 ? [] : [line(bold(title)), indented(shortTable(advice, ADVICE, all, "part"))];
 }
 
-export function viewAccount({ usage, totalBytes, hardLinkedBytes, freeBytes }: Account, all: boolean): Block[] {
+export function viewAccount({ trees, usage, totalBytes, hardLinkedBytes, freeBytes }: Account, all: boolean): Block[] {
   const kinds = usage.filter(({ bytes }) => bytes > 0);
   const columns: ColumnOf<KindOfUse>[] = [
     textColumn("KIND", ({ kind }) => kind),
@@ -54,7 +55,7 @@ export function viewAccount({ usage, totalBytes, hardLinkedBytes, freeBytes }: A
     viewAdvice("What holds the rest", staying, all),
     [
       line(
-        `${showSize(totalBytes)} in ${files}. Reclaimable: ${reclaimable}. Free on the disk: ${showSize(freeBytes)}.`,
+        `${showSize(totalBytes)} in ${files}. Reclaimable: ${reclaimable}. ${trees.length > 0 && trees.every(({ path }) => isInBucket(path)) ? "Free here for staging" : "Free on the disk"}: ${showSize(freeBytes)}.`,
       ),
       ...remarks.flatMap((remark) => (remark ? line(dim(remark)) : [])),
     ],

@@ -136,7 +136,9 @@ function viewCautions(forecasts: readonly Forecast[], all: boolean): Block[] {
   const shortages = forecasts.flatMap(({ plan: { tree, cannotWrite }, fit }) => {
     if (!fit || fit.fits || cannotWrite) return [];
     const message = `It may not fit: the largest task needs up to ${showSize(fit.neededBytes)}, and will find ${showSize(fit.freeBytes)} free.`;
-    const nextStep = "`compact` tries it, and undoes it if the disk fills. With --scratch-dir it borrows another disk.";
+    const nextStep = isInBucket(tree.path)
+      ? "Give `compact` a --scratch-dir with that much room."
+      : "`compact` tries it, and undoes it if the disk fills. With --scratch-dir it borrows another disk.";
     return [{ tree, message, nextStep }];
   });
   return [

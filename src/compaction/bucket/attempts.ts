@@ -25,7 +25,7 @@ export const FORMAT_VERSION = 1;
 const FOLDER = /^(\d{20})-[0-9a-f]{16}$/;
 const JOURNAL_FILE = /^journal-\d+\.json$/;
 
-const JOURNAL = z.object({ files: z.array(z.string()) });
+const JOURNAL = z.object({ startedAt: z.string(), files: z.array(z.string()) });
 const BUCKET_RECEIPT = z.extend(RECEIPT, {
   /** The key of the commit record, relative to the directory, and the SHA-256 of its bytes. */
   record: z.object({ key: z.string(), digest: z.string() }),
@@ -47,6 +47,7 @@ export type Outcome = "pending" | "abandoned" | "committed" | "lost" | "absorbed
 export interface Attempt {
   readonly folder: string;
   readonly version: number;
+  readonly startedAt?: string;
   /** Of the objects in the folder. */
   readonly names: readonly string[];
   /** The keys that it may have uploaded. */
@@ -129,7 +130,7 @@ export async function readAttempts(
     const receipt = hasReceipt ? await readDocument(store, join(folder, RECEIPT_FILE), BUCKET_RECEIPT) : undefined;
     const outputs = journals.flatMap(({ files }) => keysIn(directory, files));
     const outcome = version > manifestVersion ? "pending" : await outcomeOf(store, directory, receipt);
-    return { folder, version, names, outputs, receipt, outcome };
+    return { folder, version, startedAt: journals.at(0)?.startedAt, names, outputs, receipt, outcome };
   };
   return (await allOf((await namesAt(store, root)).filter((name) => FOLDER.test(name)).map(read))).flat();
 }

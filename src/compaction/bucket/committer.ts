@@ -132,7 +132,7 @@ export class BucketCommitter extends Committer {
     const key = join(folder, `journal-${journals.length}.json`);
     journals.push(key);
     const files = added.map((file) => relative(this.#tree.path, file.key));
-    return putDocument(this.#context, this.scratch, key, { files });
+    return putDocument(this.#context, this.scratch, key, { startedAt: this.#run.startedAt, files });
   }
 
   async #receiptFor(

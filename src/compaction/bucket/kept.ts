@@ -15,6 +15,7 @@ import { assertEditable, openSession, rescue } from "../rescue.ts";
 import { assertNoneMissing, assertUnchanged, type Undoable } from "../undo.ts";
 import {
   type Attempt,
+  inputsOf,
   mayHaveEdited,
   PRUNING_FILE,
   putDocument,
@@ -28,12 +29,13 @@ import {
 export interface Pruned {
   readonly folder: string;
   readonly receipt?: Receipt;
+  readonly startedAt?: string;
   /** What goes with it. */
   readonly files: Receipt["files"];
 }
 
 const LOST =
-  "A `compact` here is not in the manifest: another writer took its version, or a running server replaced it. Its work is lost, and its inputs stay.";
+  "An edit of lsmctl's is not in the manifest: it was cut short, or another writer, such as a running server, took its version. Only its own outputs are deleted.";
 
 /** Newest first. */
 export async function undoablesInBucket(tree: Tree, context: SessionContext): Promise<Undoable[]> {
@@ -78,6 +80,14 @@ export function undoInBucket(kept: Undoable, loaded: Tree, shared: SessionContex
     for await (const draft of session.restore(tree, entries, [], context)) await committer.commit(session, draft);
     await committer.finish(session, { undoes: basename(kept.folder), lastCheck });
   });
+}
+
+/** Once a checkpoint has taken the record's place, the sign is that the inputs are live although nothing was undone. */
+async function hasLostWork(attempts: readonly Attempt[], session: Session): Promise<boolean> {
+  if (attempts.some(({ outcome }) => outcome === "lost")) return true;
+  if (attempts.some(({ receipt }) => receipt?.undoes)) return false;
+  const inputs = attempts.filter(({ outcome }) => outcome === "absorbed").flatMap(inputsOf);
+  return (await allOf(inputs.map(async (key) => session.isReferenced(key)))).includes(true);
 }
 
 /** A run whose edit rests on one that a running server has replaced. Nothing can be deleted on the word of that manifest. */
@@ -150,7 +160,7 @@ export async function pruneBucket(
   assertNoneMissing([tree]);
   await assertEditable(tree, settings);
   assertNoneRestsOnLost(over, tree);
-  if (over.some(({ outcome }) => outcome === "lost")) warn(LOST);
+  if (await hasLostWork(over, session)) warn(LOST);
   if (over.length < attempts.length)
     warn("A run here is under way, or was cut short. Its files stay until the manifest has a newer version.");
   const locks = await keepLocks([tree], store);

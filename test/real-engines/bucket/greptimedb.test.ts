@@ -147,7 +147,7 @@ describe.skipIf(!BINARY)("a real GreptimeDB on a bucket", () => {
         else for (const table of Object.keys(TABLES)) await sql(`ADMIN compact_table('${table}', 'swcs', '86400')`);
         return [await answers(sql), catalog];
       });
-      expect((await run(["undo", url, "--stopped"])).stderr).toMatch(/nothing to undo/);
+      expect((await run(["undo", url, "--stopped"])).stderr).toMatch(/nothing to undo|have changed since/);
       expect((await done("prune", url, "--catalog", exported)).warnings).toHaveLength(5);
       expect((await done("verify", url, "--catalog", exported)).trees.every(({ ok }) => ok)).toBe(true);
       expect(await serve(answers)).toEqual(expected);

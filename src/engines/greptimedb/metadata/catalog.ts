@@ -14,6 +14,8 @@ export interface CatalogTable {
   readonly database: string;
   readonly name: string;
   readonly regionCount: number;
+  /** Their names. An export has none. */
+  readonly columns?: readonly string[];
   /** What its regions are opened with. */
   readonly options: OptionMap;
   /** The same, as `SHOW CREATE TABLE` has them. */
@@ -25,6 +27,7 @@ const LOG_FILE = /^\d{16}\.(rewrite|raftlog)$/;
 const WANTED_KEY = /^__(dn_table\/0|table_info|schema_name)\//;
 
 const PLACEMENT = z.object({ regions: z.array(z.unknown()) });
+const COLUMNS = z.object({ column_schemas: z.array(z.object({ name: z.string() })) });
 const TABLE_INFO = z.object({
   table_info: z.object({ catalog_name: z.string(), schema_name: z.string(), name: z.string(), meta: OBJECT }),
 });
@@ -79,6 +82,7 @@ export class Catalog {
         database,
         name,
         regionCount: checked(PLACEMENT, placement).regions.length,
+        columns: COLUMNS.safeParse(meta.schema).data?.column_schemas.map((column) => column.name),
         options: textMembers(placement.region_options),
         definedOptions: optionsIn(meta.options),
         databaseOptions: optionsIn(this.#get(`__schema_name/${catalog}/${database}`)),

@@ -49,10 +49,23 @@ function sweepingMode({ table, shared: { unlisted } }: Region, settings: Setting
   );
 }
 
+/** Every installation numbers its tables from 1024, so another's catalog would give a wrong mode or TTL. */
+function foreignCatalog({ path, table, schema, shared, metricPart }: Region): Failure | undefined {
+  if (!shared.given || metricPart !== undefined) return undefined;
+  const own = new Set([...schema.tags, ...schema.fields, schema.timeColumn]);
+  const lacking = table?.columns?.find((name) => !own.has(name));
+  if (lacking === undefined) return undefined;
+  return refused(
+    `${path}: in ${shared.given.path} its table has a column ${lacking}, which the region lacks`,
+    "Give --catalog the present data home of the server that wrote these regions.",
+  );
+}
+
 export async function cannotWrite({ region }: RegionTree, settings: Settings): Promise<Failure | undefined> {
   const { path, table } = region;
   return (
     (await obstacleIn(region, true)) ??
+    foreignCatalog(region) ??
     (table && contradictedOption(path, table, TTL.name in settings.flags)) ??
     mergeModeObstacle(region, settings) ??
     sweepingMode(region, settings)
