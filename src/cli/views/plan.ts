@@ -6,6 +6,7 @@ import { shellWord } from "../../model/text.ts";
 import { counted, showCount, showSize } from "../../model/units.ts";
 import { type Cost, costOf, type Forecast, hasWork, likelyFreed } from "../../operations/forecast.ts";
 import type { Plans } from "../../operations/plan.ts";
+import { isInBucket } from "../../storage/keys.ts";
 import {
   type Block,
   bold,
