@@ -123,6 +123,18 @@ describe("compact", () => {
     await done("compact", ...args, "--stopped").finally(release);
   });
 
+  it("runs the parts of a saved plan side by side, and a part again", async () => {
+    const { args, home } = await tables("public.cpu", "public.deletes", "public.logs");
+    const saved = join(temporaryDirectory(), "plan.json");
+    await done("plan", ...args, "-s", "major", "-o", saved);
+    const part = (n: number) => done("compact", "--plan", saved, "--catalog", home, "--stopped", "--part", `${n}/2`);
+    const results = await Promise.all([part(1), part(2)]);
+    expect(results.flatMap(({ trees }) => trees.map(({ after }) => after.files))).toEqual([1, 1, 1]);
+    const calls = await bucket.through();
+    await part(1);
+    expect(calls.filter(isWrite)).toEqual([]);
+  });
+
   it("takes names and modes from an export", async () => {
     const { url, home, region, rows } = await tables("public.last_non_null");
     const csv = "table_schema,table_name,table_id,create_options\npublic,filled,1028,merge_mode=last_non_null\n";
