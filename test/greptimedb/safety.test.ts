@@ -239,9 +239,9 @@ describe("a file that cannot be rewritten", () => {
   };
 
   it.each([
-    [{ String: null }, /changed from Float64 to String/],
-    [{ List: {} }, /has the type List/],
-    [{ Json: { format: "Json2" } }, /has the type JSON2/],
+    [{ Date: null }, /changed from Float64 to Date/],
+    [{ Interval: { YearMonth: null } }, /has the type Interval/],
+    [{ Json: { format: { Native: "Null" } } }, /has the type Json in the format {"Native"/],
   ])("because a field became %j is refused", (data_type, message) =>
     expectRefusal(withSecondColumn({ data_type }), LAST_ROW, message),
   );

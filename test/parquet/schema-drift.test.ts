@@ -19,6 +19,8 @@ const TYPES = {
   String: [STRING, new arrow.Utf8()],
   Binary: [{ Binary: { repr_type: "Binary" } }, new arrow.Binary()],
   Millisecond: [timestampType(), new arrow.TimestampMillisecond()],
+  Date: [{ Date: null }, new arrow.DateDay()],
+  Nanosecond: [timestampType("Nanosecond")],
   Second: [timestampType("Second")],
   Microsecond: [timestampType("Microsecond")],
 };
@@ -61,8 +63,10 @@ describe("a retyped field", () => {
   });
 
   it.each([
-    ["Float64", "String", [1.5], /column v was changed from Float64 to String/],
-    ["String", "Millisecond", ["2026-01-01"], /column v was changed from String to Timestamp/],
+    ["Boolean", "Binary", [true], /column v was changed from Boolean to Binary/],
+    ["String", "Millisecond", ["2026-01-01 00:00:00 Europe/Paris"], /column v: a time in it names a time zone/],
+    ["String", "Date", ["+12026-01-01"], /column v: a date in it has a signed year/],
+    ["Date", "Nanosecond", [new Date("2300-01-01")], /column v: a time in it overflows/],
     ["String", "Int32", [" 1"], /column v: a number in it has spaces/],
   ])("is refused from %s to %s where the server's result is not certain", async (from, to, stored, message) => {
     const input = tableSst([column(1, "v", from, stored)]);
@@ -164,10 +168,8 @@ describe("refusals", () => {
     );
   });
 
-  it("name a JSON2 column, and any other that is nested", async () => {
+  it("name a column that is nested although its type is not", async () => {
     const vector = arrow.vectorFromArray([{ x: 1, y: 2 }]);
-    const json2 = { id: 1, name: "doc", type: { Json: { format: { Json2: { Object: {} } } } } };
-    await expect(adapted([tableSst([{ ...json2, vector }])], [json2])).rejects.toThrow(/column doc has the type JSON2/);
     const disguised = { id: 1, name: "doc", type: DOUBLE };
     await expect(adapted([tableSst([{ ...disguised, vector }])], [disguised])).rejects.toThrow(/column doc is nested/);
   });

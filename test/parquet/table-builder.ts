@@ -11,6 +11,7 @@ export interface Column {
   role?: "Tag" | "Field";
   nullable?: boolean;
   default?: object;
+  metadata?: Record<string, string>;
 }
 
 export const metadataOf = (columns: Column[], extra = {}) =>

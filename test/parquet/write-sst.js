@@ -17,7 +17,7 @@ export function regionMetadata(columns, regionId = 4398046511104) {
         is_nullable: nullable,
         is_time_index: role === "Timestamp",
         default_constraint: rest.default ?? null,
-        metadata: role === "Timestamp" ? { "greptime:time_index": "true" } : {},
+        metadata: role === "Timestamp" ? { "greptime:time_index": "true" } : (rest.metadata ?? {}),
       },
       semantic_type: role,
       column_id: id,

@@ -1,6 +1,7 @@
 // The footer value `ARROW:schema`: in base64, 0xffffffff, a length, and a flatbuffer of Arrow's Message holding a Schema.
 import { Builder } from "flatbuffers";
-import type { Field, ValueType } from "./types.ts";
+import { membersOf } from "./nested.ts";
+import type { Field, Shape } from "./types.ts";
 
 /** A member of a flatbuffer table. An offset points to something that is already built. */
 type Member = readonly [kind: "byte" | "short" | "int" | "long" | "offset", value: number] | undefined;
@@ -10,6 +11,7 @@ const SCHEMA_MESSAGE = 1;
 const DAYS = 0;
 /** The members of the union `Type` in Arrow's Schema.fbs. */
 const ARROW_TYPE = {
+  null: 1,
   int: 2,
   floatingPoint: 3,
   bool: 6,
@@ -17,6 +19,8 @@ const ARROW_TYPE = {
   date: 8,
   time: 9,
   timestamp: 10,
+  list: 12,
+  struct: 13,
   duration: 18,
   binary: { plain: 4, large: 19, view: 23 },
   string: { plain: 5, large: 20, view: 24 },
@@ -48,7 +52,7 @@ const int = (value: number): Member => ["int", value];
 const flag = (value: boolean): Member => ["byte", Number(value)];
 
 /** The type's number in Arrow's union `Type`, and the members of its table. */
-function describe(type: ValueType): [number, ...Member[]] {
+function describe(type: Shape): [number, ...Member[]] {
   switch (type.kind) {
     case "integer":
       return [ARROW_TYPE.int, int(type.bits), flag(type.signed)];
@@ -57,6 +61,10 @@ function describe(type: ValueType): [number, ...Member[]] {
     case "binary":
     case "string":
       return [ARROW_TYPE[type.kind][type.layout ?? "plain"]];
+    case "null":
+    case "list":
+    case "struct":
+      return [ARROW_TYPE[type.kind]];
     case "boolean":
       return [ARROW_TYPE.bool];
     case "decimal":
@@ -72,16 +80,23 @@ function describe(type: ValueType): [number, ...Member[]] {
   }
 }
 
-function buildField(builder: Builder, field: Field, index: number): number {
+/** A column, or a member of a nested one. */
+type ArrowField = Omit<Field, "id" | "type"> & { readonly type: Shape };
+
+function buildField(builder: Builder, field: ArrowField, index: number): number {
   const text = (value: string): Member => ["offset", builder.createString(value)];
   const nested = (...members: Member[]): Member => ["offset", table(builder, members)];
-  const [typeNumber, ...typeMembers] = describe(field.type);
+  const shape = field.shape ?? field.type;
+  const [typeNumber, ...typeMembers] = describe(shape);
   const pairs = Object.entries(field.metadata ?? {}).map((pair) => table(builder, pair.map(text)));
   const name = text(field.name);
   const type = nested(...typeMembers);
   // DictionaryEncoding: its id, and the type of its codes.
   const dictionary = field.readAsDictionary ? nested(["long", index], nested(int(32), flag(false))) : undefined;
-  const children = list(builder, []);
+  const children = list(
+    builder,
+    membersOf(shape).map((member) => buildField(builder, member, index)),
+  );
   const metadata = pairs.length > 0 ? list(builder, pairs) : undefined;
   return table(builder, [name, flag(field.nullable), ["byte", typeNumber], type, dictionary, children, metadata]);
 }

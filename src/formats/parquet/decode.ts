@@ -1,12 +1,14 @@
 // Decodes the pages of a column chunk into a Column.
 
+import { NONE } from "../../kernels/parquet/shared.ts";
 import { sumOf } from "../../model/collections.ts";
 import { MIB } from "../../model/units.ts";
 import type { ByteSource } from "../../storage/files.ts";
 import { Column } from "./column.ts";
 import type { ChunkPlace, Leaf } from "./footer.ts";
-import { type Address, bytesAt, kernel, longsAt, scoped, storeInts } from "./kernel.ts";
-import { type Codecs, loadCodecs, type Page, PageReader } from "./page-reader.ts";
+import { type Address, bytesAt, intsAt, kernel, longsAt, scoped, storeInts } from "./kernel.ts";
+import { type Entries, type Levels, levelWidth } from "./nested.ts";
+import { type Codecs, loadCodecs, type Page, PageReader, UNKNOWN_LEVELS } from "./page-reader.ts";
 import { leavePage, type PageSlot, takePage } from "./shared-memory.ts";
 import { Codec, Encoding, holdsBytes, PageType, Physical } from "./types.ts";
 
@@ -14,8 +16,8 @@ import { Codec, Encoding, holdsBytes, PageType, Physical } from "./types.ts";
 const SMALL_DICTIONARY = 4096;
 /** At this size GreptimeDB gives up on a dictionary and writes the rest of the chunk as it is. */
 const FULL_DICTIONARY = MIB;
-/** The lookup table that leaves definition levels as they are. Allocated before any job, so it is never released. */
-const ZERO_AND_ONE = storeInts([0, 1]);
+/** The lookup table that leaves levels as they are. Allocated before any job, so it is never released. */
+const SAME_LEVELS = storeInts([...new Uint8Array(256).keys()]);
 
 export interface Chunk {
   readonly file: ByteSource;
@@ -44,18 +46,14 @@ class ChunkDecoder {
     this.#column = column;
     this.#chunk = chunk;
     this.#codecs = codecs;
-    this.#pages = new PageReader(chunk.file, chunk.place, chunk.leaf.optional);
+    this.#pages = new PageReader(chunk.file, chunk.place, chunk.leaf.optional || chunk.leaf.levels !== undefined);
   }
 
   append(from: number, to: number): boolean {
     const column = this.#column;
     for (let row = 0; row < to; ) {
-      const page = this.#pages.next();
-      if (page.type === PageType.dictionary) {
-        if (row > 0 || this.#dictionaryPage) throw new Error("a dictionary page is out of place");
-        this.#dictionaryPage = page;
-        continue;
-      }
+      const page = this.#nextData(row);
+      if (page.repetitionBytes > 0) throw new Error(UNKNOWN_LEVELS);
       if (row + page.count > this.#chunk.rows) throw new Error("a chunk holds more rows than its row group");
       const skipped = Math.max(0, from - row);
       const taken = Math.min(page.count, to - row) - skipped;
@@ -69,6 +67,80 @@ class ChunkDecoder {
       column.rows += taken;
     }
     return this.#isAscii;
+  }
+
+  /** A page does not say how many rows it has, so with lists the levels of all earlier pages are read too. */
+  appendEntries(parts: Entries[], levels: Levels, from: number, to: number): boolean {
+    const { rows } = this.#chunk;
+    const repeats = levels.repetition > 0;
+    let begun = 0;
+    // The last row may go on in the next page.
+    while (begun < to || (repeats && begun === to && !this.#pages.isAtEnd)) {
+      const page = this.#nextData(begun);
+      if (!repeats && begun + page.count <= from) {
+        begun += page.count;
+        continue;
+      }
+      if (isCoded(page) && !this.#dictionary) this.#loadDictionary();
+      const start = this.#inflate(page, this.#roomFor(page, false));
+      const end = start + page.rawSize;
+      const [repetitions, middle] = this.#readLevels(page, start, end, levels.repetition, page.repetitionBytes);
+      if (begun === 0 && repetitions[0] > 0) throw new Error("a chunk begins within a row");
+      let first = 0;
+      let last = 0;
+      for (let at = 0; at < page.count; at++) {
+        if (repetitions[at] === 0) begun++;
+        if (begun <= from) first++;
+        if (begun <= to) last++;
+      }
+      if (begun > rows) throw new Error("a chunk holds more rows than its row group");
+      if (first === last) continue;
+      const definitionBytes = page.levelBytes - page.repetitionBytes;
+      const [definitions, values] = this.#readLevels(page, middle, end, levels.definition, definitionBytes);
+      parts.push({
+        ids: this.#idsOf(page, values, end, definitions, levels.definition).subarray(first, last),
+        definitions: definitions.subarray(first, last),
+        repetitions: repetitions.subarray(first, last),
+      });
+    }
+    return this.#isAscii;
+  }
+
+  /** Keeps the dictionary page, which may come only before the first row. */
+  #nextData(rowsRead: number): Page {
+    const page = this.#pages.next();
+    if (page.type !== PageType.dictionary) return page;
+    if (rowsRead > 0 || this.#dictionaryPage) throw new Error("a dictionary page is out of place");
+    this.#dictionaryPage = page;
+    return this.#nextData(rowsRead);
+  }
+
+  /** One kind of level, and where it ends. Version 1 has the length before the levels, and version 2 states `bytes`. */
+  #readLevels(page: Page, from: Address, end: Address, greatest: number, bytes: number): [Uint8Array, Address] {
+    const { count } = page;
+    const levels = new Uint8Array(count);
+    if (greatest === 0) return [levels, from + bytes];
+    const prefixed = page.type === PageType.data;
+    const after = prefixed ? kernel.afterPrefixed(from, end) : from + bytes;
+    const out = this.#column.scratch.levels.of(4 * count);
+    kernel.readHybrid(prefixed ? from + 4 : from, after, levelWidth(greatest), count, SAME_LEVELS, greatest + 1, out);
+    levels.set(intsAt(out, count));
+    return [levels, after];
+  }
+
+  /** For each entry of a page, the id of its value or NONE. The values lie in scratch memory. */
+  #idsOf(page: Page, from: Address, end: Address, definitions: Uint8Array, defined: number): Int32Array {
+    const { count } = page;
+    let present = 0;
+    for (let at = 0; at < count; at++) if (definitions[at] === defined) present++;
+    const out = this.#column.scratch.ids.of(4 * present);
+    const start = this.#column.holdsBytes && !isCoded(page) ? kernel.allocate(end - from) : from;
+    if (start !== from) kernel.copy(start, from, end - from);
+    this.#decodePresent(page, start, start + end - from, present, out);
+    const found = intsAt(out, present);
+    const ids = new Int32Array(count);
+    for (let at = 0, next = 0; at < count; at++) ids[at] = definitions[at] === defined ? found[next++] : NONE;
+    return ids;
   }
 
   /** Decodes a whole page, and keeps `taken` rows after the first `skipped`. */
@@ -124,7 +196,6 @@ class ChunkDecoder {
   }
 
   #decodePage(page: Page, start: Address, ids: Address): void {
-    const coded = isCoded(page);
     const end = start + page.rawSize;
     const { count } = page;
     const { optional } = this.#chunk.leaf;
@@ -136,13 +207,17 @@ class ChunkDecoder {
     let levels = 0;
     if (optional && !kernel.allOnes(levelsFrom, from, count)) {
       levels = this.#column.scratch.levels.of(4 * count);
-      kernel.readHybrid(levelsFrom, from, 1, count, ZERO_AND_ONE, 2, levels);
+      kernel.readHybrid(levelsFrom, from, 1, count, SAME_LEVELS, 2, levels);
       present = kernel.countOf(levels, count, 1);
     }
-    if (present > 0 && coded)
-      kernel.readCodes(from, end, present, this.#dictionary ?? 0, this.#dictionaryPage?.count ?? 0, ids);
-    else if (present > 0) this.#decodeValues(page.encoding, from, end, present, ids);
+    this.#decodePresent(page, from, end, present, ids);
     if (present < count) kernel.spreadNulls(ids, levels, count, present);
+  }
+
+  #decodePresent(page: Page, from: Address, end: Address, count: number, ids: Address): void {
+    if (count === 0) return;
+    if (isCoded(page)) kernel.readCodes(from, end, count, this.#dictionary ?? 0, this.#dictionaryPage?.count ?? 0, ids);
+    else this.#decodeValues(page.encoding, from, end, count, ids);
   }
 
   #decodeValues(encoding: number, from: Address, end: Address, count: number, ids: Address): void {
@@ -188,6 +263,18 @@ class ChunkDecoder {
  */
 export function appendChunk(column: Column, chunk: Chunk, from: number, to: number, codecs: Codecs): boolean {
   return new ChunkDecoder(column, chunk, codecs).append(from, to);
+}
+
+/** The same for a leaf of a nested column. Its values join the pool of `values`, and its entries `parts`. */
+export function appendEntries(
+  parts: Entries[],
+  values: Column,
+  chunk: Chunk,
+  from: number,
+  to: number,
+  codecs: Codecs,
+): boolean {
+  return new ChunkDecoder(values, chunk, codecs).appendEntries(parts, chunk.leaf.levels as Levels, from, to);
 }
 
 const BLOCK_ROWS = 1 << 20;

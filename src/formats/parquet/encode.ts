@@ -4,8 +4,9 @@ import { NONE } from "../../kernels/parquet/shared.ts";
 import { MIB } from "../../model/units.ts";
 import type { Zstd } from "../zstd.ts";
 import { type Column, loadCell } from "./column.ts";
-import type { Statistics } from "./footer.ts";
-import { type Address, bytesAt, kernel, scoped } from "./kernel.ts";
+import type { ChunkPlace, Statistics } from "./footer.ts";
+import { type Address, bytesAt, intsAt, kernel, scoped } from "./kernel.ts";
+import { levelWidth } from "./nested.ts";
 import { PageCompressor, type Pages, PageWriter } from "./page-writer.ts";
 import {
   type Cell,
@@ -142,13 +143,52 @@ export interface EncodedChunk extends Pages, Statistics {
   /** The bytes and the values of the dictionary page, which comes first; 0 without one. */
   readonly dictionaryBytes: number;
   readonly dictionarySize: number;
+  /** Leaves even the count of nulls out of the footer. */
+  readonly omitsStatistics?: boolean;
+  /** Of a nested column: the chunks of its leaves, which `bytes` holds end to end. */
+  readonly leaves?: readonly LeafChunk[];
 }
+
+/** The chunk of one leaf, without its bytes. */
+export interface LeafChunk extends Omit<EncodedChunk, "bytes" | "leaves">, Pick<ChunkPlace, "entries" | "valueBytes"> {
+  readonly size: number;
+}
+
+/** One kind of level of a nested column's leaf: a 32-bit integer for each entry, none above `greatest`. */
+interface LevelList {
+  readonly address: Address;
+  readonly greatest: number;
+}
+
+type EntryLevels = readonly [repetitions: LevelList, definitions: LevelList];
 
 /** Rows to be written. `entries` holds a dictionary code or a value id for each, or NONE. */
 interface Rows {
   readonly entries: Address;
   readonly count: number;
   readonly nulls: number;
+  readonly levels?: EntryLevels;
+}
+
+/** The page that starts at entry `at`: `length` entries, and the rest of the row that those end in. */
+function pageOf({ entries, count, nulls, levels }: Rows, at: number, length: number): Rows {
+  if (!levels) return { entries: entries + 4 * at, count: length, nulls };
+  const repetitions = intsAt(levels[0].address, count);
+  let end = at + length;
+  while (end < count && repetitions[end] > 0) end++;
+  const from = ({ address, greatest }: LevelList): LevelList => ({ address: address + 4 * at, greatest });
+  return { entries: entries + 4 * at, count: end - at, nulls, levels: [from(levels[0]), from(levels[1])] };
+}
+
+/** Writes each kind of level that the leaf has, behind its length. Returns the end. */
+function writeEntryLevels(levels: EntryLevels, count: number, start: Address): Address {
+  return levels.reduce((out, { address, greatest }) => {
+    if (greatest === 0) return out;
+    // Codes are the same stream behind one byte, which the length then overwrites.
+    const end = kernel.writeCodes(address, count, levelWidth(greatest), out + 3);
+    new DataView(kernel.memory.buffer).setUint32(out, end - out - 4, true);
+    return end;
+  }, start);
 }
 
 /** The values of a data page, and about how many bytes they need. */
@@ -176,28 +216,35 @@ export class ColumnEncoder {
 
   /** Encodes the next `count` rows of a row list as one chunk. */
   encode(reader: Address, count: number): EncodedChunk {
-    const { encoding, type, nullable } = this.#field;
     return scoped(() => {
       const entries = kernel.allocate(4 * count);
       kernel.gather(this.#column.ids, reader, count, entries);
-      const nulls = nullable ? kernel.countOf(entries, count, NONE) : 0;
-      const mayCode = encoding !== "deltas" && type.kind !== "boolean";
-      const coded = mayCode ? this.#dictionaries.build(entries, count, nulls) : undefined;
-      return coded
-        ? this.#asCodes({ entries: coded.codes, count, nulls }, coded.dictionary)
-        : this.#asValues({ entries, count, nulls });
+      return this.encodeIds(entries, count);
     });
   }
 
-  #asCodes({ entries, count, nulls }: Rows, { size, page, statistics }: Dictionary): EncodedChunk {
+  /** Encodes ids as one chunk, and may overwrite them. With `levels` they are the entries of a nested column's leaf. */
+  encodeIds(entries: Address, count: number, levels?: EntryLevels): EncodedChunk {
+    const { encoding, type, nullable } = this.#field;
+    const nulls = nullable ? kernel.countOf(entries, count, NONE) : 0;
+    const mayCode = encoding !== "deltas" && type.kind !== "boolean";
+    const coded = mayCode ? this.#dictionaries.build(entries, count, nulls) : undefined;
+    return coded
+      ? this.#asCodes({ entries: coded.codes, count, nulls, levels }, coded.dictionary)
+      : this.#asValues({ entries, count, nulls, levels });
+  }
+
+  #asCodes(rows: Rows, { size, page, statistics }: Dictionary): EncodedChunk {
+    const { count, nulls } = rows;
     const encoding = Encoding.rleDictionary;
     const width = Math.max(1, 32 - Math.clz32(size - 1));
-    for (let at = 0; at < count; at += PAGE_ROWS) {
-      const first = entries + 4 * at;
-      this.#addPage({ entries: first, count: Math.min(PAGE_ROWS, count - at), nulls }, encoding, (present) => ({
+    for (let at = 0; at < count; ) {
+      const part = pageOf(rows, at, Math.min(PAGE_ROWS, count - at));
+      this.#addPage(part, encoding, (present) => ({
         room: 5 * present,
-        write: (out: Address): Address => kernel.writeCodes(first, present, width, out),
+        write: (out: Address): Address => kernel.writeCodes(part.entries, present, width, out),
       }));
+      at += part.count;
     }
     const pages = this.#pages.finish(page);
     return { ...pages, ...statistics, nulls, encoding, dictionaryBytes: page.bytes.length, dictionarySize: size };
@@ -208,18 +255,18 @@ export class ColumnEncoder {
     const { pool, holdsBytes } = this.#column;
     const encoding = this.#valueEncoding(rows);
     const bounds = new Bounds(this.#field.type);
-    const cells = kernel.allocate(8 * Math.min(PAGE_ROWS, count));
+    const cells = kernel.allocate(8 * (rows.levels ? count : Math.min(PAGE_ROWS, count)));
     for (let at = 0; at < count; ) {
       const first = entries + 4 * at;
       const most = Math.min(PAGE_ROWS, count - at);
-      const length = holdsBytes ? kernel.rowsWithin(pool, first, most, PAGE_BYTES) : most;
-      const written = this.#addPage({ entries: first, count: length, nulls }, encoding, (present) => {
+      const part = pageOf(rows, at, holdsBytes ? kernel.rowsWithin(pool, first, most, PAGE_BYTES) : most);
+      const written = this.#addPage(part, encoding, (present) => {
         kernel.pickCells(pool, first, present, cells);
         return this.#valuesOf(cells, present, encoding);
       });
       // After the copy, which has brought the strings into the cache.
       bounds.widen(cells, written);
-      at += length;
+      at += part.count;
     }
     return { ...this.#pages.finish(), ...bounds.statistics, nulls, encoding, dictionaryBytes: 0, dictionarySize: 0 };
   }
@@ -250,13 +297,17 @@ export class ColumnEncoder {
    * page := [length:u32 levels] values
    * `valuesOf` finds the entries that are not null moved to the front. Returns how many those are.
    */
-  #addPage({ entries, count, nulls }: Rows, encoding: number, valuesOf: (present: number) => Values): number {
+  #addPage(rows: Rows, encoding: number, valuesOf: (present: number) => Values): number {
+    const { entries, count, nulls } = rows;
     const marked = kernel.mark();
     const levels = nulls > 0 ? kernel.allocate(4 * count) : 0;
     const present = nulls > 0 ? kernel.squeezeNulls(entries, levels, count) : count;
     const { room, write } = valuesOf(present);
-    const start = kernel.allocate(room + count + 512);
-    const end = write(this.#field.nullable ? kernel.writeLevels(levels, count, start) : start);
+    const start = kernel.allocate(room + (rows.levels ? 4 : 1) * count + 512);
+    let values = start;
+    if (rows.levels) values = writeEntryLevels(rows.levels, count, start);
+    else if (this.#field.nullable) values = kernel.writeLevels(levels, count, start);
+    const end = write(values);
     this.#pages.addData(bytesAt(start, end - start), count, encoding);
     kernel.release(marked);
     return present;

@@ -24,7 +24,16 @@ export const SCHEMA_ELEMENT = {
   fieldId: 9,
   logicalType: 10,
 } as const;
-export const LOGICAL_TYPE = { string: 1, decimal: 5, date: 6, time: 7, timestamp: 8, integer: 10 } as const;
+export const LOGICAL_TYPE = {
+  string: 1,
+  list: 3,
+  decimal: 5,
+  date: 6,
+  time: 7,
+  timestamp: 8,
+  integer: 10,
+  unknown: 11,
+} as const;
 export const DECIMAL_TYPE = { scale: 1, precision: 2 } as const;
 export const INT_TYPE = { bitWidth: 1, isSigned: 2 } as const;
 /** TimestampType has the same fields. */
@@ -45,7 +54,9 @@ export const COLUMN_METADATA = {
   dataPageOffset: 9,
   dictionaryPageOffset: 11,
   statistics: 12,
+  sizeStatistics: 16,
 } as const;
+export const SIZE_STATISTICS = { unencodedByteArrayDataBytes: 1 } as const;
 export const STATISTICS = { nullCount: 3, maxValue: 5, minValue: 6, isMaxValueExact: 7, isMinValueExact: 8 } as const;
 
 export const PAGE_HEADER = {

@@ -8,15 +8,15 @@ import {
   COLUMN_METADATA,
   FILE_METADATA,
   KEY_VALUE,
-  LOGICAL_TYPE,
   ROW_GROUP,
-  SCHEMA_ELEMENT,
+  SIZE_STATISTICS,
   STATISTICS,
-  TIME_TYPE,
-  TIME_UNIT,
 } from "./field-ids.ts";
+import { type Leaf, readSchema, type StoredSchema } from "./schema-tree.ts";
 import { asSize, asStruct, asStructs, asText, type Struct, ThriftReader, type Wanted } from "./thrift.ts";
-import { Codec, ConvertedType, Physical, Repetition, type Storage, storageFor, unsupported } from "./types.ts";
+import { Codec, unsupported } from "./types.ts";
+
+export type { Leaf };
 
 export const MAGIC = "PAR1";
 const USUAL_FOOTER = 8 * KIB;
@@ -33,6 +33,7 @@ const WANTED_OF_CHUNK: Wanted = {
   ...keep(COLUMN_METADATA.totalUncompressedSize, COLUMN_METADATA.totalCompressedSize),
   ...keep(COLUMN_METADATA.dataPageOffset, COLUMN_METADATA.dictionaryPageOffset),
   [COLUMN_METADATA.statistics]: keep(STATISTICS.minValue, STATISTICS.maxValue),
+  [COLUMN_METADATA.sizeStatistics]: keep(SIZE_STATISTICS.unencodedByteArrayDataBytes),
 };
 const WANTED_OF_FILE: Wanted = {
   ...keep(FILE_METADATA.schema, FILE_METADATA.numRows, FILE_METADATA.keyValueMetadata),
@@ -42,18 +43,15 @@ const WANTED_OF_FILE: Wanted = {
   },
 };
 
-/** A column as a file stores it. */
-export interface Leaf extends Storage {
-  readonly name: string;
-  readonly optional: boolean;
-}
-
 /** Where a column chunk lies in its file. `rawSize` is its size before compression. */
 export interface ChunkPlace {
   readonly offset: number;
   readonly size: number;
   readonly rawSize: number;
   readonly codec: number;
+  /** Only within a nested column: its entries, and the bytes of all their strings if the file says. */
+  readonly entries?: number;
+  readonly valueBytes?: number;
 }
 
 /** The least and the greatest value of a chunk, in PLAIN encoding without a length. */
@@ -62,54 +60,25 @@ export interface Statistics {
   readonly max?: Uint8Array;
 }
 
-export interface Footer {
-  readonly leaves: readonly Leaf[];
-  /** For each leaf: the unit of a timestamp (1 is milliseconds), or the scale of a decimal, where the file says. */
-  readonly scales: readonly (number | undefined)[];
+export interface Footer extends StoredSchema {
   readonly groups: readonly { readonly rows: number; readonly chunks: readonly (ChunkPlace & Statistics)[] }[];
   readonly rows: number;
-  /** The first column that is not flat. Such a column has leaves of its own, which cannot be decoded here. */
-  readonly nested?: string;
   readonly keyValues: ReadonlyMap<string, string>;
-}
-
-function readLeaf(element: Struct): Leaf {
-  const name = asText(element[SCHEMA_ELEMENT.name], "a column's name");
-  const physical = asSize(element[SCHEMA_ELEMENT.type], `the type of column ${name}`);
-  const width =
-    physical === Physical.fixed ? asSize(element[SCHEMA_ELEMENT.typeLength], `the width of column ${name}`) : 1;
-  if (physical > Physical.fixed || width === 0) throw new Error(`column ${name} has an unknown type`);
-  return {
-    name,
-    optional: element[SCHEMA_ELEMENT.repetitionType] === Repetition.optional,
-    ...storageFor(physical, width),
-  };
-}
-
-function readScale(element: Struct): number | undefined {
-  const logicalType = element[SCHEMA_ELEMENT.logicalType] as Struct | undefined;
-  const timestamp = logicalType?.[LOGICAL_TYPE.timestamp] as Struct | undefined;
-  const unit = timestamp?.[TIME_TYPE.unit] as Struct | undefined;
-  if (unit) return Object.values(TIME_UNIT).find((id) => unit[id]) ?? 0;
-  const isDecimal = element[SCHEMA_ELEMENT.convertedType] === ConvertedType.decimal;
-  return isDecimal ? Number(element[SCHEMA_ELEMENT.scale] ?? 0) : undefined;
 }
 
 function bytesIn(value: unknown): Uint8Array | undefined {
   return value instanceof Uint8Array ? value : undefined;
 }
 
-function readChunk(chunk: Struct, leaf: Leaf, rows: number | undefined, dataEnd: number): ChunkPlace & Statistics {
+function readChunk(chunk: Struct, leaf: Leaf, rows: number, dataEnd: number): ChunkPlace & Statistics {
   const meta = asStruct(chunk[COLUMN_CHUNK.metaData], "a column chunk");
   const firstData = asSize(meta[COLUMN_METADATA.dataPageOffset], "a chunk's offset");
   const dictionary = meta[COLUMN_METADATA.dictionaryPageOffset];
   const offset = dictionary ? Math.min(asSize(dictionary, "a chunk's offset"), firstData) : firstData;
   const size = asSize(meta[COLUMN_METADATA.totalCompressedSize], "a chunk's size");
   const codec = asSize(meta[COLUMN_METADATA.codec], "a chunk's codec");
-  if (
-    meta[COLUMN_METADATA.type] !== leaf.physical ||
-    (rows !== undefined && asSize(meta[COLUMN_METADATA.numValues], "a chunk's length") !== rows)
-  ) {
+  const entries = asSize(meta[COLUMN_METADATA.numValues], "a chunk's length");
+  if (meta[COLUMN_METADATA.type] !== leaf.physical || (leaf.levels?.repetition ? entries < rows : entries !== rows)) {
     throw new Error(`a chunk of column ${leaf.name} has the wrong type or length`);
   }
   if (chunk[COLUMN_CHUNK.filePath] !== undefined || offset < MAGIC.length || offset + size > dataEnd) {
@@ -119,7 +88,7 @@ function readChunk(chunk: Struct, leaf: Leaf, rows: number | undefined, dataEnd:
     throw unsupported(`column ${leaf.name} uses compression number ${codec}`);
   }
   const statistics = asStruct(meta[COLUMN_METADATA.statistics] ?? [], "a chunk's statistics");
-  return {
+  const place = {
     offset,
     size,
     rawSize: asSize(meta[COLUMN_METADATA.totalUncompressedSize], "a chunk's size"),
@@ -127,6 +96,10 @@ function readChunk(chunk: Struct, leaf: Leaf, rows: number | undefined, dataEnd:
     min: bytesIn(statistics[STATISTICS.minValue]),
     max: bytesIn(statistics[STATISTICS.maxValue]),
   };
+  if (!leaf.levels) return place;
+  const sizes = asStruct(meta[COLUMN_METADATA.sizeStatistics] ?? [], "a chunk's statistics");
+  const valueBytes = asSize(sizes[SIZE_STATISTICS.unencodedByteArrayDataBytes] ?? 0, "a chunk's size");
+  return { ...place, entries, valueBytes };
 }
 
 /** Reads the end of the file once, which mostly holds the whole footer. */
@@ -149,21 +122,14 @@ export function readFooter(file: ByteSource): Footer {
   const bytes = read(dataEnd, length);
   // Slices of a plain array are cheaper to make than those of a Buffer.
   const meta = new ThriftReader(new Uint8Array(bytes.buffer, bytes.byteOffset, length)).struct(WANTED_OF_FILE);
-  // The first element is the root, whose children are the columns.
-  const schema = asStructs(meta[FILE_METADATA.schema], "the schema").slice(1);
-  const parent = schema.find(
-    (element) => element[SCHEMA_ELEMENT.numChildren] || element[SCHEMA_ELEMENT.repetitionType] === Repetition.repeated,
-  );
-  const nested = parent && asText(parent[4], "a column's name");
-  const elements = schema.filter((element) => !element[SCHEMA_ELEMENT.numChildren]);
-  const leaves = elements.map(readLeaf);
+  const { leaves, scales, nested } = readSchema(asStructs(meta[FILE_METADATA.schema], "the schema"));
   const groups = asStructs(meta[FILE_METADATA.rowGroups], "the list of row groups").map((group) => {
     const rows = asSize(group[ROW_GROUP.numRows], "a row group's length");
     const chunks = asStructs(group[ROW_GROUP.columns], "a row group's list of columns");
     if (chunks.length !== leaves.length) throw new Error("a row group has the wrong number of columns");
     return {
       rows,
-      chunks: chunks.map((chunk, at) => readChunk(chunk, leaves[at], parent ? undefined : rows, dataEnd)),
+      chunks: chunks.map((chunk, at) => readChunk(chunk, leaves[at], rows, dataEnd)),
     };
   });
   const rows = asSize(meta[FILE_METADATA.numRows], "the row count");
@@ -174,5 +140,5 @@ export function readFooter(file: ByteSource): Footer {
   const keyValues = new Map(
     pairs.map((pair) => [asText(pair[KEY_VALUE.key], "a key"), asText(pair[KEY_VALUE.value], "a value")]),
   );
-  return { leaves, scales: elements.map(readScale), groups, rows, nested, keyValues };
+  return { leaves, scales, groups, rows, nested, keyValues };
 }

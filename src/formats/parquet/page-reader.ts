@@ -30,22 +30,25 @@ export interface Page {
   readonly encoding: number;
   /** Version 2 keeps its levels ahead of the compressed part, and may leave that uncompressed too. */
   readonly levelBytes: number;
+  /** Those of `levelBytes` that hold repetition levels, which come first. */
+  readonly repetitionBytes: number;
   readonly compressed: boolean;
 }
 
-type PageContent = Pick<Page, "count" | "encoding" | "levelBytes" | "compressed">;
+type PageContent = Pick<Page, "count" | "encoding" | "levelBytes" | "repetitionBytes" | "compressed">;
 
-const UNKNOWN_LEVELS = "a page has levels of an unknown kind";
+export const UNKNOWN_LEVELS = "a page has levels of an unknown kind";
 
 /** Reads the part of a PageHeader that depends on the type of the page. */
 function describeContent(header: Struct, type: number, hasLevels: boolean): PageContent {
   if (type === PageType.dataV2) {
     const own = asStruct(header[PAGE_HEADER.dataPageHeaderV2], "a page's header");
-    if (own[DATA_PAGE_V2.repetitionLevelsByteLength] !== 0) throw new Error(UNKNOWN_LEVELS);
+    const repetitionBytes = asSize(own[DATA_PAGE_V2.repetitionLevelsByteLength], "the size of a page's levels");
     return {
       count: asSize(own[DATA_PAGE_V2.numValues], "a page's length"),
       encoding: asSize(own[DATA_PAGE_V2.encoding], "a page's encoding"),
-      levelBytes: asSize(own[DATA_PAGE_V2.definitionLevelsByteLength], "the size of a page's levels"),
+      levelBytes: repetitionBytes + asSize(own[DATA_PAGE_V2.definitionLevelsByteLength], "the size of a page's levels"),
+      repetitionBytes,
       compressed: own[DATA_PAGE_V2.isCompressed] !== false,
     };
   }
@@ -61,13 +64,14 @@ function describeContent(header: Struct, type: number, hasLevels: boolean): Page
     count: asSize(own[ids.numValues], "a page's length"),
     encoding: asSize(own[ids.encoding], "a page's encoding"),
     levelBytes: 0,
+    repetitionBytes: 0,
     compressed: true,
   };
 }
 
 function describePage(header: Struct, offset: number, chunk: ChunkPlace, hasLevels: boolean): Page {
   const type = asSize(header[PAGE_HEADER.type], "a page's type");
-  const { count, encoding, levelBytes, compressed } = describeContent(header, type, hasLevels);
+  const { count, encoding, levelBytes, repetitionBytes, compressed } = describeContent(header, type, hasLevels);
   const crc = header[PAGE_HEADER.crc];
   const page = {
     type,
@@ -78,6 +82,7 @@ function describePage(header: Struct, offset: number, chunk: ChunkPlace, hasLeve
     count,
     encoding,
     levelBytes,
+    repetitionBytes,
     compressed,
   };
   const fits = offset + page.size <= chunk.offset + chunk.size && page.levelBytes <= Math.min(page.size, page.rawSize);
@@ -107,8 +112,12 @@ export class PageReader {
     this.#end = chunk.offset + chunk.size;
   }
 
+  get isAtEnd(): boolean {
+    return this.#next >= this.#end;
+  }
+
   next(): Page {
-    if (this.#next >= this.#end) throw new Error("a chunk ends before its rows do");
+    if (this.isAtEnd) throw new Error("a chunk ends before its rows do");
     const page = this.#header();
     this.#next = page.offset + page.size;
     return page;

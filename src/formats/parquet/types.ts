@@ -25,6 +25,19 @@ export type ValueType =
   | { readonly kind: "timestamp" | "time" | "duration"; readonly unit: TimeUnit }
   | { readonly kind: "string" | "binary"; readonly layout?: "large" | "view" };
 
+/** The type of a nested column, or of a part of one. A leaf of the type null has no values. */
+export type Shape =
+  | ValueType
+  | { readonly kind: "null" }
+  | { readonly kind: "struct"; readonly members: readonly Member[] }
+  | { readonly kind: "list"; readonly item: Member };
+
+export interface Member {
+  readonly name: string;
+  readonly nullable: boolean;
+  readonly type: Shape;
+}
+
 // The enums of parquet.thrift.
 export const Physical = { boolean: 0, int32: 1, int64: 2, float: 4, double: 5, bytes: 6, fixed: 7 } as const;
 
@@ -43,6 +56,7 @@ export const Repetition = { required: 0, optional: 1, repeated: 2 } as const;
 
 export const ConvertedType = {
   utf8: 0,
+  list: 3,
   decimal: 5,
   date: 6,
   timeMillis: 7,
@@ -50,6 +64,7 @@ export const ConvertedType = {
   timestampMillis: 9,
   timestampMicros: 10,
   uint8: 11,
+  uint64: 14,
   int8: 15,
 } as const;
 
@@ -70,6 +85,8 @@ export interface Field {
   readonly id: number;
   readonly type: ValueType;
   readonly nullable: boolean;
+  /** Makes it a nested column, which is written from a LeafColumns whatever `type` says. */
+  readonly shape?: Shape;
   /** Arrow reads it as a dictionary with 32-bit unsigned codes. */
   readonly readAsDictionary?: boolean;
   readonly metadata?: Readonly<Record<string, string>>;

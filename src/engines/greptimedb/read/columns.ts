@@ -1,7 +1,7 @@
 // Loads one column of some row ranges into the kernel, adapted to the region's current schema.
 
 import { Column } from "../../../formats/parquet/column.ts";
-import { appendChunk } from "../../../formats/parquet/decode.ts";
+import { appendChunk, type Chunk } from "../../../formats/parquet/decode.ts";
 import { type Address, kernel, scoped, storeInts } from "../../../formats/parquet/kernel.ts";
 import { type Codecs, loadCodecs } from "../../../formats/parquet/page-reader.ts";
 import {
@@ -9,60 +9,22 @@ import {
   cellToValue,
   type Field,
   holdsBytes,
-  orderOf,
   storageOf,
   type Value,
-  type ValueType,
   valueToCell,
 } from "../../../formats/parquet/types.ts";
 import { sumOf } from "../../../model/collections.ts";
-import { asFailure, damaged, Failure } from "../../../model/errors.ts";
-import type { Span } from "../../../model/span.ts";
 import type { JobContext } from "../../../runtime/jobs.ts";
-import { withFile } from "../../../storage/files.ts";
 import { type Cast, findCast } from "./casts.ts";
+import { blamingFile, readChunks } from "./chunks.ts";
 import { decodeTag } from "./keys.ts";
 import type { ColumnOrigin, Target } from "./layout.ts";
-import { boundsOf, placeOf, type RowRange, rowCountOf, rowsInGroup, type Source } from "./source.ts";
+import { appendAsText, loadLeaves } from "./nested-columns.ts";
+import type { TableColumn } from "./schema.ts";
+import { type RowRange, rowCountOf, type Source } from "./source.ts";
 
 export function codecsFor(sources: readonly Source[]): Promise<Codecs> {
   return loadCodecs(sources.some((source) => source.usesSnappy));
-}
-
-/**
- * Checks the values that follow the first `known` of the column's pool. The server's pages have no checksums,
- * so its statistics are the only witness against a damaged number.
- */
-function checkBounds(column: Column, known: number, { min, max }: Span<bigint>, type: ValueType): void {
-  const cells = kernel.poolCells(column.pool) + 8 * known;
-  const count = kernel.poolSize(column.pool) - known;
-  if (kernel.findOutside(cells, count, orderOf(type), min, max) >= 0) {
-    throw new Error("it holds a value that its own statistics rule out");
-  }
-}
-
-/** With a `type`, numbers are checked against the statistics. Returns true only if the values are ASCII strings. */
-function appendStored(
-  column: Column,
-  { source, from, to, slots }: RowRange,
-  leaf: number,
-  codecs: Codecs,
-  type?: ValueType,
-): boolean {
-  return withFile(source.path, (file) => {
-    let isAscii = true;
-    for (let group = Math.floor(from / source.groupRows); group * source.groupRows < to; group++) {
-      const first = group * source.groupRows;
-      const rows = rowsInGroup(source, group);
-      const place = placeOf(source, group, leaf);
-      const chunk = { file, rows, place, leaf: source.layout.leaves[leaf], slot: slots?.[leaf] };
-      const known = kernel.poolSize(column.pool);
-      if (!appendChunk(column, chunk, Math.max(0, from - first), Math.min(rows, to - first), codecs)) isAscii = false;
-      const bounds = type && boundsOf(source, group, leaf);
-      if (bounds) checkBounds(column, known, bounds, type);
-    }
-    return isAscii;
-  });
 }
 
 function converter(origin: ColumnOrigin, physical: number, { type }: Field): (cell: Cell) => Cell | null {
@@ -89,12 +51,17 @@ function appendRange(column: Column, range: RowRange, index: number, field: Fiel
     column.appendConstant(origin.cell, count);
     return;
   }
+  if (origin.how === "nested") {
+    appendAsText(column, range, origin, field as TableColumn, codecs);
+    return;
+  }
   const leaf = leaves[origin.leaf];
   const known = kernel.poolSize(column.pool);
   const stored = origin.how === "stored" ? column : new Column(holdsBytes(leaf), count);
   // A negative index comes from the order or sample job. Another job reads the same rows later, and checks their bounds.
   const type = stored === column && index >= 0 ? field.type : undefined;
-  const isAscii = appendStored(stored, range, origin.leaf, codecs, type) && stored === column;
+  const append = (chunk: Chunk, from: number, to: number): boolean => appendChunk(stored, chunk, from, to, codecs);
+  const isAscii = readChunks(stored, range, origin.leaf, type, append) && stored === column;
   if (stored !== column) column.appendConverted(stored, converter(origin, leaf.physical, field));
   if (field.type.kind === "string" && !isAscii) kernel.checkText(column.pool, known);
   if (!field.nullable && (leaf.optional || stored !== column) && column.countNulls(count) > 0) {
@@ -102,19 +69,15 @@ function appendRange(column: Column, range: RowRange, index: number, field: Fiel
   }
 }
 
-/** One column of the target, for the ranges laid end to end. A negative `index` counts from the last column. */
+/**
+ * One column of the target, for the ranges laid end to end. A negative `index` counts from the last column.
+ * A nested column comes as JSON text, unless `shapedTarget` has prepared it for writing.
+ */
 export function loadColumn(ranges: readonly RowRange[], index: number, field: Field, codecs: Codecs): Column {
+  if (field.shape) return loadLeaves(ranges, index, field as TableColumn, codecs);
   const rows = rowCountOf(ranges);
   const column = new Column(holdsBytes(storageOf(field.type)), rows);
-  for (const range of ranges) {
-    try {
-      appendRange(column, range, index, field, codecs);
-    } catch (error) {
-      const { path } = range.source;
-      const { kind, message, nextStep } = asFailure(error) ?? damaged((error as Error).message);
-      throw new Failure(kind, message.includes(path) ? message : `${path}: column ${field.name}: ${message}`, nextStep);
-    }
-  }
+  for (const range of ranges) blamingFile(range, field, () => appendRange(column, range, index, field, codecs));
   return column;
 }
 

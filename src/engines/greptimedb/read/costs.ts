@@ -32,7 +32,8 @@ function groupsOf({ rows, groupRows }: Source): number[] {
 /** The bytes that a row of a group takes: its widest column decoded, and all its columns encoded again. */
 export function rowCost(source: Source, group: number): number {
   const { widest, compressed } = sizesOf(source, group);
-  return Math.min(2 ** 30, Math.ceil(LEAST_ROW_COST + (widest + compressed) / rowsInGroup(source, group)));
+  const decoded = Math.max(widest, source.nestedBytes?.[group] ?? 0);
+  return Math.min(2 ** 30, Math.ceil(LEAST_ROW_COST + (decoded + compressed) / rowsInGroup(source, group)));
 }
 
 export function totalCost(source: Source): number {

@@ -4,8 +4,9 @@ import { sumOf } from "../../../model/collections.ts";
 import { asFailure, decoding, decodingLater, type Failure } from "../../../model/errors.ts";
 import { hull, type Span } from "../../../model/span.ts";
 import type { Store } from "../../../storage/store.ts";
-import { adapt, type Target, targetOf } from "./layout.ts";
+import { adapt, type Layout, type Target, targetOf } from "./layout.ts";
 import { parseSchema } from "./schema.ts";
+import { withShapes } from "./source.ts";
 import { allAre, FROM_END, fetchSstFooter, type InputFile, ownMetadata, standInSequence } from "./sst.ts";
 
 async function countInPages(store: Store, path: string, { leaves }: Footer, groups: Footer["groups"]): Promise<number> {
@@ -49,6 +50,8 @@ interface FooterFacts {
   readonly fault?: Failure;
   /** Why a merge cannot read the file in the region's schema. */
   readonly unfit?: Failure;
+  /** How it is read, unless it is unfit. Files that are stored alike mostly share one. */
+  readonly layout?: Layout;
 }
 
 /** Rethrows a bug. */
@@ -63,7 +66,8 @@ function storedAlike(a: Footer, b: Footer): boolean {
     name === b.leaves[at].name && physical === b.leaves[at].physical && a.scales[at] === b.scales[at];
   return (
     ownMetadata(a) === ownMetadata(b) &&
-    a.nested === b.nested &&
+    JSON.stringify(a.nested) === JSON.stringify(b.nested) &&
+    a.nested.every(({ asJson }) => asJson) &&
     a.leaves.length === b.leaves.length &&
     a.leaves.every(sameLeaf)
   );
@@ -76,7 +80,7 @@ export class Footers {
   readonly #facts = new Map<string, FooterFacts>();
   #target?: Target;
   /** The last footer that fitted the region's schema. Most files are like the one before. */
-  #fitting?: Footer;
+  #fitting?: { readonly footer: Footer; readonly layout: Layout };
 
   constructor(store: Store, metadataJson: () => string) {
     this.#store = store;
@@ -98,6 +102,17 @@ export class Footers {
     return facts;
   }
 
+  /** Why files that each fit the region's schema cannot be merged into one. `path` names them in the message. */
+  clash(files: readonly { readonly id: string }[], path: string): Failure | undefined {
+    const layouts = files.flatMap((file) => this.of(file).layout ?? []);
+    try {
+      if (layouts.length > 0) decoding(path, () => withShapes(this.#target as Target, layouts));
+      return undefined;
+    } catch (error) {
+      return expected(error);
+    }
+  }
+
   async #factsOf(input: InputFile): Promise<FooterFacts> {
     try {
       const footer = await fetchSstFooter(this.#store, input);
@@ -108,26 +123,26 @@ export class Footers {
           ? { min: standIn, max: standIn }
           : statedBounds(footer, FROM_END.sequence, (bound) => bound.readBigUInt64LE()),
         onlyPuts: footer.groups.every(({ chunks }) => allAre(OP_PUT, chunks[chunks.length + FROM_END.op])),
-        unfit: this.#misfit(input.path, footer),
+        ...this.#fit(input.path, footer),
       };
     } catch (error) {
       return { onlyPuts: false, fault: expected(error) };
     }
   }
 
-  #misfit(path: string, footer: Footer): Failure | undefined {
+  #fit(path: string, footer: Footer): Pick<FooterFacts, "unfit" | "layout"> {
     try {
       decoding(path, () => {
-        if (this.#fitting && storedAlike(footer, this.#fitting)) return;
+        if (this.#fitting && storedAlike(footer, this.#fitting.footer)) return;
         const current = this.#metadataJson();
         const own = ownMetadata(footer);
         this.#target ??= targetOf(parseSchema(current), "flat");
-        adapt(footer, own === current ? this.#target.schema : parseSchema(own), this.#target);
-        this.#fitting = footer;
+        const layout = adapt(footer, own === current ? this.#target.schema : parseSchema(own), this.#target);
+        this.#fitting = { footer, layout };
       });
-      return undefined;
+      return { layout: this.#fitting?.layout };
     } catch (error) {
-      return expected(error);
+      return { unfit: expected(error) };
     }
   }
 }

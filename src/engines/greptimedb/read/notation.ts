@@ -1,11 +1,12 @@
 // How `scan` shows a table's values, with no digit lost.
 import { jsonbText } from "../../../formats/jsonb.ts";
-import type { Value } from "../../../formats/parquet/types.ts";
+import type { Value, ValueType } from "../../../formats/parquet/types.ts";
 import { NANOS_PER, showInstant } from "../../../model/time.ts";
 import { type Datum, escapeBytes, type RowColumn } from "../../rows.ts";
+import { decimalText, textOf } from "./casts.ts";
 import { type TableColumn, timeUnitOf } from "./schema.ts";
+import { NANOS_PER_DAY } from "./time-text.ts";
 
-const NANOS_PER_DAY = 86_400n * NANOS_PER.s;
 const FLOAT32_DIGITS = 9;
 
 const bufferOf = (value: Value): Buffer => {
@@ -33,20 +34,13 @@ function showVector(value: Value): Datum {
   return Array.from({ length: bytes.length / 4 }, (_, at) => showFloat(bytes.readFloatLE(4 * at)));
 }
 
-function showDecimal(value: bigint, scale: number): string {
-  if (value < 0n) return `-${showDecimal(-value, scale)}`;
-  const digits = String(value).padStart(scale + 1, "0");
-  return scale === 0 ? digits : `${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
-}
-
 /** RFC 3339 in UTC. Outside the years 0 to 9999 it is a count of nanoseconds. */
 function showTimestamp(nanos: bigint): string {
   const text = showInstant(nanos);
   return text.endsWith("ns") ? text : `${text.replace(" ", "T")}Z`;
 }
 
-export function notationOf(column: TableColumn): (value: Value) => Datum {
-  const { type, typeName } = column;
+export function datumOf(type: ValueType): (value: Value) => Datum {
   switch (type.kind) {
     case "boolean":
       return (value) => value !== 0n;
@@ -55,22 +49,27 @@ export function notationOf(column: TableColumn): (value: Value) => Datum {
     case "float":
       return (value) => (type.bits === 64 ? showDouble : showFloat)(value as number);
     case "decimal":
-      return (value) => showDecimal(value as bigint, type.scale);
+      return (value) => decimalText(value as bigint, type.scale);
     case "date":
       return (value) => showTimestamp((value as bigint) * NANOS_PER_DAY).split("T")[0];
     case "timestamp": {
-      const nanos = NANOS_PER[timeUnitOf(column)];
+      const nanos = NANOS_PER[timeUnitOf({ type })];
       return (value) => showTimestamp((value as bigint) * nanos);
     }
     case "time":
     case "duration":
-      return (value) => `${value}${timeUnitOf(column)}`;
+      return (value) => `${value}${timeUnitOf({ type })}`;
     case "string":
-      return (value) => bufferOf(value).toString();
+      return textOf;
     case "binary":
-      if (typeName === "Json") return (value) => jsonbText(value as Uint8Array) ?? showBinary(value);
-      return typeName === "Vector" ? showVector : showBinary;
+      return showBinary;
   }
+}
+
+export function notationOf({ type, typeName, declared, variants }: TableColumn): (value: Value) => Datum {
+  if (declared || variants) return textOf;
+  if (typeName === "Json") return (value) => jsonbText(value as Uint8Array) ?? showBinary(value);
+  return typeName === "Vector" ? showVector : datumOf(type);
 }
 
 export function describeColumn({ name, type, typeName }: TableColumn): RowColumn {

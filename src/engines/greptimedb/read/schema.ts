@@ -1,18 +1,31 @@
 import * as z from "zod/mini";
 import { isObject, type Json, type JsonObject, parseJson, stringifyJson } from "../../../formats/json.ts";
-import { type Field, type TimeUnit, unsupported, type Value, type ValueType } from "../../../formats/parquet/types.ts";
+import { LIST_ITEM } from "../../../formats/parquet/nested.ts";
+import {
+  type Field,
+  type Shape,
+  type TimeUnit,
+  unsupported,
+  type Value,
+  type ValueType,
+} from "../../../formats/parquet/types.ts";
 import { COUNT, checked, INTEGER, OBJECT } from "../../../formats/shape.ts";
 import { damaged } from "../../../model/errors.ts";
 import type { NANOS_PER } from "../../../model/time.ts";
+import type { Variants } from "./json-shapes.ts";
 
 export const METADATA_KEY = "greptime:metadata";
 const TIME_UNITS = ["Second", "Millisecond", "Microsecond", "Nanosecond"];
 
-/** A column of a table. */
+/** A column of a table. A nested one has either `declared` or `variants`, and binary as its `type`. */
 export interface TableColumn extends Field {
   /** As the engine spells it. */
   readonly typeName: string;
   readonly defaultConstraint: Json;
+  /** Of a struct or a list. */
+  readonly declared?: Shape;
+  /** Of a JSON2 column, whose shape differs from file to file. */
+  readonly variants?: Variants;
 }
 
 export interface Schema {
@@ -64,6 +77,10 @@ const REGION_METADATA = z.object({
 type ColumnMetadata = z.infer<typeof REGION_METADATA>["column_metadatas"][number];
 const DECIMAL_TYPE = z.object({ precision: COUNT, scale: COUNT });
 const VECTOR_TYPE = z.object({ dim: COUNT });
+const LIST_TYPE = z.object({ item_type: OBJECT });
+const STRUCT_TYPE = z.object({
+  fields: z.array(z.object({ name: z.string(), data_type: OBJECT, nullable: z.boolean() })),
+});
 
 function valueTypeOf(name: string, details: JsonObject): ValueType | undefined {
   const integer = /^(U?)Int(8|16|32|64)$/.exec(name);
@@ -99,22 +116,65 @@ function valueTypeOf(name: string, details: JsonObject): ValueType | undefined {
   }
 }
 
+function nameAndDetails(dataType: JsonObject): [string, JsonObject] {
+  const [name = "", given] = Object.entries(dataType)[0] ?? [];
+  return [name, isObject(given) ? given : {}];
+}
+
+function shapeOf(dataType: JsonObject, column: string): Shape {
+  const [name, details] = nameAndDetails(dataType);
+  if (name === "List") {
+    const type = shapeOf(checked(LIST_TYPE, details).item_type, column);
+    return { kind: "list", item: { name: LIST_ITEM, nullable: true, type } };
+  }
+  const fields = name === "Struct" ? checked(STRUCT_TYPE, details).fields : [];
+  if (fields.length > 0 && new Set(fields.map((field) => field.name)).size === fields.length) {
+    const members = fields.map(({ name, nullable, data_type }) => ({
+      name,
+      nullable,
+      type: shapeOf(data_type, column),
+    }));
+    return { kind: "struct", members };
+  }
+  const type = valueTypeOf(name, details);
+  if (type) return type;
+  const shown = name === "Json" ? `Json in the format ${stringifyJson(details.format ?? null).slice(0, 60)}` : name;
+  throw unsupported(`column ${column} has the type ${shown}, which lsmctl cannot rewrite`);
+}
+
+/** The settings that came with the column tell which server has made it. */
+function variantsOf({ name, metadata }: ColumnMetadata["column_schema"]): Variants {
+  const settings = parseJson(metadata?.["ARROW:extension:metadata"] ?? "{}");
+  const { layout_version: layout = 1, json_settings: since12 } = isObject(settings) ? settings : {};
+  if (layout !== 1) throw unsupported(`column ${name} has layout ${layout} of JSON2, and lsmctl knows only the first`);
+  return since12 ? "jsonb" : "text";
+}
+
+function readType(
+  column: ColumnMetadata["column_schema"],
+): Pick<TableColumn, "type" | "typeName" | "declared" | "variants"> {
+  const [typeName, { format }] = nameAndDetails(column.data_type);
+  if (typeName === "Json" && isObject(format) && "Json2" in format) {
+    return { type: { kind: "binary" }, typeName: "Json2", variants: variantsOf(column) };
+  }
+  const shape = shapeOf(column.data_type, column.name);
+  if (shape.kind === "struct" || shape.kind === "list") return { type: { kind: "binary" }, typeName, declared: shape };
+  return { type: shape as ValueType, typeName };
+}
+
 function readColumn({ column_id: id, column_schema: column }: ColumnMetadata): TableColumn {
   const { name } = column;
-  const [typeName = "", given] = Object.entries(column.data_type)[0] ?? [];
-  const details = isObject(given) ? given : {};
-  const type = valueTypeOf(typeName, details);
-  if (!type) {
-    throw unsupported(
-      `column ${name} has the type ${typeName === "Json" ? "JSON2" : typeName}, which lsmctl cannot rewrite`,
-    );
-  }
+  const [typeName, details] = nameAndDetails(column.data_type);
   const defaultConstraint = column.default_constraint ?? null;
   const metadata = { ...column.metadata };
   if (defaultConstraint !== null) metadata["greptime:default_constraint"] = stringifyJson(defaultConstraint);
   if (typeName === "Json") metadata["greptime:type"] = typeName;
   if (typeName === "Vector") metadata["greptime:type"] = `Vector(${checked(VECTOR_TYPE, details).dim})`;
-  return { name, id, type, typeName, nullable: column.is_nullable === true, metadata, defaultConstraint };
+  return { name, id, ...readType(column), nullable: column.is_nullable === true, metadata, defaultConstraint };
+}
+
+export function isNested({ declared, variants }: Partial<TableColumn>): boolean {
+  return declared !== undefined || variants !== undefined;
 }
 
 /** From region metadata, as the manifest and each SST's footer hold it. */
@@ -135,6 +195,8 @@ export function parseSchema(metadataJson: string): Schema {
   if (times.length !== 1 || times[0].type.kind !== "timestamp" || !keyIsTags || distinct !== entries.length) {
     throw new Error("the region's metadata contradicts itself");
   }
+  const nestedTag = tags.find(isNested);
+  if (nestedTag) throw unsupported(`tag ${nestedTag.name} has the type ${nestedTag.typeName}, which no key can hold`);
   const encoding = metadata.primary_key_encoding ?? "dense";
   if (encoding !== "dense" && encoding !== "sparse") throw unsupported(`the key encoding ${encoding} is unknown`);
   return { tags: keyed, fields, time: times[0], sparse: encoding === "sparse" };
@@ -180,7 +242,7 @@ export function literalOf(json: Json | undefined, column: TableColumn): Value | 
 }
 
 /** Of a timestamp, a time or a duration. */
-export function timeUnitOf({ type }: TableColumn): keyof typeof NANOS_PER {
+export function timeUnitOf({ type }: Pick<Field, "type">): keyof typeof NANOS_PER {
   return (["s", "ms", "us", "ns"] as const)["unit" in type ? type.unit : 0];
 }
 
@@ -195,7 +257,7 @@ export function defaultOf(column: TableColumn): Value | null {
     if (nullable) return null;
     throw unsupported(`it lacks column ${name}, which has no default and cannot be null`);
   }
-  const value = literalOf(constraint.Value, column);
+  const value = isNested(column) ? undefined : literalOf(constraint.Value, column);
   if (value === undefined) throw unsupported(`it lacks column ${name}, whose default is not of the column's type`);
   return value;
 }

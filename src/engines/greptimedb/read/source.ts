@@ -4,8 +4,10 @@ import { Codec, holdsBytes } from "../../../formats/parquet/types.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
+import { mergedShape } from "./json-shapes.ts";
 import { adapt, type Layout, type Target } from "./layout.ts";
-import { parseSchema } from "./schema.ts";
+import { nestedBytes } from "./nested-costs.ts";
+import { isNested, parseSchema, type TableColumn } from "./schema.ts";
 import { FROM_END, type InputFile, ownMetadata, readSstFooter, standInSequence } from "./sst.ts";
 
 /** What a job needs to read a file as the target's columns. It is cloned into every job, so it is kept small. */
@@ -19,6 +21,8 @@ export interface Source {
   readonly places: Float64Array;
   /** The least and the greatest number that each chunk claims to hold. Two times NO_BOUND where it does not say. */
   readonly bounds?: BigInt64Array;
+  /** For each row group, the memory that its costliest nested column takes beyond what `places` tell. */
+  readonly nestedBytes?: readonly number[];
   readonly usesSnappy: boolean;
   /** What the manifest says of a live file. Absent for a spill file or an intermediate SST, whose rows may repeat. */
   readonly manifestEntry?: { readonly bytes: number; readonly time: Span<bigint> };
@@ -104,6 +108,7 @@ export function newSource(
     rows: sumOf(groups, (group) => group.rows),
     groupRows: groups[0]?.rows ?? 0,
     places,
+    nestedBytes: nestedBytes(layout, groups),
     usesSnappy: chunks.some((chunk) => chunk.codec === Codec.snappy),
   };
 }
@@ -119,10 +124,30 @@ export function sourceOpener(target: Target): (input: InputFile) => Source {
     decoding(input.path, () => {
       const footer = readSstFooter(input);
       const json = ownMetadata(footer);
-      const signature = JSON.stringify([footer.leaves, footer.scales]) + json;
+      const signature = JSON.stringify([footer.leaves, footer.scales, footer.nested]) + json;
       const layout = layouts.get(signature) ?? adapt(footer, parseSchema(json), target);
       layouts.set(signature, layout);
       const source = newSource(input.path, withSequence(layout, standInSequence(footer, input)), footer.groups);
       return { ...source, bounds: boundsTable(footer), manifestEntry: { bytes: input.bytes, time: input.time } };
     });
+}
+
+/** The target as a merge of files with these layouts writes it: each nested column with its shape. */
+export function withShapes(target: Target, layouts: readonly Layout[]): Target {
+  const distinct = [...new Set(layouts.map(({ origins }) => origins))];
+  const fields = target.fields.map((field, index) => {
+    const { name, declared, variants } = field as TableColumn;
+    if (!variants) return declared ? { ...field, shape: declared } : field;
+    const origins = distinct.map((own) => own[index]);
+    const shapes = origins.flatMap((origin) => (origin.how === "nested" ? [origin.stored.type] : []));
+    return { ...field, shape: mergedShape(name, variants, shapes) };
+  });
+  return { ...target, fields };
+}
+
+/** The target for writing the rows of these staged files. Their footers are read only if it has nested columns. */
+export function shapedTarget(target: Target, inputs: readonly InputFile[]): Target {
+  if (!target.schema.fields.some(isNested)) return target;
+  const layouts = inputs.map(sourceOpener(target)).map(({ layout }) => layout);
+  return decoding(inputs[0].path, () => withShapes(target, layouts));
 }

@@ -158,7 +158,10 @@ class Gate {
 
   #unreadable(inputs: readonly SstFile[]): Failure | undefined {
     const footers = inputs.map((file) => this.#tree.footers.of(file));
-    return footers.map(({ fault, unfit }) => fault ?? unfit).find(Boolean);
+    return (
+      footers.map(({ fault, unfit }) => fault ?? unfit).find(Boolean) ??
+      this.#tree.footers.clash(inputs, this.#tree.path)
+    );
   }
 
   /** Deltas have no checksum, so the file itself has to confirm the time range that condemns it. */

@@ -1,6 +1,7 @@
 // Encodes selected rows as row groups, with the columns spread over several jobs.
-import { ColumnEncoder, type EncodedChunk } from "../../../formats/parquet/encode.ts";
+import type { EncodedChunk } from "../../../formats/parquet/encode.ts";
 import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
+import { encodeChunks } from "../../../formats/parquet/leaf-columns.ts";
 import { loadZstd } from "../../../formats/zstd.ts";
 import { sumOf } from "../../../model/collections.ts";
 import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
@@ -25,10 +26,13 @@ export const ENCODE_JOB: Job<EncodeInput, EncodedChunk[][]> = {
   name: "encode",
   async run(input: EncodeInput, context: JobContext): Promise<EncodedChunk[][]> {
     const zstd = await loadZstd();
-    return mapColumns(input, context, () => (column, reader, { field }) => {
-      const encoder = new ColumnEncoder(column, field, zstd);
-      return input.lengths.map((length) => encoder.encode(reader, length));
-    });
+    return mapColumns(
+      input,
+      context,
+      () =>
+        (column, reader, { field }) =>
+          encodeChunks(column, field, reader, input.lengths, zstd),
+    );
   },
   transfer: (columns: EncodedChunk[][]): ArrayBuffer[] =>
     columns.flat().map(({ bytes }) => bytes.buffer as ArrayBuffer),

@@ -13,7 +13,7 @@ import { batchBudget, entryCost, SERVER_GROUP_ROWS, totalRows } from "../read/co
 import { targetOf } from "../read/layout.ts";
 import { ALL_TIME, type MergeRules } from "../read/order.ts";
 import { parseSchema } from "../read/schema.ts";
-import { type Source, sourceOpener } from "../read/source.ts";
+import { type Source, shapedTarget, sourceOpener } from "../read/source.ts";
 import type { RowSource } from "../read/sst.ts";
 import { findCuts } from "./cuts.ts";
 import { chunkByCost, type MergeResult, type Rewrite, rewrite } from "./rewrite.ts";
@@ -71,7 +71,8 @@ export async function mergeFiles(request: MergeRequest, context: TaskContext): P
   const { inputs, metadataJson, mode, keepDeletesIn, only, deletesOnly, window, maxFileBytes } = request;
   if (inputs.length === 0) return { outputs: [], counts: { rowsIn: 0, rowsOut: 0, superseded: 0, deleted: 0 } };
   const modelFile = inputs[0].path;
-  const target = decoding(modelFile, () => targetOf(parseSchema(metadataJson), request.format));
+  const columns = decoding(modelFile, () => targetOf(parseSchema(metadataJson), request.format));
+  const target = shapedTarget(columns, inputs);
   const whole: Rewrite = {
     sources: inputs.map(sourceOpener(target)).filter((source) => source.rows > 0),
     target,

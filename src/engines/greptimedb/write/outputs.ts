@@ -30,6 +30,19 @@ type BoundedChunk = Required<EncodedChunk>;
 
 const asLong = (bound: Uint8Array): bigint => Buffer.from(bound).readBigInt64LE();
 
+/**
+ * GreptimeDB 1.1 looks up the statistics of its nth column at the nth leaf. After a nested column that is another column's
+ * leaf, whose statistics would make it skip rows that a query should return. Such leaves get none.
+ */
+function withoutMisplacedStatistics(chunks: readonly EncodedChunk[]): EncodedChunk[] {
+  let leaf = 0;
+  return chunks.map((chunk, column) => {
+    const isMisread = leaf !== column && leaf <= chunks.length + FROM_END.key && column < chunks.length + FROM_END.time;
+    leaf += chunk.leaves?.length ?? 1;
+    return isMisread ? { ...chunk, omitsStatistics: true } : chunk;
+  });
+}
+
 /** Writes one SST, and measures what the manifest has to say of it. */
 class SstWriter {
   readonly #file: WritableFile;
@@ -67,7 +80,7 @@ class SstWriter {
         ? sequence > 0n
         : chunk === keys || Math.max(chunk.min?.length ?? 0, chunk.max?.length ?? 0) <= LONGEST_BOUND;
     const stated = chunks.map((chunk) => (keepsBounds(chunk) ? chunk : { ...chunk, min: undefined, max: undefined }));
-    this.#writer.add({ rows, chunks: stated });
+    this.#writer.add({ rows, chunks: withoutMisplacedStatistics(stated) });
   }
 
   finish(metadataJson: string): OutputFile {

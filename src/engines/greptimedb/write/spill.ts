@@ -1,4 +1,4 @@
-import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
+import { leafChunks, type RowGroup } from "../../../formats/parquet/file-writer.ts";
 import { Codec } from "../../../formats/parquet/types.ts";
 import { writeTogether } from "../../../storage/disk.ts";
 import { withFile } from "../../../storage/files.ts";
@@ -27,7 +27,8 @@ export class SpillFiles {
     this.#modelFile = modelFile;
   }
 
-  put({ rows, chunks }: RowGroup): SpillFile {
+  put(group: RowGroup): SpillFile {
+    const { rows, chunks } = group;
     const path = this.#context.scratchPath();
     const file = this.#context.disk.create(path, this.#modelFile);
     try {
@@ -39,9 +40,9 @@ export class SpillFiles {
       file.close();
     }
     let end = 0;
-    const places = chunks.map(({ bytes, rawSize }) => {
-      end += bytes.length;
-      return { offset: end - bytes.length, size: bytes.length, rawSize, codec: Codec.zstd };
+    const places = leafChunks(group).map(({ size, rawSize, entries, valueBytes }) => {
+      end += size;
+      return { offset: end - size, size, rawSize, codec: Codec.zstd, entries, valueBytes };
     });
     return {
       source: newSource(path, this.#layout, [{ rows, chunks: places }]),
@@ -52,10 +53,13 @@ export class SpillFiles {
   /** Reads a group back, and deletes its file. */
   take(spilled: SpillFile): RowGroup {
     const { source, group } = spilled;
+    let leaf = 0;
     const chunks = withFile(source.path, (file) =>
-      group.chunks.map((chunk, leaf) => {
-        const { offset, size } = placeOf(source, 0, leaf);
-        return { ...chunk, bytes: file.read(offset, size) };
+      group.chunks.map((chunk) => {
+        const { offset } = placeOf(source, 0, leaf);
+        leaf += chunk.leaves?.length ?? 1;
+        const last = placeOf(source, 0, leaf - 1);
+        return { ...chunk, bytes: file.read(offset, last.offset + last.size - offset) };
       }),
     );
     this.discard(spilled);

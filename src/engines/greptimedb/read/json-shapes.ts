@@ -1,0 +1,73 @@
+// A JSON2 column is a struct whose shape each file chooses for the documents that it holds. A member that has values of
+// several types is a variant: a binary leaf with a document in each value. A merge writes the union of its inputs' shapes.
+
+import { leavesOf } from "../../../formats/parquet/nested.ts";
+import { type Member, type Shape, unsupported } from "../../../formats/parquet/types.ts";
+import { groupBy } from "../../../model/collections.ts";
+
+/**
+ * How a column's variants are written. GreptimeDB 1.1 writes and reads text. From 1.2 on it writes JSONB and reads both,
+ * so a column that 1.1 has made keeps to text.
+ */
+export type Variants = "text" | "jsonb";
+
+/** A row group has a chunk of each leaf, whether or not any of its rows has a value there. */
+const MOST_LEAVES = 20_000;
+const VARIANT: Shape = { kind: "binary" };
+/** What the server writes for a column of nothing but nulls, since Parquet has no empty struct. */
+const ALL_NULL: Shape = {
+  kind: "struct",
+  members: [{ name: "__json_plain__", nullable: true, type: { kind: "null" } }],
+};
+
+interface Place {
+  /** The column, and the members down to here. */
+  readonly path: string;
+  readonly variants: Variants;
+  /** Queries reach no further than to a list. */
+  readonly inList: boolean;
+}
+
+function unionOf(shapes: readonly Shape[], place: Place): Shape {
+  const typed = shapes.filter(({ kind }) => kind !== "null");
+  const structs = typed.filter((shape) => shape.kind === "struct");
+  const lists = typed.filter((shape) => shape.kind === "list");
+  if (typed.length === 0) return { kind: "null" };
+  if (structs.length === typed.length) {
+    const byName = groupBy(
+      structs.flatMap(({ members }) => members),
+      ({ name }) => name,
+    );
+    const members = [...byName].map(([name, same]): Member => {
+      const types = same.map(({ type }) => type);
+      return { name, nullable: true, type: unionOf(types, { ...place, path: `${place.path}.${name}` }) };
+    });
+    // The server matches members by walking two lists that are sorted by their bytes.
+    return {
+      kind: "struct",
+      members: members.sort((a, b) => Buffer.compare(Buffer.from(a.name), Buffer.from(b.name))),
+    };
+  }
+  if (lists.length === typed.length) {
+    const items = lists.map(({ item }) => item.type);
+    return { kind: "list", item: { ...lists[0].item, type: unionOf(items, { ...place, inList: true }) } };
+  }
+  if (typed.every((shape) => JSON.stringify(shape) === JSON.stringify(typed[0]))) return typed[0];
+  if (place.variants === "jsonb") return VARIANT;
+  if (structs.length > 0 && !place.inList) {
+    throw unsupported(
+      `${place.path} is an object in some files and not in others, and GreptimeDB 1.1 would no longer find its members in one file`,
+    );
+  }
+  // 1.1 reads no fraction in a variant as an integer, so `WHERE j.a > 5` needs a double. It widens to one itself.
+  const fitsDouble = typed.every((shape) => shape.kind === "float" || (shape.kind === "integer" && shape.signed));
+  return fitsDouble ? { kind: "float", bits: 64 } : VARIANT;
+}
+
+/** The shape of a file that holds the documents of files with these shapes. */
+export function mergedShape(name: string, variants: Variants, shapes: readonly Shape[]): Shape {
+  const type = shapes.length === 0 ? ALL_NULL : unionOf(shapes, { path: `column ${name}`, variants, inList: false });
+  const { length } = leavesOf({ name, nullable: true, type });
+  if (length > MOST_LEAVES) throw unsupported(`column ${name} has ${length} paths, and the limit is ${MOST_LEAVES}`);
+  return type;
+}
