@@ -6,6 +6,11 @@ export async function query(sql: string) {
   return (await (await connection).runAndReadAll(sql)).getRowsJson();
 }
 
+/** With bigints and bytes as they are. */
+export async function values(sql: string) {
+  return (await (await connection).runAndReadAll(sql)).getRowsJS();
+}
+
 export const filesIn = (files: readonly { path: string }[]) =>
   `read_parquet([${files.map(({ path }) => `'${path}'`)}])`;
 
