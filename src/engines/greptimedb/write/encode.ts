@@ -1,13 +1,17 @@
 // Encodes selected rows as row groups, with the columns spread over several jobs.
 import type { EncodedChunk } from "../../../formats/parquet/encode.ts";
 import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
+import { kernel } from "../../../formats/parquet/kernel.ts";
 import { encodeChunks } from "../../../formats/parquet/leaf-columns.ts";
 import { loadZstd } from "../../../formats/zstd.ts";
 import { sumOf } from "../../../model/collections.ts";
 import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
+import type { Aggregate } from "../options.ts";
+import type { Steps } from "../read/batches.ts";
 import { type ColumnsInput, chooseColumns, mapColumns, type Selection } from "../read/columns.ts";
 import type { Target } from "../read/layout.ts";
 import { placeOf, type RowRange, rowCountOf, rowsInGroup } from "../read/source.ts";
+import { aggregateSteps } from "./aggregate.ts";
 
 const JOBS_PER_THREAD = 3;
 /** A batch with less work than this many rows is one job. */
@@ -15,7 +19,16 @@ const SMALL_BATCH_ROWS = 50_000;
 /** Opening a row range is as much work as this many rows. */
 const ROWS_PER_OPENING = 1000;
 
-interface EncodeInput extends ColumnsInput {
+/** What happens to the values on their way. */
+export interface Changes {
+  /** By column id. They need the steps. */
+  readonly aggregates?: ReadonlyMap<number, Aggregate>;
+  readonly steps?: Steps;
+  /** Every row gets this one. */
+  readonly sequence?: bigint;
+}
+
+interface EncodeInput extends ColumnsInput, Changes {
   /** The selected rows are cut into chunks of these lengths. */
   readonly lengths: readonly number[];
 }
@@ -26,13 +39,13 @@ export const ENCODE_JOB: Job<EncodeInput, EncodedChunk[][]> = {
   name: "encode",
   async run(input: EncodeInput, context: JobContext): Promise<EncodedChunk[][]> {
     const zstd = await loadZstd();
-    return mapColumns(
-      input,
-      context,
-      () =>
-        (column, reader, { field }) =>
-          encodeChunks(column, field, reader, input.lengths, zstd),
-    );
+    return mapColumns(input, context, () => (column, reader, { field }) => {
+      const aggregate = input.aggregates?.get(field.id);
+      if (aggregate && input.steps) aggregateSteps(column, field, aggregate, input.steps);
+      if (input.sequence !== undefined && field.name === "__sequence")
+        kernel.fill(column.ids, column.rows, column.idOf(input.sequence));
+      return encodeChunks(column, field, reader, input.lengths, zstd);
+    });
   },
   transfer: (columns: EncodedChunk[][]): ArrayBuffer[] =>
     columns.flat().map(({ bytes }) => bytes.buffer as ArrayBuffer),
@@ -64,7 +77,7 @@ function balanceByCost<T>(items: readonly T[], costOf: (item: T) => number, coun
 
 /** Encodes the selected rows as row groups of these lengths. */
 export async function encodeRowGroups(
-  { ranges, rowList, fillPairs }: Selection,
+  { ranges, rowList, fillPairs, aggregates, steps, sequence }: Selection & Changes,
   lengths: readonly number[],
   target: Target,
   workspace: Workspace,
@@ -77,7 +90,15 @@ export async function encodeRowGroups(
   const columns: EncodedChunk[][] = [];
   await Promise.all(
     shares.map(async (share) => {
-      const results = await workspace.run(ENCODE_JOB, { ranges, rowList, fillPairs, columns: share, lengths });
+      const changes = { aggregates, steps, sequence };
+      const results = await workspace.run(ENCODE_JOB, {
+        ranges,
+        rowList,
+        fillPairs,
+        ...changes,
+        columns: share,
+        lengths,
+      });
       for (const [at, { index }] of share.entries()) columns[index] = results[at];
     }),
   );
