@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { duckdb, fingerprint, ours, withoutNativeZstd, zstdAlone } from "../greptimedb/contenders.js";
+import { writeDocuments } from "../greptimedb/documents.js";
 import { writeLogs } from "../greptimedb/logs.js";
 import { SHAPES, START, survives, writeMerged, writeMetrics } from "../greptimedb/metrics.js";
 import { regionOf } from "../greptimedb/region.js";
@@ -53,6 +54,14 @@ export const cases = [
       ];
       const [two, , , one] = await againstDuckdb(bench, await logs(bench), contenders, 3);
       bench.target("two threads over one", one.wall / two.wall, ">=", 1.7);
+    },
+  },
+  {
+    name: "greptimedb-json2",
+    title: "2,048,000 JSON2 documents of nine paths in 8 interleaved files, append mode",
+    async run(bench) {
+      const input = await bench.input("greptimedb-json2", writeDocuments);
+      await againstDuckdb(bench, input, [ours({ "merge-mode": "append" }), duckdb("append")], 2);
     },
   },
   {
