@@ -23,7 +23,7 @@ interface Cursor<T> {
 const DISAGREE = "the leaves of a nested value disagree";
 
 /**
- * Every value of a member, from its leaves in order: one for each row, or for each item of the lists around it.
+ * Calls `use` with every value of a member, from its leaves in order: one for each row, or for each item of the lists around it.
  * Where something around it is null or empty, there is one null.
  */
 export function assemble<T>(
@@ -31,7 +31,8 @@ export function assemble<T>(
   around: Levels,
   leaves: readonly LeafValues<T>[],
   builder: Builder<T>,
-): (T | undefined)[] {
+  use: (value: T | undefined) => void,
+): void {
   type Read = () => T | undefined;
   const cursors = leaves.map((leaf): Cursor<T> => ({ leaf, at: 0 }));
   let used = 0;
@@ -80,11 +81,9 @@ export function assemble<T>(
   }
 
   const read = reader(root, around);
-  const values: (T | undefined)[] = [];
   while (cursors[0].at < leaves[0].ids.length) {
     if (leaves[0].repetitions[cursors[0].at] > around.repetition) throw new Error(DISAGREE);
-    values.push(read());
+    use(read());
   }
   if (cursors.some(({ leaf, at }) => at !== leaf.ids.length)) throw new Error(DISAGREE);
-  return values;
 }

@@ -1,6 +1,5 @@
 import { CELL_LENGTH_SHIFT, NONE } from "../../kernels/parquet/shared.ts";
-import { sumOf } from "../../model/collections.ts";
-import { type Address, bytesAt, intsAt, kernel, longsAt, Scratch, storeInts } from "./kernel.ts";
+import { type Address, bytesAt, kernel, longsAt, Scratch, storeInts } from "./kernel.ts";
 import type { Cell } from "./types.ts";
 
 const LENGTH_SHIFT = BigInt(CELL_LENGTH_SHIFT);
@@ -45,24 +44,6 @@ export class Column {
   appendConstant(cell: Cell | null, count: number): void {
     kernel.fill(this.end, count, this.idOf(cell));
     this.rows += count;
-  }
-
-  /** Appends a row for each text, which is null where that is undefined. */
-  appendTexts(texts: readonly (string | undefined)[]): void {
-    const lengths = texts.map((text) => Buffer.byteLength(text ?? ""));
-    let address = kernel.allocate(sumOf(lengths, (length) => length));
-    const cells = intsAt(kernel.reserve(this.pool, texts.length), 2 * texts.length);
-    const memory = Buffer.from(kernel.memory.buffer);
-    texts.forEach((text, row) => {
-      cells[2 * row] = address;
-      cells[2 * row + 1] = lengths[row];
-      if (text) address += memory.write(text, address, lengths[row]);
-    });
-    kernel.assignIds(this.pool, texts.length, false, this.end);
-    const ids = intsAt(this.end, texts.length);
-    for (let row = 0; row < texts.length; row++) if (texts[row] === undefined) ids[row] = NONE;
-    this.interned = false;
-    this.rows += texts.length;
   }
 
   /** Appends the rows of another column, calling `convert` once for each value in its pool. */

@@ -39,6 +39,7 @@ const countOf = (type: ValueType): Of<"integer"> =>
   type.kind === "date" || (type.kind === "time" && type.unit <= 1) ? INT32 : INT64;
 
 export function textOf(value: Value): string {
+  if (Buffer.isBuffer(value)) return value.toString();
   const { buffer, byteOffset, length } = value as Uint8Array;
   return Buffer.from(buffer, byteOffset, length).toString();
 }

@@ -22,7 +22,7 @@ import { datumOf } from "./notation.ts";
 export interface Form<T> extends Builder<T> {
   scalar(type: ValueType): (value: Value) => T;
   /** The cell of a whole value. */
-  bytes(value: T): Uint8Array;
+  stored(value: T): string | Uint8Array;
 }
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
@@ -39,7 +39,7 @@ const JSON_TEXT: Omit<Form<string>, "scalar"> = {
       return `{${members}}`;
     };
   },
-  bytes: (text: string): Uint8Array => Buffer.from(text),
+  stored: (text: string): string => text,
 };
 
 function variantText(value: Value, double: (value: number) => string): string {
@@ -90,7 +90,7 @@ const TEXT_VARIANT: Form<string> = {
   ...JSON_TEXT,
   scalar: jsonScalars((value) => floatText(finite(value), 64)),
   // Later servers first try a variant as JSONB, and take some texts for it. None that starts with a new line.
-  bytes: (text: string): Uint8Array => Buffer.from(`\n${text}`),
+  stored: (text: string): string => `\n${text}`,
 };
 
 const JSONB_VARIANT: Form<JsonbValue> = {
@@ -105,7 +105,7 @@ const JSONB_VARIANT: Form<JsonbValue> = {
       throw unsupported("it holds text where its server writes JSONB");
     };
   },
-  bytes: jsonbBytes,
+  stored: jsonbBytes,
 };
 
 export function variantForm(variants: Variants): Form<unknown> {

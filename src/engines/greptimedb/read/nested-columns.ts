@@ -1,9 +1,9 @@
 // Loads a struct, a list or a JSON2 column: as text, one value a row, or leaf by leaf in the shape of an output.
 
 import { assemble, type LeafValues } from "../../../formats/parquet/assemble.ts";
-import { Column, loadCell } from "../../../formats/parquet/column.ts";
+import { Column } from "../../../formats/parquet/column.ts";
 import { appendEntries } from "../../../formats/parquet/decode.ts";
-import { kernel, scoped } from "../../../formats/parquet/kernel.ts";
+import { kernel, longsAt, scoped } from "../../../formats/parquet/kernel.ts";
 import { LeafColumns } from "../../../formats/parquet/leaf-columns.ts";
 import {
   asMember,
@@ -19,6 +19,7 @@ import {
   TOP,
 } from "../../../formats/parquet/nested.ts";
 import type { Codecs } from "../../../formats/parquet/page-reader.ts";
+import { Strings } from "../../../formats/parquet/strings.ts";
 import {
   cellToValue,
   holdsBytes,
@@ -46,14 +47,30 @@ interface Part {
 
 const newPool = (type: ValueType): Column => new Column(holdsBytes(storageOf(type)), 0);
 
-/** Gives the value of an id, converted. Ids that repeat are converted once. */
-function converting<T>(values: Column, type: ValueType, convert: (value: Value) => T): (id: number) => T {
+/** The values of a pool by id. Byte strings are views of the kernel's memory, valid until its next allocation. */
+function valuesOf({ pool, holdsBytes }: Column, type: ValueType): (id: number) => Value {
   const { physical } = storageOf(type);
-  const cells = kernel.poolCells(values.pool);
-  const load = (id: number): T => convert(cellToValue(loadCell(cells + 8 * id, values.holdsBytes), type, physical));
-  if (!values.interned) return load;
+  const { buffer } = longsAt(kernel.poolCells(pool), kernel.poolSize(pool)).slice();
+  if (type.kind === "float" && type.bits === 64) {
+    const doubles = new Float64Array(buffer);
+    return (id) => doubles[id];
+  }
+  const halves = new Int32Array(buffer);
+  const cells = new BigUint64Array(buffer);
+  let memory = Buffer.alloc(0);
+  return (id) => {
+    if (!holdsBytes) return cellToValue(cells[id], type, physical);
+    if (memory.length === 0) memory = Buffer.from(kernel.memory.buffer);
+    return cellToValue(memory.subarray(halves[2 * id], halves[2 * id] + halves[2 * id + 1]), type, physical);
+  };
+}
+
+/** Gives the value of an id, converted. Where ids repeat, each is converted once. */
+function converting<T>(values: Column, type: ValueType, convert: (value: Value) => T): (id: number) => T {
+  const valueWith = valuesOf(values, type);
+  if (!values.interned) return (id) => convert(valueWith(id));
   const known = new Array<T>(kernel.poolSize(values.pool));
-  return (id) => (known[id] ??= load(id));
+  return (id) => (known[id] ??= convert(valueWith(id)));
 }
 
 /** The entries of a leaf without values, which is there as far as `limit`. `entries` are of a leaf below that. */
@@ -94,7 +111,7 @@ class NestedRange {
   }
 
   /** Each row in a form. `types` are those that the leaves are read as, where they have been retyped. */
-  rows<T>(form: Form<T>, types?: readonly ValueType[]): (T | undefined)[] {
+  rows<T>(form: Form<T>, types?: readonly ValueType[]): Strings {
     return this.#assemble(this.#root, form, types);
   }
 
@@ -120,7 +137,7 @@ class NestedRange {
     const entries = this.#read(part.leaf, stored);
     const cast = variants ? exactDouble : (findCast(from, wanted.type) as Cast);
     const idOf = converting(stored, from, (value) => {
-      const result = cast(value);
+      const result = cast(value instanceof Uint8Array ? Buffer.from(value) : value);
       return values.idOf(result === null ? null : valueToCell(result, wanted.type));
     });
     entries.ids.forEach((id, at) => {
@@ -167,7 +184,7 @@ class NestedRange {
     return this.#outlined.entries;
   }
 
-  #assemble<T>({ member, above, leaf }: Part, form: Form<T>, types?: readonly ValueType[]): (T | undefined)[] {
+  #assemble<T>({ member, above, leaf }: Part, form: Form<T>, types?: readonly ValueType[]): Strings {
     return scoped(() => {
       const leaves = leavesOf(member).map(({ type }, at): LeafValues<T> => {
         const values = newPool(type);
@@ -180,15 +197,15 @@ class NestedRange {
         });
         return { ...entries, valueWith };
       });
-      return assemble(member, above, leaves, form);
+      const strings = new Strings();
+      assemble(member, above, leaves, form, (value) => strings.add(value === undefined ? value : form.stored(value)));
+      return strings;
     });
   }
 
   #asVariant<T>(part: Part, values: Column, form: Form<T>): Entries {
     const outline = this.#outline(part.leaf, levelsOf(part.member, part.above));
-    const documents = this.#assemble(part, form);
-    const ids = Int32Array.from(documents, (one) => values.idOf(one === undefined ? null : form.bytes(one)));
-    return { ...outline, ids };
+    return { ...outline, ids: this.#assemble(part, form).idsIn(values) };
   }
 }
 
@@ -206,7 +223,7 @@ export function appendAsText(
   const { groupRows } = range.source;
   for (let from = range.from; from < range.to; ) {
     const to = Math.min(range.to, (Math.floor(from / groupRows) + 1) * groupRows);
-    column.appendTexts(new NestedRange({ ...range, from, to }, origin, codecs).rows(form, types));
+    new NestedRange({ ...range, from, to }, origin, codecs).rows(form, types).appendTo(column);
     from = to;
   }
 }
