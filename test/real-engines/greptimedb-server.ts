@@ -19,7 +19,7 @@ async function freePort() {
 /** Runs a server on loopback, with telemetry and its own compaction off, for as long as `use` takes. */
 export async function withServer<T>(
   home: string,
-  use: (sql: (statement: string) => Promise<unknown[][]>) => Promise<T>,
+  use: (sql: (statement: string) => Promise<unknown[][]>, grpcPort: number) => Promise<T>,
 ) {
   const [http, grpc, config] = [await freePort(), await freePort(), join(temporaryDirectory(), "server.toml")];
   writeFileSync(
@@ -59,7 +59,7 @@ export async function withServer<T>(
       if (tries === 600 || server.exitCode !== null) throw new Error(`${BINARY} did not start`);
       await setTimeout(100);
     }
-    return await use(sql);
+    return await use(sql, grpc);
   } finally {
     server.kill("SIGTERM");
     await stopped;
