@@ -61,7 +61,7 @@ export const cases = [
     title: "2,048,000 JSON2 documents of nine paths in 8 interleaved files, append mode",
     async run(bench) {
       const input = await bench.input("greptimedb-json2", writeDocuments);
-      await againstDuckdb(bench, input, [ours({ "merge-mode": "append" }), duckdb("append")], 2);
+      await againstDuckdb(bench, input, [ours({ "merge-mode": "append" }), duckdb("append")], 1);
     },
   },
   {

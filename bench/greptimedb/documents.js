@@ -13,7 +13,16 @@ const KINDS = ["click", "view", "purchase", "search", "logout"];
 const METADATA = regionMetadata([
   { id: 0, name: "ts", role: "Timestamp", type: timestampType() },
   { id: 1, name: "site", role: "Tag", type: STRING },
-  { id: 2, name: "event", role: "Field", type: { Json: { format: { Json2: { Object: {} } } } } },
+  {
+    id: 2,
+    name: "event",
+    role: "Field",
+    type: { Json: { format: { Json2: { Object: {} } } } },
+    metadata: {
+      "ARROW:extension:name": "greptime.json",
+      "ARROW:extension:metadata": '{"json_structure_settings":{"Structured":null}}',
+    },
+  },
 ]);
 
 const fieldOf = ([name, vector]) => new arrow.Field(name, vector.type, true);

@@ -32,18 +32,31 @@ it.each(Object.keys(ids).filter((table) => table !== "documents"))("merges %s in
 
 /** Each path whose answer the server gives as the value itself, and its value in a document. */
 const PATHS = {
-  "j.id::BIGINT": (j) => j?.id,
-  "j.user.name": (j) => j?.user?.name,
-  'j.user."Zone"': (j) => j?.user?.Zone,
-  "j.load::DOUBLE": (j) => j?.load,
-  "j.later.deep.er::BOOLEAN": (j) => j?.later?.deep?.er,
-  "j.either": (j) => j?.either?.toString(),
+  "j.id::BIGINT": (j) => j.id,
+  "j.user.name": (j) => j.user?.name,
+  'j.user."Zone"': (j) => j.user?.Zone,
+  "j.load::DOUBLE": (j) => j.load,
+  "j.later.deep.er::BOOLEAN": (j) => j.later?.deep?.er,
+  "j.either": (j) => j.either?.toString(),
 };
 
 it("scans the server's JSON2 values, before and after a merge", () => {
-  const [before, after] = [WRITTEN, merged].map((home) => lsmctlJson("scan", regionOf(home, "documents"), ...MODE));
+  const [before, after] = [WRITTEN, merged].map(
+    (home) => lsmctlJson("scan", regionOf(home, "documents"), ...MODE).trees[0].rows,
+  );
   expect(after).toEqual(before);
-  console.log(JSON.stringify(after));
+  for (const [path, pick] of Object.entries(PATHS)) {
+    expect(
+      after.map(({ j }) => pick(JSON.parse(j)) ?? null),
+      path,
+    ).toEqual(documents[path]);
+  }
+  // The JSON column holds the same documents.
+  const withoutNulls = (text: string) =>
+    JSON.parse(text, function (_, value) {
+      return value ?? (Array.isArray(this) ? null : undefined);
+    });
+  expect(after.map(({ j }) => JSON.parse(j))).toEqual(after.map(({ twin }) => withoutNulls(twin)));
 });
 
 it("writes JSONB as the server does", async () => {

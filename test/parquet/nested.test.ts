@@ -145,6 +145,8 @@ describe("JSON2 files of different shapes", () => {
     [OF_1_1, ["integer", -1n], ["unsigned", 2n ** 63n], "BLOB"],
     [OF_1_1, ["null", null], ["string", "x"], "VARCHAR"],
     [OF_1_1, [["null"], []], [["boolean"], [true]], "BOOLEAN[]"],
+    [OF_1_1, [["integer"], [1n]], [["string"], ["x"]], "BLOB"],
+    [OF_1_2, [["integer"], [1n]], [["string"], ["x"]], "BLOB[]"],
     [OF_1_2, ["integer", 1n], ["double", 0.5], "BLOB"],
     [OF_1_2, [{ b: "integer" }, { b: 1n }], ["string", "x"], "BLOB"],
   ])("are merged in the type that their server can query (%#)", async (column, first, second, type) => {
@@ -155,12 +157,32 @@ describe("JSON2 files of different shapes", () => {
     [[{ b: "integer" }, { b: 1n }], ["string", "x"], /column j\.a is an object in some files and not in others/],
     [["integer", 2n ** 53n + 1n], ["double", 0.5], /column j: a member is 9007199254740993 here/],
   ])("are refused where 1.1 would answer differently (%#)", async (first, second, message) => {
-    await expect(merged(OF_1_1, first, second)).rejects.toMatchObject({ kind: "refused", message });
+    await expect(merged(OF_1_1, first, second)).rejects.toMatchObject({
+      kind: "refused",
+      message: expect.stringMatching(message),
+    });
   });
 
-  it("are refused in the second layout", async () => {
-    const column = json2({ json_settings: {}, layout_version: 2 });
-    await expect(merged(column, ["string", "x"])).rejects.toThrow(/column j has layout 2 of JSON2/);
+  it.each([
+    [json2({ json_settings: {}, layout_version: 2 }), /column j has layout 2 of JSON2/],
+    [{ ...OF_1_1, metadata: {} }, /column j lacks its settings/],
+  ])("are refused with other settings (%#)", async (column, message) => {
+    await expect(merged(column, ["string", "x"])).rejects.toThrow(message);
+  });
+
+  it("are refused if none has the column", async () => {
+    await expect(merge([tableSst([])], { metadataJson: metadataOf([OF_1_2]) })).rejects.toThrow(
+      /no file has JSON2 column j/,
+    );
+  });
+
+  it("keep their tag columns in a region of the primary-key format", async () => {
+    const columns: Column[] = [{ id: 2, name: "host", type: STRING, role: "Tag" }, OF_1_1];
+    const input = tableSst([columns[0], { ...OF_1_1, vector: vectorOf({ a: "double" }, [{ a: 1 }]) }], {
+      keys: ["00"],
+    });
+    const { outputs } = await merge([input], { metadataJson: metadataOf(columns), format: "primary_key" });
+    expect(await query(`SELECT host, j.a FROM ${filesIn(outputs)}`)).toEqual([[null, 1]]);
   });
 
   it("have a digest that tells where each value is", async () => {

@@ -14,11 +14,6 @@ export type Variants = "text" | "jsonb";
 /** A row group has a chunk of each leaf, whether or not any of its rows has a value there. */
 const MOST_LEAVES = 20_000;
 const VARIANT: Shape = { kind: "binary" };
-/** What the server writes for a column of nothing but nulls, since Parquet has no empty struct. */
-const ALL_NULL: Shape = {
-  kind: "struct",
-  members: [{ name: "__json_plain__", nullable: true, type: { kind: "null" } }],
-};
 
 interface Place {
   /** The column, and the members down to here. */
@@ -28,7 +23,10 @@ interface Place {
   readonly inList: boolean;
 }
 
-function unionOf(shapes: readonly Shape[], place: Place): Shape {
+/**
+ * Undefined if the list around it has to become a variant as a whole. 1.1 would show variants within a list in hexadecimal.
+ */
+function unionOf(shapes: readonly Shape[], place: Place): Shape | undefined {
   const typed = shapes.filter(({ kind }) => kind !== "null");
   const structs = typed.filter((shape) => shape.kind === "struct");
   const lists = typed.filter((shape) => shape.kind === "list");
@@ -38,10 +36,11 @@ function unionOf(shapes: readonly Shape[], place: Place): Shape {
       structs.flatMap(({ members }) => members),
       ({ name }) => name,
     );
-    const members = [...byName].map(([name, same]): Member => {
+    const members = [...byName].map(([name, same]) => {
       const types = same.map(({ type }) => type);
       return { name, nullable: true, type: unionOf(types, { ...place, path: `${place.path}.${name}` }) };
     });
+    if (!members.every((member): member is Member => member.type !== undefined)) return undefined;
     // The server matches members by walking two lists that are sorted by their bytes.
     return {
       kind: "struct",
@@ -50,23 +49,27 @@ function unionOf(shapes: readonly Shape[], place: Place): Shape {
   }
   if (lists.length === typed.length) {
     const items = lists.map(({ item }) => item.type);
-    return { kind: "list", item: { ...lists[0].item, type: unionOf(items, { ...place, inList: true }) } };
+    const type = unionOf(items, { ...place, inList: true });
+    if (type) return { kind: "list", item: { ...lists[0].item, type } };
+    return place.inList ? undefined : VARIANT;
   }
   if (typed.every((shape) => JSON.stringify(shape) === JSON.stringify(typed[0]))) return typed[0];
   if (place.variants === "jsonb") return VARIANT;
-  if (structs.length > 0 && !place.inList) {
-    throw unsupported(
-      `${place.path} is an object in some files and not in others, and GreptimeDB 1.1 would no longer find its members in one file`,
-    );
-  }
   // 1.1 reads no fraction in a variant as an integer, so `WHERE j.a > 5` needs a double. It widens to one itself.
-  const fitsDouble = typed.every((shape) => shape.kind === "float" || (shape.kind === "integer" && shape.signed));
-  return fitsDouble ? { kind: "float", bits: 64 } : VARIANT;
+  if (typed.every((shape) => shape.kind === "float" || (shape.kind === "integer" && shape.signed))) {
+    return { kind: "float", bits: 64 };
+  }
+  if (place.inList) return undefined;
+  if (structs.length === 0) return VARIANT;
+  throw unsupported(
+    `${place.path} is an object in some files and not in others, and in one file GreptimeDB 1.1 could not query its members`,
+  );
 }
 
 /** The shape of a file that holds the documents of files with these shapes. */
 export function mergedShape(name: string, variants: Variants, shapes: readonly Shape[]): Shape {
-  const type = shapes.length === 0 ? ALL_NULL : unionOf(shapes, { path: `column ${name}`, variants, inList: false });
+  if (shapes.length === 0) throw unsupported(`no file has JSON2 column ${name} yet, and Parquet has no empty struct`);
+  const type = unionOf(shapes, { path: `column ${name}`, variants, inList: false }) as Shape;
   const { length } = leavesOf({ name, nullable: true, type });
   if (length > MOST_LEAVES) throw unsupported(`column ${name} has ${length} paths, and the limit is ${MOST_LEAVES}`);
   return type;

@@ -52,7 +52,9 @@ export interface Target {
 }
 
 export function targetOf(schema: Schema, format: "flat" | "primary_key"): Target {
-  return { schema, fields: fieldsOf(schema, format === "flat" && !schema.sparse) };
+  // The server reads either format in any region, but JSON2 only in the flat one.
+  const isFlat = format === "flat" || schema.fields.some(({ variants }) => variants);
+  return { schema, fields: fieldsOf(schema, isFlat && !schema.sparse) };
 }
 
 /** The layout of chunks that lsmctl has just written. */

@@ -144,7 +144,10 @@ function shapeOf(dataType: JsonObject, column: string): Shape {
 
 /** The settings that came with the column tell which server has made it. */
 function variantsOf({ name, metadata }: ColumnMetadata["column_schema"]): Variants {
-  const settings = parseJson(metadata?.["ARROW:extension:metadata"] ?? "{}");
+  const json = metadata?.["ARROW:extension:metadata"];
+  // ADD COLUMN in 1.1 leaves them out.
+  if (json === undefined) throw unsupported(`JSON2 column ${name} lacks its settings, so the server cannot read it`);
+  const settings = parseJson(json);
   const { layout_version: layout = 1, json_settings: since12 } = isObject(settings) ? settings : {};
   if (layout !== 1) throw unsupported(`column ${name} has layout ${layout} of JSON2, and lsmctl knows only the first`);
   return since12 ? "jsonb" : "text";
