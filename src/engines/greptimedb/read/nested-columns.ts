@@ -198,7 +198,9 @@ class NestedRange {
         return { ...entries, valueWith };
       });
       const strings = new Strings();
-      assemble(member, above, leaves, form, (value) => strings.add(value === undefined ? value : form.stored(value)));
+      assemble(member, above, leaves, form, (value) =>
+        strings.add(value === undefined ? undefined : form.stored(value)),
+      );
       return strings;
     });
   }
