@@ -8,6 +8,7 @@ export { MIB } from "./tables.js";
 
 const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 const CACHE = inProject(".cache/bench");
+const SAMPLED_THREADS = 4;
 const COMPARISONS = { ">=": (a, b) => a >= b, "<=": (a, b) => a <= b, "<": (a, b) => a < b };
 
 /** The command line that runs a script of this project. */
@@ -33,7 +34,9 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 function measure(command) {
   const [program, ...args] = script("bench/harness/measure.js", ...command);
-  const options = { stdio: ["ignore", "pipe", "pipe", "pipe"], encoding: "utf8", maxBuffer: 1 << 30 };
+  // With this set, Node spends some 50 ms on certificates before it runs anything.
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+  const options = { env, stdio: ["ignore", "pipe", "pipe", "pipe"], encoding: "utf8", maxBuffer: 1 << 30 };
   const { status, stdout, stderr, output } = spawnSync(program, args, options);
   if (status !== 0) throw new Error(`${command.join(" ")} exited with ${status}\n${stderr}${stdout.slice(0, 2000)}`);
   return { ...JSON.parse(output[3]), stdout };
@@ -107,6 +110,23 @@ export class Bench {
     }));
     console.log(showResults(results));
     return results;
+  }
+
+  /**
+   * Records the share of lsmctl's CPU time that more cores would not spread: that of its main thread, and what its busiest
+   * worker does beyond the usual one. `command(directory, threads)` gives the command line. It needs Linux, but not the cores.
+   */
+  async serialShare(input, command) {
+    if (process.platform !== "linux") return;
+    const sampled = (directory) => script("bench/harness/thread-times.js", ...command(directory, SAMPLED_THREADS));
+    const contender = { label: `lsmctl, --threads ${SAMPLED_THREADS}`, command: sampled };
+    const [{ stdout }] = await this.race(input, [contender], { rounds: 1 });
+    const [main, ...others] = JSON.parse(stdout);
+    const workers = others.toSorted((a, b) => b - a).slice(0, SAMPLED_THREADS);
+    const total = others.reduce((sum, seconds) => sum + seconds, main);
+    console.log(`  main thread ${main.toFixed(2)} s; workers ${workers.map((own) => own.toFixed(2)).join(", ")} s`);
+    const serial = main + workers[0] - median(workers.slice(1));
+    this.target("CPU that only one thread can do", (100 * serial) / total, "<", 10, "%");
   }
 
   /** Records whether `measured` is `>=`, `<=` or `<` the limit. */

@@ -142,7 +142,9 @@ export class LevelIterator implements BlockSource {
   #decode(index: IndexCursor): number {
     const block = this.blocks.read(index.handle);
     const ordered = this.#options.order !== "unknown";
-    const count = this.#kernel.calls.decodeBlock(this.#run, block.start, block.size, this.#isCopyable(block), ordered);
+    const count = this.#kernel.calls.decodeBlock(this.#run, block.start, block.size, ordered);
+    if (this.#isCopyable(block))
+      this.#kernel.calls.offerCopy(this.#run, this.blocks.stored.start, this.blocks.stored.size);
     if (this.#options.checkIndex && ordered && count > 0) this.#checkIndexKey(index);
     this.decoded += count;
     return count;
