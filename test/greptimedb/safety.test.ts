@@ -20,7 +20,7 @@ const storedRows = (region: string) =>
 async function runTask(region: string, flags, kind: string, ids: string[]) {
   const [current] = await plan(region, flags);
   const inputs = current.tree.files.filter((file) => ids.includes(file.id));
-  const tasks = [{ kind, rule: "edited", reason: "edited", inputs, output: { level: 1 } }];
+  const tasks = [{ kind, rule: "edited", reason: "edited", inputs, output: { level: 1 }, bytesRead: 0 }];
   return (await tryCompact(region, flags, { saved: parseSavedPlan("plan", savePlans([{ ...current, tasks }])) }))[0];
 }
 
