@@ -20,7 +20,7 @@ const storedRows = (region: string) =>
 async function runTask(region: string, flags, kind: string, ids: string[]) {
   const [current] = await plan(region, flags);
   const inputs = current.tree.files.filter((file) => ids.includes(file.id));
-  const tasks = [{ kind, rule: "edited", reason: "edited", inputs, output: { level: 1 } }];
+  const tasks = [{ kind, rule: "edited", reason: "edited", inputs, output: { level: 1 }, bytesRead: 0 }];
   return (await tryCompact(region, flags, { saved: parseSavedPlan("plan", savePlans([{ ...current, tasks }])) }))[0];
 }
 
@@ -230,9 +230,9 @@ describe("a file that cannot be rewritten", () => {
   };
 
   it.each([
-    [{ String: null }, /changed from Float64 to String/],
-    [{ List: {} }, /has the type List/],
-    [{ Json: { format: "Json2" } }, /has the type JSON2/],
+    [{ Date: null }, /changed from Float64 to Date/],
+    [{ Interval: { YearMonth: null } }, /has the type Interval/],
+    [{ Json: { format: { Native: "Null" } } }, /has the type Json in the format {"Native"/],
   ])("because a field became %j is refused", (data_type, message) =>
     expectRefusal(withSecondColumn({ data_type }), LAST_ROW, message),
   );
