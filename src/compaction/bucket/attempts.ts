@@ -42,7 +42,7 @@ export type BucketReceipt = z.infer<typeof BUCKET_RECEIPT>;
  * - `lost`: it is another's, which came first, or with which a running server replaced ours.
  * - `absorbed`: the engine has since folded that record into a checkpoint, whosever it was.
  */
-export type Outcome = "pending" | "abandoned" | "committed" | "lost" | "absorbed";
+type Outcome = "pending" | "abandoned" | "committed" | "lost" | "absorbed";
 
 export interface Attempt {
   readonly folder: string;
@@ -95,7 +95,7 @@ async function readDocument<T>(store: Store, key: string, shape: z.ZodMiniType<T
 }
 
 /** Leaves out any that would lead out of the directory. */
-export function keysIn(directory: string, names: readonly string[]): string[] {
+function keysIn(directory: string, names: readonly string[]): string[] {
   return names.map((name) => join(directory, name)).filter((key) => isInside(directory, key));
 }
 
