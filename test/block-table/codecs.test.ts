@@ -85,11 +85,11 @@ it("compresses about as well as the libraries", () => {
   expect(pack(text, "lz4", "sized").length).toBeLessThan(1.03 * lz4Block(text).length);
 });
 
-it("writes LZ4 blocks that the library reads with their dictionary", () => {
+it.each(["lz4", "lz4hc"])("writes %s blocks that the library reads with their dictionary", (codec) => {
   const property = fc.property(fc.nat(), fc.nat(), (seed, cut) => {
     const whole = sample(seed);
     const [dictionary, raw] = [whole.subarray(0, cut % whole.length), whole.subarray(cut % whole.length)];
-    const block = pack(raw, "lz4", "bare", dictionary);
+    const block = pack(raw, codec, "bare", dictionary);
     expect(lz4.uncompressSync(after(u32(raw.length), block), dictionary).equals(raw)).toBe(true);
   });
   fc.assert(property, { seed: 1, numRuns: 200 });

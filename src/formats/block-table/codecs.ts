@@ -253,7 +253,8 @@ export class Compressor {
     const from = kernel.calls.resize(this.#window, history.length + size) + history.length;
     kernel.memory.set(history, from - history.length);
     kernel.memory.copyWithin(from, start, start + size);
-    return kernel.calls.compressLz4Chains(from, size, to, history.length, Math.max(2, tries));
+    if (tries === 1) return kernel.calls.compressLz4After(from, size, to, history.length);
+    return kernel.calls.compressLz4Chains(from, size, to, history.length, tries);
   }
 
   #deflate(bytes: Uint8Array, dictionary?: Uint8Array): Uint8Array {

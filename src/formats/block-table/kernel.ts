@@ -74,6 +74,7 @@ interface Calls extends CommonCalls {
   isIntact(kind: number, contextBase: number, start: Address, size: number, offset: number): number;
   /** As a varint. Returns the address after it. */
   storeSize(to: Address, size: number): Address;
+  compressLz4After(from: Address, size: number, to: Address, history: number): number;
   compressLz4Chains(from: Address, size: number, to: Address, history: number, tries: number): number;
 
   /** Before any block is decoded: what nearly all keys start with. It affects only speed. */

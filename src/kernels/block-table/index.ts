@@ -8,7 +8,7 @@ import { beneath, droppedKeys, rangeTombstones, zones } from "./merge";
 import { regions } from "./output";
 import { Run } from "./run";
 
-export { compressLz4, compressSnappy } from "../common/compress";
+export { compressLz4, compressLz4After, compressSnappy } from "../common/compress";
 export { decompressLz4, decompressSnappy } from "../common/decompress";
 export { newBytes, resize, sizeOf, startOf } from "../common/handles";
 export { compressLz4Chains } from "../common/lz4-chains";

@@ -8,6 +8,8 @@ export const NO_MATCH_START: usize = 12;
 export const NO_MATCH_END: usize = 5;
 /** The stride grows by one for each 32 misses. Growing sooner is faster, but loses up to 5 % on half-random values. */
 const STRIDE_LOG: usize = 5;
+/** Not every place of a dictionary is recorded: a match is extended backwards from one that is. */
+const HISTORY_STRIDE: usize = 3;
 const LARGEST_TABLE_LOG: u32 = 14;
 /** The low 16 bits of the last position seen with each hash. */
 const positions = memory.data(2 << LARGEST_TABLE_LOG, 16);
@@ -75,14 +77,15 @@ function swapPosition(position: usize, hash: u32, shift: u32): usize {
   return distance;
 }
 
-/** @inline */
-function compress(from: usize, size: usize, to: usize, lz4: bool, hashBytes: u32): usize {
+/** The first `history` of the bytes are a dictionary, which is not written. @inline */
+function compress(from: usize, size: usize, to: usize, lz4: bool, hashBytes: u32, history: usize = 0): usize {
   const tableLog = min<u32>(max<u32>(32 - clz(u32(size)), 8), LARGEST_TABLE_LOG);
   const shift = 32 - tableLog;
   memory.fill(positions, 0, 2 << tableLog);
   const lastStart: usize = size < NO_MATCH_START ? 0 : size - NO_MATCH_START;
-  let written: usize = 0;
-  let at: usize = 1;
+  for (let at: usize = 0; at < history; at += HISTORY_STRIDE) swapPosition(at, hashOf(from + at, hashBytes), shift);
+  let written = history;
+  let at = history + 1;
   while (true) {
     let distance: usize = 0;
     // The longer the search fails, the further it strides, which is what makes incompressible data cheap.
@@ -114,6 +117,11 @@ function compress(from: usize, size: usize, to: usize, lz4: bool, hashBytes: u32
 /** `to` has room for `size + size / 6 + 32` bytes. Both return the bytes written. */
 export function compressSnappy(from: usize, size: usize, to: usize): usize {
   return compress(from, size, storeVarint(to, size), false, 4) - to;
+}
+
+/** A dictionary is the `history` bytes before `from`. */
+export function compressLz4After(from: usize, size: usize, to: usize, history: usize): usize {
+  return compress(from - history, history + size, to, true, 5, history) - to;
 }
 
 /** Hashing five bytes, as RocksDB does, makes text a tenth smaller. Four, as in Cassandra, suits rows of numbers. */

@@ -1,4 +1,4 @@
-// LZ4 with a thorough search, for LZ4HC and for dictionaries: all earlier positions with the same hash form a chain,
+// LZ4 with a thorough search, for LZ4HC: all earlier positions with the same hash form a chain,
 // and the cheapest way through the matches is found by dynamic programming.
 import { sharedPrefix } from "./bytes";
 import { NO_MATCH_END, NO_MATCH_START, SHORTEST_MATCH, storeLz4Literal, storeLz4Match } from "./compress";
@@ -30,6 +30,9 @@ class Step {
 const LONGEST_STRETCH: usize = 8192;
 /** A match of this size ends the stretch, and is taken whole. */
 const LONG_MATCH: usize = 128;
+const LONGEST_IN_TOKEN: usize = 18;
+/** From this many tries on, every place is searched. */
+const THOROUGH_TRIES = 128;
 const steps = memory.data(i32(LONGEST_STRETCH + LONG_MATCH) * 8, 16);
 
 /** @inline */
@@ -44,11 +47,14 @@ function linkOf(at: usize): usize {
 
 /** @inline */
 function chainThrough(last: usize): void {
-  for (; chained <= last; chained++) {
-    const head = heads + (usize((load<u32>(chained) * 0x9e3779b1) >> (32 - HASH_LOG)) << 2);
-    store<u16>(linkOf(chained), u16(min(chained + bias - load<u32>(head), FARTHEST)));
-    store<u32>(head, chained + bias);
+  const toPosition = bias;
+  let at = chained;
+  for (; at <= last; at++) {
+    const head = heads + (usize((load<u32>(at) * 0x9e3779b1) >> (32 - HASH_LOG)) << 2);
+    store<u16>(linkOf(at), u16(min(at + toPosition - load<u32>(head), FARTHEST)));
+    store<u32>(head, at + toPosition);
   }
+  chained = at;
 }
 
 /** The size of the longest match at `at`, if that is above `best`. Otherwise `best`. @inline */
@@ -69,13 +75,30 @@ function longestMatch(at: usize, best: usize, tries: i32): usize {
   return best;
 }
 
-/** Finds the longest match at each place. Returns how many places come before the first long one, up to `most`. */
+/** A match that was found at `index` may start earlier, and be the longest there too. */
+function extendBackwards(from: usize, index: usize, size: usize): void {
+  const distance = foundDistance;
+  for (; index > 0 && from + index - distance > windowStart && size + 1 < LONG_MATCH; index--) {
+    if (load<u8>(from + index - 1) !== load<u8>(from + index - 1 - distance)) return;
+    const step = stepAt(index - 1);
+    if (usize(step.size) >= ++size) return;
+    step.size = u16(size);
+    step.distance = u16(distance);
+  }
+}
+
+/** Finds a match at each place. Returns how many places come before the first long one, up to `most`. */
 function findMatches(from: usize, most: usize, tries: i32): usize {
   let size: usize = 0;
   for (let index: usize = 0; index < most; index++) {
-    // The last match, less its first byte, is one here too.
-    size = longestMatch(from + index, max(size, SHORTEST_MATCH) - 1, tries);
-    if (size >= LONG_MATCH) return index;
+    // The last match, less its first byte, is one here too. A longer one is still found from that one's end.
+    size = max(size, SHORTEST_MATCH) - 1;
+    if (size < SHORTEST_MATCH || tries >= THOROUGH_TRIES) {
+      const inherited = size;
+      size = longestMatch(from + index, size, tries);
+      if (size >= LONG_MATCH) return index;
+      if (size > inherited) extendBackwards(from, index, size);
+    }
     stepAt(index).size = u16(size);
     stepAt(index).distance = u16(foundDistance);
   }
@@ -87,17 +110,23 @@ function chooseMatches(count: usize): void {
   memory.fill(changetype<usize>(stepAt(count)), 0, LONG_MATCH << 3);
   for (let index = count; index > 0; index--) {
     const step = stepAt(index - 1);
-    let least = stepAt(index).cost + 1;
-    let chosen: usize = 1;
-    for (let size = SHORTEST_MATCH; size <= usize(step.size); size++) {
-      // A token and a distance, and one more byte for a size that does not fit the token.
-      const cost = stepAt(index - 1 + size).cost + 3 + u32(size >= SHORTEST_MATCH + 15);
-      chosen = select(size, chosen, cost <= least);
-      least = min(least, cost);
+    const longest = usize(step.size);
+    // The cost above the size's complement, so that of equal costs the longest wins.
+    let best = ((stepAt(index).cost + 1) << 8) | 0xfe;
+    if (longest >= SHORTEST_MATCH) {
+      // Cutting a match short pays only to leave the next one long enough, or to fit the size into the token.
+      best = min(best, priceOf(index - 1, min(longest, LONGEST_IN_TOKEN)));
+      best = min(best, min(priceOf(index - 1, longest), priceOf(index - 1, max(longest - 1, SHORTEST_MATCH))));
+      best = min(best, priceOf(index - 1, max(longest - 2, SHORTEST_MATCH)));
     }
-    step.cost = least;
-    step.size = u16(chosen);
+    step.cost = best >> 8;
+    step.size = u16(~best & 0xff);
   }
+}
+
+/** A token and a distance, one more byte for a size that does not fit the token, and all that follows. @inline */
+function priceOf(index: usize, size: usize): u32 {
+  return ((stepAt(index + size).cost + 3 + u32(size > LONGEST_IN_TOKEN)) << 8) | (~u32(size) & 0xff);
 }
 
 /** As `compressLz4`, looking at up to `tries` places for each match. A dictionary is the `history` bytes before `from`. */
