@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import * as arrow from "apache-arrow";
 import fc from "fast-check";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { jsonbText } from "../../src/formats/jsonb.ts";
 import { seeded } from "../support/random.ts";
 import { merge, testContext, verifyRows } from "./context.ts";
@@ -170,6 +170,37 @@ describe("JSON2 files of different shapes", () => {
     await expect(merged(column, ["string", "x"])).rejects.toThrow(message);
   });
 
+  it("keep their documents through several passes, spill files and windows", async () => {
+    const random = seeded(11);
+    const own = (at: number) => ({
+      [`m${at % 5}`]: [{ v: "integer" }],
+      "a.b": at % 2 ? "string" : "null",
+      "\ufeff": "double",
+    });
+    const inputs = Array.from({ length: 12 }, (_, at) => {
+      const times = Array.from({ length: 1500 }, (_, row) => BigInt(4 * row + (at % 4)));
+      const rows = times.map(() => randomValue(own(at), random));
+      return file(OF_1_2, own(at), rows, { times, sequence: BigInt(at + 1) });
+    });
+    const source = { metadataJson: metadataOf([OF_1_2]), mode: "last_non_null" } as const;
+    const context = testContext(1 << 19);
+    const unlink = vi.spyOn(context.disk, "unlink");
+    const { outputs } = await merge(inputs, { ...source, window: 2500n }, context);
+    expect(unlink).toHaveBeenCalled();
+    const newest = `SELECT ts, arg_max(j, __sequence) AS j FROM (${inputs.map((input) => `SELECT ts, __sequence, to_json(j) AS j FROM ${filesIn([input])}`).join(" UNION ALL ")}) GROUP BY ts`;
+    const texts = async (rows: string) =>
+      (await query(`SELECT j::VARCHAR FROM (${rows}) ORDER BY ts`)).map(([text]) => plain(JSON.parse(text)));
+    expect(await texts(`SELECT ts, to_json(j) AS j FROM ${filesIn(outputs)}`)).toEqual(await texts(newest));
+  });
+
+  it("are merged at about the greatest depth that Arrow allows", async () => {
+    const nest = (depth: number, leaf) => (depth === 0 ? leaf : { a: nest(depth - 1, leaf) });
+    const source = { metadataJson: metadataOf([OF_1_1]), mode: "last_row" } as const;
+    const inputs = [file(OF_1_1, nest(58, "double"), [nest(58, 1), nest(57, null), null])];
+    const { outputs } = await merge(inputs, source);
+    expect(await documentsIn(outputs)).toEqual([nest(58, 1), nest(56, {}), null]);
+  });
+
   it("are refused if none has the column", async () => {
     await expect(merge([tableSst([])], { metadataJson: metadataOf([OF_1_2]) })).rejects.toThrow(
       /no file has JSON2 column j/,
@@ -294,5 +325,23 @@ describe("a declared struct of lists", () => {
       found += problems.length;
     }
     expect(found).toBeGreaterThan(20);
+  });
+
+  it("is not merged with levels that contradict each other", async () => {
+    const spans = { l: [{ a: "boolean", b: ["boolean"] }], z: "boolean" };
+    const random = seeded(7);
+    const rows = Array.from({ length: 12 }, () => randomValue(spans, random));
+    const tune = (builder, { Compression }) => builder.setCompression(Compression.UNCOMPRESSED);
+    const input = file(OF_1_1, spans, rows, { tune });
+    const sound = readFileSync(input.path);
+    const source = { inputs: [input], metadataJson: metadataOf([OF_1_1]), mode: "last_row" } as const;
+    let found = 0;
+    for (let at = 4; at < 160; at++) {
+      writeFileSync(input.path, Uint8Array.from(sound).with(at, sound[at] ^ (1 << (at % 8))));
+      if (!/disagree/.test((await verifyRows(source, testContext())).problems.join())) continue;
+      await expect(merge([input], source), `byte ${at}`).rejects.toThrow(/column j: the leaves .* disagree/);
+      found++;
+    }
+    expect(found).toBeGreaterThan(10);
   });
 });

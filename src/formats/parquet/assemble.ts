@@ -1,5 +1,6 @@
 // Puts the values of a nested column together from its leaves. nested.ts describes their levels.
 
+import { DISAGREE } from "./level-check.ts";
 import { type Entries, type Levels, levelsOf, levelsWithin } from "./nested.ts";
 import type { Member } from "./types.ts";
 
@@ -19,8 +20,6 @@ interface Cursor<T> {
   readonly leaf: LeafValues<T>;
   at: number;
 }
-
-const DISAGREE = "the leaves of a nested value disagree";
 
 /**
  * Calls `use` with every value of a member, from its leaves in order: one for each row, or for each item of the lists around it.

@@ -5,6 +5,7 @@ import { Column } from "../../../formats/parquet/column.ts";
 import { appendEntries } from "../../../formats/parquet/decode.ts";
 import { kernel, longsAt, scoped } from "../../../formats/parquet/kernel.ts";
 import { LeafColumns } from "../../../formats/parquet/leaf-columns.ts";
+import { levelChecker } from "../../../formats/parquet/level-check.ts";
 import {
   asMember,
   type Entries,
@@ -100,6 +101,7 @@ class NestedRange {
   readonly #leaves: readonly NestedLeaf[];
   readonly #codecs: Codecs;
   readonly #members = new Map<Member, Map<string, Part>>();
+  readonly #checkLevels = levelChecker();
   /** The last result of `#outline`. Leaves that a file lacks mostly follow each other. */
   #outlined?: { readonly key: string; readonly entries: Entries };
 
@@ -131,10 +133,12 @@ class NestedRange {
     }
     const from = this.#typeAt(part.leaf);
     const isLeaf = membersOf(part.member.type).length === 0;
-    if (isLeaf && sameType(from, wanted.type)) return this.#read(part.leaf, values);
+    if (isLeaf && sameType(from, wanted.type)) return this.#readChecked(part.leaf, values);
     if (variants && wanted.type.kind === "binary") return this.#asVariant(part, values, variantForm(variants));
     const stored = newPool(from);
-    const entries = this.#read(part.leaf, stored);
+    const read = this.#readChecked(part.leaf, stored);
+    // The next leaf is checked against the levels as they were.
+    const entries = { ...read, definitions: read.definitions.slice() };
     const cast = variants ? exactDouble : (findCast(from, wanted.type) as Cast);
     const idOf = converting(stored, from, (value) => {
       const result = cast(value instanceof Uint8Array ? Buffer.from(value) : value);
@@ -176,10 +180,20 @@ class NestedRange {
     return joinEntries(parts);
   }
 
+  /** For a leaf that is not assembled, which would check it. */
+  #readChecked(leaf: number, values: Column): Entries {
+    const entries = this.#read(leaf, values);
+    this.#checkLevels(this.#leaves[leaf - this.#root.leaf], entries);
+    return entries;
+  }
+
   #outline(leaf: number, limit: Levels): Entries {
     const key = `${leaf} ${limit.definition} ${limit.repetition}`;
     if (this.#outlined?.key !== key) {
-      this.#outlined = { key, entries: scoped(() => cutAt(this.#read(leaf, newPool(this.#typeAt(leaf))), limit)) };
+      this.#outlined = {
+        key,
+        entries: scoped(() => cutAt(this.#readChecked(leaf, newPool(this.#typeAt(leaf))), limit)),
+      };
     }
     return this.#outlined.entries;
   }
