@@ -1,13 +1,24 @@
 import type { Footer, Leaf } from "../../../formats/parquet/footer.ts";
 import { OP_DELETE, OP_PUT } from "../../../kernels/parquet/shared.ts";
 import { sumOf } from "../../../model/collections.ts";
-import { asFailure, decoding, decodingLater, type Failure } from "../../../model/errors.ts";
+import { asFailure, decoding, decodingLater, type Failure, refused } from "../../../model/errors.ts";
+import { overlapClusters } from "../../../model/runs.ts";
 import { hull, type Span } from "../../../model/span.ts";
+import { type SstFile, timeOf } from "../../../model/tree.ts";
 import type { Store } from "../../../storage/store.ts";
+import { changedAnswer } from "./json-shapes.ts";
 import { adapt, type Layout, type Target, targetOf } from "./layout.ts";
-import { parseSchema } from "./schema.ts";
-import { withShapes } from "./source.ts";
-import { allAre, FROM_END, fetchSstFooter, type InputFile, ownMetadata, standInSequence } from "./sst.ts";
+import { parseSchema, type TableColumn } from "./schema.ts";
+import { shapesIn, withShapes } from "./source.ts";
+import {
+  allAre,
+  FROM_END,
+  fetchSstFooter,
+  type InputFile,
+  type MergeMode,
+  ownMetadata,
+  standInSequence,
+} from "./sst.ts";
 
 async function countInPages(store: Store, path: string, { leaves }: Footer, groups: Footer["groups"]): Promise<number> {
   const { countMatches } = await import("../../../formats/parquet/decode.ts");
@@ -53,6 +64,8 @@ interface FooterFacts {
   /** How it is read, unless it is unfit. Files that are stored alike mostly share one. */
   readonly layout?: Layout;
 }
+
+const MERGE_ANYWAY = "Add --force to merge them as the server's own compaction would, or leave it out with --exclude.";
 
 /** Rethrows a bug. */
 function expected(error: unknown): Failure {
@@ -102,15 +115,28 @@ export class Footers {
     return facts;
   }
 
-  /** Why files that each fit the region's schema cannot be merged into one. `path` names them in the message. */
-  clash(files: readonly { readonly id: string }[], path: string): Failure | undefined {
-    const layouts = files.flatMap((file) => this.of(file).layout ?? []);
+  /**
+   * Why files that each fit the region's schema cannot be merged into one, or not with every query's answer unchanged.
+   * `path` names them in the message.
+   */
+  clash(files: readonly SstFile[], path: string, mode?: MergeMode, isForced?: boolean): Failure | undefined {
+    const layoutsOf = (some: readonly SstFile[]): Layout[] => some.flatMap((file) => this.of(file).layout ?? []);
+    const layouts = layoutsOf(files);
+    const target = this.#target;
+    if (!target || layouts.length === 0) return undefined;
     try {
-      if (layouts.length > 0) decoding(path, () => withShapes(this.#target as Target, layouts));
-      return undefined;
+      decoding(path, () => withShapes(target, layouts));
     } catch (error) {
       return expected(error);
     }
+    for (const [index, { name, variants }] of (target.fields as readonly TableColumn[]).entries()) {
+      if (!variants || isForced) continue;
+      const sets = mode === "last_non_null" ? overlapClusters(files, timeOf) : [];
+      const filling = sets.map((set) => shapesIn(layoutsOf(set), index));
+      const change = changedAnswer(name, variants, shapesIn(layouts, index), filling);
+      if (change) return refused(`${path}: a merge could change what queries return: ${change}`, MERGE_ANYWAY);
+    }
+    return undefined;
   }
 
   async #factsOf(input: InputFile): Promise<FooterFacts> {

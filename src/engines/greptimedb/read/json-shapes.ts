@@ -1,7 +1,8 @@
 // A JSON2 column is a struct whose shape each file chooses for the documents that it holds. A member that has values of
 // several types is a variant: a binary leaf with a document in each value. A merge writes the union of its inputs' shapes.
 
-import { leavesOf } from "../../../formats/parquet/nested.ts";
+import { isDeepStrictEqual } from "node:util";
+import { leavesOf, membersOf } from "../../../formats/parquet/nested.ts";
 import { type Member, type Shape, unsupported } from "../../../formats/parquet/types.ts";
 import { groupBy } from "../../../model/collections.ts";
 
@@ -73,4 +74,44 @@ export function mergedShape(name: string, variants: Variants, shapes: readonly S
   const { length } = leavesOf({ name, nullable: true, type });
   if (length > MOST_LEAVES) throw unsupported(`column ${name} has ${length} paths, and the limit is ${MOST_LEAVES}`);
   return type;
+}
+
+/** Words for the first place where a query could tell a value stored as `own` from the same one stored as `merged`. */
+function visibleChange(own: Shape, merged: Shape, path: string, isShownWhole: boolean = true): string | undefined {
+  if (own.kind === "null") return undefined;
+  if (own.kind === "list" && merged.kind === "list") return visibleChange(own.item.type, merged.item.type, path);
+  if (own.kind !== "struct" || merged.kind !== "struct") {
+    return isDeepStrictEqual(own, merged)
+      ? undefined
+      : `${path} has different types in different files, and the server converts each type in its own way`;
+  }
+  const wanted = new Map(merged.members.map(({ name, type }) => [name, type]));
+  for (const { name, type } of own.members) {
+    const change = visibleChange(type, wanted.get(name) as Shape, `${path}.${name}`);
+    if (change) return change;
+  }
+  if (!isShownWhole || own.members.length === wanted.size) return undefined;
+  return `${path} has different members in different files, and the server shows an object with all that its file has`;
+}
+
+/**
+ * Why a query could answer differently once files of these shapes are one. No value is lost even then.
+ * `filling` has the shapes of each set of files whose rows may fill each other's nulls.
+ */
+export function changedAnswer(
+  name: string,
+  variants: Variants,
+  shapes: readonly Shape[],
+  filling: readonly (readonly Shape[])[],
+): string | undefined {
+  const merged = mergedShape(name, variants, shapes);
+  for (const own of shapes) {
+    // 1.1 has no query for a whole document.
+    const change = visibleChange(own, merged, `column ${name}`, variants !== "text");
+    if (change) return change;
+  }
+  // A query reads only the paths that it names, and takes the whole column for null in a file that has none of them.
+  const paths = (shape: Shape): unknown => membersOf(shape).map((member) => [member.name, paths(member.type)]);
+  if (filling.every((set) => set.every((shape) => isDeepStrictEqual(paths(shape), paths(set[0]))))) return undefined;
+  return `column ${name} has different paths in overlapping files, and last_non_null fills a path that a file lacks from an older row`;
 }

@@ -1,6 +1,6 @@
 import type { ChunkPlace, Footer } from "../../../formats/parquet/footer.ts";
 import type { PageSlot } from "../../../formats/parquet/shared-memory.ts";
-import { Codec, holdsBytes } from "../../../formats/parquet/types.ts";
+import { Codec, holdsBytes, type Shape } from "../../../formats/parquet/types.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { decoding } from "../../../model/errors.ts";
 import type { Span } from "../../../model/span.ts";
@@ -133,15 +133,18 @@ export function sourceOpener(target: Target): (input: InputFile) => Source {
     });
 }
 
+/** The shapes that files with these layouts have for a nested column of the target. */
+export function shapesIn(layouts: readonly Layout[], index: number): Shape[] {
+  const origins = new Set(layouts.map((layout) => layout.origins[index]));
+  return [...origins].flatMap((origin) => (origin.how === "nested" ? [origin.stored.type] : []));
+}
+
 /** The target as a merge of files with these layouts writes it: each nested column with its shape. */
 export function withShapes(target: Target, layouts: readonly Layout[]): Target {
-  const distinct = [...new Set(layouts.map(({ origins }) => origins))];
   const fields = target.fields.map((field, index) => {
     const { name, declared, variants } = field as TableColumn;
     if (!variants) return declared ? { ...field, shape: declared } : field;
-    const origins = distinct.map((own) => own[index]);
-    const shapes = origins.flatMap((origin) => (origin.how === "nested" ? [origin.stored.type] : []));
-    return { ...field, shape: mergedShape(name, variants, shapes) };
+    return { ...field, shape: mergedShape(name, variants, shapesIn(layouts, index)) };
   });
   return { ...target, fields };
 }
