@@ -4,7 +4,7 @@ import { parseDuration, showDuration } from "../../model/units.ts";
 
 export const NO_INDEX = option("no-index", "write no index files; the server can build them later", SWITCH, false);
 export const BUILD_INDEX = option("build-index", "also index the files that lack an index", SWITCH, false);
-export const FORCE_ROLLUP = option("force", "let --rollup delete rows of an append table", SWITCH, false);
+export const FORCE_ROLLUP = option("force", "roll up an append table; merge unlike JSON2 files", SWITCH, false);
 
 /** The values of a repeated flag are joined with commas, which a user may also type. */
 function listOption<T>(name: string, description: string, type: ValueType<readonly T[]>): OptionSpec<readonly T[]> {

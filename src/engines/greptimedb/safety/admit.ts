@@ -196,7 +196,7 @@ class Gate {
     const footers = inputs.map((file) => this.#tree.footers.of(file));
     return (
       footers.map(({ fault, unfit }) => fault ?? unfit).find(Boolean) ??
-      this.#tree.footers.clash(inputs, this.#tree.path)
+      this.#tree.footers.clash(inputs, this.#tree.path, this.#mode, this.#settings.flag(FORCE_ROLLUP))
     );
   }
 
