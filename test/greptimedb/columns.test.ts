@@ -5,7 +5,7 @@ import { beforeAll, expect, it } from "vitest";
 import { jsonbArray, jsonbBytes, jsonbObject, jsonbScalar, jsonbText } from "../../src/formats/jsonb.ts";
 import { filesIn, values } from "../parquet/duckdb.ts";
 import { exactColumns } from "../parquet/exact-columns.ts";
-import { lsmctlJson } from "../support/cli.ts";
+import { lsmctl, lsmctlJson } from "../support/cli.ts";
 import { copyOf, fixture } from "../support/files.ts";
 import { regionsBelow, replay } from "./oracle.ts";
 
@@ -21,7 +21,14 @@ const liveFiles = (home: string, table: string) => replay(regionOf(home, table))
 beforeAll(() => {
   merged = copyOf(WRITTEN);
   // --verify compares the digests before and after.
-  lsmctlJson("compact", merged, "--strategy", "major", "--verify", "--tree", "*", ...MODE);
+  lsmctlJson("compact", merged, "--strategy", "major", "--verify", "--tree", "*", ...MODE, "--force");
+});
+
+it("needs --force for JSON2 members whose types differ", () => {
+  const home = copyOf(WRITTEN);
+  const { stdout, stderr } = lsmctl("compact", regionOf(home, "documents"), "--strategy", "major", ...MODE);
+  expect(stdout + stderr).toMatch(/column j\.\w+ has different types in different files.*--force/s);
+  expect(liveFiles(home, "documents")).toHaveLength(3);
 });
 
 it.each(Object.keys(ids).filter((table) => table !== "documents"))("merges %s into the server's rows", (table) => {

@@ -3,7 +3,7 @@ import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
 import { exactColumns } from "../parquet/exact-columns.ts";
-import { lsmctlJson } from "../support/cli.ts";
+import { lsmctl, lsmctlJson } from "../support/cli.ts";
 import { copyOf, fixture, temporaryDirectory } from "../support/files.ts";
 import { PLAIN_TABLES, writeTables } from "./greptimedb-columns.ts";
 import { BINARY, withServer } from "./greptimedb-server.ts";
@@ -64,7 +64,7 @@ describe.skipIf(!BINARY)("a real GreptimeDB with nested and retyped columns", ()
 
   it("gives the same answers after a merge, and can compact its outputs", async () => {
     const merged = copyOf(home);
-    const { trees } = lsmctlJson("compact", merged, "--strategy", "major", "--verify");
+    const { trees } = lsmctlJson("compact", merged, "--strategy", "major", "--verify", "--force");
     const tables = ["documents", ...PLAIN_TABLES];
     expect(
       trees
@@ -85,3 +85,50 @@ describe.skipIf(!BINARY)("a real GreptimeDB with nested and retyped columns", ()
     });
   }, 600_000);
 });
+
+/** Tables of two JSON2 files: their documents, and the paths to query, each alone. */
+const UNLIKE = {
+  added: [{ a: 1 }, { b: "x", u: { k: 1 } }, "j.a", "j.b", "j.u", "j.u.k::BIGINT"],
+  nulls: [{ a: null, l: [], q: [null] }, { a: { x: 1 }, l: [{ b: 1 }], q: [2] }, "j.a", "j.a.x", "j.l", "j.q"],
+  named: [{ "": 1, "a.b": 2, a: { b: 3 }, "😀": 4, "\uffff": 5 }, { é: 6 }, "j.a.b", 'j."😀"', 'j."\uffff"', 'j."é"'],
+  fraction: [{ a: 2 }, { a: 0.5 }, "j.a"],
+  quoted: [{ a: "7" }, { a: 8 }, "j.a::BIGINT"],
+  members: [{ u: { k: 1 } }, { u: { m: 2 } }, "j.u"],
+  filled: [{ a: 1 }, { b: 2 }, "j.a"],
+};
+
+it.skipIf(!BINARY)(
+  "needs --force for just those JSON2 merges that change the server's answers",
+  async () => {
+    const home = temporaryDirectory();
+    async function ask(sql) {
+      const found = {};
+      for (const [table, [, , ...paths]] of Object.entries(UNLIKE)) {
+        found[table] = "";
+        for (const path of paths)
+          found[table] += JSON.stringify(await sql(`SELECT ${path} FROM t_${table} ORDER BY ts`));
+      }
+      return found;
+    }
+    const before = await withServer(home, async (sql) => {
+      for (const [table, documents] of Object.entries(UNLIKE)) {
+        const mode = table === "filled" ? "last_non_null" : "last_row";
+        await sql(`CREATE TABLE t_${table} (ts TIMESTAMP TIME INDEX, j JSON2) WITH (merge_mode = '${mode}')`);
+        for (const at of [0, 1]) {
+          await sql(
+            `INSERT INTO t_${table} VALUES (${table === "filled" ? 0 : at}, '${JSON.stringify(documents[at])}')`,
+          );
+          await sql(`ADMIN flush_table('t_${table}')`);
+        }
+      }
+      return ask(sql);
+    });
+    lsmctl("compact", home, "--strategy", "major");
+    const { trees } = lsmctlJson("compact", home, "--strategy", "major", "--force");
+    const forced = trees.filter((tree) => tree.rowsIn > 0).map((tree) => tree.name.replace("public.t_", ""));
+    const after = await withServer(home, ask);
+    expect(forced).toEqual(["fraction", "quoted", "members", "filled"]);
+    expect(Object.keys(UNLIKE).filter((table) => after[table] !== before[table])).toEqual(forced);
+  },
+  600_000,
+);
