@@ -1,67 +1,14 @@
 import { readFileSync, writeFileSync } from "node:fs";
-import * as arrow from "apache-arrow";
 import fc from "fast-check";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { jsonbText } from "../../src/formats/jsonb.ts";
 import { seeded } from "../support/random.ts";
 import { merge, testContext, verifyRows } from "./context.ts";
 import { filesIn, query, values } from "./duckdb.ts";
+import { file, json2, OF_1_1, OF_1_2, SCALARS, type Shape, vectorOf } from "./nested-files.ts";
 import { readTable } from "./sst-builder.ts";
 import { type Column, metadataOf, tableSst } from "./table-builder.ts";
 import { DOUBLE, STRING } from "./write-sst.js";
-
-/** A scalar's name, `[item]`, or `{ member: shape }`. */
-type Shape = string | Shape[] | { [name: string]: Shape };
-
-const SCALARS = {
-  null: new arrow.Null(),
-  boolean: new arrow.Bool(),
-  integer: new arrow.Int64(),
-  unsigned: new arrow.Uint64(),
-  double: new arrow.Float64(),
-  string: new arrow.Utf8(),
-  variant: new arrow.Binary(),
-};
-
-/** Arrow's own slice would forget how many are null, which the Parquet writer checks. */
-const nulls = (length: number) =>
-  Object.assign(new arrow.Data(SCALARS.null, 0, length, length), { slice: (_, kept) => nulls(kept) });
-
-function vectorOf(shape: Shape, rows: unknown[]): arrow.Vector {
-  if (shape === "null") return arrow.makeVector(nulls(rows.length));
-  if (typeof shape === "string") {
-    const stored = (row) => (shape === "variant" && row !== null ? Buffer.from(JSON.stringify(row)) : row);
-    return arrow.vectorFromArray(rows.map(stored), SCALARS[shape]);
-  }
-  const nullBitmap = arrow.util.packBools(rows.map((row) => row !== null));
-  const common = { length: rows.length, nullBitmap, nullCount: rows.filter((row) => row === null).length };
-  if (Array.isArray(shape)) {
-    const items = rows.flatMap((row) => row ?? []);
-    const [child] = vectorOf(shape[0], items).data;
-    let end = 0;
-    const valueOffsets = Int32Array.from([[], ...rows], (row) => (end += row?.length ?? 0));
-    const type = new arrow.List(new arrow.Field("item", child.type, true));
-    return arrow.makeVector(arrow.makeData({ type, ...common, valueOffsets, child }));
-  }
-  const names = Object.keys(shape).sort();
-  const members = (name) => rows.map((row) => row?.[name] ?? null);
-  const children = names.map((name) => vectorOf(shape[name], members(name)).data[0]);
-  const type = new arrow.Struct(names.map((name, at) => new arrow.Field(name, children[at].type, true)));
-  return arrow.makeVector(arrow.makeData({ type, ...common, children }));
-}
-
-const json2 = (settings: object): Column => ({
-  id: 1,
-  name: "j",
-  type: { Json: { format: { Json2: { Object: {} } } } },
-  metadata: { "ARROW:extension:name": "greptime.json", "ARROW:extension:metadata": JSON.stringify(settings) },
-});
-const OF_1_1 = json2({ json_structure_settings: { Structured: null } });
-const OF_1_2 = json2({ json_settings: { type_hints: [] } });
-
-function file(column: Column, shape: Shape, rows: unknown[], options = {}) {
-  return tableSst([{ ...column, vector: vectorOf(shape, rows) }], options);
-}
 
 /** A document without its null members, with variants opened, and with 2 and 2.0 alike. */
 function plain(value) {
@@ -168,6 +115,37 @@ describe("JSON2 files of different shapes", () => {
     [{ ...OF_1_1, metadata: {} }, /column j lacks its settings/],
   ])("are refused with other settings (%#)", async (column, message) => {
     await expect(merged(column, ["string", "x"])).rejects.toThrow(message);
+  });
+
+  it("keep their documents through several passes, spill files and windows", async () => {
+    const random = seeded(11);
+    const own = (at: number) => ({
+      [`m${at % 5}`]: [{ v: "integer" }],
+      "a.b": at % 2 ? "string" : "null",
+      "\ufeff": "double",
+    });
+    const inputs = Array.from({ length: 12 }, (_, at) => {
+      const times = Array.from({ length: 1500 }, (_, row) => BigInt(4 * row + (at % 4)));
+      const rows = times.map(() => randomValue(own(at), random));
+      return file(OF_1_2, own(at), rows, { times, sequence: BigInt(at + 1) });
+    });
+    const source = { metadataJson: metadataOf([OF_1_2]), mode: "last_non_null" } as const;
+    const context = testContext(1 << 19);
+    const unlink = vi.spyOn(context.disk, "unlink");
+    const { outputs } = await merge(inputs, { ...source, window: 2500n }, context);
+    expect(unlink).toHaveBeenCalled();
+    const newest = `SELECT ts, arg_max(j, __sequence) AS j FROM (${inputs.map((input) => `SELECT ts, __sequence, to_json(j) AS j FROM ${filesIn([input])}`).join(" UNION ALL ")}) GROUP BY ts`;
+    const texts = async (rows: string) =>
+      (await query(`SELECT j::VARCHAR FROM (${rows}) ORDER BY ts`)).map(([text]) => plain(JSON.parse(text)));
+    expect(await texts(`SELECT ts, to_json(j) AS j FROM ${filesIn(outputs)}`)).toEqual(await texts(newest));
+  });
+
+  it("are merged at about the greatest depth that Arrow allows", async () => {
+    const nest = (depth: number, leaf) => (depth === 0 ? leaf : { a: nest(depth - 1, leaf) });
+    const source = { metadataJson: metadataOf([OF_1_1]), mode: "last_row" } as const;
+    const inputs = [file(OF_1_1, nest(58, "double"), [nest(58, 1), nest(57, null), null])];
+    const { outputs } = await merge(inputs, source);
+    expect(await documentsIn(outputs)).toEqual([nest(58, 1), nest(56, {}), null]);
   });
 
   it("are refused if none has the column", async () => {
@@ -294,5 +272,23 @@ describe("a declared struct of lists", () => {
       found += problems.length;
     }
     expect(found).toBeGreaterThan(20);
+  });
+
+  it("is not merged with levels that contradict each other", async () => {
+    const spans = { l: [{ a: "boolean", b: ["boolean"] }], z: "boolean" };
+    const random = seeded(7);
+    const rows = Array.from({ length: 12 }, () => randomValue(spans, random));
+    const tune = (builder, { Compression }) => builder.setCompression(Compression.UNCOMPRESSED);
+    const input = file(OF_1_1, spans, rows, { tune });
+    const sound = readFileSync(input.path);
+    const source = { inputs: [input], metadataJson: metadataOf([OF_1_1]), mode: "last_row" } as const;
+    let found = 0;
+    for (let at = 4; at < 160; at++) {
+      writeFileSync(input.path, Uint8Array.from(sound).with(at, sound[at] ^ (1 << (at % 8))));
+      if (!/disagree/.test((await verifyRows(source, testContext())).problems.join())) continue;
+      await expect(merge([input], source), `byte ${at}`).rejects.toThrow(/column j: the leaves .* disagree/);
+      found++;
+    }
+    expect(found).toBeGreaterThan(5);
   });
 });
