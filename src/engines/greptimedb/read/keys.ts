@@ -47,8 +47,9 @@ export function encodeTag(value: Value | null, type: ValueType): number[] {
     return type.kind === "string" ? [1, ...encodeString(value)] : [1, ...[...value].flatMap((byte) => [1, byte]), 0];
   }
   const sign = signBit(type);
-  // The engine keys both zeros alike.
-  const bits = typeof value === "number" ? (valueToCell(value + 0, type) as bigint) : value;
+  // The engine keys both zeros alike, and every NaN as the positive one without a payload.
+  const nan = sign === 1n << 31n ? 0x7fc0n << 16n : 0x7ff8n << 48n;
+  const bits = typeof value !== "number" ? value : Number.isNaN(value) ? nan : (valueToCell(value + 0, type) as bigint);
   const sortable = typeof value === "number" && value < 0 ? ~bits : bits ^ sign;
   const trailer = type.kind === "decimal" ? [type.precision, type.scale + 128] : [];
   return [1, ...toBigEndian(sortable, numberWidth(type)), ...trailer];
