@@ -1,6 +1,6 @@
 import type { AdmittedTask } from "../engines/engine.ts";
 import { findEngine } from "../engines/registry.ts";
-import { damaged, type Failure } from "../model/errors.ts";
+import { asFailure, damaged, type Failure } from "../model/errors.ts";
 import type { Group, Proposal, Refusal } from "../model/plan.ts";
 import { afterTasks, estimateOutputs } from "../model/projection.ts";
 import type { Settings, StoredOptions } from "../model/settings.ts";
@@ -160,11 +160,20 @@ export async function withRollupsCounted(plan: TreePlan): Promise<TreePlan> {
   const { tree, settings } = plan;
   if (!plan.precedesStrategy) return plan;
   const tasks: PlannedTask[] = [];
+  const notes = [...(plan.notes ?? [])];
   for (const task of plan.tasks) {
-    const rolledUp = task.rollsUp ? await findEngine(tree.engine).countRolledUp?.(tree, task, settings) : undefined;
-    tasks.push({ ...task, rolledUp });
+    try {
+      const rolledUp = task.rollsUp ? await findEngine(tree.engine).countRolledUp?.(tree, task, settings) : undefined;
+      tasks.push({ ...task, rolledUp });
+    } catch (error) {
+      const failure = asFailure(error);
+      if (!failure || failure.kind === "interrupted") throw error;
+      // The other tasks would run all the same, so the plan and the countdown must still show them.
+      tasks.push({ ...task, expiresByFlag: true });
+      notes.push(`A rollup's rows could not be counted, so expect it to fail: ${failure.message}. ${failure.nextStep}`);
+    }
   }
-  return { ...plan, tasks };
+  return { ...plan, tasks, notes };
 }
 
 /** Windows or levels with their sorted runs, as the strategy sees them. */
