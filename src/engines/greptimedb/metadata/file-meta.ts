@@ -72,6 +72,10 @@ const FILE_ENTRY = z.object({
   indexes: z.nullish(z.array(z.object({ column_id: COUNT, created_indexes: z.array(z.string()) }))),
 });
 
+export function highestSequence(metas: readonly FileMeta[]): bigint {
+  return metas.reduce((most, { sequence = 0n }) => (sequence > most ? sequence : most), 0n);
+}
+
 export function parseFileMeta(json: JsonObject): FileMeta {
   const entry = checked(FILE_ENTRY, json);
   const id = entry.file_id;

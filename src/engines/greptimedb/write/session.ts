@@ -8,7 +8,7 @@ import { totalBytes } from "../../../model/tree.ts";
 import { sideBySide } from "../../../runtime/scheduler.ts";
 import { type Upload, withStaged } from "../../../storage/store.ts";
 import type { Draft, EditContext, Session, SessionContext, Snapshot, TaskContext } from "../../session.ts";
-import type { FileMeta } from "../metadata/file-meta.ts";
+import { type FileMeta, highestSequence } from "../metadata/file-meta.ts";
 import { indexesOf, indexSegmentRows } from "../metadata/indexes.ts";
 import { loadTree } from "../metadata/load.ts";
 import {
@@ -43,10 +43,6 @@ import type { MergeResult } from "./rewrite.ts";
 /** The times that the files cover, as sorted and disjoint ranges. */
 function coverOf(metas: readonly FileMeta[]): Span<bigint>[] {
   return overlapClusters(metas, (meta) => meta.time).map((cluster) => hull(cluster.map((meta) => meta.time)));
-}
-
-function highestSequence(metas: readonly FileMeta[]): bigint {
-  return metas.reduce((most, { sequence = 0n }) => (sequence > most ? sequence : most), 0n);
 }
 
 class RegionSession implements Session<RegionTree, RegionEdit> {
