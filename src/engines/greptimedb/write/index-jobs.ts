@@ -5,7 +5,7 @@ import type { Sink } from "../../../formats/puffin/file.ts";
 import { FstWriter } from "../../../formats/puffin/fst.ts";
 import type { InvertedColumn } from "../../../formats/puffin/messages.ts";
 import { refused } from "../../../model/errors.ts";
-import { MIB } from "../../../model/units.ts";
+import { KIB } from "../../../model/units.ts";
 import type { Job, JobContext } from "../../../runtime/jobs.ts";
 import type { Disk, WritableFile } from "../../../storage/disk.ts";
 import { openFile } from "../../../storage/files.ts";
@@ -25,13 +25,13 @@ export const BLOOM_JOB: Job<IndexedRows, Filter[]> = {
   },
 };
 
-const BUFFER_BYTES = MIB;
+const BUFFER_BYTES = 128 * KIB;
 
 /** Gathers small writes. The file is created by the first that is passed on. */
 export class BufferedFile {
   readonly #create: () => WritableFile;
   #file?: WritableFile;
-  #parts: Uint8Array[] = [];
+  readonly #buffer = Buffer.allocUnsafe(BUFFER_BYTES);
   #waiting = 0;
 
   constructor(disk: Disk, path: string, like: string) {
@@ -39,17 +39,21 @@ export class BufferedFile {
   }
 
   readonly write: Sink = (bytes: Uint8Array): void => {
-    this.#parts.push(Buffer.from(bytes));
-    this.#waiting += bytes.length;
-    if (this.#waiting >= BUFFER_BYTES) this.flush();
+    let rest = bytes;
+    for (let room = BUFFER_BYTES - this.#waiting; rest.length > room; room = BUFFER_BYTES) {
+      this.write(rest.subarray(0, room));
+      this.flush();
+      rest = rest.subarray(room);
+    }
+    this.#buffer.set(rest, this.#waiting);
+    this.#waiting += rest.length;
   };
 
   /** Undefined if nothing was ever written. */
   flush(): WritableFile | undefined {
     if (this.#waiting === 0) return this.#file;
     this.#file ??= this.#create();
-    this.#file.write(Buffer.concat(this.#parts));
-    this.#parts = [];
+    this.#file.write(this.#buffer.subarray(0, this.#waiting));
     this.#waiting = 0;
     return this.#file;
   }

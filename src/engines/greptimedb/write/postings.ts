@@ -3,7 +3,8 @@
 import type { Sink } from "../../../formats/puffin/file.ts";
 import { MinHeap } from "../../../model/heap.ts";
 import { compare } from "../../../model/span.ts";
-import { KIB } from "../../../model/units.ts";
+import { KIB, MIB } from "../../../model/units.ts";
+import { collectGarbage } from "../../../runtime/garbage.ts";
 import type { ByteSource } from "../../../storage/files.ts";
 
 /** The segments ascend. */
@@ -13,6 +14,8 @@ export type Posting = [value: string, segments: number[]];
 const VALUE_BYTES = 250;
 const SEGMENT_BYTES = 12;
 const READ_AHEAD = 16 * KIB;
+/** V8 would let several runs pile up before it frees one. For a smaller run that is not worth a collection. */
+const COLLECTED_BYTES = MIB;
 
 /** record := value-length:u32 segment-count:u32 value segment:u32* */
 const HEADER_BYTES = 8;
@@ -114,6 +117,7 @@ export class Postings {
     }
     this.#borders.push(end);
     this.#held.clear();
+    if (this.#heldBytes > COLLECTED_BYTES) collectGarbage();
     this.#heldBytes = 0;
   }
 }
