@@ -5,7 +5,7 @@ import { isUnsupported } from "../../../formats/parquet/types.ts";
 import { asFailure } from "../../../model/errors.ts";
 import { SERVER_GROUP_ROWS } from "../read/costs.ts";
 import { suitsKeys } from "../read/keys.ts";
-import { parseSchema, type Schema, type TableColumn } from "../read/schema.ts";
+import { isNested, parseSchema, type Schema, type TableColumn } from "../read/schema.ts";
 import type { FileMeta, IndexKind } from "./file-meta.ts";
 import type { Region } from "./region.ts";
 
@@ -93,11 +93,17 @@ function bloomSpec(kind: IndexKind, columnId: number, options: z.infer<typeof SK
   return { kind, columnId, segmentRows: options.granularity, falsePositiveRate, caseSensitive: false };
 }
 
-function skippingIndex({ id, name, type, metadata }: TableColumn): Choice | [] {
+/** Whether its values can be written as the server's queries look them up. */
+function hasTerms(column: TableColumn): boolean {
+  return suitsKeys(column.type) && !isNested(column);
+}
+
+function skippingIndex(column: TableColumn): Choice | [] {
+  const { id, name, metadata } = column;
   const text = metadata?.["greptime:skipping_index"];
   if (text === undefined) return [];
   const options = optionsIn(text, SKIPPING_OPTIONS);
-  return options && suitsKeys(type) ? bloomSpec("BloomFilterIndex", id, options) : `the skipping index on ${name}`;
+  return options && hasTerms(column) ? bloomSpec("BloomFilterIndex", id, options) : `the skipping index on ${name}`;
 }
 
 function fulltextIndex({ id, name, type, metadata }: TableColumn): Choice | [] {
@@ -118,7 +124,7 @@ function invertedIndexes(region: Region, columns: readonly TableColumn[]): Choic
   const indexed = columns.filter(
     ({ id, metadata }) => metadata?.["greptime:inverted_index"]?.toLowerCase() === "true" && !ignored.includes(`${id}`),
   );
-  if (!indexed.every(({ type }) => suitsKeys(type))) return ["the inverted index"];
+  if (!indexed.every(hasTerms)) return ["the inverted index"];
   const shared = { segmentRows: invertedSegmentRows(region), falsePositiveRate: 0, caseSensitive: false };
   return indexed.map(({ id }) => ({ kind: "InvertedIndex", columnId: id, ...shared }));
 }

@@ -13,7 +13,8 @@ import { withStaged } from "../../../storage/store.ts";
 import type { Verdict } from "../../engine.ts";
 import type { FileMeta, IndexKind } from "../metadata/file-meta.ts";
 import { BLOB_TYPES, columnsOf, FULLTEXT_CONFIG, type IndexSpec, indexesOf } from "../metadata/indexes.ts";
-import { indexPath, inputFile, type Region } from "../metadata/region.ts";
+import { indexPath, inputFile, type Region, rowSource } from "../metadata/region.ts";
+import { sameType } from "./casts.ts";
 import { targetOf } from "./layout.ts";
 import { parseSchema } from "./schema.ts";
 import { sourceOpener } from "./source.ts";
@@ -97,18 +98,28 @@ const KIND_NAMES: Readonly<Record<IndexKind, string>> = {
   BloomFilterIndex: "skipping",
 };
 
-/** Words for the indexes that lack a term. The file is read in its own schema, as it was indexed. */
+/**
+ * Words for the indexes that lack a term. The file is read in its own schema, as it was indexed. Queries pass over an
+ * index that has been unset, or whose column has another type now, and so does this.
+ */
 async function faultyIndexes(
+  region: Region,
   sst: InputFile,
   path: string,
   stored: readonly StoredIndex[],
   workspace: Workspace,
 ): Promise<string[]> {
+  const { built } = indexesOf(region);
+  const used = stored.filter(({ spec }) =>
+    built.some(({ kind, columnId }) => kind === spec.kind && columnId === spec.columnId),
+  );
+  if (used.length === 0) return [];
+  const current = columnsOf(parseSchema(rowSource(region, [], "append").metadataJson));
   const target = decoding(sst.path, () => targetOf(parseSchema(ownMetadata(readSstFooter(sst))), "flat"));
   const source = sourceOpener(target)(sst);
-  const found = stored.map(async ({ spec, inverted, filters }): Promise<string | []> => {
+  const found = used.map(async ({ spec, inverted, filters }): Promise<string | []> => {
     const column = columnsOf(target.schema).find(({ id }) => id === spec.columnId);
-    if (!column || (spec.kind === "FulltextIndex" && column.type.kind !== "string")) return [];
+    if (!column || !current.some(({ id, type }) => id === column.id && sameType(type, column.type))) return [];
     const rows = indexedRows(source, target, spec, workspace.bytesPerThread);
     const checks = (inverted ? [rows] : inBlocks(rows)).map((part) => {
       const own = filters?.slice(part.from / spec.segmentRows, Math.ceil(part.to / spec.segmentRows));
@@ -131,7 +142,7 @@ async function checkFile(region: Region, meta: FileMeta, workspace: Workspace): 
   return withStaged(store, files, async ([sst, { path }]) => {
     const blobs = decoding(key, () => withFile(path, (file) => readBlobs(file).map((blob) => indexesIn(file, blob))));
     const stored = blobs.flatMap((indexes) => indexes ?? []);
-    const faulty = await faultyIndexes(sst, path, stored, workspace);
+    const faulty = await faultyIndexes(region, sst, path, stored, workspace);
     const inverted = stored.filter((index) => index.inverted).map(({ spec }) => spec.columnId);
     const isAbsent = ({ kind, columnId }: IndexSpec): boolean =>
       kind === "InvertedIndex" && inverted.length > 0 && !inverted.includes(columnId);

@@ -8,6 +8,7 @@ import { type SstFile, timeOf } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
 import { expiryOf } from "../../../strategies/windows/expiry.ts";
 import type { Admission, AdmittedTask, Request } from "../../engine.ts";
+import { type FileMeta, highestSequence } from "../metadata/file-meta.ts";
 import { isForeign, isIngested, metaOf, type RegionTree, readFooters, sstPath } from "../metadata/region.ts";
 import { mergeModeOf } from "../metadata/table-options.ts";
 import { AGGREGATE, BUILD_INDEX, FORCE_ROLLUP, NO_INDEX, ROLLUP } from "../options.ts";
@@ -214,14 +215,22 @@ class Gate {
     return this.#mode !== "append" && alone && !inputs.some((file) => isIngested(this.#tree.region, file.id));
   }
 
-  async #obstacleTo(
-    inputs: readonly SstFile[],
-    needsEveryVersion: boolean = this.#mode === "last_non_null",
-  ): Promise<Failure | undefined> {
+  /** An input beside which the write-ahead log may hold older rows, if those matter to the merge. */
+  #ingestedAmong(metas: readonly FileMeta[], rollsUp: boolean): FileMeta | undefined {
+    const { region } = this.#tree;
+    const ingested = this.#mode === "append" ? [] : metas.filter((meta) => isIngested(region, meta.id));
+    if (rollsUp || this.#mode === "last_non_null") return ingested[0];
+    // With another region's file, all rows get the highest sequence. The log holds nothing from before that file came.
+    const foreign = metas.filter((meta) => isForeign(region, meta));
+    const arrival = highestSequence(foreign);
+    return foreign.length > 0 ? ingested.find(({ sequence = 0n }) => sequence > arrival) : undefined;
+  }
+
+  async #obstacleTo(inputs: readonly SstFile[], rollsUp: boolean = false): Promise<Failure | undefined> {
     const { region, path } = this.#tree;
     const metas = inputs.map((file) => metaOf(region, file.id));
-    const ingested = needsEveryVersion && this.#mode !== "append" && metas.find((meta) => isIngested(region, meta.id));
-    if (!ingested) return this.#unreadable(inputs) ?? repartitionObstacle(this.#tree, metas, this.#settings);
+    const ingested = this.#ingestedAmong(metas, rollsUp);
+    if (!ingested) return this.#unreadable(inputs) ?? repartitionObstacle(this.#tree, metas, this.#settings, rollsUp);
     return refused(
       `${path}: ${ingested.id} was ingested after the last flush, so other versions of its rows may be in the write-ahead log`,
       "Start the server, run ADMIN flush_table, stop it, and try again.",
@@ -274,7 +283,7 @@ export async function admit(
   }
   const buildsIndexes = settings.flag(BUILD_INDEX) && !precedesStrategy && obstacle?.kind !== "damaged";
   const untouched = buildsIndexes ? tree.files.filter((file) => !gate.has(file)) : undefined;
-  const indexing = untouched && (await (await import("./index-tasks.ts")).indexTasks(tree.region, untouched));
+  const indexing = untouched && (await (await import("./index-tasks.ts")).indexTasks(tree, untouched));
   return {
     cannotWrite: obstacle,
     tasks: [

@@ -4,7 +4,16 @@ import type { SstFile } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
 import { ONE_FILE } from "../../../strategies/windows/output.ts";
 import { columnsOf, type IndexSpec, indexesOf, lackedBy } from "../metadata/indexes.ts";
-import { indexPath, inputFile, isForeign, metaOf, type Region, rowSource } from "../metadata/region.ts";
+import {
+  indexPath,
+  inputFile,
+  isForeign,
+  metaOf,
+  type Region,
+  type RegionTree,
+  readFooters,
+  rowSource,
+} from "../metadata/region.ts";
 import { sameType } from "../read/casts.ts";
 import { parseSchema } from "../read/schema.ts";
 import { fetchSstFooter, ownMetadata } from "../read/sst.ts";
@@ -19,14 +28,20 @@ async function lackOf(region: Region, file: SstFile, specs: readonly IndexSpec[]
 }
 
 /** Why a file that lacks an index cannot simply be given one. */
-async function obstacleTo(region: Region, file: SstFile, specs: readonly IndexSpec[]): Promise<string | undefined> {
+async function obstacleTo(tree: RegionTree, file: SstFile, specs: readonly IndexSpec[]): Promise<string | undefined> {
+  const { region, footers } = tree;
   const meta = metaOf(region, file.id);
   const { ids, unreadable } = await region.shared.sharedFiles(region.location);
   if (isForeign(region, meta) || unreadable || ids.has(meta.id)) return "other regions may share them";
   const others = [...meta.indexes].flatMap(([id, kinds]) => kinds.map((kind) => `${id} ${kind}`));
   const { leftOut } = indexesOf(region);
-  if (leftOut.length > 0 && others.some((name) => !specs.some(({ columnId, kind }) => name === `${columnId} ${kind}`)))
+  const isBuilt = (name: string): boolean => specs.some(({ columnId, kind }) => name === `${columnId} ${kind}`);
+  // Older entries do not say which columns their index file covers.
+  if (leftOut.length > 0 && meta.hasIndex && (others.length === 0 || !others.every(isBuilt)))
     return "they would lose an index that only the server can build";
+  await readFooters(tree, [file]);
+  const { fault, unfit = fault } = footers.of(file);
+  if (unfit) return `they cannot be read (${unfit.message.replace(/^.*?\.parquet: /, "")})`;
   const own = columnsOf(
     parseSchema(ownMetadata(await fetchSstFooter(region.shared.store, inputFile(region, file.id)))),
   );
@@ -41,15 +56,16 @@ async function obstacleTo(region: Region, file: SstFile, specs: readonly IndexSp
 
 /** A task for each of the files that lacks an index, and notes on those that stay without. */
 export async function indexTasks(
-  region: Region,
+  tree: RegionTree,
   files: readonly SstFile[],
 ): Promise<{ tasks: Task[]; notes: string[] }> {
+  const { region } = tree;
   const { built, leftOut } = indexesOf(region);
   const tasks: Task[] = [];
   const notes = new Set(leftOut.length > 0 ? [`Only the server can build these indexes: ${leftOut.join("; ")}.`] : []);
   for (const file of built.length > 0 ? files : []) {
     const reason = await lackOf(region, file, built);
-    const obstacle = reason && (await obstacleTo(region, file, built));
+    const obstacle = reason && (await obstacleTo(tree, file, built));
     if (obstacle) notes.add(`Some files stay without their indexes, because ${obstacle}.`);
     else if (reason) tasks.push({ kind: "index", rule: "index", inputs: [file], reason, output: ONE_FILE });
   }

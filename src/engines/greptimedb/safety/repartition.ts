@@ -35,16 +35,20 @@ function rankAlike({ region, footers }: RegionTree, foreign: FileMeta, other: Fi
   );
 }
 
-/** The footers of the inputs have to be read, and sound. */
+/**
+ * The footers of the inputs have to be read, and sound. A merge of files under one old rule can leave the filtering to
+ * the server. A rollup cannot, since the row that it keeps might be one of another region.
+ */
 export async function repartitionObstacle(
   tree: RegionTree,
   inputs: readonly FileMeta[],
   settings: Settings,
+  rollsUp: boolean,
 ): Promise<Failure | undefined> {
   const { region, path } = tree;
   const unfiltered = inputs.find((meta) => meta.partitionExpr !== region.state.metadata?.partition_expr);
   const odd = inputs.some((meta) => isForeign(region, meta) || meta.partitionExpr !== inputs[0].partitionExpr);
-  if (!odd) return undefined;
+  if (!odd && !rollsUp) return undefined;
   const { text, isApplied } = partitionRule(region);
   if (text && !isApplied && unfiltered) {
     const cause = `${unfiltered.id} is from before a repartition, and lsmctl cannot apply the region's rule to its rows`;

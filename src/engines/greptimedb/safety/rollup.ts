@@ -10,7 +10,7 @@ import type { SstFile } from "../../../model/tree.ts";
 import { showDuration } from "../../../model/units.ts";
 import { expiryOf } from "../../../strategies/windows/expiry.ts";
 import { cutAtSize, MAX_OUTPUT_FILE_SIZE } from "../../../strategies/windows/output.ts";
-import { metaOf, type Region, type RegionTree, rowSource } from "../metadata/region.ts";
+import { metaOf, partitionRule, type Region, type RegionTree, rowSource } from "../metadata/region.ts";
 import { AGGREGATE, type Aggregate, ROLLUP } from "../options.ts";
 import type { Age } from "../read/order.ts";
 import { parseSchema, type TableColumn } from "../read/schema.ts";
@@ -36,7 +36,11 @@ export function aggregatesOf(region: Region, settings: Settings): Map<number, Ag
   const rules = settings.flag(AGGREGATE) ?? [];
   const { fields } = parseSchema(rowSource(region, [], "append").metadataJson);
   const general = rules.find(({ column }) => column === undefined)?.aggregate ?? "last";
-  const chosen = new Map(fields.filter((field) => suits(general, field)).map(({ id }) => [id, general]));
+  // With another value there, a row could belong to another region, and queries would not look for it in this one.
+  const rule = partitionRule(region).text;
+  const partitions = ({ name }: TableColumn): boolean => rule?.includes(JSON.stringify({ Column: name })) ?? false;
+  const suited = fields.filter((field) => suits(general, field) && !partitions(field));
+  const chosen = new Map(suited.map(({ id }) => [id, general]));
   for (const { column, aggregate } of rules.filter((rule) => rule.column !== undefined)) {
     const field = fields.find(({ name }) => name === column);
     if (!field) {
@@ -49,6 +53,11 @@ export function aggregatesOf(region: Region, settings: Settings): Map<number, Ag
       throw refused(
         `${region.path}: ${column} is of the type ${field.typeName}, which has no ${aggregate}`,
         "Give first or last for it.",
+      );
+    if (aggregate !== "last" && partitions(field))
+      throw refused(
+        `${region.path}: the table is partitioned on ${column}, so its values have to stay`,
+        "Give last for it.",
       );
     chosen.set(field.id, aggregate);
   }

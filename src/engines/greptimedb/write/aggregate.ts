@@ -10,7 +10,7 @@ import {
   valueToCell,
 } from "../../../formats/parquet/types.ts";
 import { NONE } from "../../../kernels/parquet/shared.ts";
-import { refused } from "../../../model/errors.ts";
+import { type Failure, refused } from "../../../model/errors.ts";
 import type { Aggregate } from "../options.ts";
 import type { Steps } from "../read/batches.ts";
 
@@ -25,13 +25,26 @@ function floatsOf({ pool }: Column, bits: number): Float64Array {
   return Float64Array.from({ length: halves.length / 2 }, (_, id) => halves[2 * id]);
 }
 
+function overflow(name: string): Failure {
+  return refused(
+    `a step has a sum of ${name} that its type cannot hold`,
+    `Give ${name} another --aggregate, or a wider type.`,
+  );
+}
+
 /** NaN counts as the greatest. */
-function floatReducer(values: Float64Array, aggregate: Aggregate): Reducer {
+function floatReducer(column: Column, name: string, bits: number, aggregate: Aggregate): Reducer {
+  const values = floatsOf(column, bits);
   if (aggregate === "sum" || aggregate === "mean") {
     return (ids, count) => {
       let sum = 0;
       for (let at = 0; at < count; at++) sum += values[ids[at]];
-      return { value: aggregate === "sum" ? sum : sum / count };
+      const value = aggregate === "sum" ? sum : sum / count;
+      if (Number.isFinite(bits === 32 ? Math.fround(value) : value)) return { value };
+      const step = ids.subarray(0, count);
+      if (aggregate === "mean") return { value: step.reduce((mean, id) => mean + values[id] / count, 0) };
+      if (step.every((id) => Number.isFinite(values[id]))) throw overflow(name);
+      return { value };
     };
   }
   const isBelow = (a: number, b: number): boolean => a < b || (Number.isNaN(b) && !Number.isNaN(a));
@@ -77,10 +90,7 @@ function exactReducer({ pool, holdsBytes }: Column, { name, type }: Field, aggre
     for (let at = 0; at < count; at++) sum += valueWith(ids[at]) as bigint;
     if (aggregate === "mean") return { value: roundedQuotient(sum, BigInt(count)) };
     if (fits(sum, type)) return { value: sum };
-    throw refused(
-      `the sum of ${name} over a step is ${sum}, which its type cannot hold`,
-      `Give ${name} another --aggregate, or a wider type.`,
-    );
+    throw overflow(name);
   };
 }
 
@@ -89,7 +99,7 @@ export function aggregateSteps(column: Column, field: Field, aggregate: Aggregat
   const { type } = field;
   const reduce =
     type.kind === "float"
-      ? floatReducer(floatsOf(column, type.bits), aggregate)
+      ? floatReducer(column, field.name, type.bits, aggregate)
       : exactReducer(column, field, aggregate);
   const present = new Int32Array(lengths.reduce((most, length) => Math.max(most, length), 0));
   // A copy, since a new value can move the kernel's memory.

@@ -21,7 +21,7 @@ export function indexMembers(index?: IndexFile, version: number = 0): JsonObject
       created_indexes: own.map(({ kind }) => kind),
     })),
     index_file_size: index?.bytes ?? 0,
-    index_version: version,
+    ...(index && { index_version: version }),
   };
 }
 
@@ -37,6 +37,7 @@ export function outputEntry(region: Region, id: string, output: IndexedFile, inp
     level: 1,
     file_size: output.bytes,
     max_row_group_uncompressed_size: output.largestRowGroupBytes,
+    index_version: 0,
     ...indexMembers(output.index),
     num_rows: output.rows,
     num_row_groups: output.rowGroups,
