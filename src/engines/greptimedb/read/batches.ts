@@ -8,6 +8,7 @@ import type { Selection } from "./columns.ts";
 import { batchBudget, mostRows, PAGE_ROWS, totalCost, totalRows } from "./costs.ts";
 import type { Target } from "./layout.ts";
 import { type MergeRules, ORDER_JOB, type Ordering } from "./order.ts";
+import { slicesOf } from "./slices.ts";
 import { placeOf, type RowRange, type Source } from "./source.ts";
 import { FROM_END } from "./sst.ts";
 
@@ -97,85 +98,139 @@ function alignedLimits(budget: number, groupCost: number): { soft: number; hard:
   return { soft: Math.ceil(ALIGNED_OVERRUN * budget - leeway), hard: Math.ceil(ALIGNED_OVERRUN * budget) };
 }
 
-/**
- * Orders the sources a batch at a time, each while earlier ones are being used, and yields what `use` makes of each,
- * in order. `use` runs for at most `depth` batches at once, and a batch's arrays are valid only until it settles.
- * However the iteration ends, nothing that it started is still running.
- */
-export async function* mapBatches<T>(
-  { sources, target, rules, versions, alignTo, firstOnly }: Pass,
-  workspace: Workspace,
-  depth: number,
-  use: (batch: OrderedBatch) => Promise<T>,
-): AsyncGenerator<T> {
-  const { bytesPerThread } = workspace;
-  const budget = batchBudget(Math.max(bytesPerThread / 2, bytesPerThread - SOURCE_BYTES * sources.length));
-  const cost = sumOf(sources, totalCost);
-  const carried = carryOver(cost > budget ? sources : [], budget / 3);
-  // Without `alignTo` every batch uses its whole limit, so the memory of the carried pages is taken off that.
-  // A batch never ends within a step of a rollup, for which it may run on to twice its limit.
-  const overrun = rules.ages?.length ? 2 : 1;
-  const room = Math.ceil((budget - carried.bytes) / overrun);
-  const { soft, hard } = alignTo
-    ? alignedLimits(budget, (alignTo * cost) / (totalRows(sources) || 1))
-    : { soft: room, hard: room };
-  const capacity = Math.min(totalRows(sources), mostRows(sources, overrun * hard) + versions + 1);
-  // One buffer for each batch in use, and one for the batch that is being ordered.
-  const orders: Int32Array[] = [];
-  let started = 0;
-  let rowsOut = 0;
+/** Fewer threads keep up with one that orders. Slices cost more in all, since their borders fall within row groups. */
+const THREADS_TO_SLICE = 4;
+/** The cost of a slice is only estimated, and one that exceeds a batch leaves a small one. */
+const SLICE_SHARE = 0.8;
 
-  async function order(unread: readonly RowRange[]): Promise<OrderedBatch> {
-    const slot = started++ % (depth + 1);
-    orders[slot] ??= new Int32Array(borrowShared(2 * 4 * capacity), 0, 2 * capacity);
+const hasRows = ({ from, to }: RowRange): boolean => to > from;
+
+/** Orders the batches of one pass. */
+class Orderer {
+  /** Whether several batches can be ordered at once. Otherwise each begins where the last has ended. */
+  readonly isSliced: boolean;
+  readonly #pass: Pass;
+  readonly #workspace: Workspace;
+  readonly #carried: CarryOver;
+  readonly #limits: { readonly soft: number; readonly hard: number; readonly groupRows: number };
+  readonly #capacity: number;
+  readonly #spare: Int32Array[] = [];
+  #started = 0;
+  #rowsOut = 0;
+
+  constructor(pass: Pass, workspace: Workspace) {
+    const { sources, rules, versions, firstOnly } = pass;
+    const { bytesPerThread, threads } = workspace;
+    const budget = batchBudget(Math.max(bytesPerThread / 2, bytesPerThread - SOURCE_BYTES * sources.length));
+    const cost = sumOf(sources, totalCost);
+    this.isSliced = threads >= THREADS_TO_SLICE && cost > 2 * budget && !firstOnly && !rules.sampleEvery;
+    const alignTo = this.isSliced ? undefined : pass.alignTo;
+    this.#pass = { ...pass, alignTo };
+    this.#workspace = workspace;
+    this.#carried = carryOver(cost > budget && !this.isSliced ? sources : [], budget / 3);
+    // A batch never ends within a step of a rollup, for which it may run on to twice its limit.
+    const overrun = rules.ages?.length ? 2 : 1;
+    // Without `alignTo` every batch uses its whole limit, so the memory of the carried pages is taken off that.
+    const room = Math.ceil((budget - this.#carried.bytes) / overrun);
+    const { soft, hard } = alignTo
+      ? alignedLimits(budget, (alignTo * cost) / (totalRows(sources) || 1))
+      : { soft: room, hard: room };
+    this.#capacity = Math.min(totalRows(sources), mostRows(sources, overrun * hard) + versions + 1);
+    this.#limits = { soft, hard, groupRows: alignTo ?? this.#capacity };
+  }
+
+  /** None is empty. */
+  async slices(): Promise<RowRange[][]> {
+    const { sources, target } = this.#pass;
+    const key = target.fields[target.fields.length + FROM_END.key];
+    const slices = this.isSliced
+      ? await slicesOf(sources, key, SLICE_SHARE * this.#limits.hard, this.#workspace)
+      : [sources.map((source, at) => ({ source, from: 0, to: source.rows, slots: this.#carried.slots[at] }))];
+    return slices.map((ranges) => ranges.filter(hasRows)).filter((ranges) => ranges.length > 0);
+  }
+
+  /** Orders as much of a slice as fits in a batch, whose arrays are valid until it is released. */
+  async order(unread: readonly RowRange[]): Promise<Ordered> {
+    const { target, rules, alignTo } = this.#pass;
+    const order = this.#spare.pop() ?? new Int32Array(borrowShared(2 * 4 * this.#capacity), 0, 2 * this.#capacity);
     // Other threads have nothing to do until the first batch is ordered, so it is a short one.
-    const isShort = started === 1 && alignTo !== undefined && workspace.threads > 1;
-    const limits = { soft: isShort ? Math.ceil(soft / 8) : soft, hard, groupRows: alignTo ?? capacity };
-    const fields = target.fields.slice(FROM_END.time);
-    const result = await workspace.run(ORDER_JOB, {
+    const isShort = this.#started++ === 0 && alignTo !== undefined && this.#workspace.threads > 1;
+    const result = await this.#workspace.run(ORDER_JOB, {
       unread,
-      fields,
+      fields: target.fields.slice(FROM_END.time),
       target: unread.some(({ source }) => source.manifestEntry?.rule) ? target : undefined,
       rules,
-      limits,
-      rowsBefore: rowsOut,
-      order: orders[slot],
+      limits: isShort ? { ...this.#limits, soft: Math.ceil(this.#limits.soft / 8) } : this.#limits,
+      rowsBefore: this.#rowsOut,
+      order,
     });
-    rowsOut += result.rowsOut;
-    left = unread.map((range, at) => ({ ...range, from: range.from + result.consumed[at] })).filter(hasRows);
+    this.#rowsOut += result.rowsOut;
     let taken = 0;
     const take = (length: number): Int32Array => {
       taken += length;
-      return orders[slot].subarray(taken - length, taken);
+      return order.subarray(taken - length, taken);
     };
-    return {
+    const batch = {
       ...result,
       ranges: unread.map((range, at) => ({ ...range, to: range.from + result.consumed[at] })).filter(hasRows),
       rowList: take(result.listLength),
       fillPairs: take(2 * result.pairCount),
       steps: { members: take(result.memberCount), lengths: take(result.stepCount) },
-      isLast: left.length === 0,
     };
+    const rest = unread.map((range, at) => ({ ...range, from: range.from + result.consumed[at] })).filter(hasRows);
+    return { batch, rest, release: (): number => this.#spare.push(order) };
   }
 
-  const hasRows = ({ from, to }: RowRange): boolean => to > from;
-  let left: RowRange[] = sources
-    .map((source, at) => ({ source, from: 0, to: source.rows, slots: carried.slots[at] }))
-    .filter(hasRows);
-  let next = left.length > 0 ? order(left) : undefined;
+  /** Not after a failure or an early end, when jobs of a batch may outlive the one that failed. */
+  returnMemory(): void {
+    for (const { buffer } of this.#spare) returnShared(buffer as SharedArrayBuffer);
+    if (this.#carried.memory) returnShared(this.#carried.memory);
+  }
+}
+
+interface Ordered {
+  readonly batch: Omit<OrderedBatch, "isLast">;
+  /** What is left of its slice. */
+  readonly rest: readonly RowRange[];
+  release(): void;
+}
+
+/**
+ * Orders the sources in batches, while earlier ones are being used, and yields what `use` makes of each, in order.
+ * `use` runs for at most `depth` batches at once, and a batch's arrays are valid only until it settles.
+ * However the iteration ends, nothing that it started is still running.
+ */
+export async function* mapBatches<T>(
+  pass: Pass,
+  workspace: Workspace,
+  depth: number,
+  use: (batch: OrderedBatch) => Promise<T>,
+): AsyncGenerator<T> {
+  const orderer = new Orderer(pass, workspace);
+  const slices = await orderer.slices();
+  const ordering: Promise<Ordered>[] = [];
   const running: Promise<T>[] = [];
+  const orderAhead = (): void => {
+    const room = Math.max(0, Math.ceil(workspace.threads / 2) - ordering.length);
+    for (const slice of slices.splice(0, room)) ordering.push(awaitedLater(orderer.order(slice)));
+  };
+  const useAndRelease = async ({ batch, release }: Ordered, isLast: boolean): Promise<T> => {
+    const result = await use({ ...batch, isLast });
+    release();
+    return result;
+  };
   try {
-    while (next) {
-      const batch: OrderedBatch = await next;
-      next = batch.isLast || firstOnly ? undefined : awaitedLater(order(left));
-      running.push(awaitedLater(use(batch)));
+    for (orderAhead(); ordering.length > 0; ) {
+      const ordered = await (ordering.shift() as Promise<Ordered>);
+      const { rest } = ordered;
+      if (rest.length > 0 && !pass.firstOnly) ordering.unshift(awaitedLater(orderer.order(rest)));
+      orderAhead();
+      running.push(awaitedLater(useAndRelease(ordered, rest.length + ordering.length === 0)));
       if (running.length >= depth) yield running.shift() as Promise<T>;
     }
     yield* running;
-    // Not after a failure or an early end, when jobs of a batch may outlive the one that failed.
-    for (const { buffer } of orders) returnShared(buffer as SharedArrayBuffer);
-    if (carried.memory) returnShared(carried.memory);
+    orderer.returnMemory();
   } finally {
-    await Promise.allSettled([next, ...running]);
+    await Promise.allSettled([...ordering, ...running]);
   }
 }

@@ -59,6 +59,7 @@ class InputCursor {
   readonly #capacity: number;
   /** The cells of the current block, by column. */
   readonly #block: Record<keyof typeof FROM_END, Address>;
+  readonly #end: number;
   #next: number;
   /** The bytes that the cells of the keys point to, and the room there. */
   #keys: Address = 0;
@@ -74,6 +75,7 @@ class InputCursor {
   ) {
     this.#source = range.source;
     this.#next = range.from;
+    this.#end = range.to;
     this.#columns = columns;
     this.#codecs = codecs;
     const { source, from, to } = range;
@@ -89,13 +91,13 @@ class InputCursor {
     this.address = kernel.newCursor(input, mayRepeat, block.key, block.time, block.sequence, block.op);
   }
 
-  /** Loads the next block. Returns false at the end of the source. */
+  /** Loads the next block. Returns false at the end of the range. */
   refill(): boolean {
     const source = this.#source;
     const from = this.#next;
-    if (from === source.rows) return false;
+    if (from === this.#end) return false;
     const group = Math.floor(from / source.groupRows);
-    const to = Math.min(from + this.#capacity, (group + 1) * source.groupRows, source.rows);
+    const to = Math.min(from + this.#capacity, (group + 1) * source.groupRows, this.#end);
     const range = { source, from, to };
     const { fields, target } = this.#columns;
     const load = (index: number): Column => loadColumn([range], index, fields.at(index) as Field, this.#codecs);

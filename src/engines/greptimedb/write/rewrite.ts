@@ -13,8 +13,8 @@ import { encodeRowGroups } from "./encode.ts";
 import { type OutputFile, Outputs } from "./outputs.ts";
 import { type SpillFile, SpillFiles } from "./spill.ts";
 
-/** One batch is encoded while the one before it is written out. */
-const BATCHES_AT_ONCE = 2;
+/** One batch is encoded while the one before it is written out. A batch's columns keep about four threads busy. */
+const batchesAtOnce = (threads: number): number => Math.max(2, Math.ceil(threads / 4));
 
 export interface MergeResult {
   readonly outputs: readonly OutputFile[];
@@ -87,7 +87,7 @@ class Rewriter {
       return batch;
     };
     try {
-      for await (const batch of mapBatches(pass, this.#context, BATCHES_AT_ONCE, write)) {
+      for await (const batch of mapBatches(pass, this.#context, batchesAtOnce(this.#context.threads), write)) {
         counts.rowsIn += batch.rowsIn;
         counts.superseded += batch.superseded;
         counts.deleted += batch.deleted;
