@@ -24,7 +24,8 @@ const objects = ROWS.map((row) => Object.fromEntries(NAMES.map((name, at) => [na
 const records = (start: (n: number) => string, between: string) =>
   objects
     .map((row, at) => [start(at + 1), ...Object.entries(row).map((field) => field.join(between))].join("\n"))
-    .join("\n");
+    .join("\n")
+    .concat("\n");
 const csv = lines((row) => row.join());
 
 const EXPORTS = {
@@ -99,4 +100,32 @@ it("reads back any options, wherever the comment stands and whatever it says", (
     expect(Object.entries(table.options).map((pair) => pair.join("="))).toEqual(options);
   };
   fc.assert(fc.property(fc.uniqueArray(option), comment, fc.nat(3), holds), { seed: 1 });
+});
+
+/** Undefined where the export is refused, or does not list the table. */
+function optionsIn(text: string) {
+  try {
+    return new CatalogExport(text).table(1028n, "greptime/public")?.options;
+  } catch {
+    return undefined;
+  }
+}
+
+const TEXTS = Object.entries({ ...EXPORTS, "CSV that ends in the options": csv.replace(/,[^,\n]*$/gm, "") }).filter(
+  ([, content]) => typeof content === "string",
+);
+
+it.each(TEXTS)("gives no other options from %s that was cut off", (_name, text: string) => {
+  const cuts = Array.from({ length: text.length }, (_, length) => optionsIn(text.slice(0, length)));
+  const others = cuts.filter((options) => options && JSON.stringify(options) !== JSON.stringify(optionsIn(text)));
+  expect(others).toEqual([]);
+});
+
+it.each([
+  "*** 1. row ***\ntable_schema: public\ntable_name: t\ntable_id: 1028\ncreate_options: comment=a\nb append_mode=true\ntable_comment: a\nb\n",
+  "*** 1. row ***\ntable_schema: public\ntable_name: t\ntable_id: 1028\ncreate_options: comment=a\nb: append_mode=true\ntable_comment: a\nb:\n",
+  "-[ RECORD 1 ]\ntable_schema | public\ntable_name | t\ntable_id | 1028\ncreate_options | comment=a +\n | b append_mode=true\n",
+  "table_schema | table_name | table_id | create_options\n---\n public | t | 1028 | comment=a +\n | | | b append_mode=true\n",
+])("does not overlook an option after a comment of two lines: %#", (text) => {
+  expect(() => new CatalogExport(text)).toThrow(/several lines/);
 });

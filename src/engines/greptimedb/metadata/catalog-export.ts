@@ -15,6 +15,13 @@ const ELLIPSIS = /(…|\.\.\.)$/;
 /** The line above each row that `\G` in mysql or `\x` in psql prints. */
 const RECORD_START = /^(?:\*+ \d+\. row \*+|-\[ RECORD \d+ \].*)$/m;
 
+/** Columns that decide a table's options, and so must not be where a file that was cut off ends. */
+const DECISIVE = ["create_options", "table_comment"];
+
+/** Clients print a line break in a value as it is, and the options after it would be overlooked. */
+const spansLines = (): Error =>
+  damaged("a value has several lines, as a comment may", "Save the result as JSON, or as CSV with quotation marks.");
+
 const columnName = (heading: string): string => heading.trim().toLowerCase().replaceAll(" ", "_");
 
 function rowOf(names: readonly string[], cells: readonly (Json | undefined)[]): Row {
@@ -37,6 +44,9 @@ function rowsInJson(value: Json | undefined): Row[] {
 
 function rowInRecord(record: string): Row {
   const fields = [...record.matchAll(/^ *(\w+) *[:|](.*)$/gm)];
+  const [, after] = /^ *create_options *[:|].*\n\s*(.*)/im.exec(record) ?? [];
+  const isRepeated = new Set(fields.map(([, name]) => name)).size < fields.length;
+  if (isRepeated || !/^(\w+ *[:|]|$|\(?\d+ rows?\b)/.test(after ?? "")) throw spansLines();
   return rowOf(
     fields.map(([, name]) => name),
     fields.map(([, , value]) => value),
@@ -46,6 +56,15 @@ function rowInRecord(record: string): Row {
 function rowsIn(text: string): Row[] {
   if (/^\s*\{.*\}\s*\n\s*\{/.test(text)) return rowsInJson(text.trim().split(/\n+/).map(parseJson));
   if (/^\s*[[{]/.test(text)) return rowsInJson(parseJson(text));
+  const rows = rowsInText(text);
+  if (rows.some(({ table_id }) => table_id === "")) throw spansLines();
+  const [last = "", value = ""] = Object.entries(rows.at(-1) ?? {}).at(-1) ?? [];
+  if (!text.endsWith("\n") && DECISIVE.includes(last) && text.trimEnd().endsWith(value))
+    throw damaged(`it ends inside ${last}, so it may be cut off`, "Save it again, or end it with a line break.");
+  return rows;
+}
+
+function rowsInText(text: string): Row[] {
   if (RECORD_START.test(text)) return text.split(RECORD_START).slice(1).map(rowInRecord);
   if (!/table[ _](id|name)/i.test(text)) throw damaged("it has no header with table_id", EXPORT_AGAIN);
   const { headings, rows } = readTable(text, (cells) => cells.filter((c) => NEEDED.includes(columnName(c))).length);
@@ -59,7 +78,7 @@ function optionsOf({ table_name, create_options = "", table_comment }: Row): Opt
   const comment = `comment=${table_comment}`;
   const text = ` ${create_options} `.replace(` ${comment} `, " ").trim();
   if (ELLIPSIS.test(text)) throw doubtful("are cut short");
-  if (/(^| )comment=.* (ttl|append_mode|merge_mode)=/.test(text)) throw doubtful("cannot be told from its comment");
+  if (/(^| )comment=.* (ttl|append_mode|merge_mode)=/s.test(text)) throw doubtful("cannot be told from its comment");
   const options = new Map<string, string>();
   for (const option of text === "" ? [] : text.split(NEXT_OPTION)) {
     const [, name, value] = /^([a-z][\w.]*)=(.*)$/s.exec(option) ?? [];

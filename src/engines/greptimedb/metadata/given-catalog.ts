@@ -41,6 +41,9 @@ export async function readGivenCatalog(store: Store, given: string): Promise<Giv
   } catch (error) {
     const failure = asFailure(error);
     if (!failure) throw error;
-    throw usage(`--catalog: ${failure.message}`, failure.kind === "damaged" ? WHAT_TO_GIVE : failure.nextStep);
+    throw usage(
+      `--catalog: ${failure.message}`,
+      failure.kind === "damaged" && !failure.nextStep.startsWith("Save") ? WHAT_TO_GIVE : failure.nextStep,
+    );
   }
 }
