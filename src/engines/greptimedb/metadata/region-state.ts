@@ -11,6 +11,8 @@ export interface RegionState {
   /** The schema. A manifest that never sets it holds no region. */
   metadata?: JsonObject;
   readonly files: Map<string, FileMeta>;
+  /** Files that were taken out, even if `undo` has put them back. A checkpoint keeps at most their ids. */
+  readonly removed: Map<string, FileMeta | undefined>;
   /** Rows in the write-ahead log have higher sequences than this. */
   flushedSequence: bigint;
   /** The log entry up to which the last TRUNCATE of the whole table went. */
@@ -40,14 +42,17 @@ const PROGRESS = { compaction_time_window: z.nullish(z.string()), flushed_sequen
 const CHECKPOINT = z.object({
   ...PROGRESS,
   files: z.record(z.string(), OBJECT),
+  removed_files: z.nullish(z.object({ removed_files: z.array(z.object({ files: z.optional(z.array(z.unknown())) })) })),
   truncated_entry_id: z.nullish(INTEGER),
 });
+/** An SST among a checkpoint's `removed_files`: its id, or `{"File": [id, index version]}`. */
+const REMOVED_FILE = z.union([z.string(), z.object({ File: z.tuple([z.string()], z.unknown()) })]);
 const EDIT = z.object({ ...PROGRESS, files_to_add: z.array(OBJECT) });
 const WHOLE_TRUNCATION = z.object({ truncated_sequence: INTEGER, truncated_entry_id: z.nullish(INTEGER) });
 const DELTA = z.object({ actions: z.array(OBJECT) });
 
 export function emptyState(): RegionState {
-  return { files: new Map(), flushedSequence: 0n, format: "primary_key" };
+  return { files: new Map(), removed: new Map(), flushedSequence: 0n, format: "primary_key" };
 }
 
 function applySchema(state: RegionState, body: JsonObject): void {
@@ -71,12 +76,17 @@ export function stateFromCheckpoint(body: JsonObject | null): RegionState {
   const truncated = checkpoint.truncated_entry_id ?? undefined;
   state.truncatedEntry = truncated === undefined ? undefined : BigInt(truncated);
   for (const meta of Object.values(checkpoint.files).map(parseFileMeta)) state.files.set(meta.id, meta);
+  for (const entry of checkpoint.removed_files?.removed_files.flatMap(({ files = [] }) => files) ?? []) {
+    const { data } = REMOVED_FILE.safeParse(entry);
+    if (data) state.removed.set(typeof data === "string" ? data : data.File[0], undefined);
+  }
   return state;
 }
 
 function removeFiles(state: RegionState, ids: readonly string[]): FileMeta[] {
   return ids.flatMap((id) => {
     const meta = state.files.get(id);
+    state.removed.set(id, meta);
     return state.files.delete(id) && meta ? [meta] : [];
   });
 }

@@ -1,5 +1,5 @@
 import { decoding, type Failure, failureOf } from "../../../model/errors.ts";
-import { join } from "../../../storage/keys.ts";
+import { isInBucket, join } from "../../../storage/keys.ts";
 import { Limiter } from "../../../storage/limiter.ts";
 import { namesAt, type Store } from "../../../storage/store.ts";
 import { Catalog, type CatalogTable } from "./catalog.ts";
@@ -33,8 +33,9 @@ async function readSharedFiles(store: Store, table: string): Promise<SharedFiles
       const { state, doubt } = await readManifest(store, region);
       const { regionId } = schemaOf(state);
       unreadable ??= doubt;
-      for (const meta of state.files.values()) {
-        if (meta.regionId !== regionId && meta.regionId !== 0n) ids.add(meta.id).add(meta.indexId);
+      // In a bucket a removal can be taken back at any moment, by `undo` or by a server that was running after all.
+      for (const meta of [...state.files.values(), ...(isInBucket(region) ? state.removed.values() : [])]) {
+        if (meta && meta.regionId !== regionId && meta.regionId !== 0n) ids.add(meta.id).add(meta.indexId);
       }
     } catch (error) {
       unreadable ??= failureOf(error, region);

@@ -17,7 +17,7 @@ const ENTRIES = z.object({ files: z.array(OBJECT), window: z.nullish(z.string())
 
 /** A TRUNCATE of a region without files shows only in its counter. */
 export function snapshotOf(region: Region, delta?: string): Snapshot {
-  const state = { ...region.state, files: new Map(region.state.files) };
+  const state = { ...region.state, files: new Map(region.state.files), removed: new Map() };
   if (delta !== undefined) applyDelta(state, parseJson(delta));
   const { schema_version, partition_expr } = state.metadata ?? {};
   return {
