@@ -22,7 +22,7 @@ import {
 } from "./terminal/blocks.ts";
 
 const PATH_MEANING =
-  "A path is a data directory, a listing file (- for standard input), any folder above them, or a glob. " +
+  "A path is a data directory, a listing file (- for standard input), any folder above them, a glob, or s3://bucket/root. " +
   "A tree is the unit that is compacted on its own: a region, a column family, a shard or a tablet.";
 
 const LONGEST_PLACEHOLDER = 10;
