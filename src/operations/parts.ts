@@ -13,6 +13,7 @@ import { groupBy, sumOf } from "../model/collections.ts";
 import { balance, type Part, relativeNames } from "../model/parts.ts";
 import type { Tree } from "../model/tree.ts";
 import { exists, namesIn } from "../storage/files.ts";
+import { isInBucket } from "../storage/keys.ts";
 import { STRATEGIES } from "../strategies/registry.ts";
 import { EXCLUDE, PART, STRATEGY, TREE } from "./flags.ts";
 import type { TreeIdentity } from "./names.ts";
@@ -38,8 +39,10 @@ function unitsOf(trees: readonly TreeIdentity[]): Map<string, string> {
   return units;
 }
 
+/** A listing that failed may hide trees of any part, and need not have failed for the others. */
 function narrowed({ trees, broken }: Discovery, isOwn: (tree: TreeIdentity) => boolean): Discovery {
-  return { trees: trees.filter(isOwn), broken: broken.filter(isOwn) };
+  const isUnlisted = ({ engine, path }: TreeIdentity): boolean => engine === "unknown" && isInBucket(path);
+  return { trees: trees.filter(isOwn), broken: broken.filter((tree) => isUnlisted(tree) || isOwn(tree)) };
 }
 
 /** By a hash of the unit's name, since a rank would shift when a part empties a directory. */

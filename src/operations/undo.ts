@@ -29,6 +29,9 @@ const DRY_RUN = option("dry-run", "show what it would do, and change nothing", S
 /** The flags that leave some trees of a directory out. */
 const NARROWING = ["tree", "cf"];
 
+const NO_NEW_INDEXES =
+  "With gc.enable, build or change no index of these tables until they are compacted again: the server's garbage collector deletes a file that was put back once its index changes.";
+
 export async function contextOf(call: Call, disk: Disk = realDisk): Promise<SessionContext> {
   return { settings: call.settings, disk, store: await storeFor(await pathsOf(call), {}, disk) };
 }
@@ -87,7 +90,10 @@ export async function undoLastRun(call: Call, disk?: Disk): Promise<Handled> {
   const runs = found.flatMap(({ undoables }) => undoables[0]?.receipt.run ?? []);
   const [last] = runs.sort((a, b) => b.startedAt.localeCompare(a.startedAt));
   if (!last && diagnostics.errors.length === 0)
-    throw refused("there is nothing to undo", "Only `compact --keep-inputs` and `repair --drop` keep a way back.");
+    throw refused(
+      "there is nothing to undo",
+      "Only `compact --keep-inputs`, `compact` in a bucket and `repair --drop` keep a way back, until `prune`.",
+    );
   if (applied) assertStopped(found, settings);
   const undone = await diagnostics.eachTree(found, async (directory) => {
     const trees: KeptFiles[] = [];
@@ -108,6 +114,7 @@ export async function undoLastRun(call: Call, disk?: Disk): Promise<Handled> {
   });
   const earlier = sumOf(found, ({ undoables }) => undoables.filter(({ receipt }) => receipt.run.id !== last.id).length);
   if (earlier > 0) diagnostics.warn("An earlier run kept files too. Another `undo` takes that back as well.");
+  if (undone.flat().some(({ path }) => isInBucket(path))) diagnostics.warn(NO_NEW_INDEXES);
   return { trees: undone.flat(), applied };
 }
 

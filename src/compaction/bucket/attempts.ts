@@ -13,6 +13,7 @@ import { basename, dirname } from "node:path";
 import * as z from "zod/mini";
 import type { Session, SessionContext } from "../../engines/session.ts";
 import { checked } from "../../formats/shape.ts";
+import { groupBy } from "../../model/collections.ts";
 import { damaged, decoding, refused } from "../../model/errors.ts";
 import { writeSynced } from "../../storage/disk.ts";
 import { join } from "../../storage/keys.ts";
@@ -133,6 +134,29 @@ export async function readAttempts(
     return { folder, version, startedAt: journals.at(0)?.startedAt, names, outputs, receipt, outcome };
   };
   return (await allOf((await namesAt(store, root)).filter((name) => FOLDER.test(name)).map(read))).flat();
+}
+
+/** A run whose edit rests on one that a running server has replaced. That manifest may double or bring back rows. */
+export function assertNoneRestsOnLost(attempts: readonly Attempt[], path: string): void {
+  /** The states that only a lost edit has led to. */
+  const unfounded = new Set<string | undefined>();
+  for (const [version, rivals] of groupBy(attempts, (attempt) => attempt.version)) {
+    const winner = rivals.find(({ outcome }) => outcome === "committed")?.receipt?.parts[0].states;
+    if (winner && unfounded.has(winner[0])) {
+      throw refused(
+        `${path}: manifest version ${version} rests on an earlier edit that a running server has replaced`,
+        "If that server is still up, have it flush the table until it has replaced this version too. If not, compare the table's rows with a backup.",
+      );
+    }
+    // A server makes a checkpoint only at a version of its own. So if it ends here, this version was not ours.
+    const isNextOurs = attempts.some((each) => each.version === version + 1 && each.outcome === "committed");
+    for (const { outcome, receipt } of rivals) {
+      const [before, after] = receipt?.parts[0].states ?? [];
+      const isLost = outcome === "lost" || (outcome === "absorbed" && isNextOurs);
+      if (isLost && !winner && before !== after) unfounded.add(after);
+    }
+    unfounded.delete(winner?.[1]);
+  }
 }
 
 /** The files that the attempt's edit took out of the manifest. */

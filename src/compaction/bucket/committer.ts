@@ -16,6 +16,7 @@ import { appeared } from "../../storage/local-store.ts";
 import { assertBalanced, Committer, type Ending, type Published } from "../commit.ts";
 import { digestOf, RECEIPT_FILE, type Run } from "../kept.ts";
 import {
+  assertNoneRestsOnLost,
   type BucketReceipt,
   digestOfRecord,
   FORMAT_VERSION,
@@ -64,7 +65,7 @@ export class BucketCommitter extends Committer {
       held: [],
       journals: [],
     };
-    this.#attempt.begun ??= this.#writeJournal(this.#attempt, []);
+    this.#attempt.begun ??= this.#start(this.#attempt, versionOf(session));
     await this.#attempt.begun;
   }
 
@@ -126,6 +127,14 @@ export class BucketCommitter extends Committer {
     for (const attempt of attempts.filter(({ outcome }) => outcome === "abandoned"))
       await removeAttempt(store, attempt, [...(await spareFilesOf(attempt, attempts, session, store)).keys()]);
     return false;
+  }
+
+  async #start(attempt: OwnAttempt, version: number): Promise<void> {
+    const { path } = this.#tree;
+    // `repair` may be the way out of such a state.
+    if (this.#run.command !== "repair")
+      assertNoneRestsOnLost(await readAttempts(this.#context.store, path, version), path);
+    await this.#writeJournal(attempt, []);
   }
 
   #writeJournal({ folder, journals }: OwnAttempt, added: readonly { readonly key: string }[]): Promise<void> {

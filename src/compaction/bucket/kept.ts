@@ -2,7 +2,6 @@
 import { basename } from "node:path";
 import { findEngine } from "../../engines/registry.ts";
 import type { Session, SessionContext } from "../../engines/session.ts";
-import { groupBy } from "../../model/collections.ts";
 import { refused } from "../../model/errors.ts";
 import type { Tree } from "../../model/tree.ts";
 import { join } from "../../storage/keys.ts";
@@ -15,6 +14,7 @@ import { assertEditable, openSession, rescue } from "../rescue.ts";
 import { assertNoneMissing, assertUnchanged, type Undoable } from "../undo.ts";
 import {
   type Attempt,
+  assertNoneRestsOnLost,
   inputsOf,
   mayHaveEdited,
   PRUNING_FILE,
@@ -90,26 +90,6 @@ async function hasLostWork(attempts: readonly Attempt[], session: Session): Prom
   return (await allOf(inputs.map(async (key) => session.isReferenced(key)))).includes(true);
 }
 
-/** A run whose edit rests on one that a running server has replaced. Nothing can be deleted on the word of that manifest. */
-function assertNoneRestsOnLost(attempts: readonly Attempt[], { path }: Tree): void {
-  /** The states that only a lost edit has led to. */
-  const unfounded = new Set<string | undefined>();
-  for (const [version, rivals] of groupBy(attempts, (attempt) => attempt.version)) {
-    const winner = rivals.find(({ outcome }) => outcome === "committed")?.receipt?.parts[0].states;
-    if (winner && unfounded.has(winner[0])) {
-      throw refused(
-        `${path}: manifest version ${version} rests on an earlier edit that a running server has replaced`,
-        "If that server is still up, have it flush the table until it has replaced this version too. If not, compare the table's rows with a backup.",
-      );
-    }
-    for (const { outcome, receipt } of rivals) {
-      const [before, after] = receipt?.parts[0].states ?? [];
-      if (outcome === "lost" && !winner && before !== after) unfounded.add(after);
-    }
-    unfounded.delete(winner?.[1]);
-  }
-}
-
 /**
  * A server that has written after our edit has read it. Until then, one that was running all along would still use the
  * inputs, so there has to be a sign that none is: the lock of its data home, or the user's word.
@@ -130,18 +110,23 @@ function needsNoServer(attempts: readonly Attempt[], session: Session, tree: Tre
 async function shutOutUndo(
   attempts: readonly Attempt[],
   version: number,
-  { path }: Tree,
+  tree: Tree,
   context: SessionContext,
 ): Promise<void> {
   const { store, disk } = context;
+  const { path } = tree;
   const scratch = new Scratch(disk, path, store.scratchFolder(path));
   const unmarked = attempts.filter((each) => mayHaveEdited(each) && !each.names.includes(PRUNING_FILE));
   const markers = unmarked.map(({ folder }) => join(folder, PRUNING_FILE));
   await allOf(markers.map((key) => putDocument(context, scratch, key, {}))).finally(() => scratch.remove());
   const now = await readAttempts(store, path, version);
-  if (!now.some(({ outcome, receipt }) => outcome === "pending" && receipt?.undoes)) return;
-  await store.delete(markers);
-  throw refused(`${path}: an \`undo\` is under way, or was cut short`, "Let it finish, or run `lsmctl undo` again.");
+  if (now.some(({ outcome, receipt }) => outcome === "pending" && receipt?.undoes)) {
+    await store.delete(markers);
+    throw refused(`${path}: an \`undo\` is under way, or was cut short`, "Let it finish, or run `lsmctl undo` again.");
+  }
+  // Another `prune` may have removed the receipt of an `undo` that has come between.
+  if (versionOf(await openSession(tree, context)) !== version)
+    throw refused(`${path}: the manifest changed during the run`, "Run the command again.");
 }
 
 /** Deletes what no manifest needs of every attempt that is over. Unless `applies`, it only tells what that is. */
@@ -159,7 +144,7 @@ export async function pruneBucket(
   const over = attempts.filter(({ outcome }) => outcome !== "pending");
   assertNoneMissing([tree]);
   await assertEditable(tree, settings);
-  assertNoneRestsOnLost(over, tree);
+  assertNoneRestsOnLost(over, tree.path);
   if (await hasLostWork(over, session)) warn(LOST);
   if (over.length < attempts.length)
     warn("A run here is under way, or was cut short. Its files stay until the manifest has a newer version.");
