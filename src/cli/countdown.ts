@@ -5,6 +5,7 @@ import { option, SWITCH } from "../model/options.ts";
 import { counted, showSize } from "../model/units.ts";
 import { withShort } from "../operations/flags.ts";
 import type { Call } from "../operations/operation.ts";
+import { isInBucket } from "../storage/keys.ts";
 import type { CommandCall } from "./command.ts";
 import { type Block, type ColumnOf, indented, labelled, line, styled } from "./terminal/blocks.ts";
 import { print } from "./terminal/streams.ts";
@@ -24,8 +25,9 @@ function describe({ rows, bytes, isUpperBound, rolledUp }: Loss): string {
 const COLUMNS: readonly ColumnOf<Loss>[] = [treeColumn(({ tree }) => tree), textColumn("DELETES", describe, "wrap")];
 
 function viewLosses(losses: readonly Loss[], { settings, all }: CommandCall): Block[] {
-  const wayBack = settings.get(KEEP_INPUTS)
-    ? "With --keep-inputs, `lsmctl undo` can bring them back until the engine changes the files."
+  const isKept = settings.get(KEEP_INPUTS) || losses.every(({ tree }) => isInBucket(tree.path));
+  const wayBack = isKept
+    ? "The inputs are kept, so `lsmctl undo` can bring them back until the engine changes the files."
     : "This cannot be undone. Add --keep-inputs to keep a way back.";
   return [
     labelled(styled("yellow", "warning:"), "These flags delete rows that the directory's own options would keep."),
