@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { duckdb, fingerprint, ours, withoutNativeZstd, zstdAlone } from "../greptimedb/contenders.js";
 import { writeDocuments } from "../greptimedb/documents.js";
-import { writeIndexedLogs, writeLogs } from "../greptimedb/logs.js";
+import { INVERTED_TRACES, writeIndexedLogs, writeLogs } from "../greptimedb/logs.js";
 import { SHAPES, START, survives, writeMerged, writeMetrics } from "../greptimedb/metrics.js";
 import { regionOf } from "../greptimedb/region.js";
 import { bytesBelow, filesBelow, MIB, onOneCore, withOpenFiles } from "../harness/bench.js";
@@ -78,6 +78,16 @@ export const cases = [
       ]);
       bench.target("time over that without indexes", indexed.wall / without.wall, "<=", 2);
       bench.target("peak memory in 192 MiB", limited.peak / MIB, "<=", 192, "MiB");
+    },
+  },
+  {
+    name: "greptimedb-spill",
+    title: "the logs with an inverted index of 8,192,000 different values, under --memory",
+    async run(bench) {
+      const plain = await logs(bench);
+      const input = await bench.input("greptimedb-traces", (home) => writeIndexedLogs(home, plain, INVERTED_TRACES));
+      const [run] = await bench.race(input, [ours({ "merge-mode": "append", memory: "256MiB" })], { rounds: 1 });
+      bench.target("peak memory in 256 MiB", run.peak / MIB, "<=", 256, "MiB");
     },
   },
   ...["last", "max"].map((aggregate) => ({

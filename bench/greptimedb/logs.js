@@ -30,10 +30,13 @@ const INDEXES = {
   message: { "greptime:fulltext": '{"enable":true}' },
 };
 
+/** A value for each row, so that the index outgrows memory. */
+export const INVERTED_TRACES = { trace_id: INDEXES.level };
+
 /** Links the logs' files into `home`, and alters that table to have indexes. */
-export function writeIndexedLogs(home, logs) {
+export function writeIndexedLogs(home, logs, indexes = INDEXES) {
   execFileSync("cp", ["-Rl", `${logs}/.`, home]);
-  const metadata = regionMetadata(COLUMNS.map((column) => ({ ...column, metadata: INDEXES[column.name] })));
+  const metadata = regionMetadata(COLUMNS.map((column) => ({ ...column, metadata: indexes[column.name] })));
   const actions = [{ Change: { metadata, sst_format: "flat", append_mode: null } }];
   const name = `${String(FILES + 1).padStart(20, "0")}.json`;
   writeFileSync(join(regionOf(home), "manifest", name), JSON.stringify({ actions }));

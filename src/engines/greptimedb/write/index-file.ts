@@ -35,7 +35,8 @@ async function writeFilters(rows: IndexedRows, sink: Sink, context: TaskContext)
 
 function moveInto(sink: Sink, path: string, { disk }: TaskContext): void {
   withFile(path, (file) => {
-    for (let at = 0; at < file.size; at += MIB) sink(file.read(at, Math.min(MIB, file.size - at)));
+    const buffer = Buffer.allocUnsafe(Math.min(MIB, file.size));
+    for (let at = 0; at < file.size; at += MIB) sink(file.read(at, Math.min(MIB, file.size - at), buffer));
   });
   disk.unlink(path);
 }

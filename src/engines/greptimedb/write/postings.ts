@@ -98,10 +98,18 @@ export class Postings {
   }
 
   /** In the order of the values. `spilled` is the spill file, if there is one. */
-  sorted(spilled?: ByteSource): Iterable<Posting> {
-    if (!spilled) return this.#heldRun();
+  *sorted(spilled?: ByteSource): Generator<Posting> {
+    if (!spilled) return yield* this.#heldRun();
     const runs = this.#borders.slice(1).map((end, at) => readRun(spilled, this.#borders[at], end));
-    return mergeRuns([...runs, this.#heldRun()]);
+    let passedBytes = 0;
+    for (const posting of mergeRuns([...runs, this.#heldRun()])) {
+      yield posting;
+      // The runs' buffers live long enough to grow old, and V8 is as slow to free them.
+      passedBytes += posting[0].length + SEGMENT_BYTES * posting[1].length;
+      if (passedBytes < Math.max(this.#budget / 4, COLLECTED_BYTES)) continue;
+      collectGarbage();
+      passedBytes = 0;
+    }
   }
 
   *#heldRun(): Generator<Posting> {
