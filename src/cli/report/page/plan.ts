@@ -121,10 +121,8 @@ export function planSections(viewport: Viewport): HTMLElement[] {
   );
   const now = picture("Now", tree.before);
   if (tree.before.length > 0) now.append(hint, fileTable(tree));
+  const after = tree.tasks.length > 0 ? [picture("After the plan", tree.after)] : [];
+  if (tree.after.length > 0) after[0].append(element("p", "quiet", "The sizes of new files are upper bounds."));
   const work = tree.tasks.length > 0 ? taskTable(tree.tasks) : element("p", "", "Nothing to do.");
-  return [
-    now,
-    ...(tree.tasks.length > 0 ? [picture("After the plan", tree.after)] : []),
-    section("Plan", work, element("div", "gauges", ...tree.gauges.slice(0, 24).map(gaugeView))),
-  ];
+  return [now, ...after, section("Plan", work, element("div", "gauges", ...tree.gauges.slice(0, 24).map(gaugeView)))];
 }
