@@ -99,13 +99,14 @@ export class LibRocksDB implements Store {
     return value;
   }
 
-  scan(family: string) {
+  scan(family: string, direction: "forwards" | "backwards" = "forwards") {
+    const [start, step] = direction === "forwards" ? ["first", "next"] : ["last", "prev"];
     const iterator = call("create_iterator_cf", "p:ppp", this.#db, this.#read, this.#handles.get(family));
     const part = (name: string) => textAt(call(name, "p:pp", iterator, size));
     const rows: [string, string][] = [];
     try {
-      call("iter_seek_to_first", "v:p", iterator);
-      for (; call("iter_valid", "b:p", iterator); call("iter_next", "v:p", iterator)) {
+      call(`iter_seek_to_${start}`, "v:p", iterator);
+      for (; call("iter_valid", "b:p", iterator); call(`iter_${step}`, "v:p", iterator)) {
         rows.push([part("iter_key"), part("iter_value")]);
       }
       call("iter_get_error", "v:p!", iterator);

@@ -43,9 +43,10 @@ let partitionsTaken: usize = 0;
 /** Kept only for partitions. */
 const lastKey = new Bytes();
 let lines: u32 = 0;
-/** Repeats of the last hash are skipped. */
+/** Repeats of the last hash are skipped, but only within one filter: two keys can have the same hash. */
 let lastWhole: u64 = 0;
 let lastPrefix: u64 = 0;
+let hasWhole = false;
 let hasPrefix = false;
 
 export let filterKeys: u64 = 0;
@@ -66,8 +67,9 @@ export function addToFilter(key: usize, size: usize): void {
   }
   if (wholeKeys) {
     const hash = hashOf(key, size);
-    if (hash !== lastWhole || hashes.size === 0) hashes.push<u64>(hash);
+    if (hash !== lastWhole || !hasWhole) hashes.push<u64>(hash);
     lastWhole = hash;
+    hasWhole = true;
   }
   if (prefixKind !== PREFIX_NONE) addPrefix(key, size);
 }
@@ -140,6 +142,7 @@ function drainIntoBlockFilter(): void {
   }
   filter.push<u8>(u8(probes));
   hashes.size = 0;
+  hasWhole = false;
 }
 
 /** `nextOffset` is where the next data block will start. */
@@ -185,7 +188,7 @@ function endPartition(): void {
   partitions.push<u32>(u32(lastKey.size));
   partitions.append(lastKey.start, lastKey.size);
   filter.size = lines = 0;
-  hasPrefix = false;
+  hasWhole = hasPrefix = false;
 }
 
 /** A seek by prefix, forwards or backwards, may ask the partition on either side of the border for either prefix. */
@@ -222,5 +225,5 @@ export function nextFilterPartition(): Bytes {
 export function resetFilter(): void {
   filter.size = offsets.size = partitions.size = partitionsTaken = lines = 0;
   filterKeys = 0;
-  hasPrefix = false;
+  hasWhole = hasPrefix = false;
 }

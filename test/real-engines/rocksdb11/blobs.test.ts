@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { linkSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { realDisk } from "../../../src/storage/disk.ts";
@@ -109,4 +109,34 @@ it("moves no damaged blob, and keeps its file", async () => {
   expect(failure.message).toMatch(/\.blob: the blob at byte \d+ does not match its checksum/);
   expect(readdirSync(path)).toEqual(names);
   expect((await verify(path, { tree: "other" }))[0].ok).toBe(false);
+});
+
+it("leaves a checkpoint that shares the old blob files as it was", async () => {
+  const path = await written(["kNoCompression", "kLZ4Compression"], 0.8);
+  const [names, rows] = [blobFilesIn(path), await rowsIn(path)];
+  const checkpoint = copyOf(path);
+  for (const name of names) {
+    rmSync(join(checkpoint, name));
+    linkSync(join(path, name), join(checkpoint, name));
+  }
+  await compact(path, MAJOR);
+  expect(blobFilesIn(path)).not.toContain(names[0]);
+  expect([await rowsIn(path), await rowsIn(checkpoint)]).toEqual([rows, rows]);
+});
+
+it("keeps a blob file until the last of several runs has moved its blobs", async () => {
+  const path = await written(["kNoCompression", "kLZ4Compression"], 0.8);
+  const small = { ...MAJOR, "max-compaction-bytes": "1", "target-file-size-base": "2000" };
+  await compact(path, { ...small, "blob-garbage": "1" });
+  const [[oldest], rows] = [blobFilesIn(path), await rowsIn(path)];
+  for (const part of [{ from: KEYS[600], to: KEYS[900] }, { "max-bytes": "6000" }]) {
+    const before = blobFilesIn(path);
+    await compact(path, { ...small, ...part });
+    expect(blobFilesIn(path).length).toBeGreaterThan(before.length);
+    expect(blobFilesIn(path)).toContain(oldest);
+    expect(await rowsIn(path)).toEqual(rows);
+  }
+  await compact(path, small);
+  expect(blobFilesIn(path)).not.toContain(oldest);
+  expect(await rowsIn(path)).toEqual(rows);
 });

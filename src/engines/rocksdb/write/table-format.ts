@@ -87,6 +87,15 @@ function policyIn(
 }
 
 /**
+ * Our last partition ends exactly at the last key. Releases before 6.6 may take a prefix to be absent when the seek's
+ * target lies beyond it, and so miss rows in a backward seek.
+ */
+function readsAnyPartitions({ levelFacts }: FamilyTree): boolean {
+  const [major, minor] = levelFacts?.release ?? [0, 0];
+  return major > 6 || (major === 6 && minor >= 6);
+}
+
+/**
  * Of the kind that the options name, over the keys and prefixes that the latest input's has. A filter of the
  * application's own is left out, which costs only speed.
  */
@@ -100,7 +109,7 @@ function filterFor(tree: FamilyTree, inputs: readonly TableFile[], level: number
   const wholeKeys = properties.text("block.based.table.whole.key.filtering") !== "0";
   const prefix = prefixRuleOf(properties.text("prefix.extractor.name"), engine);
   if (!wholeKeys && !prefix) return undefined;
-  const isPartitioned = isOn(options, "partition-filters");
+  const isPartitioned = isOn(options, "partition-filters") && readsAnyPartitions(tree);
   return { ...policy, bitsPerKey: policy?.bitsPerKey ?? bitsPerKeyOf(filtered), wholeKeys, prefix, isPartitioned };
 }
 
