@@ -10,8 +10,7 @@ import { LibRocksDB } from "../librocksdb.ts";
 
 const FAMILIES = { default: "", other: "" };
 const PARTITIONS = "kTwoLevelIndexSearch;partition_filters=true";
-const FIRST_SEED = Number(process.env.LSMCTL_SEED ?? 0);
-const SEEDS = Array.from({ length: Number(process.env.LSMCTL_RUNS ?? 8) }, (_, at) => FIRST_SEED + at);
+const SEEDS = Array.from({ length: Number(process.env.LSMCTL_RUNS ?? 8) }, (_, seed) => seed);
 
 it.each(SEEDS)("every kind of read gives the same after a merge: seed %i", async (seed) => {
   const random = seeded(seed + 1000);
@@ -138,7 +137,7 @@ it("a key that starts a partition of the filter is found, though the key before 
 it.each([
   ["5.18.4", false],
   ["6.6.0", true],
-])("a release that cannot seek past the last partition gets a whole filter: %s", async (release, isPartitioned) => {
+])("only a release that can seek past the last partition gets partitions: %s", async (release, isPartitioned) => {
   const options = optionsWithPrefixes(2);
   const keys = Array.from({ length: 300 }, (_, number) => `same${1000 + number}`);
   const path = await writtenTwice(options, keys);
