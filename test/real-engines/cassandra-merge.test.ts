@@ -8,6 +8,7 @@ import { versionOf } from "../../src/formats/sstable/versions.ts";
 import { open, scan } from "../../src/index.ts";
 import { realDisk } from "../../src/storage/disk.ts";
 import { Loan } from "../../src/storage/loan.ts";
+import { forced } from "../sstable/forced-ranges.ts";
 import { idsOnDisk } from "../sstable/support.ts";
 import { fixture, temporaryDirectory } from "../support/files.ts";
 import { compact, load } from "../support/run.ts";
@@ -21,6 +22,7 @@ const NODES = [
   {
     release: "5.0.5",
     writes: "nb",
+    rangeBytes: 2000,
     yaml: { storage_compatibility_mode: "CASSANDRA_4", partitioner: "RandomPartitioner" },
   },
   { release: "5.0.5", writes: "oa" },
@@ -47,7 +49,7 @@ function onlySstable(directory: string) {
 
 describe.each(NODES.map((node, i) => ({ ...node, seed: 10 * SEED + i })))(
   "Cassandra $release with $writes",
-  ({ writes, seed, ...options }) => {
+  ({ writes, seed, rangeBytes, ...options }) => {
     const workload = randomWorkload(options.release, seed);
     const each = (verb: string) => workload.names.map((name) => `!${verb} ${name}`);
     const theirs = new Map<string, ReturnType<typeof onlySstable>>();
@@ -109,7 +111,9 @@ describe.each(NODES.map((node, i) => ({ ...node, seed: 10 * SEED + i })))(
         scanned.set(name, rows);
       }
       if (process.env.LSMCTL_SAVE_FIXTURES && FIXTURES[writes]) saveFixture(writes, FIXTURES[writes]);
+      Object.assign(forced, { rangeBytes, finished: 0 });
       results = await compact(node.keyspace, { strategy: "major", drained: "true", verify: "true" });
+      expect(forced.finished).toBe(rangeBytes ? workload.names.length : 0);
       for (const name of workload.names) ours.set(name, onlySstable(node.directoryOf(name)));
       // As a kill leaves a table under --scratch-dir, with the other disk inside a data directory.
       const lent = node.directoryOf("lz4");

@@ -4,7 +4,7 @@ import { deflateSync, inflateSync } from "node:zlib";
 import { damaged, decoding } from "../../model/errors.ts";
 import { KIB, MIB } from "../../model/units.ts";
 import { type ByteSource, withFile } from "../../storage/files.ts";
-import { crc32 } from "../crc32.ts";
+import { crc32, joinCrc32 } from "../crc32.ts";
 import { Cursor } from "../cursor.ts";
 import type { Address, KernelBytes } from "../table-kernel.ts";
 import type { Zstd } from "../zstd.ts";
@@ -61,15 +61,18 @@ export class ChunkReader {
   readonly #listed?: (chunk: number) => number;
   /** An LZ4 dictionary, and behind it room for a chunk. */
   #primed?: Address;
+  readonly #end: number;
   #at: number;
 
-  constructor(data: StoredData, offset: number, bench: Workbench) {
+  /** No chunk is read that lies wholly beyond `end`. */
+  constructor(data: StoredData, offset: number, bench: Workbench, end: number = Number.POSITIVE_INFINITY) {
     const { compression, checksums, file } = data;
     this.#data = data;
     this.#bench = bench;
     this.#at = offset;
     this.#codec = compression && codecOf(compression.codec);
     this.#length = compression?.uncompressedBytes ?? file.size;
+    this.#end = Math.min(end, this.#length);
     if (compression) this.#listed = numbersIn(compression.path, compression.offsetsAt, 8);
     else if (checksums) this.#listed = numbersIn(checksums, 4, 4);
     this.#chunkLength = compression?.chunkLength ?? this.#listed?.(-1) ?? PLAIN_CHUNK;
@@ -82,7 +85,7 @@ export class ChunkReader {
     const { calls } = this.#bench.kernel;
     const length = this.#chunkLength;
     const first = Math.floor(this.#at / length);
-    const end = Math.min(Math.ceil(this.#length / length), first + Math.ceil(wanted / length));
+    const end = Math.min(Math.ceil(this.#end / length), first + Math.ceil(wanted / length));
     const size = Math.min(this.#length, end * length) - first * length;
     const to = calls.extend(buffer, size);
     const stored = decoding(this.#data.file.path, () =>
@@ -90,8 +93,9 @@ export class ChunkReader {
     );
     const skipped = this.#at - first * length;
     if (skipped > 0) calls.consume(buffer, skipped);
+    const used = Math.min(size - skipped, this.#end - this.#at);
     this.#at += size - skipped;
-    return Math.round(stored * (1 - skipped / size));
+    return Math.round((stored * used) / size);
   }
 
   #readPlain(first: number, size: number, to: Address): number {
@@ -158,6 +162,14 @@ function assertChecksum(chunk: Buffer, stored: number, offset: number): void {
   if (crc32(chunk) !== stored) throw damaged(`the chunk at byte ${offset} does not match its checksum`);
 }
 
+/** What one `ChunkWriter` wrote, for another to append. */
+export interface WrittenChunks {
+  readonly data: Uint8Array;
+  readonly rawBytes: number;
+  readonly listed: Uint8Array;
+  readonly digest: number;
+}
+
 /** Writes Data.db from the kernel's `dataBuffer`. */
 export class ChunkWriter {
   readonly chunkLength: number;
@@ -167,11 +179,11 @@ export class ChunkWriter {
   digest = 0;
   /** The offsets for CompressionInfo.db, or all of CRC.db. */
   readonly listed = new DataOutput();
-  readonly #write: (bytes: Buffer) => void;
+  readonly #write: (bytes: Uint8Array) => void;
   readonly #choice?: CompressionChoice;
   readonly #bench: Workbench;
 
-  constructor(write: (bytes: Buffer) => void, choice: CompressionChoice | undefined, bench: Workbench) {
+  constructor(write: (bytes: Uint8Array) => void, choice: CompressionChoice | undefined, bench: Workbench) {
     this.#write = write;
     this.#choice = choice;
     this.#bench = bench;
@@ -193,6 +205,17 @@ export class ChunkWriter {
     this.rawBytes += taken;
     this.storedBytes += stored.length;
     kernel.calls.consume(buffer, taken);
+  }
+
+  /** All that was written before has to be whole chunks. */
+  append({ data, rawBytes, listed, digest }: WrittenChunks): void {
+    const offsets = new DataInput(Buffer.from(listed));
+    if (this.#choice) while (offsets.remaining > 0) this.listed.i64(this.storedBytes + offsets.long());
+    else this.listed.put(listed.subarray(4));
+    this.#write(data);
+    this.digest = joinCrc32(this.digest, digest, data.length);
+    this.rawBytes += rawBytes;
+    this.storedBytes += data.length;
   }
 
   #checksum(raw: Buffer): Buffer {

@@ -1,7 +1,7 @@
 // Filter.db := probes:i32 words:i32 word:u64*. Before Cassandra 4 the words are big-endian, and since then little.
 import { withFile } from "../../storage/files.ts";
 import { DataOutput } from "./data-output.ts";
-import type { Kernel, KernelFilter } from "./kernel.ts";
+import type { Kernel, KernelFilter, KernelStream } from "./kernel.ts";
 import type { Version } from "./versions.ts";
 
 const HEAD_BYTES = 8;
@@ -19,23 +19,48 @@ function shapeFor(chance: number): { bitsPerKey: number; probes: number } {
   }
 }
 
-/** The file's parts, each valid until the next. `addKeys` passes over all keys, once for each `windowBytes` of filter. */
-export function* filterParts(
-  kernel: Kernel,
-  { chance, version, windowBytes }: { chance: number; version: Version; windowBytes: number },
-  addKeys: (filter: KernelFilter) => void,
-): Generator<Buffer> {
+/** A part of the filter that is filled in one pass over the keys. */
+export interface FilterWindow {
+  readonly probes: number;
+  /** Of the whole filter. */
+  readonly bits: number;
+  /** In bytes. */
+  readonly at: number;
+  readonly size: number;
+  readonly isBigEndian: boolean;
+}
+
+/** The file is the head, and then each window's bytes. */
+export interface FilterPlan {
+  readonly head: Buffer;
+  readonly windows: readonly FilterWindow[];
+}
+
+export function planFilter(keys: number, chance: number, version: Version, windowBytes: number): FilterPlan {
   const { bitsPerKey, probes } = shapeFor(chance);
-  const words = Math.ceil((kernel.count("partitions") * bitsPerKey + SPARE_BITS) / 64);
-  yield new DataOutput().i32(probes).i32(words).bytes;
-  const filter = kernel.calls.newFilter();
+  const words = Math.ceil((keys * bitsPerKey + SPARE_BITS) / 64);
   const step = Math.ceil(windowBytes / 8);
-  for (let word = 0; word < words; word += step) {
-    const size = 8 * Math.min(step, words - word);
-    const start = kernel.calls.shapeFilter(filter, probes, 64 * words, 8 * word, size);
-    addKeys(filter);
-    yield version.cassandra4 ? kernel.view(start, size) : kernel.view(start, size).swap64();
-  }
+  const windows = Array.from({ length: Math.ceil(words / step) }, (_, i) => ({
+    probes,
+    bits: 64 * words,
+    at: 8 * i * step,
+    size: 8 * Math.min(step, words - i * step),
+    isBigEndian: !version.cassandra4,
+  }));
+  return { head: new DataOutput().i32(probes).i32(words).bytes, windows };
+}
+
+/** The window's bytes for the keys of `index`, valid until the kernel is called again. */
+export function fillWindow(
+  kernel: Kernel,
+  filter: KernelFilter,
+  { probes, bits, at, size, isBigEndian }: FilterWindow,
+  index: KernelStream,
+  keysBefore: number = 0,
+): Buffer {
+  const start = kernel.calls.shapeFilter(filter, probes, bits, at, size);
+  kernel.calls.passOverKeys(index, filter, keysBefore);
+  return isBigEndian ? kernel.view(start, size).swap64() : kernel.view(start, size);
 }
 
 /** A file that is no whole filter is left out, so that any key may be there. */

@@ -59,7 +59,7 @@ interface Calls
   ): KernelColumn;
   dropColumn(column: KernelColumn, timestamp: bigint): void;
 
-  newStream(id: number, length: number): KernelStream;
+  newStream(id: number, offset: number, end: number): KernelStream;
   addSource(id: number, offset: number, end: number, unsignedTimes: boolean, claim: number): KernelStream;
   setMinima(source: KernelStream, timestamp: bigint, time: bigint, ttl: number, wideTimes: boolean): void;
   addSourceColumn(source: KernelStream, column: KernelColumn, isStatic: boolean): void;
@@ -74,8 +74,21 @@ interface Calls
   setOutputMinima(timestamp: bigint, time: bigint, ttl: number): void;
   startMerge(): void;
   mergeSome(steps: number): number;
-  passOverKeys(index: KernelStream, filter: KernelFilter): void;
+  passOverKeys(index: KernelStream, filter: KernelFilter, keysBefore: number): void;
   clusteringBound(isLast: boolean): KernelBytes;
+
+  sampleTokens(index: KernelStream, dataBytes: number, first: number, step: number): KernelBytes;
+  locateTokens(index: KernelStream, dataBytes: number, tokens: KernelBytes): KernelBytes;
+  nextToken(): bigint;
+  lastToken(): bigint;
+  shiftEntries(entries: KernelBytes, shift: number): void;
+  saveTally(): KernelBytes;
+  addTally(tally: KernelBytes): void;
+}
+
+/** For when either is shared memory, which `set` copies a byte at a time unless both are aligned alike. They have one length. */
+export function copyInto(to: Buffer, bytes: Uint8Array): void {
+  if (bytes.length > 0) to.fill(bytes);
 }
 
 export class Kernel extends TableKernel<Calls, typeof settings, Figure> {
@@ -89,5 +102,10 @@ export class Kernel extends TableKernel<Calls, typeof settings, Figure> {
 
   output(name: Output): Buffer {
     return this.viewOf(this.calls[name].value);
+  }
+
+  append(name: Output, bytes: Uint8Array): void {
+    const to = this.calls.extend(this.calls[name].value, bytes.length);
+    copyInto(this.view(to, bytes.length), bytes);
   }
 }

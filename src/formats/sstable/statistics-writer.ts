@@ -10,6 +10,7 @@ import { DataInput } from "./data-input.ts";
 import { DataOutput } from "./data-output.ts";
 import { formatHeader, type Header, readClustering, writeTypes } from "./header.ts";
 import type { Kernel } from "./kernel.ts";
+import { registersOf } from "./key-notes.ts";
 import { type Lineage, type LogPosition, NO_POSITION } from "./statistics.ts";
 import { type Version, versionOf } from "./versions.ts";
 
@@ -113,7 +114,7 @@ function statsBlock(kernel: Kernel, description: Description, ratio: number): Bu
  * estimate := size:i32 -2:i32 precision sparsePrecision form byteCount word:i32*, with six 5-bit registers to a word.
  */
 function cardinalityBlock(kernel: Kernel): Buffer {
-  const registers = kernel.view(kernel.calls.REGISTERS.value, 1 << REGISTER_BITS);
+  const registers = registersOf(kernel);
   const bytes = 4 * Math.ceil(registers.length / 6);
   const out = new DataOutput().i32(-2).put(Buffer.of(REGISTER_BITS, 25, 0, (bytes & 0x7f) | 0x80, bytes >> 7));
   for (let at = 0; at < registers.length; at += 6)

@@ -5,7 +5,7 @@ import { firstKey, lastKey, summaryEntries, summaryOffsets } from "./key-pass";
 import { Filter, Key, murmur2, SavedKey } from "./keys";
 import { sources } from "./merge";
 import { clusteringTypes, SavedPosition } from "./position";
-import { Neighbour, neighbours } from "./purge";
+import { Neighbour, neighbours, partitionKey } from "./purge";
 import { Column } from "./row";
 import { Source, Stream } from "./source";
 import { dropTimes, hasPositions, highest, lowest } from "./statistics";
@@ -15,12 +15,14 @@ import { base, data, index, outputColumns } from "./writer";
 export { compressLz4, compressSnappy } from "../common/compress";
 export { decompressLz4, decompressSnappy } from "../common/decompress";
 export { newBytes, resize, sizeOf, startOf } from "../common/handles";
+export { locateTokens, sampleTokens, shiftEntries } from "./cuts";
 export { passOverKeys, REGISTERS } from "./key-pass";
 export { digest, liveRows } from "./live";
 export { deleted, expired, mergeSome, rowsIn, startMerge, superseded } from "./merge";
 export { purged } from "./purge";
 export * from "./settings";
 export {
+  addTally,
   BOUNDS,
   CELL_COUNTS,
   columnsSet,
@@ -34,6 +36,7 @@ export {
   partitions,
   rowsOut,
   SIZE_COUNTS,
+  saveTally,
 } from "./statistics";
 export { compareValues } from "./types";
 
@@ -103,8 +106,8 @@ function opened<T extends Stream>(stream: T, id: i32, offset: f64, length: f64):
   return stream;
 }
 
-export function newStream(id: i32, length: f64): Stream {
-  return opened(new Stream(), id, 0, length);
+export function newStream(id: i32, offset: f64, length: f64): Stream {
+  return opened(new Stream(), id, offset, length);
 }
 
 export function addSource(id: i32, offset: f64, length: f64, unsignedTimes: bool, claim: i32): Source {
@@ -133,6 +136,15 @@ export function bufferOf(stream: Stream): Bytes {
 
 export function nextPartitionAt(source: Source): f64 {
   return f64(source.partitionAt);
+}
+
+/** Between partitions, while an input has another. */
+export function nextToken(): u64 {
+  return sources.at(0).key.token;
+}
+
+export function lastToken(): u64 {
+  return partitionKey.token;
 }
 
 export function newFilter(): Filter {

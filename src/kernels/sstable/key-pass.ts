@@ -5,7 +5,7 @@ import { Filter, Key, murmur2 } from "./keys";
 import { Stream } from "./source";
 
 /** The longest that an entry's two vints can be. */
-const NUMBERS_BYTES: u64 = 18;
+export const NUMBERS_BYTES: u64 = 18;
 
 /** entry := key offsetInIndex:u64le. `summaryOffsets` has where each starts, as u32le. */
 export const summaryEntries = new Bytes();
@@ -30,10 +30,8 @@ function sample(key: Key, offset: u64): void {
   summaryEntries.push<u64>(offset);
 }
 
-/** Moves past the offset in Data.db and the list of blocks, which can be longer than the buffer. */
-function skipEntry(stream: Stream): void {
-  stream.need(usize(min(NUMBERS_BYTES, stream.length - stream.offset)));
-  stream.vint();
+/** Moves past the end of an entry: its list of blocks, which can be longer than the buffer. @inline */
+export function skipBlocks(stream: Stream): void {
   let left = stream.vint();
   while (!stream.skip(left)) {
     left -= stream.end - stream.at;
@@ -45,8 +43,8 @@ function skipEntry(stream: Stream): void {
 const key = new Key();
 
 /** Adds every key to the filter's window. The pass for its first window also makes the summary and the estimate. */
-export function passOverKeys(stream: Stream, filter: Filter): void {
-  for (let count: u64 = 0; stream.offset < stream.length; count++) {
+export function passOverKeys(stream: Stream, filter: Filter, keysBefore: f64): void {
+  for (let count = u64(keysBefore); stream.offset < stream.length; count++) {
     const offset = stream.offset;
     const size = stream.enterKey();
     key.assign(stream.at - size, size);
@@ -56,6 +54,8 @@ export function passOverKeys(stream: Stream, filter: Filter): void {
       lastKey.assign(key.start, key.size);
       if (count % SUMMARY_INTERVAL === 0) sample(key, offset);
     }
-    skipEntry(stream);
+    stream.need(usize(min(NUMBERS_BYTES, stream.length - stream.offset)));
+    stream.vint();
+    skipBlocks(stream);
   }
 }

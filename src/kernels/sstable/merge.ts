@@ -63,6 +63,14 @@ export function startMerge(): void {
   sources.arrange();
 }
 
+/** In the order of the inputs, so that how a partition is merged does not depend on those before it. @inline */
+function addItemOf(source: Source): void {
+  let place = items.length;
+  items.push(source.item);
+  for (; place > 0 && items.at(place - 1).source.id > source.id; place--) items.put(place, items.at(place - 1));
+  items.put(place, source.item);
+}
+
 /** Returns the caller's answer. */
 function enterPartition(): i32 {
   const first = sources.at(0);
@@ -78,7 +86,7 @@ function enterPartition(): i32 {
     source.enterPartition(scratch);
     if (scratch.supersedes(wholeDeletion)) wholeDeletion.assign(scratch);
     claim = min(claim, source.claim);
-    items.push(source.item);
+    addItemOf(source);
   }
   items.arrange();
   inForce.assign(wholeDeletion);

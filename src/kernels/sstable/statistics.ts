@@ -2,6 +2,7 @@
 import { Bytes } from "../common/bytes";
 import { HISTOGRAM_BOUNDS } from "./abi";
 import { Position, SavedPosition } from "./position";
+import { Reader } from "./reader";
 import { NEVER, Stamp } from "./row";
 import { unsignedTimes } from "./settings";
 
@@ -60,7 +61,7 @@ let lastDropTime: i64 = NEVER;
 let lastBin: usize = 0;
 
 function binFor(time: i64): usize {
-  const end = ((time + binSeconds - 1) / binSeconds) * binSeconds;
+  const end = time + ((binSeconds - (time % binSeconds)) % binSeconds);
   const offset = BIN_BYTES * firstNotBelow(dropTimes.start, dropTimes.size / BIN_BYTES, BIN_BYTES, end);
   if (offset < dropTimes.size && load<i64>(dropTimes.start + offset) === end) return dropTimes.start + offset;
   if (dropTimes.size === MOST_BINS * BIN_BYTES) {
@@ -132,4 +133,74 @@ export function noteFirst(position: Position, kind: i32): void {
 
 export function noteLast(position: Position): void {
   if (position.compareTo(highest) >= 0) highest.save(position, position.kind);
+}
+
+const COUNTS_BYTES: usize = 8 * (HISTOGRAM_BOUNDS + 1);
+
+/** All of the above, for another instance's `addTally`. */
+export function saveTally(): Bytes {
+  const tally = new Bytes();
+  tally.push<i64>(minTimestamp);
+  tally.push<i64>(maxTimestamp);
+  tally.push<i64>(minTime);
+  tally.push<i64>(maxTime);
+  tally.push<i64>(minTtl);
+  tally.push<i64>(maxTtl);
+  tally.push<u64>(partitions);
+  tally.push<u64>(partitionDeletions);
+  tally.push<u64>(rowsOut);
+  tally.push<u64>(columnsSet);
+  tally.append(SIZE_COUNTS, COUNTS_BYTES);
+  tally.append(CELL_COUNTS, COUNTS_BYTES);
+  tally.push<i64>(binSeconds);
+  tally.push<u64>(dropTimes.size / BIN_BYTES);
+  tally.append(dropTimes.start, dropTimes.size);
+  for (let side = 0; hasPositions && side < 2; side++) {
+    const position: SavedPosition = side === 0 ? lowest : highest;
+    tally.push<i64>(position.kind);
+    tally.push<i64>(position.count);
+    tally.append(position.values, position.bytes);
+  }
+  return tally;
+}
+
+const saved = new Reader();
+const savedPosition = new Position();
+
+function nextWord(): i64 {
+  saved.at += 8;
+  return load<i64>(saved.at - 8);
+}
+
+function addWordTo(at: usize): void {
+  store<i64>(at, load<i64>(at) + nextWord());
+}
+
+function nextPosition(): Position {
+  const kind = i32(nextWord());
+  savedPosition.read(saved, kind, i32(nextWord()));
+  return savedPosition;
+}
+
+/** Leaves the figures as if this instance had gone on to write the other's partitions. */
+export function addTally(tally: Bytes): void {
+  saved.open(tally.start, tally.size);
+  minTimestamp = min(minTimestamp, nextWord());
+  maxTimestamp = max(maxTimestamp, nextWord());
+  minTime = min(minTime, nextWord());
+  maxTime = max(maxTime, nextWord());
+  minTtl = min(minTtl, nextWord());
+  maxTtl = max(maxTtl, nextWord());
+  partitions += nextWord();
+  partitionDeletions += nextWord();
+  rowsOut += nextWord();
+  columnsSet += nextWord();
+  for (let at: usize = 0; at < COUNTS_BYTES; at += 8) addWordTo(SIZE_COUNTS + at);
+  for (let at: usize = 0; at < COUNTS_BYTES; at += 8) addWordTo(CELL_COUNTS + at);
+  for (const seconds = nextWord(); binSeconds < seconds; ) widenBins();
+  for (let bins = nextWord(); bins > 0; bins--) addWordTo(binFor(nextWord()) + 8);
+  if (saved.at === saved.end) return;
+  const first = nextPosition();
+  noteFirst(first, first.kind);
+  noteLast(nextPosition());
 }

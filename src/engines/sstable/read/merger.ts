@@ -187,14 +187,14 @@ export class Merger {
       compression: compression && { ...compression, path: String(components.get(COMPONENT.compression)?.path) },
       checksums: components.get(COMPONENT.checksums)?.path,
     };
-    this.#streams.push({ handle, path: data.path, reader: new ChunkReader(stored, from, this.bench) });
+    this.#streams.push({ handle, path: data.path, reader: new ChunkReader(stored, from, this.bench, to) });
   }
 
-  /** A plain file, for the kernel to read from its start. */
-  streamOf(path: string): KernelStream {
+  /** A plain file, for the kernel to read whole or between two offsets. */
+  streamOf(path: string, from: number = 0, to?: number): KernelStream {
     const file = reopening(path);
-    const handle = this.bench.kernel.calls.newStream(this.#streams.length, file.size);
-    this.#streams.push({ handle, path, reader: new ChunkReader({ file }, 0, this.bench) });
+    const handle = this.bench.kernel.calls.newStream(this.#streams.length, from, to ?? file.size);
+    this.#streams.push({ handle, path, reader: new ChunkReader({ file }, from, this.bench, to) });
     return handle;
   }
 

@@ -1,7 +1,7 @@
 // Merges until one SSTable is full, and writes all of its components.
 import { ChunkWriter } from "../../../formats/sstable/chunks.ts";
 import { type CompressionChoice, formatCompression } from "../../../formats/sstable/compression.ts";
-import { filterParts, loadFilter } from "../../../formats/sstable/filter.ts";
+import { type FilterPlan, fillWindow, loadFilter, planFilter } from "../../../formats/sstable/filter.ts";
 import type { Kernel, KernelFilter } from "../../../formats/sstable/kernel.ts";
 import { formatSummary, type KeyRange } from "../../../formats/sstable/key-range.ts";
 import { formatScyllaMetadata, type ScyllaOutput } from "../../../formats/sstable/scylla-metadata.ts";
@@ -45,16 +45,21 @@ export interface MergeRequest extends RowRules {
   readonly bufferBytes: number;
 }
 
-export interface MergeResult {
+export const ROW_COUNTS = ["rowsIn", "rowsOut", "superseded", "deleted", "expired"] as const;
+
+export interface Counts {
+  readonly rows: Pick<Ledger, (typeof ROW_COUNTS)[number]>;
+  readonly purged: number;
+}
+
+export interface MergeResult extends Counts {
   /** Their sizes, by name. None if no row or tombstone was left. */
   readonly components: ReadonlyMap<string, number>;
   /** Where each input goes on. */
   readonly offsets: readonly number[];
-  readonly rows: Pick<Ledger, "rowsIn" | "rowsOut" | "superseded" | "deleted" | "expired">;
-  readonly purged: number;
 }
 
-const FLUSH_BYTES = 256 * KIB;
+export const FLUSH_BYTES = 256 * KIB;
 
 /** Cassandra does not start if a file in any folder of a table ends in `.db` and is no SSTable's. */
 export function scratchPathOf(prefix: string, component: string): string {
@@ -62,7 +67,7 @@ export function scratchPathOf(prefix: string, component: string): string {
 }
 
 /** The components of one SSTable, each with the owner and mode of an input. */
-class Components {
+export class Components {
   readonly sizes = new Map<string, number>();
   readonly #open = new Map<string, WritableFile>();
   readonly #create: (name: string) => WritableFile;
@@ -107,16 +112,45 @@ function addNeighbours(kernel: Kernel, neighbours: readonly Neighbour[]): void {
   }
 }
 
-/** All that follows from a finished Data.db and Index.db. */
-function addMetadata(files: Components, merger: Merger, data: ChunkWriter, request: MergeRequest): void {
+/** Sets the kernel up to write rows as the request says. It hands its data over each time that it has `flushBytes`. */
+export function startMerge(merger: Merger, request: MergeRequest, flushBytes: number): void {
+  const { description, gcBefore, shards = 1, keepsOnlyPurgeable = false } = request;
+  const { maxFileBytes = Number.POSITIVE_INFINITY } = request;
   const { kernel } = merger.bench;
-  const { description, compression, scylla, prefix, bufferBytes } = request;
+  const unsignedTimes = versionOf(description.version).cassandra5;
+  kernel.set({ sink: SINK_SSTABLE, gcBefore, keepsOnlyPurgeable, unsignedTimes, flushBytes, maxFileBytes, shards });
+  kernel.set({ unsignedNever: unsignedTimes || request.isForCassandra5 === true, wideTimes: description.isForScylla });
+  const { timestamp, time, ttl } = description.header.minima;
+  kernel.calls.setOutputMinima(timestamp, time, ttl);
+  addNeighbours(kernel, request.neighbours);
+  merger.start();
+}
+
+export function countsOf(kernel: Kernel): Counts {
+  const rows = Object.fromEntries(ROW_COUNTS.map((name) => [name, kernel.count(name)])) as Counts["rows"];
+  return { rows, purged: kernel.count("purged") };
+}
+
+export function filterFor(kernel: Kernel, { description }: MergeRequest, windowBytes: number): FilterPlan {
+  const { falsePositiveChance, version } = description;
+  return planFilter(kernel.count("partitions"), falsePositiveChance, versionOf(version), windowBytes);
+}
+
+function addFilter(files: Components, merger: Merger, request: MergeRequest): void {
+  const { kernel } = merger.bench;
+  const { head, windows } = filterFor(kernel, request, request.bufferBytes / 4);
+  const filter = kernel.calls.newFilter();
+  files.append(COMPONENT.filter, head);
+  for (const window of windows) {
+    const index = merger.streamOf(scratchPathOf(request.prefix, COMPONENT.index));
+    files.append(COMPONENT.filter, fillWindow(kernel, filter, window, index));
+  }
+}
+
+/** All that follows from a finished Data.db, and the pass over the keys that filled the filter. */
+export function addMetadata(files: Components, kernel: Kernel, data: ChunkWriter, request: MergeRequest): void {
+  const { description, compression, scylla } = request;
   const version = versionOf(description.version);
-  const shape = { chance: description.falsePositiveChance, version, windowBytes: bufferBytes / 4 };
-  const parts = filterParts(kernel, shape, (filter) =>
-    kernel.calls.passOverKeys(merger.streamOf(scratchPathOf(prefix, COMPONENT.index)), filter),
-  );
-  for (const part of parts) files.append(COMPONENT.filter, part);
   const keys: KeyRange = [Buffer.from(kernel.output("firstKeyBuffer")), Buffer.from(kernel.output("lastKeyBuffer"))];
   files.append(
     COMPONENT.summary,
@@ -133,8 +167,7 @@ function addMetadata(files: Components, merger: Merger, data: ChunkWriter, reque
 }
 
 async function run(request: MergeRequest, { disk, advance }: JobContext): Promise<MergeResult> {
-  const { inputs, description, compression, gcBefore, shards = 1, keepsOnlyPurgeable = false } = request;
-  const { maxFileBytes = Number.POSITIVE_INFINITY } = request;
+  const { inputs, description, compression, keepsOnlyPurgeable, maxFileBytes = Number.POSITIVE_INFINITY } = request;
   const zstd = await (compression?.codec === "Zstd" ? loadZstd() : zstdFor(inputs.map(({ sstable }) => sstable)));
   const files = new Components(disk, request.prefix, inputs[0].sstable.data.path);
   const sink = {
@@ -153,25 +186,16 @@ async function run(request: MergeRequest, { disk, advance }: JobContext): Promis
   const { kernel } = merger.bench;
   const data = new ChunkWriter((bytes) => files.append(COMPONENT.data, bytes), compression, merger.bench);
   try {
-    const flushBytes = Math.max(data.chunkLength, Math.min(FLUSH_BYTES, Math.floor(maxFileBytes / 32)));
-    const unsignedTimes = versionOf(description.version).cassandra5;
-    kernel.set({ sink: SINK_SSTABLE, gcBefore, keepsOnlyPurgeable, unsignedTimes, flushBytes, maxFileBytes, shards });
-    kernel.set({
-      unsignedNever: unsignedTimes || request.isForCassandra5 === true,
-      wideTimes: description.isForScylla,
-    });
-    const { timestamp, time, ttl } = description.header.minima;
-    kernel.calls.setOutputMinima(timestamp, time, ttl);
-    addNeighbours(kernel, request.neighbours);
-    merger.start();
+    startMerge(merger, request, Math.max(data.chunkLength, Math.min(FLUSH_BYTES, Math.floor(maxFileBytes / 32))));
     merger.finish();
     data.flush(true);
     sink.flushIndex();
-    if (data.rawBytes > 0) addMetadata(files, merger, data, request);
+    if (data.rawBytes > 0) {
+      addFilter(files, merger, request);
+      addMetadata(files, kernel, data, request);
+    }
     files.sync();
-    const figures = ["rowsIn", "rowsOut", "superseded", "deleted", "expired"] as const;
-    const rows = Object.fromEntries(figures.map((name) => [name, kernel.count(name)])) as MergeResult["rows"];
-    return { components: files.sizes, offsets: merger.offsets(), rows, purged: kernel.count("purged") };
+    return { ...countsOf(kernel), components: files.sizes, offsets: merger.offsets() };
   } finally {
     files.close();
   }

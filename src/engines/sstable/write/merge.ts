@@ -21,6 +21,8 @@ import { type NewSstable, replacementLogFor } from "./deletion-log.ts";
 import { replacement, type TableEdit } from "./edits.ts";
 import { MERGE, type MergeRequest, type MergeResult, scratchPathOf } from "./merge-job.ts";
 import { compressionOf, describeOutput, scyllaOutputOf } from "./output.ts";
+import { rangeBytesFor } from "./range-size.ts";
+import { mergeInRanges } from "./ranges.ts";
 
 type Common = Omit<MergeRequest, "inputs" | "prefix">;
 
@@ -137,7 +139,10 @@ export class TableMerge {
 
   async #write(inputs: readonly Input[], common: Common): Promise<MergeResult & { output: NewSstable[] }> {
     const prefix = this.#context.scratchPath();
-    const result = await this.#context.run(MERGE, { ...common, inputs, prefix });
+    const request = { ...common, inputs, prefix };
+    const rangeBytes = rangeBytesFor(request, this.#context.threads);
+    const inRanges = rangeBytes === undefined ? undefined : await mergeInRanges(request, rangeBytes, this.#context);
+    const result = inRanges ?? (await this.#context.run(MERGE, request));
     const dataBytes = result.components.get(COMPONENT.data);
     if (dataBytes === undefined) return { ...result, output: [] };
     const { version } = common.description;

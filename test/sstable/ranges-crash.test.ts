@@ -1,0 +1,17 @@
+import { afterEach, beforeEach, expect, it } from "vitest";
+import { expectSurvivesFailedCalls, expectSurvivesPowerCuts } from "../support/crash.ts";
+import { compact } from "../support/run.ts";
+import { forced } from "./forced-ranges.ts";
+import { onCassandra } from "./merge-scenarios.ts";
+import { CASSANDRA_5, dataHashes } from "./nodes.ts";
+
+beforeEach(() => void Object.assign(forced, { rangeBytes: 2000, finished: 0, givenUp: 0 }));
+afterEach(() => void expect([forced.finished > 0, forced.givenUp]).toEqual([true, 0]));
+
+it("a merge in ranges writes the node's own bytes", async () => {
+  const table = CASSANDRA_5.copy("purged");
+  await compact(table, { strategy: "major", drained: "true", now: CASSANDRA_5.now, verify: "true" });
+  expect(dataHashes(table)).toEqual([CASSANDRA_5.mergedHash("purged")]);
+});
+it("it survives a power cut at every step", () => expectSurvivesPowerCuts(onCassandra()));
+it("it survives the failure of every call", () => expectSurvivesFailedCalls(onCassandra()));
