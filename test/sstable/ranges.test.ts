@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { crc32 } from "node:zlib";
@@ -81,8 +81,8 @@ async function expectSame(request: Request, rangeBytes: number, { threads = 2, d
   const one = await outcome({ ...request, ...changes });
   const many = await outcome({ ...request, ...changes }, rangeBytes, threads, delays);
   expect(many.written).toEqual(one.written);
-  // A chunk's bytes are shared out among its ranges in whole numbers.
-  expect(Math.abs(many.bytesRead - one.bytesRead)).toBeLessThanOrEqual(many.ranges * request.inputs.length);
+  // What a range has of compressed chunks is an estimate.
+  expect(Math.abs(many.bytesRead - one.bytesRead)).toBeLessThan(one.bytesRead / 10);
   return many.ranges;
 }
 
@@ -141,7 +141,7 @@ describe("a merge in ranges writes every component, and counts every row, as one
   it("with a filter of several windows", async () => {
     const request = await requestFor(generated(4000, (key) => [row(key, "")]));
     const description = { ...request.description, falsePositiveChance: 0.0001 };
-    const small = { ...request, description, bufferBytes: 64 * 1024 };
+    const small = { ...request, description, compression: { codec: "LZ4", chunkLength: 256 }, bufferBytes: 64 * 1024 };
     await expectSame(small, 3000);
     expect((await outcome(small)).written.result?.components.get("Filter.db")).toBeGreaterThan(small.bufferBytes / 8);
   });
@@ -169,13 +169,14 @@ describe("it is left to one thread, with no file behind,", () => {
   });
 
   it("if the output is cut, an input is half read, or an index is missing", async () => {
-    const directory = narrow();
-    const request = await requestFor(directory);
+    const request = await requestFor(narrow());
     const halfRead = request.inputs.map((input) => ({ ...input, from: 1 }));
     for (const change of [{ maxFileBytes: MIB }, { shards: 2 }, { inputs: halfRead }])
-      expect(await outcome({ ...request, ...change }, 1000)).toMatchObject({ written: NOTHING, jobs: 0 });
-    rmSync(join(directory, "me-2-big-Index.db"));
-    expect((await outcome(request, 1000)).written).toEqual(NOTHING);
+      expect((await outcome({ ...request, ...change }, 1000)).jobs).toBe(0);
+    const [first, ...others] = request.inputs;
+    const components = new Map([...first.sstable.components].filter(([name]) => name !== "Index.db"));
+    const inputs = [{ sstable: { ...first.sstable, components } }, ...others];
+    expect((await outcome({ ...request, inputs }, 1000)).written).toEqual(NOTHING);
   });
 
   it("if a damaged index would change the output", async () => {

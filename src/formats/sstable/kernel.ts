@@ -104,6 +104,10 @@ export class Kernel extends TableKernel<Calls, typeof settings, Figure> {
     return this.viewOf(this.calls[name].value);
   }
 
+  clear(name: Output): void {
+    this.calls.resize(this.calls[name].value, 0);
+  }
+
   append(name: Output, bytes: Uint8Array): void {
     const to = this.calls.extend(this.calls[name].value, bytes.length);
     copyInto(this.view(to, bytes.length), bytes);

@@ -163,7 +163,9 @@ export function addMetadata(files: Components, kernel: Kernel, data: ChunkWriter
   files.append(COMPONENT.digest, Buffer.from(String(digest)));
   if (scylla)
     files.append(COMPONENT.scylla, formatScyllaMetadata(scylla, murmur3Token(keys[0]), murmur3Token(keys[1])));
-  files.append(COMPONENT.toc, Buffer.from([...files.sizes.keys(), COMPONENT.toc, ""].join("\n")));
+  // Index.db may have been begun before Data.db.
+  const names = new Set([COMPONENT.data, ...files.sizes.keys(), COMPONENT.toc]);
+  files.append(COMPONENT.toc, Buffer.from([...names, ""].join("\n")));
 }
 
 async function run(request: MergeRequest, { disk, advance }: JobContext): Promise<MergeResult> {
@@ -177,7 +179,7 @@ async function run(request: MergeRequest, { disk, advance }: JobContext): Promis
     },
     flushIndex(): void {
       files.append(COMPONENT.index, kernel.output("indexBuffer"));
-      kernel.calls.resize(kernel.calls.indexBuffer.value, 0);
+      kernel.clear("indexBuffer");
     },
   };
   // A guard run is made from bytes that have been counted already.

@@ -1,5 +1,5 @@
 // The jobs of a merge in ranges. `ranges.ts` says how they fit together.
-import { ChunkWriter, type WrittenChunks } from "../../../formats/sstable/chunks.ts";
+import { ChunkWriter, type Workbench, type WrittenChunks } from "../../../formats/sstable/chunks.ts";
 import type { CompressionChoice } from "../../../formats/sstable/compression.ts";
 import { type FilterWindow, fillWindow } from "../../../formats/sstable/filter.ts";
 import { copyInto, Kernel, type KernelStream } from "../../../formats/sstable/kernel.ts";
@@ -105,7 +105,7 @@ export const MERGE_RANGE: Job<MergeRequest & { readonly into: SharedArrayBuffer 
     const sink = {
       flushData(): number {
         piece.write(kernel.output("dataBuffer"));
-        kernel.calls.resize(kernel.calls.dataBuffer.value, 0);
+        kernel.clear("dataBuffer");
         return piece.size;
       },
       // The index follows the data, so it waits in the kernel.
@@ -129,15 +129,26 @@ export const MERGE_RANGE: Job<MergeRequest & { readonly into: SharedArrayBuffer 
   },
 };
 
+/** Packing leaves nothing in a kernel but its buffers, so a thread keeps one for it. */
+let packer: Workbench | undefined;
+
+function emptyPacker(): Workbench {
+  const kernel = packer?.kernel ?? new Kernel();
+  packer ??= { kernel, staging: kernel.calls.newBytes() };
+  kernel.clear("dataBuffer");
+  kernel.clear("indexBuffer");
+  return packer;
+}
+
 /** Turns a merged piece into what the files hold. The end of its data is left out, unless it completes a chunk or the file. */
 export const PACK_RANGE: Job<Packing, Piece & WrittenChunks> = {
   engine: "sstable",
   name: "pack-range",
   async run({ head, data, index, offset, isLast, compression, into }): Promise<Piece & WrittenChunks> {
     const zstd = compression?.codec === "Zstd" ? await loadZstd() : undefined;
-    const kernel = new Kernel();
+    const bench = { ...emptyPacker(), zstd };
+    const { kernel } = bench;
     const piece = new PieceWriter(into);
-    const bench = { kernel, zstd, staging: kernel.calls.newBytes() };
     const chunks = new ChunkWriter((bytes) => piece.write(bytes), compression, bench);
     kernel.append("dataBuffer", head);
     for (let at = 0; at < data.length; at += FLUSH_BYTES) {
