@@ -1,7 +1,8 @@
 // Encodes selected rows as row groups, with the columns spread over several jobs.
-import { ColumnEncoder, type EncodedChunk } from "../../../formats/parquet/encode.ts";
+import type { EncodedChunk } from "../../../formats/parquet/encode.ts";
 import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
 import { kernel } from "../../../formats/parquet/kernel.ts";
+import { encodeChunks } from "../../../formats/parquet/leaf-columns.ts";
 import { loadZstd } from "../../../formats/zstd.ts";
 import { sumOf } from "../../../model/collections.ts";
 import type { Job, JobContext, Workspace } from "../../../runtime/jobs.ts";
@@ -43,8 +44,7 @@ export const ENCODE_JOB: Job<EncodeInput, EncodedChunk[][]> = {
       if (aggregate && input.steps) aggregateSteps(column, field, aggregate, input.steps);
       if (input.sequence !== undefined && field.name === "__sequence")
         kernel.fill(column.ids, column.rows, column.idOf(input.sequence));
-      const encoder = new ColumnEncoder(column, field, zstd);
-      return input.lengths.map((length) => encoder.encode(reader, length));
+      return encodeChunks(column, field, reader, input.lengths, zstd);
     });
   },
   transfer: (columns: EncodedChunk[][]): ArrayBuffer[] =>
