@@ -83,10 +83,19 @@ const race = (shape, title) => ({
 export const cases = [
   race("narrow", "10 million partitions of one row in 8 SSTables, a quarter overwritten, LZ4"),
   race("wide", "1,000 time series, 40 million rows in 8 SSTables, a tenth overwritten, LZ4"),
+  ...Object.keys(SHAPES).map((shape) => ({
+    name: `cassandra-serial-${shape}`,
+    title: `what only one thread can do, in the ${shape} case`,
+    run: async (bench) => bench.serialShare(await loaded(bench, shape), compactOn),
+  })),
   {
-    name: "cassandra-serial",
-    title: "what only one thread can do, in the narrow case",
-    run: async (bench) => bench.serialShare(await loaded(bench, "narrow"), compactOn),
+    name: "cassandra-threads",
+    title: "the narrow case on one thread and on two",
+    async run(bench) {
+      const alone = { ...ours, label: "lsmctl, one thread", command: (home) => compactOn(home, 1) };
+      const [one, two] = await bench.race(await loaded(bench, "narrow"), [alone, ours]);
+      bench.target("speed of two threads over one", one.wall / two.wall, ">=", 1.3);
+    },
   },
   {
     name: "cassandra-scale",
