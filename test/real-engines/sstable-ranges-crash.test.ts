@@ -1,4 +1,4 @@
-// Here for its length: it needs no engine.
+// Too many states for the quick tests.
 import { afterEach, beforeEach, expect, it } from "vitest";
 import { forced } from "../sstable/forced-ranges.ts";
 import { onCassandra } from "../sstable/merge-scenarios.ts";
