@@ -8,7 +8,7 @@ import { totalBytes } from "../../../model/tree.ts";
 import { sideBySide } from "../../../runtime/scheduler.ts";
 import { type Upload, withStaged } from "../../../storage/store.ts";
 import type { Draft, EditContext, Session, SessionContext, Snapshot, TaskContext } from "../../session.ts";
-import type { FileMeta } from "../metadata/file-meta.ts";
+import { type FileMeta, highestSequence } from "../metadata/file-meta.ts";
 import { indexesOf, indexSegmentRows } from "../metadata/indexes.ts";
 import { loadTree } from "../metadata/load.ts";
 import {
@@ -31,6 +31,7 @@ import { NO_INDEX } from "../options.ts";
 import { countDeletes } from "../read/footer-facts.ts";
 import type { InputFile, MergeMode } from "../read/sst.ts";
 import { agesOf, aggregatesOf } from "../safety/rollup.ts";
+import { DeltaBatch } from "./batch.ts";
 import { releaseSteps, type Step } from "./early-release.ts";
 import type { IndexedFile } from "./edit.ts";
 import { Editor, type RegionEdit } from "./editor.ts";
@@ -45,17 +46,15 @@ function coverOf(metas: readonly FileMeta[]): Span<bigint>[] {
   return overlapClusters(metas, (meta) => meta.time).map((cluster) => hull(cluster.map((meta) => meta.time)));
 }
 
-function highestSequence(metas: readonly FileMeta[]): bigint {
-  return metas.reduce((most, { sequence = 0n }) => (sequence > most ? sequence : most), 0n);
-}
-
 class RegionSession implements Session<RegionTree, RegionEdit> {
+  readonly batch: DeltaBatch;
   readonly #editor: Editor;
   readonly #settings: Settings;
   #referenced?: { readonly version: number; readonly ids: ReadonlySet<string> };
 
   constructor(region: Region, { store, settings }: SessionContext) {
     this.#editor = new Editor(region, store);
+    this.batch = new DeltaBatch(this.#editor);
     this.#settings = settings;
   }
 
