@@ -35,6 +35,7 @@ export const keysOfShard = (shard: number, shards: number) => keysWhere((key) =>
 
 export interface Spec {
   version?: string;
+  partitioner?: string;
   keys?: number[];
   timestamps?: [bigint, bigint];
   deletions?: [number, number];
@@ -48,6 +49,7 @@ export interface Spec {
 
 function statisticsOf({
   version = "me",
+  partitioner = "Murmur3Partitioner",
   keys = [1],
   timestamps = [1n, 2n],
   deletions = [NEVER, NEVER],
@@ -56,7 +58,7 @@ function statisticsOf({
 }: Spec) {
   const rows = version > "m";
   const bins = dropTimes ?? (deletions[1] === NEVER ? [] : [[deletions[1], keys.length]]);
-  const name = Buffer.from("org.apache.cassandra.dht.Murmur3Partitioner");
+  const name = Buffer.from(`org.apache.cassandra.dht.${partitioner}`);
   const validation = all(u16(name.length), name, f64(0.01));
   const stats = all(
     ...[histogram(50, keys.length), histogram(1, keys.length), Buffer.alloc(12), ...timestamps.map(i64)],
