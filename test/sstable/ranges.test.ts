@@ -11,7 +11,9 @@ import { describeOutput } from "../../src/engines/sstable/write/output.ts";
 import { rangeBytesFor } from "../../src/engines/sstable/write/range-size.ts";
 import { mergeInRanges } from "../../src/engines/sstable/write/ranges.ts";
 import { joinCrc32 } from "../../src/formats/crc32.ts";
+import { md5Token } from "../../src/formats/sstable/tokens.ts";
 import { TIES_CASSANDRA_3, TIES_CASSANDRA_4 } from "../../src/kernels/sstable/abi.ts";
+import { damaged } from "../../src/model/errors.ts";
 import { MIB } from "../../src/model/units.ts";
 import { interruption } from "../../src/runtime/meter.ts";
 import { realDisk } from "../../src/storage/disk.ts";
@@ -146,6 +148,24 @@ describe("a merge in ranges writes every component, and counts every row, as one
     expect((await outcome(small)).written.result?.components.get("Filter.db")).toBeGreaterThan(small.bufferBytes / 8);
   });
 
+  // Under the byte order a token is a key's first 8 bytes, so here ten keys have each.
+  it.each([
+    ["RandomPartitioner", md5Token],
+    ["ByteOrderedPartitioner", (key: Buffer) => BigInt(`0x${key.toString("hex")}`)],
+  ])("in the order of %s", async (partitioner, placeOf) => {
+    const directory = join(temporaryDirectory(), "lab", `made-${"0".repeat(32)}`);
+    const keys = Array.from({ length: 300 }, (_, key) => Buffer.from(`${key}`.padStart(9, "0")));
+    keys.sort((a, b) => Number(placeOf(a) - placeOf(b)));
+    for (const file of [1, 2, 3]) {
+      const own = keys.filter((_, i) => i % (file + 1) !== 1);
+      const partitions = own.map((key): [Buffer, RowSpec[]] => [key, [row(1, `in ${file}`)]]);
+      const types = { key: "UTF8", clustering: "Int32", columns: { text: "UTF8" } };
+      writeSstable(directory, file, { partitioner, rows: rowsOf(types, partitions) });
+    }
+    const request = await requestFor(directory);
+    for (const rangeBytes of [100, 700]) expect(await expectSame(request, rangeBytes)).toBeGreaterThan(20);
+  });
+
   it("when no row is left", async () => {
     const request = await requestFor(generated(50, (key) => [row(key, "a", [9, 100])]));
     await expectSame(request, 500);
@@ -209,6 +229,25 @@ it("an interruption ends a merge in ranges, and the next one has its turn", asyn
   const workspace = { ...context, threads: 2, bytesPerThread: request.bufferBytes, run };
   await expect(mergeInRanges(whole, 1000, workspace)).rejects.toThrow(/interrupted/);
   await expectSame(request, 1000);
+});
+
+it("a merge takes over the shared memory of the one before, unless that failed", async () => {
+  const request = await requestFor(narrow());
+  const context = { disk: realDisk, advance() {} };
+  const buffersOf = async (failing?: string) => {
+    const buffers = new Set<SharedArrayBuffer>();
+    const run = async (job, input) => {
+      if (input.into) buffers.add(input.into);
+      if (job.name === failing) throw damaged("a fault");
+      return job.run(input, context);
+    };
+    const whole = { ...request, prefix: join(temporaryDirectory(), "out") };
+    await mergeInRanges(whole, 1000, { ...context, threads: 2, bytesPerThread: request.bufferBytes, run });
+    return [...buffers];
+  };
+  const [first, failed, last] = [await buffersOf(), await buffersOf("pack-range"), await buffersOf()];
+  expect(new Set([...first, ...failed]).size).toBe(8);
+  expect(new Set([...first, ...last]).size).toBe(16);
 });
 
 it("only a large merge on several threads is cut", async () => {

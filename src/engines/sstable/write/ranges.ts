@@ -82,6 +82,19 @@ async function cut(request: MergeRequest, rangeBytes: number, { run }: Workspace
   return { count: taken.length, inputsOf: (range: number): Input[] => between(taken[range]) };
 }
 
+/**
+ * The buffers of the last merge that ended well, for the next. V8 does not count shared memory as garbage, so new ones
+ * for each table would pile up. Those of a merge that failed are not kept, since its jobs may still write to them.
+ */
+let spare: WeakRef<SharedArrayBuffer[]> | undefined;
+
+function takeBuffers(count: number, bytes: number): SharedArrayBuffer[] {
+  const buffers = spare?.deref()?.filter(({ byteLength }) => byteLength === bytes) ?? [];
+  spare = undefined;
+  while (buffers.length < count) buffers.push(new SharedArrayBuffer(bytes));
+  return buffers;
+}
+
 /** Puts one SSTable together from the pieces. */
 class Assembly {
   readonly #request: MergeRequest;
@@ -129,10 +142,11 @@ class Assembly {
     const { run, threads } = this.#workspace;
     const { compression, bufferBytes } = this.#request;
     const { kernel } = this.#merger.bench;
-    const buffer = (): SharedArrayBuffer => new SharedArrayBuffer(Math.ceil(bufferBytes * PIECE_SHARE));
-    const slots = Array.from({ length: Math.min(count, RANGES_PER_THREAD * threads) }, () => ({
-      merged: buffer(),
-      packed: buffer(),
+    const length = Math.min(count, RANGES_PER_THREAD * threads);
+    const buffers = takeBuffers(2 * length, Math.ceil(bufferBytes * PIECE_SHARE));
+    const slots = Array.from({ length }, (_, i) => ({
+      merged: buffers[2 * i],
+      packed: buffers[2 * i + 1],
       free: Promise.resolve(),
     }));
     let placed: Promise<unknown> = Promise.resolve();
@@ -158,6 +172,7 @@ class Assembly {
       for (const step of [packing, written]) step.catch(() => {});
     }
     await written;
+    spare = new WeakRef(buffers);
   }
 
   #place({ data, index, firstToken, lastToken }: MergedPiece): Omit<Packing, "isLast" | "into"> {
