@@ -194,6 +194,7 @@ interface StrategyAndEngineOptions {
   force?: boolean;
   hex?: boolean;
   bottommost?: "skip" | "force" | "default";
+  blobGarbage?: number;
 
   // StarRocks' strategies
   keysType?: "dup" | "unique" | "agg" | "primary";

@@ -83,7 +83,14 @@ describe.each(MODES)("random histories in %s mode", (mode) => {
         const [current] = await plan(region, flags);
         const inputs = current.tree.files.filter((_file, i) => chosen[i % chosen.length]);
         if (inputs.length === 0) continue;
-        const task = { kind: "merge", rule: "any", reason: "any", inputs, output: { level: 1, ...output } };
+        const task = {
+          kind: "merge",
+          rule: "any",
+          reason: "any",
+          inputs,
+          bytesRead: 0,
+          output: { level: 1, ...output },
+        };
         const saved = parseSavedPlan("plan.json", savePlans([{ ...current, tasks: [task] }]));
         const [result] = await compact(region, flags, { saved, disk: recordingDisk(region).disk });
         expect(result.ledger.filesIn).toBeGreaterThanOrEqual(inputs.length);

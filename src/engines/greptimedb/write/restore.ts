@@ -27,7 +27,7 @@ export function snapshotOf(region: Region, delta?: string): Snapshot {
   };
 }
 
-/** The files keep their ids. The server's garbage collector spares a file that is listed, even one that it saw removed. */
+/** The files keep their ids. The server's garbage collector spares one that it saw removed, if it has the same index. */
 export async function* restore(
   editor: Editor,
   entries: string,
