@@ -34,7 +34,7 @@ it("ends with a ledger that balances, and then has nothing to do", async () => {
 });
 
 it("prints the ledger in words, and advice with its statement on a line of its own", async () => {
-  const { stdout } = await run(["compact", freshHome(), ...FIVE, "--tree", "public.logs", "-s", "major"]);
+  const { stdout } = await run(["compact", freshHome(), ...FIVE, "--no-index", "--tree", "public.logs", "-s", "major"]);
   expect(stdout).toContain("rows   367 in = 358 out + 9 superseded\nfiles  10 in, ");
   expect(stdout).toContain("\n  ADMIN build_index('public.logs');\n");
 });
