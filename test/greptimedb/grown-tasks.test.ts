@@ -13,7 +13,8 @@ it.each(["round after round", "from the strategy's own tasks, saved"])("windows 
   const [planned] = await plan(region);
   const { tasks } = planned.strategy.propose(planned.tree, planned.settings);
   expect(tasks).toHaveLength(3);
-  const saved = parseSavedPlan("plan.json", savePlans([{ ...planned, tasks }]));
+  const costed = tasks.map((task) => ({ ...task, bytesRead: 0 }));
+  const saved = parseSavedPlan("plan.json", savePlans([{ ...planned, tasks: costed }]));
   const [{ after }] = await compact(region, {}, how.includes("saved") ? { saved } : {});
   const hours = after.files.map(({ time }) => [time.min / HOUR, time.max / HOUR]);
   expect(hours.map(([first, last]) => last - first)).toEqual([0n, 0n, 0n]);
