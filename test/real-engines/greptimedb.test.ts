@@ -84,7 +84,9 @@ describe.skipIf(!BINARY)("a real GreptimeDB", () => {
 
     it("indexes every output of a partitioned table, if build_index is repeated", async () => {
       const home = copyOf(written);
-      expect(lsmctl("compact", home, "--strategy", "swcs", "--window", "3600").stdout).toMatch(/Repeat it until/);
+      expect(lsmctl("compact", home, "--no-index", "--strategy", "swcs", "--window", "3600").stdout).toMatch(
+        /Repeat it until/,
+      );
       await withServer(home, async (sql) => {
         const unindexed = async () =>
           (
