@@ -23,7 +23,8 @@ import type { Effort } from "./room.ts";
 import { announce } from "./running.ts";
 import type { SavedPlan } from "./saved-plan.ts";
 import { type Urgency, urgencyOf, worstFirst } from "./stats.ts";
-import { type Executor, TreeCompaction, type TreeResult } from "./tree-compaction.ts";
+import { type Executor, TreeCompaction } from "./tree-compaction.ts";
+import type { TreeResult } from "./tree-result.ts";
 
 export interface CompactRequest extends PoolRequest {
   /** Absent: each tree's own. */

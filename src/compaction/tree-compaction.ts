@@ -3,10 +3,9 @@ import type { Engine, Verdict } from "../engines/engine.ts";
 import { findEngine } from "../engines/registry.ts";
 import type { Edit, Session, SessionContext, TaskContext } from "../engines/session.ts";
 import { sumOf } from "../model/collections.ts";
-import { damaged, type Failure, refused } from "../model/errors.ts";
-import { addLedgers, EMPTY_LEDGER, type Ledger } from "../model/ledger.ts";
-import type { HeldBack, Refusal } from "../model/plan.ts";
-import { notesOn, type StrayFile, type Tree } from "../model/tree.ts";
+import { damaged, refused } from "../model/errors.ts";
+import { addLedgers } from "../model/ledger.ts";
+import { notesOn, type Tree } from "../model/tree.ts";
 import { interruption } from "../runtime/meter.ts";
 import type { Pool } from "../runtime/pool.ts";
 import { type Scheduler, sideBySide } from "../runtime/scheduler.ts";
@@ -21,33 +20,8 @@ import { committerFor, openSession } from "./rescue.ts";
 import { type Borrowing, type Effort, OutOfRoom, Room } from "./room.ts";
 import type { SavedTree } from "./saved-plan.ts";
 import { bestFirst, runnableTasks } from "./space.ts";
+import { nothingDone, type TreeResult } from "./tree-result.ts";
 import { assertSameRows, verdictOn } from "./verify.ts";
-
-/** What `compact` did to one tree. With a failure, the figures are those of the tasks committed before it. */
-export interface TreeResult {
-  readonly tree: Tree;
-  after: Tree;
-  strategy: string;
-  ledger: Ledger;
-  rounds: number;
-  tasksDone: number;
-  /** Tasks that only the engine can run. */
-  notRun: readonly PlannedTask[];
-  /** Tasks that `--max-bytes` did not cover. */
-  overBudget: PlannedTask[];
-  /** Tasks that were unsafe, or did not fit on the disk. */
-  refusals: Refusal[];
-  heldBack: readonly HeldBack[];
-  readonly advice: string[];
-  orphansRemoved: readonly StrayFile[];
-  /** With `--keep-inputs`: what stays on the disk until `prune`. */
-  keptBytes?: number;
-  /** With `--verify`: the tree as it was left. */
-  verdict?: Verdict;
-  /** `--max-duration` ended the run before the tree was finished. */
-  outOfTime?: boolean;
-  failure?: Failure;
-}
 
 /** A directory whose locks are held. */
 interface Directory {
@@ -101,20 +75,7 @@ export class TreeCompaction {
     this.#saved = saved;
     this.#engine = findEngine(tree.engine);
     this.#strategy = strategyFor(tree, saved?.strategy ?? executor.strategy);
-    this.result = {
-      tree,
-      after: tree,
-      strategy: this.#strategy.name,
-      ledger: EMPTY_LEDGER,
-      rounds: 0,
-      tasksDone: 0,
-      notRun: [],
-      overBudget: [],
-      refusals: [],
-      heldBack: [],
-      advice: [],
-      orphansRemoved: [],
-    };
+    this.result = nothingDone(tree, this.#strategy.name);
   }
 
   /** Throws if the engine refuses the tree, or if `--memory` cannot hold the largest values that the round will read. */

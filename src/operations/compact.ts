@@ -2,7 +2,7 @@ import { type Loss, lossesToFlags } from "../compaction/losses.ts";
 import { COMPACT_OPTIONS, KEEP_INPUTS, SCRATCH_DIR } from "../compaction/options.ts";
 import { admitProposal, strategyFor } from "../compaction/planner.ts";
 import type { SavedPlan, SavedTree } from "../compaction/saved-plan.ts";
-import type { TreeResult } from "../compaction/tree-compaction.ts";
+import type { TreeResult } from "../compaction/tree-result.ts";
 import { FLUSH } from "../engines/rocksdb/options.ts";
 import { sumOf } from "../model/collections.ts";
 import { usage } from "../model/errors.ts";

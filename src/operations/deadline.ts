@@ -1,6 +1,6 @@
 // `compact --max-duration`: the run stops as it does for Ctrl-C, but running out of time is no failure.
 import { MAX_DURATION } from "../compaction/options.ts";
-import type { TreeResult } from "../compaction/tree-compaction.ts";
+import type { TreeResult } from "../compaction/tree-result.ts";
 import type { Settings } from "../model/settings.ts";
 import type { Watch } from "./operation.ts";
 

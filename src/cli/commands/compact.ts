@@ -1,4 +1,4 @@
-import type { TreeResult } from "../../compaction/tree-compaction.ts";
+import type { TreeResult } from "../../compaction/tree-result.ts";
 import { counted } from "../../model/units.ts";
 import { COMPACT, type Compacted } from "../../operations/compact.ts";
 import type { Command, CommandCall, Outcome } from "../command.ts";

@@ -1,4 +1,4 @@
-import type { TreeResult } from "../../compaction/tree-compaction.ts";
+import type { TreeResult } from "../../compaction/tree-result.ts";
 import { groupBy, sumOf } from "../../model/collections.ts";
 import { addLedgers, EMPTY_LEDGER, type Ledger } from "../../model/ledger.ts";
 import { totalBytes } from "../../model/tree.ts";
