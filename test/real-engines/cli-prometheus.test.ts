@@ -5,7 +5,9 @@ import { fixture } from "../support/files.ts";
 
 function promtool(metrics: string) {
   const { error, status, stderr } = spawnSync("promtool", ["check", "metrics"], { input: metrics, encoding: "utf8" });
-  if (error) throw new Error("promtool is needed: Debian has it in the prometheus package.");
+  // It stops reading at the first fault, so a broken pipe is no failure to run.
+  if (status === null)
+    throw new Error("promtool is needed: Debian has it in the prometheus package.", { cause: error });
   return { status, stderr };
 }
 

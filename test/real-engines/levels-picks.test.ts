@@ -1,3 +1,4 @@
+import { readdirSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { openLevelDB, openRocksDB } from "../rocksdb/bundled.ts";
@@ -107,10 +108,11 @@ it("LevelDB makes our picks", async () => {
   const path = temporaryDirectory();
   const db = await openLevelDB(path, { compression: false, writeBufferSize: 1 << 20 });
   const random = seeded(5);
+  // A flush that lands inside a compaction would look, in the history, as if it had come before the pick.
+  const isFlushing = () => readdirSync(path).filter((name) => name.endsWith(".log")).length > 1;
   for (let batch = 0; batch < 150; batch++) {
     await writeBatch(db, random, 0, 5000);
-    await sleep(5);
-    while ((await plan(path))[0].tasks.length > 0) await sleep(5);
+    while (isFlushing() || (await plan(path))[0].tasks.length > 0) await sleep(5);
   }
   await db.close();
   const { ours, theirs, rules } = await replayPicks(path);
