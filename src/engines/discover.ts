@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { asFailure, refused } from "../model/errors.ts";
+import { asFailure, isNoSuchFile, refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import { compare } from "../model/span.ts";
 import type { Tree } from "../model/tree.ts";
@@ -19,6 +19,7 @@ export interface Discovery {
 
 /** How far below a named directory trees are looked for. */
 const DEEPEST_WALK = 12;
+const LOAD_ATTEMPTS = 5;
 const NEVER_ENTERED = /^(\.|node_modules$|lost\+found$)/;
 
 /**
@@ -128,10 +129,22 @@ class Walk {
     return engine;
   }
 
-  async #load(engine: Engine, place: Place): Promise<void> {
-    const forced = this.#forced !== undefined;
+  /** A running engine may delete a file between its listing and its reading. A new listing has what replaced it. */
+  async #read(engine: Engine, place: Place, attempt: number = 1): Promise<readonly (Tree | BrokenTree)[]> {
+    const mayRetry = (error: unknown): boolean => attempt < LOAD_ATTEMPTS && isNoSuchFile(error);
     try {
-      for (const loaded of await engine.load(place, this.#settings, forced)) {
+      const loaded = await engine.load(place, this.#settings, this.#forced !== undefined);
+      if (!loaded.some((tree) => "failure" in tree && mayRetry(tree.failure))) return loaded;
+    } catch (error) {
+      if (!mayRetry(error)) throw error;
+    }
+    const entries = place.entries && (await place.store.list(place.path)).map(({ name }) => name);
+    return this.#read(engine, { ...place, entries }, attempt + 1);
+  }
+
+  async #load(engine: Engine, place: Place): Promise<void> {
+    try {
+      for (const loaded of await this.#read(engine, place)) {
         if (loaded.path !== place.path && engine.mayNest) this.#opened.add(loaded.path);
         if ("failure" in loaded) this.found.broken.push(loaded);
         else if (!place.entries || (await this.#isFirstWayTo(loaded.path))) this.found.trees.push(loaded);

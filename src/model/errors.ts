@@ -62,6 +62,10 @@ export function isOutOfSpace(error: unknown): boolean {
   return asFailure(error)?.message.endsWith(SYSTEM_ERRORS.ENOSPC[0]) ?? false;
 }
 
+export function isNoSuchFile(error: unknown): boolean {
+  return asFailure(error)?.message.endsWith(SYSTEM_ERRORS.ENOENT[0]) ?? false;
+}
+
 /** The same as `asFailure`, for work on one of many trees, where even a bug must not stop the others. */
 export function failureOf(error: unknown, path: string): Failure {
   const failure = asFailure(error);
