@@ -47,10 +47,32 @@ function floatReducer(column: Column, name: string, bits: number, aggregate: Agg
       return { value };
     };
   }
-  const isBelow = (a: number, b: number): boolean => a < b || (Number.isNaN(b) && !Number.isNaN(a));
-  return bestBy((id, best) =>
-    aggregate === "min" ? isBelow(values[id], values[best]) : isBelow(values[best], values[id]),
-  );
+  const bestOf = aggregate === "min" ? leastOf : greatestOf;
+  return (ids, count) => bestOf(values, ids, count);
+}
+
+function leastOf(values: Float64Array, ids: Int32Array, count: number): number {
+  let best = ids[0];
+  let least = values[best];
+  for (let at = 1; at < count; at++) {
+    const value = values[ids[at]];
+    if (value >= least || Number.isNaN(value)) continue;
+    best = ids[at];
+    least = value;
+  }
+  return best;
+}
+
+function greatestOf(values: Float64Array, ids: Int32Array, count: number): number {
+  let best = ids[0];
+  let greatest = values[best];
+  for (let at = 1; at < count; at++) {
+    const value = values[ids[at]];
+    if (value <= greatest || Number.isNaN(greatest)) continue;
+    best = ids[at];
+    greatest = value;
+  }
+  return best;
 }
 
 function bestBy(beats: (id: number, best: number) => boolean): Reducer {
@@ -94,6 +116,16 @@ function exactReducer({ pool, holdsBytes }: Column, { name, type }: Field, aggre
   };
 }
 
+/** Copies the ids of the members from `start` to `end` that are not null, and returns their number. */
+function gather(ids: Int32Array, members: Int32Array, start: number, end: number, into: Int32Array): number {
+  let count = 0;
+  for (let at = start; at < end; at++) {
+    const id = ids[members[at]];
+    if (id !== NONE) into[count++] = id;
+  }
+  return count;
+}
+
 /** Gives the last row of each step its new value. */
 export function aggregateSteps(column: Column, field: Field, aggregate: Aggregate, { members, lengths }: Steps): void {
   const { type } = field;
@@ -106,8 +138,7 @@ export function aggregateSteps(column: Column, field: Field, aggregate: Aggregat
   const ids = intsAt(column.ids, column.rows).slice();
   let start = 0;
   for (const length of lengths) {
-    let count = 0;
-    for (let at = start; at < start + length; at++) if (ids[members[at]] !== NONE) present[count++] = ids[members[at]];
+    const count = gather(ids, members, start, start + length, present);
     const result = aggregate === "first" || count === 0 ? ids[members[start]] : reduce(present, count);
     start += length;
     ids[members[start - 1]] = typeof result === "number" ? result : column.idOf(valueToCell(result.value, type));
