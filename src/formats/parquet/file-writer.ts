@@ -1,4 +1,5 @@
 import { sumOf } from "../../model/collections.ts";
+import { freeBuffers } from "../../runtime/garbage.ts";
 import { arrowSchemaOf } from "./arrow-schema.ts";
 import type { EncodedChunk, LeafChunk } from "./encode.ts";
 import {
@@ -118,15 +119,7 @@ export class FileWriter {
   }
 }
 
-/**
- * Frees the bytes of groups that have been written. The collector would let tens of megabytes of them pile up;
- * a buffer that is transferred to a closed port goes at once.
- */
+/** For groups that have been written. */
 export function freeGroups(groups: readonly RowGroup[]): void {
-  const { port1 } = new MessageChannel();
-  port1.close();
-  port1.postMessage(
-    null,
-    groups.flatMap(({ chunks }) => chunks.map(({ bytes }) => bytes.buffer)),
-  );
+  freeBuffers(groups.flatMap(({ chunks }) => chunks.map(({ bytes }) => bytes)));
 }

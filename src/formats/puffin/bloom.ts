@@ -66,19 +66,17 @@ export class BloomWriter {
 
   add(batch: readonly Filter[]): void {
     const filters: FilterPlace[] = [];
-    const parts: Uint8Array[] = [];
     const filterOfSegment = batch.map((filter) => {
       const { bits, terms } = filter;
       if (this.#last?.terms === terms && Buffer.compare(this.#last.bits, bits) === 0) return this.#filters - 1;
       filters.push({ offset: this.#bytes, size: bits.length, terms });
-      parts.push(bits);
+      this.#sink(bits);
       this.#last = filter;
       this.#bytes += bits.length;
       return this.#filters++;
     });
     this.#segments += batch.length;
     this.#described.push(BLOOM_META.encode({ filterOfSegment, filters }));
-    this.#sink(Buffer.concat(parts));
   }
 
   finish(rows: number, segmentRows: number): void {

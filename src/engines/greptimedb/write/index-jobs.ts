@@ -6,6 +6,7 @@ import { FstWriter } from "../../../formats/puffin/fst.ts";
 import type { InvertedColumn } from "../../../formats/puffin/messages.ts";
 import { refused } from "../../../model/errors.ts";
 import { KIB } from "../../../model/units.ts";
+import { freeBuffers } from "../../../runtime/garbage.ts";
 import type { Job, JobContext } from "../../../runtime/jobs.ts";
 import type { Disk, WritableFile } from "../../../storage/disk.ts";
 import { openFile } from "../../../storage/files.ts";
@@ -17,12 +18,17 @@ export const BLOOM_JOB: Job<IndexedRows, Filter[]> = {
   engine: "greptimedb",
   name: "bloom",
   async run(rows: IndexedRows, context: JobContext): Promise<Filter[]> {
-    return (await hashSegments(rows, context)).map(({ hashes, isIncomplete }) => {
+    const segments = await hashSegments(rows, context);
+    const filters = segments.map(({ hashes, isIncomplete }) => {
       const terms = hashes.length;
       if (isIncomplete) return FULL_FILTER;
       return filterOf(hashes, { terms, size: filterBytes(terms, rows.spec.falsePositiveRate) });
     });
+    freeBuffers(segments.map(({ hashes }) => hashes));
+    return filters;
   },
+  transfer: (filters: Filter[]): ArrayBuffer[] =>
+    filters.flatMap((filter) => (filter === FULL_FILTER ? [] : (filter.bits.buffer as ArrayBuffer))),
 };
 
 const BUFFER_BYTES = 128 * KIB;
