@@ -18,6 +18,8 @@ export interface CatalogAnswer {
 export interface SharedFiles {
   /** File and index ids that some region lists although another wrote them. */
   readonly ids: ReadonlySet<string>;
+  /** Those too that it has removed since its last checkpoint, and that `undo` would list again. */
+  readonly onceListed: ReadonlySet<string>;
   /** A manifest that could not be read, and so might list anything. */
   readonly unreadable?: Failure;
 }
@@ -26,6 +28,7 @@ const MANIFESTS_AT_ONCE = 16;
 
 async function readSharedFiles(store: Store, table: string): Promise<SharedFiles> {
   const ids = new Set<string>();
+  const onceListed = new Set<string>();
   let unreadable: Failure | undefined;
   const read = async (region: string): Promise<void> => {
     try {
@@ -33,9 +36,11 @@ async function readSharedFiles(store: Store, table: string): Promise<SharedFiles
       const { state, doubt } = await readManifest(store, region);
       const { regionId } = schemaOf(state);
       unreadable ??= doubt;
-      // In a bucket a removal can be taken back at any moment, by `undo` or by a server that was running after all.
-      for (const meta of [...state.files.values(), ...(isInBucket(region) ? state.removed.values() : [])]) {
-        if (meta && meta.regionId !== regionId && meta.regionId !== 0n) ids.add(meta.id).add(meta.indexId);
+      for (const meta of [...state.files.values(), ...state.removed.values()]) {
+        if (!meta || meta.regionId === regionId || meta.regionId === 0n) continue;
+        onceListed.add(meta.id).add(meta.indexId);
+        // In a bucket a removal can be taken back at any moment, by `undo` or by a server that was running after all.
+        if (isInBucket(region) || state.files.has(meta.id)) ids.add(meta.id).add(meta.indexId);
       }
     } catch (error) {
       unreadable ??= failureOf(error, region);
@@ -43,7 +48,7 @@ async function readSharedFiles(store: Store, table: string): Promise<SharedFiles
   };
   const limiter = new Limiter(MANIFESTS_AT_ONCE);
   await Promise.all((await regionsOfTable(store, table)).map((region) => limiter.run(() => read(region))));
-  return { ids, unreadable };
+  return { ids, onceListed, unreadable };
 }
 
 async function stagingFolderAmong(store: Store, table: string): Promise<string | undefined> {
