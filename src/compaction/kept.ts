@@ -10,7 +10,7 @@ import { createHash } from "node:crypto";
 import { basename, dirname, join, relative } from "node:path";
 import * as z from "zod/mini";
 import { findEngine } from "../engines/registry.ts";
-import type { Edit, Session, Snapshot } from "../engines/session.ts";
+import type { Edit, Renamed, Session, Snapshot } from "../engines/session.ts";
 import { COUNT, checked } from "../formats/shape.ts";
 import { sumOf } from "../model/collections.ts";
 import { damaged, decoding, refused } from "../model/errors.ts";
@@ -46,6 +46,8 @@ export const RECEIPT = z.object({
       states: z.array(z.string()),
     }),
   ),
+  /** Files that `undo` has put back under new names since, each with the name that this receipt knows it by. */
+  renamed: z.optional(z.record(z.string(), z.string())),
 });
 
 export type Receipt = z.infer<typeof RECEIPT>;
@@ -70,6 +72,12 @@ export function digestOf({ identity, files }: Snapshot): string {
   return createHash("sha256")
     .update([identity, ...files.toSorted()].join("\n"))
     .digest("hex");
+}
+
+/** The receipt after one more `undo`. A file may have been renamed before. */
+export function withRenamed<R extends Receipt>(receipt: R, renamed: Renamed = {}): R {
+  const added = Object.entries(renamed).map(([name, former]) => [name, receipt.renamed?.[former] ?? former]);
+  return { ...receipt, renamed: { ...receipt.renamed, ...Object.fromEntries(added) } };
 }
 
 /** Cassandra looks at every `.db` file below its data directories when it starts. */
@@ -100,6 +108,22 @@ export function keptFoldersIn(directory: string): string[] {
 export function readKept(folder: string): Kept {
   const path = join(folder, RECEIPT_FILE);
   return { folder, receipt: exists(path) ? readReceipt(path, dirname(dirname(folder))) : undefined };
+}
+
+function writeReceipt(disk: Disk, folder: string, receipt: Receipt, like: string): void {
+  const path = join(folder, RECEIPT_FILE);
+  const draft = `${path}.new`;
+  if (exists(draft)) disk.unlink(draft);
+  writeSynced(disk, draft, like, Buffer.from(`${JSON.stringify(receipt)}\n`));
+  disk.rename(draft, path);
+  disk.syncDirectory(folder);
+}
+
+/** Tells every receipt of the directory, before the edit is committed. If it never is, no file gets these names. */
+export function noteRenamed(disk: Disk, directory: string, { renamed = {}, record }: Edit): void {
+  if (Object.keys(renamed).length === 0) return;
+  for (const { folder, receipt } of keptFoldersIn(directory).map(readKept))
+    if (receipt) writeReceipt(disk, folder, withRenamed(receipt, renamed), record.from);
 }
 
 /** The receipt goes first, so that none outlives its files. */
@@ -157,7 +181,7 @@ export class Keeper {
       files: [...this.#receipt.files, ...files],
       parts: [...parts].map((part) => this.#advanced(part, edit, session)),
     };
-    this.#write(receipt, keys.find(exists) ?? edit.record.from);
+    writeReceipt(this.#disk, this.folder, receipt, keys.find(exists) ?? edit.record.from);
     this.#receipt = receipt;
     for (const key of [...keys, ...added.flat().map((file) => file.key)]) this.#seen.add(key);
     return sumOf(files, ({ bytes }) => bytes);
@@ -184,14 +208,5 @@ export class Keeper {
       );
     }
     return { key: relative(this.#tree.path, key), bytes: statOf(copy)?.size ?? 0 };
-  }
-
-  #write(receipt: Receipt, like: string): void {
-    const path = join(this.folder, RECEIPT_FILE);
-    const draft = `${path}.new`;
-    if (exists(draft)) this.#disk.unlink(draft);
-    writeSynced(this.#disk, draft, like, Buffer.from(`${JSON.stringify(receipt)}\n`));
-    this.#disk.rename(draft, path);
-    this.#disk.syncDirectory(this.folder);
   }
 }

@@ -4,7 +4,7 @@ import type { Session, SessionContext } from "../engines/session.ts";
 import { damaged, type Failure, refused } from "../model/errors.ts";
 import type { Tree } from "../model/tree.ts";
 import { exists, statOf } from "../storage/files.ts";
-import { digestOf, type Kept, keptPath, newRun, type Receipt, readKept, removeKept } from "./kept.ts";
+import { digestOf, type Kept, keptPath, newRun, noteRenamed, type Receipt, readKept, removeKept } from "./kept.ts";
 import { assertEditable, openSession, rescue } from "./rescue.ts";
 
 export interface Undoable extends Kept {
@@ -19,11 +19,13 @@ function changedSince({ folder, receipt }: Undoable, tree: Tree, what: string): 
 }
 
 export function assertUnchanged(kept: Undoable, tree: Tree, session: Session): void {
-  const { parts, rowsExpired, droppedUncounted } = kept.receipt;
+  const { parts, rowsExpired, droppedUncounted, renamed } = kept.receipt;
   const lostRows = rowsExpired > 0 || droppedUncounted;
   for (const { part, states, progress } of parts) {
     const now = session.snapshot(part);
-    if (!now || !states.includes(digestOf(now))) throw changedSince(kept, tree, "the files or the schema have changed");
+    const files = now?.files.map((file) => renamed?.[file] ?? file) ?? [];
+    if (!now || !states.includes(digestOf({ ...now, files })))
+      throw changedSince(kept, tree, "the files or the schema have changed");
     // A delete of a row that had expired finds nothing to hide, and can vanish without touching a live file.
     if (lostRows && now.progress !== progress) throw changedSince(kept, tree, "the engine has flushed writes");
   }
@@ -58,7 +60,8 @@ export function undo({ folder }: Undoable, loaded: Tree, shared: SessionContext)
       return { from, key };
     });
     const entries = new Map(receipt.parts.map((each) => [each.part, each.entries]));
-    for await (const draft of session.restore(tree, entries, uploads, context)) await committer.commit(session, draft);
+    for await (const draft of session.restore(tree, entries, uploads, context, receipt.renamed))
+      await committer.commit(session, draft, (edit) => noteRenamed(shared.disk, tree.path, edit));
     committer.scratch.remove();
     await shared.store.sync(tree.path);
     removeKept(shared.disk, folder);

@@ -23,6 +23,9 @@ export interface NewFile extends Upload {
 /** A data file with its companions, such as its indexes. */
 type FileSet<File> = readonly File[];
 
+/** For files that `undo` has put back under new names: by a file's text in a `Snapshot`, the text that it had. */
+export type Renamed = Readonly<Record<string, string>>;
+
 /** One atomic step from a directory's old state to its new one. Plain data, to which an engine may add its own. */
 export interface Edit {
   /** They mean nothing to the engine until the commit, and never replace a file. */
@@ -35,6 +38,7 @@ export interface Edit {
   readonly spent: readonly OldFile[];
   /** The record is made in place, and tells `recover` all it needs. So no scratch folder and no journal take space. */
   readonly isOwnJournal?: boolean;
+  readonly renamed?: Renamed;
   /** Has to balance, or nothing is committed. */
   readonly ledger: Ledger;
   /** What the same step does to other trees of the directory, by their names. These balance too. */
@@ -83,8 +87,6 @@ export interface EditBatch<E extends Edit = Edit> {
   readonly version: number;
   /** The session takes the edit for committed. Its added files are in place. */
   hold(edit: E): void;
-  /** The `entries` of a snapshot from before the held edits, as `restore` needs them after those. */
-  restorable(entries: string): string;
   /** What to give to `commit`: an edit whose record stands for all that are held, of which there is at least one. */
   combine(context: Pick<EditContext, "disk" | "scratchPath">): E;
 }
@@ -118,13 +120,15 @@ export interface Session<T extends Tree = Tree, E extends Edit = Edit> {
   snapshot(part: string, after?: E): Snapshot | undefined;
   /**
    * A new edit that gives each part the files of an earlier snapshot, by its `entries`. Logs, counters and all else stay
-   * as they are now, so no newer write is lost. `kept` are the files that have left the directory since.
+   * as they are now, so no newer write is lost. `kept` are the files that have left the directory since, and
+   * `renamed` tells the names by which the snapshot knows live ones.
    */
   restore(
     tree: T,
     entries: ReadonlyMap<string, string>,
     kept: readonly Upload[],
     context: EditContext,
+    renamed?: Renamed,
   ): AsyncIterable<Draft<E>>;
   /** The engine's atomic step, taken once the added files are in place. Throws if the manifest has moved meanwhile. */
   commit(edit: E): Promise<void>;

@@ -29,9 +29,6 @@ const DRY_RUN = option("dry-run", "show what it would do, and change nothing", S
 /** The flags that leave some trees of a directory out. */
 const NARROWING = ["tree", "cf"];
 
-const NO_NEW_INDEXES =
-  "With gc.enable, build or change no index of these tables until they are compacted again: the server's garbage collector deletes a file that was put back once its index changes.";
-
 export async function contextOf(call: Call, disk: Disk = realDisk): Promise<SessionContext> {
   return { settings: call.settings, disk, store: await storeFor(await pathsOf(call), {}, disk) };
 }
@@ -114,7 +111,6 @@ export async function undoLastRun(call: Call, disk?: Disk): Promise<Handled> {
   });
   const earlier = sumOf(found, ({ undoables }) => undoables.filter(({ receipt }) => receipt.run.id !== last.id).length);
   if (earlier > 0) diagnostics.warn("An earlier run kept files too. Another `undo` takes that back as well.");
-  if (undone.flat().some(({ path }) => isInBucket(path))) diagnostics.warn(NO_NEW_INDEXES);
   return { trees: undone.flat(), applied };
 }
 

@@ -23,6 +23,7 @@ export interface LocalFile {
 
 /** A finished and synced file in the scratch folder, and the key that it is to have. */
 export interface Upload {
+  /** In a bucket it may also be the key of an object, which is then copied, and stays. */
   readonly from: string;
   readonly key: string;
 }

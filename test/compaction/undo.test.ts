@@ -1,10 +1,10 @@
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { json, run } from "../cli/harness.ts";
-import { appendDelta, flush, put, regionWith, remove } from "../greptimedb/build-region.ts";
+import { appendDelta, edit, emptyRegion, flush, put, regionWith, remove } from "../greptimedb/build-region.ts";
 import { homeWith, regionOf } from "../greptimedb/home.ts";
-import { liveRows } from "../greptimedb/oracle.ts";
+import { liveRows, replay } from "../greptimedb/oracle.ts";
 import { openLevelDB, openRocksDB } from "../rocksdb/bundled.ts";
 import { scenarioOf } from "../rocksdb/crashes.ts";
 import { using } from "../rocksdb/store.ts";
@@ -17,10 +17,15 @@ import { compact, load, undoAll } from "../support/run.ts";
 const KEEP = "--keep-inputs";
 const LAST_ROW = ["--merge-mode", "last_row"];
 const DROP_ALL = ["--strategy", "fifo", "--force", "--max-table-files-size", "1"];
+/** GreptimeDB's files come back under new ids. */
+const unnamed = (text: string) => text.replace(/[0-9a-f-]{36}/, "");
 const filesOf = async (path: string) =>
-  (await load(path)).map(({ files }) => files.map(({ id, level, bytes }) => `${id} ${level} ${bytes}`).sort());
+  (await load(path)).map(({ files }) => files.map(({ id, level, bytes }) => `${unnamed(id)} ${level} ${bytes}`).sort());
 const dataIn = (path: string) =>
-  Object.entries(contentsOf(path)).filter(([name]) => /\.(parquet|puffin|sst|ldb|blob|db|txt|crc32)$/.test(name));
+  Object.entries(contentsOf(path))
+    .filter(([name]) => /\.(parquet|puffin|sst|ldb|blob|db|txt|crc32)$/.test(name))
+    .map(([name, content]) => `${unnamed(name)} ${content}`)
+    .sort();
 const succeeds = async (...args: string[]) => {
   const result = await json(...args);
   expect(result).toMatchObject({ status: 0, errors: [] });
@@ -57,6 +62,37 @@ describe("a region", () => {
       expect(await filesOf(home)).toEqual(state);
     }
     expect(existsSync(join(regionOf(home, "public.cpu"), ".lsmctl-kept"))).toBe(false);
+  });
+
+  it("never lists an id again, however often a file is put back, and still goes back to the first run", async () => {
+    const { region } = regionWith([put(1)], [put(1, 2)], [put(9e6)]);
+    const rows = await liveRows(region, "last_row");
+    const seen = new Set(replay(region).paths);
+    await succeeds("compact", region, ...LAST_ROW, "--window", "3600", "--trigger-file-num", "2", KEEP);
+    const first = replay(region).paths;
+    expect(first.filter((path) => seen.has(path))).toHaveLength(1);
+    for (const _ of [1, 2]) {
+      for (const path of replay(region).paths) seen.add(path);
+      await succeeds("compact", region, ...LAST_ROW, "--ttl", "1", KEEP);
+      await succeeds("undo", region);
+      expect(replay(region).paths.map((path) => seen.has(path))).toEqual([false, false]);
+    }
+    await succeeds("undo", region);
+    expect(replay(region).paths.map((path) => seen.has(path))).toEqual([false, false, false]);
+    expect(await liveRows(region, "last_row")).toEqual(rows);
+  });
+
+  it("gets back another region's file, which that region had merged too", async () => {
+    const owner = emptyRegion();
+    const shared = flush(owner, [{ ...put(1), sequence: 1 }]);
+    const heir = emptyRegion(dirname(owner), 1);
+    appendDelta(heir, edit({ files_to_add: [shared] }));
+    const path = join(owner, `${shared.file_id}.parquet`);
+    for (const region of [heir, owner]) await succeeds("compact", region, ...LAST_ROW, "--ttl", "1", KEEP);
+    expect(existsSync(path)).toBe(false);
+    for (const region of [owner, heir]) await succeeds("undo", region);
+    expect(await load(heir)).toMatchObject([{ files: [{ id: shared.file_id }], missing: [] }]);
+    expect(replay(owner).paths.map((each) => each === path)).toEqual([false]);
   });
 
   it.each([

@@ -160,10 +160,15 @@ it("undoes a merge with the old index files, and without the new one", async () 
   const home = copyOf(HOME);
   const [{ path }] = await load(home, flags);
   const before = indexFilesOf(path);
+  const contents = before.map((file) => readFileSync(file, "hex")).sort();
   await compact(home, flags);
   expect(before.some(existsSync)).toBe(false);
   await undoAll(path, {});
-  expect(indexFilesOf(path)).toEqual(before);
+  expect(
+    indexFilesOf(path)
+      .map((file) => readFileSync(file, "hex"))
+      .sort(),
+  ).toEqual(contents);
 });
 
 describe("the parts of an inverted index", () => {

@@ -97,9 +97,8 @@ export class BucketCommitter extends Committer {
       return undefined;
     }
     const batch = session.batch as EditBatch;
-    const entries = batch.restorable(attempt.before.entries);
     const combined = batch.combine({ disk, scratchPath: () => this.scratch.newPath() });
-    const receipt = { ...(await this.#receiptFor(attempt, combined, entries, session)), undoes };
+    const receipt = { ...(await this.#receiptFor(attempt, combined, session)), undoes };
     const receiptKey = join(attempt.folder, RECEIPT_FILE);
     await putDocument(this.#context, this.scratch, receiptKey, receipt);
     await lastCheck?.().catch(async (error) => {
@@ -144,12 +143,7 @@ export class BucketCommitter extends Committer {
     return putDocument(this.#context, this.scratch, key, { startedAt: this.#run.startedAt, files });
   }
 
-  async #receiptFor(
-    { before, held }: OwnAttempt,
-    { record }: Edit,
-    entries: string,
-    session: Session,
-  ): Promise<BucketReceipt> {
+  async #receiptFor({ before, held }: OwnAttempt, { record }: Edit, session: Session): Promise<BucketReceipt> {
     const { name, path } = this.#tree;
     const own = new Set(held.flatMap(({ added }) => added.flat().map(({ key }) => key)));
     const inputs = held
@@ -166,7 +160,8 @@ export class BucketCommitter extends Committer {
       tree: name,
       rowsExpired: sumOf(held, ({ ledger }) => ledger.expired + ledger.rolledUp),
       files: [...sizes].map(([key, bytes]) => ({ key: relative(path, key), bytes })),
-      parts: [{ part: "", entries, states }],
+      parts: [{ part: "", entries: before.entries, states }],
+      renamed: held.find(({ renamed }) => renamed)?.renamed,
       record: { key: relative(path, record.key), digest: digestOfRecord(readWhole(record.from)) },
     };
   }

@@ -8,7 +8,7 @@ import { join } from "../../storage/keys.ts";
 import { STOPPED } from "../../storage/options.ts";
 import { allOf, type Store } from "../../storage/store.ts";
 import { Scratch } from "../journal.ts";
-import { newRun, type Receipt } from "../kept.ts";
+import { newRun, type Receipt, withRenamed } from "../kept.ts";
 import { keepLocks } from "../lock-keeper.ts";
 import { assertEditable, openSession, rescue } from "../rescue.ts";
 import { assertNoneMissing, assertUnchanged, type Undoable } from "../undo.ts";
@@ -42,8 +42,12 @@ export async function undoablesInBucket(tree: Tree, context: SessionContext): Pr
   const attempts = await readAttempts(context.store, tree.path, versionOf(await openSession(tree, context)));
   const edits = attempts.filter(mayHaveEdited);
   const undone = new Set(edits.map(({ receipt }) => receipt?.undoes));
-  return edits
-    .flatMap(({ folder, receipt }) => (receipt && !receipt.undoes ? { folder, receipt } : []))
+  const receipts = edits.flatMap(({ folder, receipt }) => (receipt ? { folder, receipt } : []));
+  // No object is ever replaced, so new names are only in the receipts of the later `undo`s.
+  const updated = (first: Receipt, at: number): Receipt =>
+    receipts.slice(at + 1).reduce((known, { receipt }) => withRenamed(known, receipt.renamed), first);
+  return receipts
+    .flatMap(({ folder, receipt }, at) => (receipt.undoes ? [] : { folder, receipt: updated(receipt, at) }))
     .filter(({ folder }) => !undone.has(basename(folder)))
     .reverse();
 }
@@ -70,14 +74,15 @@ export async function checkUndoInBucket(kept: Undoable, tree: Tree, context: Ses
   await assertInputsThere(kept, tree, context.store);
 }
 
-/** One more edit that deletes nothing: the outputs that it takes out wait for `prune` in their turn. */
+/** One more edit that deletes nothing: the outputs that it takes out, and the files that it copies, wait for `prune`. */
 export function undoInBucket(kept: Undoable, loaded: Tree, shared: SessionContext): Promise<void> {
   return rescue(loaded, shared, newRun("undo"), async ({ tree, session, committer, context }) => {
     const lastCheck = (): Promise<void> => assertInputsThere(kept, tree, shared.store);
     assertUnchanged(kept, tree, session);
     await lastCheck();
     const entries = new Map(kept.receipt.parts.map((each) => [each.part, each.entries]));
-    for await (const draft of session.restore(tree, entries, [], context)) await committer.commit(session, draft);
+    for await (const draft of session.restore(tree, entries, [], context, kept.receipt.renamed))
+      await committer.commit(session, draft);
     await committer.finish(session, { undoes: basename(kept.folder), lastCheck });
   });
 }
@@ -104,7 +109,7 @@ function needsNoServer(attempts: readonly Attempt[], session: Session, tree: Tre
 }
 
 /**
- * Keeps `undo` from listing files again while they are deleted. Each side first writes its own object, the marker or
+ * Keeps `undo` from using files while they are deleted. Each side first writes its own object, the marker or
  * the receipt, and then looks for the other's. So at least one of the two sees the other, and gives up.
  */
 async function shutOutUndo(

@@ -124,10 +124,16 @@ export class BucketStore implements Store {
     this.#beforePart = check;
   }
 
-  /** No object is ever replaced, whatever `ifAbsent` says. */
+  /** No upload ever replaces an object, whatever `ifAbsent` says. A copy has to be given a random name. */
   async put(uploads: readonly Upload[], options: { readonly ifAbsent: boolean }): Promise<void> {
     if (!uploads.some(({ key }) => isInBucket(key))) return this.#local.put(uploads, options);
-    await allOf(uploads.map((upload) => this.#uploads.run(() => this.#create(upload))));
+    await allOf(
+      uploads.map((upload) =>
+        isInBucket(upload.from)
+          ? this.#objects.copy(upload.from, upload.key)
+          : this.#uploads.run(() => this.#create(upload)),
+      ),
+    );
   }
 
   async delete(keys: readonly string[]): Promise<void> {

@@ -3,6 +3,10 @@ import { randomUUID } from "node:crypto";
 import { createReadStream, statSync } from "node:fs";
 import {
   AbortMultipartUploadCommand,
+  type CompletedPart,
+  CompleteMultipartUploadCommand,
+  CopyObjectCommand,
+  CreateMultipartUploadCommand,
   DeleteObjectCommand,
   GetObjectCommand,
   HeadObjectCommand,
@@ -10,17 +14,23 @@ import {
   ListMultipartUploadsCommand,
   ListObjectsV2Command,
   type S3Client,
+  UploadPartCopyCommand,
 } from "@aws-sdk/client-s3";
 import { Upload } from "@aws-sdk/lib-storage";
 import { Failure, refused } from "../../model/errors.ts";
 import { MIB } from "../../model/units.ts";
 import { stepsOf } from "../keys.ts";
+import { Limiter } from "../limiter.ts";
+import { allOf } from "../store.ts";
 import { connect, type Fetched, failureAt, statusOf } from "./requests.ts";
 
 export const PART_BYTES = 8 * MIB;
 /** S3's limit for one object. */
 const MOST_PARTS = 10_000;
 const PARTS_AT_ONCE = 4;
+/** One request may copy 5 GiB, but a store can be silent until it has, and silence counts as a failure. */
+const COPY_BYTES = 64 * MIB;
+const COPIES_AT_ONCE = 16;
 /** The name in an object's metadata of a random mark, by which an upload knows its own object. */
 const MARK = "lsmctl-upload";
 const STATUS = { notFound: 404, preconditionFailed: 412, emptyObject: 416, notImplemented: 501 } as const;
@@ -54,6 +64,7 @@ export function ignoresCondition(key: string): Failure {
 
 export class Objects {
   #client?: Promise<S3Client>;
+  readonly #copies = new Limiter(COPIES_AT_ONCE);
 
   /** One page of a folder's own entries or, if `deep`, of all files below it. */
   list(folder: string, { deep, from, most }: { deep: boolean; from?: string; most?: number }): Promise<Page> {
@@ -111,6 +122,41 @@ export class Objects {
         throw statusOf(error) === STATUS.notImplemented ? ignoresCondition(key) : error;
       } finally {
         Body.destroy();
+      }
+    });
+  }
+
+  /** Has the store copy an object. Few stores take a condition here, so nothing else may be using `key`. */
+  async copy(from: string, key: string): Promise<void> {
+    const size = await this.sizeOf(from);
+    if (size === undefined) throw refused(`${from} was deleted during the run`, "Run the command again.");
+    const input = { ...addressOf(key), CopySource: stepsOf(from).map(encodeURIComponent).join("/") };
+    if (size > COPY_BYTES) await this.#copyInParts(key, input.CopySource, size);
+    else await this.#copies.run(() => this.#call(key, (client) => client.send(new CopyObjectCommand(input))));
+    if ((await this.sizeOf(key)) !== size)
+      throw refused(`${key}: the store did not copy all of ${from}`, "Check the store's health, and try again.");
+  }
+
+  #copyInParts(key: string, CopySource: string, size: number): Promise<void> {
+    const partSize = Math.max(COPY_BYTES, Math.ceil(size / MOST_PARTS));
+    return this.#call(key, async (client) => {
+      const { UploadId } = await client.send(new CreateMultipartUploadCommand(addressOf(key)));
+      const upload = { ...addressOf(key), UploadId };
+      const copyPart = async (at: number): Promise<CompletedPart> => {
+        const CopySourceRange = `bytes=${at * partSize}-${Math.min(size, (at + 1) * partSize) - 1}`;
+        const input = { ...upload, CopySource, CopySourceRange, PartNumber: at + 1 };
+        const { CopyPartResult } = await client.send(new UploadPartCopyCommand(input));
+        return { ETag: CopyPartResult?.ETag, PartNumber: at + 1 };
+      };
+      try {
+        const length = Math.ceil(size / partSize);
+        const Parts = await allOf(Array.from({ length }, (_, at) => this.#copies.run(() => copyPart(at))));
+        await client.send(new CompleteMultipartUploadCommand({ ...upload, MultipartUpload: { Parts } }));
+      } catch (error) {
+        // If only the answer to the completion was lost, the repeated request has found no such upload.
+        if (await this.#head(key).catch(() => undefined)) return;
+        await client.send(new AbortMultipartUploadCommand(upload)).catch(() => {});
+        throw error;
       }
     });
   }

@@ -1,7 +1,10 @@
+import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { join, relative } from "node:path";
-import { gunzipSync, gzipSync } from "node:zlib";
+import { crc32, gunzipSync, gzipSync } from "node:zlib";
 import { describe, expect, it } from "vitest";
 import { open, plan } from "../../../src/index.ts";
+import { Objects } from "../../../src/storage/bucket/objects.ts";
 import { takeLock } from "../../../src/storage/locks.ts";
 import { json, run, savedAs } from "../../cli/harness.ts";
 import { edit, put, regionWith } from "../../greptimedb/build-region.ts";
@@ -189,7 +192,7 @@ describe("undo and prune", () => {
     const original = await names(SST);
     const live = async () =>
       replay(join(await copy(), region))
-        .paths.map((path) => path.slice(-44))
+        .paths.map((path) => crc32(readFileSync(path)))
         .sort();
     const first = await live();
     await done("compact", ...args, "--stopped");
@@ -202,10 +205,33 @@ describe("undo and prune", () => {
     expect(await live()).toEqual(first);
     expect((await run(["undo", ...args, "--stopped"])).stderr).toMatch(/nothing to undo/);
     await done("prune", ...args);
-    expect([await names(SST), await names(OWN)]).toEqual([original, []]);
+    const left = await names(SST);
+    expect([left.length, left.filter((name) => original.includes(name)), await names(OWN)]).toEqual([
+      original.length,
+      [],
+      [],
+    ]);
     expect(await liveRows(join(await copy(), region), "last_row")).toEqual(
       await liveRows(join(home, region), "last_row"),
     );
+  });
+
+  it("copy a large object in parts, without a download, though the last answer is lost", async () => {
+    const { url, root } = await bucket.holding();
+    const bytes = Buffer.alloc(65 * 2 ** 20, randomBytes(1001));
+    await bucket.server.put(`${root}/old`, bytes);
+    let completions = 0;
+    const calls = await bucket.through(async (call, forward) => {
+      const answer = await forward();
+      return call.method === "POST" && call.url.includes("uploadId") && ++completions === 1 ? undefined : answer;
+    });
+    await new Objects().copy(`${url}/old`, `${url}/new`);
+    expect(calls.filter(({ method }) => method === "PUT" || method === "GET")).toMatchObject([
+      { sent: 0 },
+      { sent: 0 },
+    ]);
+    await bucket.server.remove(`${root}/old`);
+    expect((await bucket.server.get(`${root}/new`)).equals(bytes)).toBe(true);
   });
 
   it("prune waits for a sign that no server uses the inputs", async () => {

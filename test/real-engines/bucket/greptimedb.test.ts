@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { json, run, savedAs } from "../../cli/harness.ts";
 import { temporaryDirectory } from "../../support/files.ts";
-import { BINARY, withServer } from "../greptimedb-server.ts";
+import { BINARY, withCluster, withServer } from "../greptimedb-server.ts";
 import { BUCKET, CREDENTIALS } from "./seaweed.js";
 import { done, useBucket } from "./support.ts";
 
@@ -59,7 +59,7 @@ describe.skipIf(!BINARY)("a real GreptimeDB on a bucket", () => {
       secret_access_key: CREDENTIALS.secretAccessKey,
       disable_ec2_metadata: true,
     };
-    return { ...held, home, serve: (use) => withServer(home, use, storage) };
+    return { ...held, home, storage, serve: (use) => withServer(home, use, storage) };
   }
 
   async function fill(sql) {
@@ -120,6 +120,47 @@ describe.skipIf(!BINARY)("a real GreptimeDB on a bucket", () => {
       expect(await answers(sql)).toEqual(newest);
     });
   });
+
+  it.each(["bucket", "disk"])(
+    "collects no file that undo has put back in a %s, once its index changes",
+    async (kind) => {
+      const { url, home, storage, names } = await installation();
+      const args = [kind === "bucket" ? url : home, "--stopped", "--tree", "1024_*"];
+      const stored = async () =>
+        (kind === "bucket" ? await names(SST) : readdirSync(home, { recursive: true })).filter((name) =>
+          /public.1024.*parquet$/.test(name),
+        );
+      const read = (sql) =>
+        Promise.all(
+          ["true", "host = 'h1'", "a = 2"].map((filter) => sql(`SELECT * FROM t WHERE ${filter} ORDER BY ts`)),
+        );
+      await withCluster(home, kind === "bucket" ? storage : {}, async (serve) => {
+        const before = await serve(async (sql) => {
+          await sql("CREATE TABLE t (host STRING INVERTED INDEX, ts TIMESTAMP TIME INDEX, a INT, PRIMARY KEY (host))");
+          for (const n of [1, 2, 3]) {
+            await sql(`INSERT INTO t VALUES ('h1', ${n}, ${n}), ('h2', ${HOUR + n}, ${n})`);
+            await sql("ADMIN flush_table('t')");
+          }
+          return read(sql);
+        });
+        const compact = ["compact", ...args, "--merge-mode", "last_row", "--keep-inputs"];
+        await done(...compact, "-s", "swcs", "--window", "3600");
+        await done(...compact, "-s", "swcs", "--window", "86400");
+        for (const _ of [1, 2]) await done("undo", ...args);
+        await serve(async (sql) => {
+          expect(await read(sql)).toEqual(before);
+          await sql("ALTER TABLE t MODIFY COLUMN a SET SKIPPING INDEX");
+          await sql("ADMIN build_index('t')");
+          const versions = () =>
+            sql("SELECT index_version FROM information_schema.ssts_manifest WHERE table_id = 1024");
+          await expect.poll(versions, { timeout: 30_000 }).toSatisfy((rows) => rows.every(([version]) => version > 0));
+          await sql("ADMIN gc_table('t')");
+          expect(await stored()).toHaveLength(3);
+        });
+        expect(await serve(read)).toEqual(before);
+      });
+    },
+  );
 
   it.each(["flush", "compaction"])(
     "that was running after all costs the work but no row, when its next step is a %s",

@@ -2,13 +2,13 @@
 import { readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { json, run } from "../../cli/harness.ts";
+import { json } from "../../cli/harness.ts";
 import { appendDelta, edit, emptyRegion, flush, put, regionWith } from "../../greptimedb/build-region.ts";
 import { liveRows, replay } from "../../greptimedb/oracle.ts";
 import { METADATA } from "../../parquet/sst-builder.ts";
 import { copyOf, fixture } from "../../support/files.ts";
 import { refusal } from "./proxy.js";
-import { done, isCommit, isListing, isWrite, useBucket } from "./support.ts";
+import { done, isListing, isWrite, useBucket } from "./support.ts";
 
 const bucket = useBucket();
 const MERGE = ["--stopped", "-s", "major", "--merge-mode", "last_row"];
@@ -106,21 +106,18 @@ describe("index files", () => {
     await done("compact", ...args, "--stopped", "-s", "swcs", "--window", "300", "--verify");
     await done("undo", ...args, "--stopped");
     await done("prune", ...args);
-    expect(await indexes()).toEqual([`${stem}.1.puffin`]);
+    const id = basename(replay(join(await copy(), region)).paths[0], ".parquet");
+    expect([await indexes(), stem.endsWith(id)]).toEqual([[`${region}/index/${id}.1.puffin`], false]);
     expect([(await done("verify", ...args)).trees, await rows(region)]).toMatchObject([[{ notes: [] }], expected]);
   });
 
-  // The garbage collector deletes an SST that it once saw removed unless it is listed with the index of that time.
-  it("are not built for an SST that undo has put back", async () => {
-    const { args } = await indexed();
+  it("are built for an SST that undo has put back", async () => {
+    const { args, indexes } = await indexed();
     await done("compact", ...args, "--stopped", "-s", "swcs", "--window", "300");
-    const undone = await run(["undo", ...args, "--stopped"]);
+    await done("undo", ...args, "--stopped");
     await done("prune", ...args);
-    const calls = await bucket.through();
-    const { stdout } = await run(["plan", ...args, "--build-index"]);
     await done("compact", ...args, ...BUILD);
-    expect(calls.filter(isCommit)).toEqual([]);
-    for (const text of [undone.stderr, stdout]) expect(text).toMatch(/garbage\s+collector/);
+    expect(await indexes()).toHaveLength(1);
   });
 });
 

@@ -2,7 +2,6 @@
 import type { Task } from "../../../model/plan.ts";
 import type { SstFile } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
-import { isInBucket } from "../../../storage/keys.ts";
 import { ONE_FILE } from "../../../strategies/windows/output.ts";
 import { columnsOf, type IndexSpec, indexesOf, lackedBy } from "../metadata/indexes.ts";
 import {
@@ -34,9 +33,9 @@ async function obstacleTo(tree: RegionTree, file: SstFile, specs: readonly Index
   const meta = metaOf(region, file.id);
   const { ids, unreadable } = await region.shared.sharedFiles(region.location);
   if (isForeign(region, meta) || unreadable || ids.has(meta.id)) return "other regions may share them";
-  // It spares a file that it saw removed only while the manifest lists it with the index of that time.
-  if (isInBucket(region.path) && region.state.removed.has(meta.id))
-    return "`undo` put them back, and with another index the server's garbage collector would delete them. Merge them instead";
+  // See `restore`, which once kept the ids.
+  if (region.state.removed.has(meta.id))
+    return "an earlier lsmctl put them back under their old ids, and with another index the server's garbage collector would delete them. Merge them instead";
   const others = [...meta.indexes].flatMap(([id, kinds]) => kinds.map((kind) => `${id} ${kind}`));
   const { leftOut } = indexesOf(region);
   const isBuilt = (name: string): boolean => specs.some(({ columnId, kind }) => name === `${columnId} ${kind}`);

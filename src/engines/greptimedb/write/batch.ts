@@ -25,17 +25,6 @@ export class DeltaBatch implements EditBatch<RegionEdit> {
     this.#held.push(edit);
   }
 
-  /**
-   * A file that got an index and was then merged has to come back with that index. The server's garbage collector
-   * spares a file that it saw removed only if the manifest lists it with the same index version as the removal did.
-   */
-  restorable(entries: string): string {
-    const { files, ...rest } = parseJson(entries) as { files: JsonObject[] };
-    const removed = this.#actions().flatMap(({ Edit }) => (Edit as { files_to_remove: JsonObject[] }).files_to_remove);
-    const last = new Map(removed.map((entry) => [entry.file_id, entry]));
-    return stringifyJson({ ...rest, files: files.map((entry) => last.get(entry.file_id) ?? entry) });
-  }
-
   combine({ disk, scratchPath }: Pick<EditContext, "disk" | "scratchPath">): RegionEdit {
     const text = Buffer.from(stringifyJson({ actions: this.#actions() }));
     const held = this.#held.splice(0);

@@ -7,7 +7,7 @@ import { totalBytes } from "../../../model/tree.ts";
 import { writeSynced } from "../../../storage/disk.ts";
 import { join } from "../../../storage/keys.ts";
 import { namesAt, type Store, type Upload } from "../../../storage/store.ts";
-import type { Draft, Edit, EditContext, OldFile } from "../../session.ts";
+import type { Draft, Edit, EditContext, OldFile, Renamed } from "../../session.ts";
 import type { FileMeta } from "../metadata/file-meta.ts";
 import { deltaPath, listManifest } from "../metadata/manifest.ts";
 import { idInName, indexName, isForeign, type Region, sstPath } from "../metadata/region.ts";
@@ -31,6 +31,7 @@ interface Outcome {
   readonly restored?: { readonly metas: readonly { readonly json: JsonObject }[]; readonly files: readonly Upload[] };
   /** Index files that those no longer need. */
   readonly spent?: readonly OldFile[];
+  readonly renamed?: Renamed;
 }
 
 /** Appends edits to one region's manifest, and keeps its state in step. */
@@ -94,7 +95,7 @@ export class Editor {
   }
 
   #editOf(
-    { outputs, sources, removed, rows, restored = { metas: [], files: [] }, spent = [] }: Outcome,
+    { outputs, sources, removed, rows, restored = { metas: [], files: [] }, spent = [], renamed }: Outcome,
     ids: readonly string[],
     modelFile: string,
     context: EditContext,
@@ -116,6 +117,7 @@ export class Editor {
       ],
       record,
       spent,
+      renamed,
       ledger: addLedgers({ ...EMPTY_LEDGER, ...files, ...bytes }, rows),
       delta,
     };

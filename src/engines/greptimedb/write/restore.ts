@@ -1,14 +1,16 @@
 // A region's earlier files, and the delta that makes them live again.
+import { randomUUID } from "node:crypto";
 import * as z from "zod/mini";
 import { type JsonObject, parseJson, stringifyJson } from "../../../formats/json.ts";
 import { checked, OBJECT } from "../../../formats/shape.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import { parseDuration } from "../../../model/units.ts";
+import { realPath } from "../../../storage/files.ts";
 import { isInBucket } from "../../../storage/keys.ts";
 import type { Upload } from "../../../storage/store.ts";
-import type { Draft, EditContext, Snapshot } from "../../session.ts";
+import type { Draft, EditContext, Renamed, Snapshot } from "../../session.ts";
 import { parseFileMeta } from "../metadata/file-meta.ts";
-import { indexPath, type Region, sstPath } from "../metadata/region.ts";
+import { idInName, indexPath, isForeign, type Region, sstPath } from "../metadata/region.ts";
 import { applyDelta } from "../metadata/region-state.ts";
 import { indexMembers } from "./edit.ts";
 import type { Editor, RegionEdit } from "./editor.ts";
@@ -27,32 +29,57 @@ export function snapshotOf(region: Region, delta?: string): Snapshot {
   };
 }
 
-/** The files keep their ids. The server's garbage collector spares one that it saw removed, if it has the same index. */
+/** What to publish in order to have the file under a second name: a hard link, or in a bucket the object to copy. */
+function duplicateOf(path: string, { disk, scratchPath }: EditContext): string {
+  if (isInBucket(path)) return path;
+  const link = scratchPath();
+  disk.link(realPath(path), link);
+  return link;
+}
+
+/**
+ * The files come back under new ids. The server remembers every id that was removed, and its garbage collector deletes
+ * such an SST, live or not, once it has another index than it had then. Another region's file keeps its id: the
+ * collector looks for it only in this region's folder.
+ */
 export async function* restore(
   editor: Editor,
   entries: string,
   kept: readonly Upload[],
   context: EditContext,
+  renamedSince: Renamed,
 ): AsyncIterable<Draft<RegionEdit>> {
   const { region } = editor;
   const { files, window } = decoding(region.path, () => checked(ENTRIES, parseJson(entries)));
   const earlier = new Map(files.map(parseFileMeta).map((meta) => [meta.id, meta]));
-  const metas = [...earlier.values()].filter(({ id }) => !region.state.files.has(id));
-  const removed = [...region.state.files.values()].filter(({ id }) => !earlier.has(id));
-  const returning = new Set(kept.map(({ key }) => key));
-  for (const path of metas.map((meta) => sstPath(region, meta))) {
-    if (!returning.has(path) && !(await region.shared.store.stat(path)))
-      throw damaged(`${path} is neither there nor kept`, "Put it back, and try again.");
-  }
-  const listed: { json: JsonObject }[] = [];
-  for (const meta of metas) {
+  const live = new Map([...region.state.files].map(([id, meta]) => [renamedSince[id] ?? id, meta]));
+  const removed = [...live].flatMap(([id, meta]) => (earlier.has(id) ? [] : meta));
+  const keptAt = new Map(kept.map(({ from, key }) => [key, from]));
+  const find = async (key: string): Promise<string | undefined> =>
+    keptAt.get(key) ?? ((await region.shared.store.stat(key)) && key);
+
+  // Undoing another region's run needs these under their old names too.
+  const { onceListed } = await region.shared.sharedFiles(region.location);
+  const uploads = kept.filter(({ key }) => onceListed.has(idInName(key) ?? ""));
+  const metas: { json: JsonObject }[] = [];
+  const renamed: Record<string, string> = {};
+  for (const meta of [...earlier.values()].filter(({ id }) => !live.has(id))) {
+    const sst = await find(sstPath(region, meta));
+    if (!sst) throw damaged(`${sstPath(region, meta)} is neither there nor kept`, "Put it back, and try again.");
     // --build-index may have replaced the index file, and does not keep the old one.
-    const index = indexPath(region, meta);
-    const isLost = meta.hasIndex && !returning.has(index) && !(await region.shared.store.stat(index));
-    // There the server's garbage collector would delete an SST that is listed with another index than it was removed with.
-    if (isLost && isInBucket(index)) throw damaged(`${index} is gone`, "Put it back, or leave the tree as it is.");
-    listed.push(isLost ? { json: { ...meta.json, ...indexMembers() } } : meta);
+    const index = meta.hasIndex ? await find(indexPath(region, meta)) : undefined;
+    const json = meta.hasIndex && !index ? { ...meta.json, ...indexMembers() } : meta.json;
+    if (isForeign(region, meta)) {
+      metas.push({ json });
+      continue;
+    }
+    const { index_file_id: _formerName, ...entry } = json;
+    const copy = parseFileMeta({ ...entry, file_id: randomUUID() });
+    uploads.push({ from: duplicateOf(sst, context), key: sstPath(region, copy) });
+    if (index) uploads.push({ from: duplicateOf(index, context), key: indexPath(region, copy) });
+    metas.push(copy);
+    renamed[copy.id] = meta.id;
   }
-  const outcome = { outputs: [], sources: [], removed, rows: {}, restored: { metas: listed, files: kept } };
+  const outcome = { outputs: [], sources: [], removed, rows: {}, restored: { metas, files: uploads }, renamed };
   yield* editor.step(outcome, { ...context, windowSeconds: window ? parseDuration(window) : undefined });
 }

@@ -7,7 +7,7 @@ import { NANOS_PER, secondsToNanos } from "../../../model/time.ts";
 import { totalBytes } from "../../../model/tree.ts";
 import { sideBySide } from "../../../runtime/scheduler.ts";
 import { type Upload, withStaged } from "../../../storage/store.ts";
-import type { Draft, EditContext, Session, SessionContext, Snapshot, TaskContext } from "../../session.ts";
+import type { Draft, EditContext, Renamed, Session, SessionContext, Snapshot, TaskContext } from "../../session.ts";
 import { type FileMeta, highestSequence } from "../metadata/file-meta.ts";
 import { indexesOf, indexSegmentRows } from "../metadata/indexes.ts";
 import { loadTree } from "../metadata/load.ts";
@@ -131,8 +131,9 @@ class RegionSession implements Session<RegionTree, RegionEdit> {
     entries: ReadonlyMap<string, string>,
     kept: readonly Upload[],
     context: EditContext,
+    renamed: Renamed = {},
   ): AsyncIterable<Draft<RegionEdit>> {
-    return restore(this.#editor, entries.get("") ?? "", kept, context);
+    return restore(this.#editor, entries.get("") ?? "", kept, context, renamed);
   }
 
   commit(edit: RegionEdit): Promise<void> {
