@@ -40,6 +40,7 @@ interface Directory extends Tree {
 
 async function directoriesOf(call: Call): Promise<Directory[]> {
   const trees = await loadTrees({ ...call, skipsDerived: true }, "outermost");
+  call.diagnostics.retract(trees.flatMap(({ optionWarnings = [] }) => optionWarnings));
   return [...groupBy(trees, ({ path }) => path).values()].map((chosen) => ({ ...chosen[0], chosen }));
 }
 

@@ -82,6 +82,13 @@ describe("a region", () => {
     expect(await liveRows(region, "last_row")).toEqual(rows);
   });
 
+  it("needs no catalog for undo and prune, and does not warn of it", async () => {
+    const { region } = regionWith([put(1)], [put(1, 2)]);
+    expect((await run(["compact", region, ...LAST_ROW, "-s", "major", KEEP])).stderr).toContain("No catalog");
+    for (const command of ["undo", "prune"])
+      expect(await run([command, region])).toMatchObject({ status: 0, stderr: expect.not.stringContaining("catalog") });
+  });
+
   it("gets back another region's file, which that region had merged too", async () => {
     const owner = emptyRegion();
     const shared = flush(owner, [{ ...put(1), sequence: 1 }]);

@@ -130,12 +130,13 @@ function detailsOf({ schema, state, version }: Region): Record<string, string> {
 const NO_LOCK =
   "There is no lock file, so lsmctl cannot tell whether a server is using the region. Stop the server before `compact`.";
 
+const FLAGS_ALONE = "so its merge mode, TTL and compaction options come from flags alone.";
+const NO_CATALOG = `No catalog lists this table, ${FLAGS_ALONE}`;
+
 function warningsOf(region: Region): string[] {
-  const noCatalog = region.failure
-    ? `The catalog cannot be read (${region.failure.message})`
-    : "No catalog lists this table";
+  const { table, failure } = region;
   return [
-    region.table ? [] : `${noCatalog}, so its merge mode, TTL and compaction options come from flags alone.`,
+    table ? [] : failure ? `The catalog cannot be read (${failure.message}), ${FLAGS_ALONE}` : NO_CATALOG,
     region.location.hasLock || isInBucket(region.path) ? [] : NO_LOCK,
     region.doubt ? `${region.doubt.message}.` : [],
   ].flat();
@@ -169,6 +170,7 @@ export async function toTree(region: Region, footers: Footers, settings: Setting
     neverExpires: region.metricPart === "metadata",
     details: detailsOf(region),
     warnings: warningsOf(region),
+    optionWarnings: [NO_CATALOG],
     missing,
     unreferenced: await strayFiles(region, names),
     region,
