@@ -27,6 +27,7 @@ export interface PlannedTask extends AdmittedTask {
 
 /** One round for one tree, after the engine's safety rules. */
 export interface TreePlan extends Omit<Proposal, "tasks"> {
+  readonly omissions?: readonly string[];
   readonly tree: Tree;
   readonly strategy: Strategy;
   readonly tasks: readonly PlannedTask[];
@@ -101,7 +102,16 @@ export async function admitProposal(
 ): Promise<TreePlan> {
   const engine = findEngine(tree.engine);
   const admission = await engine.admit(tree, { ...proposal, strategy }, settings);
-  const { tasks, refusals, heldBack = [], cannotWrite, serial, precedesStrategy, notes = [] } = admission;
+  const {
+    tasks,
+    refusals,
+    heldBack = [],
+    cannotWrite,
+    serial,
+    precedesStrategy,
+    notes = [],
+    omissions = [],
+  } = admission;
   const price = (task: AdmittedTask, index: number): PlannedTask => {
     if (task.otherBytes) return priceWithoutInputs(task, task.otherBytes);
     const bytes = totalBytes(task.inputs);
@@ -125,9 +135,11 @@ export async function admitProposal(
     notes: [
       ...(proposal.notes ?? []),
       ...notes,
+      ...omissions,
       ...notesOnDeferred(proposal, tasks),
       ...notesOn(tree, tasks.length === 0),
     ],
+    omissions,
     heldBack: [...(proposal.heldBack ?? []), ...heldBack],
     cannotWrite: missingFile(tree) ?? cannotWrite,
     serial,

@@ -58,6 +58,8 @@ export interface Admission {
   /** They are the engine's own, and the strategy has its round after them. */
   readonly precedesStrategy?: boolean;
   readonly notes?: readonly string[];
+  /** Notes on work that a flag asked for and that is left out. `compact` shows these too. */
+  readonly omissions?: readonly string[];
 }
 
 /** A small file that names the manifest, and what it has to say for the engine to start. */

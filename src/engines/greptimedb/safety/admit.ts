@@ -291,7 +291,8 @@ export async function admit(
       ...(indexing?.tasks ?? []),
     ],
     precedesStrategy,
-    notes: precedesStrategy && merges.length > 0 ? [MERGES_FOLLOW] : indexing?.notes,
+    notes: precedesStrategy && merges.length > 0 ? [MERGES_FOLLOW] : undefined,
+    omissions: indexing?.notes,
     refusals: gate.refusals,
     heldBack: gate.heldBack,
   };
