@@ -205,6 +205,7 @@ export class TreeCompaction {
       }
       plan = await this.planRound(await this.#read());
     }
+    for (const omission of plan.omissions ?? []) this.#advise(omission);
   }
 
   /** In a bucket the finished tasks are committed only here. If that fails, the figures go back to `before`. */

@@ -14,7 +14,7 @@ import { lsmctl } from "../support/cli.ts";
 import { expectSurvivesPowerCuts } from "../support/crash.ts";
 import { copyOf, fixture } from "../support/files.ts";
 import { compact, load, plan, undoAll, verify } from "../support/run.ts";
-import { appendDelta, put, regionWith } from "./build-region.ts";
+import { appendDelta, edit, put, regionWith } from "./build-region.ts";
 import { lastEdit, liveRows, replay } from "./oracle.ts";
 
 const HOME = fixture("greptimedb", "indexed", "home");
@@ -154,6 +154,16 @@ it("lets a segment match everything if it holds a character that Unicode 17 lack
 
 it("survives a power cut at every step of an index task", () =>
   expectSurvivesPowerCuts({ source: altered(FULLTEXT), flags: OWN, rowsOf: (region) => liveRows(region, "last_row") }));
+
+it("says why it builds no index for a file that came back under its old id", async () => {
+  const region = altered(FULLTEXT);
+  const [{ region: loaded }] = await load(region);
+  const entries = [...loaded.state.files.values()].map(({ json }) => ({ ...json, region_id: METADATA.region_id }));
+  appendDelta(region, edit({ files_to_remove: entries }), edit({ files_to_add: entries }));
+  expect(await compact(region, OWN)).toMatchObject([
+    { tasksDone: 0, advice: [expect.stringMatching(/stay without their indexes.*garbage collector/)] },
+  ]);
+});
 
 it("undoes a merge with the old index files, and without the new one", async () => {
   const flags = { strategy: "major", tree: "public.flat", "keep-inputs": "true" };
