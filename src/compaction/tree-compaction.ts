@@ -1,9 +1,9 @@
 import { setImmediate } from "node:timers/promises";
-import type { Engine, Verdict } from "../engines/engine.ts";
+import type { Engine } from "../engines/engine.ts";
 import { findEngine } from "../engines/registry.ts";
 import type { Edit, Session, SessionContext, TaskContext } from "../engines/session.ts";
 import { sumOf } from "../model/collections.ts";
-import { damaged, refused } from "../model/errors.ts";
+import { refused } from "../model/errors.ts";
 import { addLedgers } from "../model/ledger.ts";
 import { notesOn, type Tree } from "../model/tree.ts";
 import { interruption } from "../runtime/meter.ts";
@@ -18,10 +18,10 @@ import { KEEP_INPUTS, REMOVE_ORPHANS, VERIFY } from "./options.ts";
 import { admitAgain, admitProposal, type PlannedTask, planTree, strategyFor, type TreePlan } from "./planner.ts";
 import { committerFor, openSession } from "./rescue.ts";
 import { type Borrowing, type Effort, OutOfRoom, Room } from "./room.ts";
+import { RowCheck } from "./row-check.ts";
 import type { SavedTree } from "./saved-plan.ts";
 import { bestFirst, runnableTasks } from "./space.ts";
 import { nothingDone, type TreeResult } from "./tree-result.ts";
-import { assertSameRows, verdictOn } from "./verify.ts";
 
 /** A directory whose locks are held. */
 interface Directory {
@@ -59,6 +59,8 @@ export class TreeCompaction {
   waitsForRoom = false;
   readonly #executor: Executor;
   readonly #room: Room;
+  /** With `--verify`. */
+  readonly #check?: RowCheck;
   readonly #engine: Engine;
   readonly #strategy: Strategy;
   readonly #saved?: SavedTree;
@@ -72,6 +74,7 @@ export class TreeCompaction {
   constructor(tree: Tree, executor: Executor, saved?: SavedTree) {
     this.#executor = executor;
     this.#room = new Room(executor);
+    if (executor.settings.get(VERIFY)) this.#check = new RowCheck(executor.settings, executor.pool);
     this.#saved = saved;
     this.#engine = findEngine(tree.engine);
     this.#strategy = strategyFor(tree, saved?.strategy ?? executor.strategy);
@@ -87,8 +90,7 @@ export class TreeCompaction {
     if (cannotWrite) throw cannotWrite;
     const verifying = settings.get(VERIFY) ? await this.#engine.leastJobBytes?.(tree, settings) : undefined;
     const merging = await this.#engine.leastJobBytes?.(tree, settings, tasks);
-    const warning = this.#executor.pool.makeRoom(tree.path, Math.max(verifying ?? 0, merging ?? 0));
-    if (warning) this.#advise(warning);
+    this.#advise(this.#executor.pool.makeRoom(tree.path, Math.max(verifying ?? 0, merging ?? 0)));
     this.pendingBytes = sumOf(tasks, (task) => (task.cannotExecute ? 0 : task.bytesRead));
     this.pendingTasks = sumOf(tasks, (task) => (task.cannotExecute ? 0 : 1));
     return plan;
@@ -117,7 +119,7 @@ export class TreeCompaction {
     }
     for (const sibling of this.#siblings) {
       sibling.result.after = await sibling.#read();
-      if (this.#executor.settings.get(VERIFY)) sibling.result.verdict = await sibling.#verify(sibling.result.after);
+      sibling.result.verdict = await this.#check?.read(sibling.result.after);
     }
   }
 
@@ -143,8 +145,7 @@ export class TreeCompaction {
   async #recover(): Promise<boolean> {
     const { tree } = this.result;
     const hadLeftovers = await this.#directory.committer.recover(await this.#session(), tree);
-    const advice = new Loan(this.#executor.disk, tree.path).settle();
-    if (advice) this.#advise(advice);
+    this.#advise(new Loan(this.#executor.disk, tree.path).settle());
     return hadLeftovers;
   }
 
@@ -181,7 +182,7 @@ export class TreeCompaction {
     const plan = await this.#firstPlan();
     const { tree } = plan;
     const doneBefore = result.tasksDone;
-    const before = settings.get(VERIFY) ? await this.#verify(tree) : undefined;
+    const before = await this.#check?.read(tree);
     if (settings.get(REMOVE_ORPHANS)) {
       const removed = await this.#directory.committer.removeOrphans(await this.#session(), tree.unreferenced ?? []);
       result.orphansRemoved = [...result.orphansRemoved, ...removed];
@@ -190,13 +191,17 @@ export class TreeCompaction {
     await this.#repeatRounds(plan, effort).finally(() => this.#finish({ ledger, rounds, tasksDone: doneBefore }));
     result.after = await this.#read();
     for (const note of notesOn(result.after, result.tasksDone === 0 && !this.waitsForRoom)) this.#advise(note);
-    if (before) await this.#verifyAgainst(before, result.tasksDone > doneBefore);
+    if (!before) return;
+    result.verdict = result.tasksDone > doneBefore ? await this.#check?.read(result.after) : before;
+    this.#advise(this.#check?.compare(before, result, this.#expiredAnything));
   }
 
   async #repeatRounds(first: TreePlan, effort: Effort): Promise<void> {
     const { result } = this;
     let plan = first;
-    while (await (isFlush(plan) ? this.#flush(plan, effort) : this.#runRound(plan, effort))) {
+    const round = (): Promise<boolean> => this.#runRound(plan, effort);
+    const session = (): Promise<Session> => this.#session();
+    while (await (isFlush(plan) && this.#check ? this.#check.aroundFlush(plan.tree, session, round) : round())) {
       if (result.rounds > first.tree.files.length + SPARE_ROUNDS) {
         throw refused(
           `${first.tree.path}: ${result.strategy} has not settled after ${result.rounds} rounds`,
@@ -218,17 +223,6 @@ export class TreeCompaction {
       Object.assign(this.result, before);
       throw error;
     }
-  }
-
-  /** A round that changes the directory's other trees too, so `--verify` compares those here. */
-  async #flush(plan: TreePlan, effort: Effort): Promise<boolean> {
-    const others = async (): Promise<Tree[]> =>
-      (this.#executor.settings.get(VERIFY) && (await this.#session()).others?.(plan.tree)) || [];
-    const before = new Map<string, Verdict | undefined>();
-    for (const tree of await others()) before.set(tree.name, await this.#verify(tree));
-    const goesOn = await this.#runRound(plan, effort);
-    for (const tree of await others()) assertSameRows(tree, before.get(tree.name), await this.#verify(tree));
-    return goesOn;
   }
 
   /** Returns whether to plan another. */
@@ -343,24 +337,7 @@ export class TreeCompaction {
     return added;
   }
 
-  #advise(sentence: string): void {
-    if (!this.result.advice.includes(sentence)) this.result.advice.push(sentence);
-  }
-
-  async #verify(tree: Tree): Promise<Verdict | undefined> {
-    const { pool, settings } = this.#executor;
-    const verdict = await verdictOn(tree, settings, pool);
-    if (verdict?.problems.length) throw damaged(verdict.problems[0]);
-    return verdict;
-  }
-
-  async #verifyAgainst(before: Verdict, hasChanged: boolean): Promise<void> {
-    const { result } = this;
-    result.verdict = hasChanged ? await this.#verify(result.after) : before;
-    const areComparable = this.#engine.digestOutlastsExpiry && before.digest && result.verdict?.digest;
-    if (this.#expiredAnything && !areComparable) {
-      const fate = result.ledger.rolledUp > 0 ? "were rolled up" : "expired";
-      this.#advise(`Rows ${fate}, so --verify checked the files but could not compare the digests.`);
-    } else assertSameRows(result.tree, before, result.verdict);
+  #advise(sentence: string | undefined): void {
+    if (sentence && !this.result.advice.includes(sentence)) this.result.advice.push(sentence);
   }
 }

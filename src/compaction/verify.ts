@@ -1,7 +1,7 @@
 import type { Batch, LiveRows, Reader, Verdict } from "../engines/engine.ts";
 import { findEngine } from "../engines/registry.ts";
 import { sumOf } from "../model/collections.ts";
-import { asFailure, damaged, type Failure, failureOf, refused } from "../model/errors.ts";
+import { asFailure, type Failure, failureOf, refused } from "../model/errors.ts";
 import type { Settings } from "../model/settings.ts";
 import { type Tree, totalBytes } from "../model/tree.ts";
 import { Pool, type PoolRequest } from "../runtime/pool.ts";
@@ -46,14 +46,6 @@ export async function verdictOn(tree: Tree, flags: Settings, pool: Pool): Promis
     const verdict = reader && (await verdictOf(reader));
     return verdict && { ...verdict, problems: verdict.problems.map(withKeys) };
   });
-}
-
-export function assertSameRows({ path }: Tree, before: Verdict | undefined, after: Verdict | undefined): void {
-  if (after?.digest === before?.digest) return;
-  throw damaged(
-    `${path}: the live rows changed (digest ${before?.digest} became ${after?.digest})`,
-    "Restore the directory from a backup, and please report this as a bug.",
-  );
 }
 
 async function verifyTree(tree: Tree, { settings }: PoolRequest, pool: Pool): Promise<TreeVerdict> {
