@@ -93,7 +93,7 @@ describe("a region", () => {
     const owner = emptyRegion();
     const shared = flush(owner, [{ ...put(1), sequence: 1 }]);
     const heir = emptyRegion(dirname(owner), 1);
-    appendDelta(heir, edit({ files_to_add: [shared] }));
+    appendDelta(heir, edit({ files_to_add: [shared], flushed_sequence: 1 }));
     const path = join(owner, `${shared.file_id}.parquet`);
     for (const region of [heir, owner]) await succeeds("compact", region, ...LAST_ROW, "--ttl", "1", KEEP);
     expect(existsSync(path)).toBe(false);
