@@ -14,6 +14,7 @@ const BUNDLES = {
   library: "src/index.ts",
   jobs: "src/job-thread.ts",
   trials: "src/trial-thread.ts",
+  snapshots: "src/snapshot-thread.ts",
 };
 const modifiedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 

@@ -1,12 +1,15 @@
 // Commands that read metadata only: large listings, many regions, and start-up.
-import { writeFileSync } from "node:fs";
+
+import { closeSync, openSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import koffi from "koffi";
 import { manyRegions } from "../greptimedb/many-regions.js";
-import { lsmctl } from "../harness/bench.js";
+import { filesBelow, lsmctl } from "../harness/bench.js";
 
 const HOME = fileURLToPath(new URL("../../fixtures/greptimedb/home", import.meta.url));
 const CPU_REGION = join(HOME, "data/greptime/public/1024/1024_0000000000");
+const POSIX_FADV_DONTNEED = 4;
 const START = 1_790_812_800;
 
 const key = (position) => `k${String(position).padStart(9, "0")}`;
@@ -82,6 +85,20 @@ async function planListings(bench) {
   }
 }
 
+/** The contender after its input's pages have been dropped. The folders' entries stay cached. */
+function withColdCache({ label, command, ...contender }) {
+  const advise = koffi.load(null).func("int posix_fadvise(int, long, long, int)");
+  const afterDropping = (home) => {
+    for (const path of [".json", ".parquet"].flatMap((ending) => filesBelow(home, ending))) {
+      const descriptor = openSync(path);
+      advise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
+      closeSync(descriptor);
+    }
+    return command(home);
+  };
+  return { ...contender, label: `${label}, cold`, command: afterDropping };
+}
+
 async function statsOnRegions(bench) {
   const contenders = [];
   for (const count of [500, 5000]) {
@@ -97,6 +114,10 @@ async function statsOnRegions(bench) {
   const peer = { ...contenders[1], label: "find and cat, 5000 regions", command: cat };
   const [small, large, plain] = await bench.race(undefined, [...contenders, peer]);
   bench.target("stats over cat on the same files", large.wall / plain.wall, "<=", 2, "times");
+  if (process.platform === "linux") {
+    const [cold, coldPlain] = await bench.race(undefined, [contenders[1], peer].map(withColdCache));
+    bench.target("the same with a cold page cache", cold.wall / coldPlain.wall, "<=", 2, "times");
+  }
   bench.target("stats on 5,000 regions", large.wall, "<", 5, "s");
   bench.target("growth for ten times the regions", large.wall / small.wall, "<=", 11, "times");
 }

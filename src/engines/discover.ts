@@ -6,7 +6,7 @@ import type { Tree } from "../model/tree.ts";
 import { isInBucket, join, keyOf } from "../storage/keys.ts";
 import { Limiter, TREES_AT_ONCE } from "../storage/limiter.ts";
 import { LocalStore } from "../storage/local-store.ts";
-import { allOf, type Entry, type Store } from "../storage/store.ts";
+import { allOf, type Entry, namesAt, type Reads, type Store } from "../storage/store.ts";
 import { STANDARD_INPUT } from "../storage/text.ts";
 import type { BrokenTree, Engine, Place } from "./engine.ts";
 import { LISTING, listingsAmong } from "./listing/index.ts";
@@ -20,6 +20,8 @@ export interface Discovery {
 /** How far below a named directory trees are looked for. */
 const DEEPEST_WALK = 12;
 const LOAD_ATTEMPTS = 5;
+/** From a catalog's folder, a manifest is four levels down. */
+const METADATA: Reads = { depth: 4, wanted: ENGINES.flatMap(({ reads }) => reads?.metadata ?? []) };
 const NEVER_ENTERED = /^(\.|node_modules$|lost\+found$)/;
 
 /**
@@ -82,8 +84,11 @@ class Walk {
       ({ name, kind }) => kind !== "file" && !NEVER_ENTERED.test(name),
     );
     // On a disk the order decides which of two ways to a directory counts, and no call waits.
-    const below = isInBucket(path) ? await allOf(folders.map(enter)) : [];
-    if (!isInBucket(path)) for (const folder of folders) below.push(await enter(folder));
+    const below: boolean[] = [];
+    for await (const some of this.#store.inBatches?.(folders, ({ name }) => join(path, name), METADATA) ?? [folders]) {
+      if (isInBucket(path)) below.push(...(await allOf(some.map(enter))));
+      else for (const folder of some) below.push(await enter(folder));
+    }
     return known || engine !== undefined || below.includes(true);
   }
 
@@ -129,17 +134,29 @@ class Walk {
     return engine;
   }
 
-  /** A running engine may delete a file between its listing and its reading. A new listing has what replaced it. */
-  async #read(engine: Engine, place: Place, attempt: number = 1): Promise<readonly (Tree | BrokenTree)[]> {
-    const mayRetry = (error: unknown): boolean => attempt < LOAD_ATTEMPTS && isNoSuchFile(error);
-    try {
-      const loaded = await engine.load(place, this.#settings, this.#forced !== undefined);
-      if (!loaded.some((tree) => "failure" in tree && mayRetry(tree.failure))) return loaded;
-    } catch (error) {
-      if (!mayRetry(error)) throw error;
+  /**
+   * A running engine may replace a file between two reads, so that it is gone or seems to be missing. A new listing
+   * has what replaced it. Files count as missing once two attempts agree on them.
+   */
+  async #read(engine: Engine, place: Place): Promise<readonly (Tree | BrokenTree)[]> {
+    const { store, path } = place;
+    let { entries } = place;
+    let missedBefore = "";
+    for (let attempt = 1; ; attempt++) {
+      const isLast = attempt === LOAD_ATTEMPTS;
+      try {
+        const loaded = await engine.load({ ...place, entries }, this.#settings, this.#forced !== undefined);
+        const isGone = loaded.some((tree) => "failure" in tree && isNoSuchFile(tree.failure));
+        // Standard input can be read only once, and a listing's missing files are just what it says.
+        const missed = entries ? loaded.flatMap((tree) => ("failure" in tree ? [] : (tree.missing ?? []))).join() : "";
+        if (isLast || (!isGone && (missed === "" || missed === missedBefore))) return loaded;
+        missedBefore = missed;
+      } catch (error) {
+        if (isLast || !isNoSuchFile(error)) throw error;
+      }
+      store.forget?.(path);
+      entries &&= await namesAt(store, path);
     }
-    const entries = place.entries && (await place.store.list(place.path)).map(({ name }) => name);
-    return this.#read(engine, { ...place, entries }, attempt + 1);
   }
 
   async #load(engine: Engine, place: Place): Promise<void> {

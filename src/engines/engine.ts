@@ -128,6 +128,8 @@ export interface Engine<T extends Tree = Tree> {
   readonly options: readonly OptionSpec[];
   /** It reaches its files only through the `Store`, so they may be in a bucket. */
   readonly readsBuckets?: boolean;
+  /** The paths of the files that it reads through the `Store` in `load` and in `countTombstones`, for reading ahead. */
+  readonly reads?: { readonly metadata: RegExp; readonly footers: RegExp };
   /** Its files may lie beside other things, so a walk goes on below a match. */
   readonly sharesDirectory?: boolean;
   /** Another database may lie in a folder of one of its own, so a walk that only reads goes on below a match. */

@@ -4,7 +4,7 @@ import { isObject, type JsonObject } from "./json.ts";
 
 // The one way to check what a parser returned: describe it with zod/mini, and pass both to `checked`.
 // A `z.custom` shape gives as its message what it expects: "a count".
-// zod/mini loads in 5 ms, where zod takes 16. On 30,000 manifest deltas it costs 0.2 s more than checks by hand.
+// zod/mini loads in 5 ms, where zod takes 16. Shapes that check thousands of values go through `z.compile`.
 
 const EXPECTED: Readonly<Record<string, string>> = {
   object: "an object",

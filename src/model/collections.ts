@@ -62,3 +62,10 @@ export function evenPicks<T>(
   }
   return picks;
 }
+
+/** The cache's value for the key, which `make` gives the first time. */
+export function cached<Key, Value>(cache: Map<Key, Value>, key: Key, make: () => Value): Value {
+  const value = cache.get(key) ?? make();
+  cache.set(key, value);
+  return value;
+}

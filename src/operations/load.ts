@@ -6,10 +6,12 @@ import { refused } from "../model/errors.ts";
 import { nearNames } from "../model/text.ts";
 import type { Tree } from "../model/tree.ts";
 import { counted } from "../model/units.ts";
+import { ReadAheadStore } from "../runtime/read-ahead.ts";
 import { exists } from "../storage/files.ts";
 import { isInBucket, keyOf } from "../storage/keys.ts";
 import { outstandingLoan } from "../storage/loan.ts";
 import { storeFor } from "../storage/open-store.ts";
+import type { Store } from "../storage/store.ts";
 import { ENGINE, EXCLUDE, PART, TREE } from "./flags.ts";
 import { labelNamesakes, labelOf, namesOf, type TreeIdentity } from "./names.ts";
 import type { Call } from "./operation.ts";
@@ -83,10 +85,12 @@ function select({ trees, broken }: Discovery, call: Call): Discovery {
 }
 
 /** What the paths, `--engine`, `--tree`, `--exclude` and `--part` choose. The trees' warnings go to the diagnostics. */
-export async function findTrees(call: Call, reach?: Reach, share?: Share): Promise<Discovery> {
+export async function findTrees(call: Call, reach?: Reach, share?: Share): Promise<Discovery & { store: Store }> {
   const engine = call.settings.get(ENGINE);
   const paths = await pathsOf(call);
-  const store = await storeFor(paths, { scratchDir: call.settings.get(SCRATCH_DIR), remembers: true });
+  const store = paths.some(isInBucket)
+    ? await storeFor(paths, { scratchDir: call.settings.get(SCRATCH_DIR), remembers: true })
+    : new ReadAheadStore();
   const { trees, broken } = await discoverTrees(paths, call.settings, engine, reach, store);
   const counts = ({ isDerived }: Tree | BrokenTree): boolean => !(isDerived && call.skipsDerived && !engine);
   const everything = { trees: trees.filter(counts), broken: broken.filter(counts) };
@@ -106,7 +110,7 @@ export async function findTrees(call: Call, reach?: Reach, share?: Share): Promi
     const failure = outstandingLoan(path)?.failure;
     if (failure) call.diagnostics.warn(`${failure.message}. ${failure.nextStep}`);
   }
-  return found;
+  return { ...found, store };
 }
 
 /** The chosen trees that could be opened. The others are reported as failures. */

@@ -1,11 +1,12 @@
 import { worthSampling } from "../compaction/gain.ts";
 import { planTree, withTombstones } from "../compaction/planner.ts";
 import { statsOf, type TreeStats, worstFirst } from "../compaction/stats.ts";
+import { ENGINES } from "../engines/registry.ts";
 import { choice, option } from "../model/options.ts";
 import { compare } from "../model/span.ts";
-import { notesOn } from "../model/tree.ts";
+import { notesOn, type Tree } from "../model/tree.ts";
 import { STRATEGY } from "./flags.ts";
-import { loadTrees } from "./load.ts";
+import { findTrees } from "./load.ts";
 import { MEASURES } from "./measures.ts";
 import { identityOf, labelOf } from "./names.ts";
 import type { Call, Fields, Operation } from "./operation.ts";
@@ -50,15 +51,20 @@ function orderBy(key: string): (a: TreeStats, b: TreeStats) => number {
 /** The figures of each chosen tree, worst first. One whose metadata shows damage has them too, and counts as failed. */
 export async function loadStats(call: Call, sampled: "all" | "largest" | "none"): Promise<TreeStats[]> {
   const { settings, diagnostics } = call;
-  const trees = await loadTrees(call);
+  const { trees, broken, store } = await findTrees(call);
+  for (const tree of broken) diagnostics.fail(tree.failure, tree);
   warnOfIdleFlags(trees, call);
   const samples = sampled === "largest" ? worthSampling(trees) : (): boolean => sampled === "all";
-  const stats = await diagnostics.eachTree(trees, async (loaded) => {
+  const measure = async (loaded: Tree): Promise<TreeStats> => {
     const tree = loaded.missing?.length ? loaded : await withTombstones(loaded);
     const figures = await statsOf(await planTree(tree, settings, settings.get(STRATEGY)), samples(loaded));
     if (figures.damage) diagnostics.fail(figures.damage, tree);
     return figures;
-  });
+  };
+  const footers = { depth: 0, wanted: ENGINES.flatMap(({ reads }) => reads?.footers ?? []) };
+  const stats: TreeStats[] = [];
+  for await (const some of store.inBatches?.(trees, ({ path }) => path, footers) ?? [trees])
+    stats.push(...(await diagnostics.eachTree(some, measure)));
   return stats.sort((a, b) => worstFirst(a, b) || b.readAmplification - a.readAmplification);
 }
 

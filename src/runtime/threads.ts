@@ -15,8 +15,8 @@ export class Threads<Message, Reply> {
   #surplus = 0;
   #unstarted: number;
 
-  /** The threads run this bundle of the build: `jobs` for the engines' jobs, `trials` for the simulator. */
-  constructor(count: number, bundle: "jobs" | "trials") {
+  /** The threads run this bundle of the build: `jobs` for the engines' jobs, `trials` for the simulator, `snapshots` to read ahead. */
+  constructor(count: number, bundle: "jobs" | "trials" | "snapshots") {
     this.#bundle = bundle;
     this.#all = new Set();
     this.#unstarted = Math.max(0, count - STARTED_AHEAD);

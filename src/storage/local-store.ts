@@ -24,6 +24,13 @@ export function appeared(key: string): Failure {
   return refused(`${key} appeared during the run`, "Stop whatever is writing here, and try again.");
 }
 
+export function listLocal(folder: string): Entry[] {
+  return entriesIn(folder).map((entry) => ({
+    name: entry.name,
+    kind: entry.isFile() ? "file" : entry.isDirectory() ? "folder" : "link",
+  }));
+}
+
 /** A local file system. Each call does its work before it returns, without a turn of the event loop. */
 export class LocalStore implements Store {
   readonly #disk: Disk;
@@ -33,10 +40,7 @@ export class LocalStore implements Store {
   }
 
   async list(folder: string): Promise<Entry[]> {
-    return entriesIn(folder).map((entry) => ({
-      name: entry.name,
-      kind: entry.isFile() ? "file" : entry.isDirectory() ? "folder" : "link",
-    }));
+    return listLocal(folder);
   }
 
   async stat(key: string): Promise<Stat | undefined> {

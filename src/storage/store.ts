@@ -27,6 +27,14 @@ export interface Upload {
   readonly key: string;
 }
 
+/** What is about to be read in a folder. */
+export interface Reads {
+  /** How many levels below it are listed too. */
+  readonly depth: number;
+  /** The paths of the files whose ends are read, or which are small and read whole. */
+  readonly wanted: readonly RegExp[];
+}
+
 /**
  * Where trees are kept. A key is an absolute path or an `s3://` URL (keys.ts), and a tree's `path` is one.
  * Every change is durable once its promise resolves.
@@ -61,6 +69,8 @@ export interface Store {
   scratchFolder(directory: string): string;
   /** For a store that remembers listings: what is in and below this folder is listed anew. */
   forget?(folder: string): void;
+  /** For a store that reads ahead: yields the items in order, each batch once its folders have been read. */
+  inBatches?<T>(items: readonly T[], folderOf: (item: T) => string, reads: Reads): AsyncIterable<readonly T[]>;
   /** For a store whose `stage` takes time: `check` is called as it goes along, and ends it by throwing. */
   beforeEachDownload?(check: () => void): void;
   /** For a store whose uploads can be left half done: discards those to these keys. */

@@ -81,6 +81,7 @@ const greptimedb: Engine<RegionTree> = {
   title: "GreptimeDB",
   options: [MERGE_MODE, ...TASK_OPTIONS, CATALOG, STOPPED],
   readsBuckets: true,
+  reads: { metadata: /\/manifest\/[^/]+$/, footers: /\.parquet$/ },
   linkableFiles: ({ path }: RegionTree): RegExp | undefined =>
     isInBucket(path) ? undefined : /^[0-9a-f-]{36}\.parquet$/,
   countFiles: (names: readonly string[]): number => names.filter((name) => name.endsWith(".parquet")).length,

@@ -1,4 +1,5 @@
 import { basename, dirname } from "node:path";
+import { cached } from "../../../model/collections.ts";
 import { isInBucket, join } from "../../../storage/keys.ts";
 import { namesAt, type Store } from "../../../storage/store.ts";
 
@@ -51,29 +52,40 @@ async function existing(store: Store, keys: readonly string[]): Promise<string[]
 }
 
 /** The lock files that a server holds in its home. */
-function locksIn({ home }: Pick<Spelling, "home">): string[] {
+function locksIn(home?: string): string[] {
   return home === undefined || isInBucket(home) ? [] : ["metadata", "wal"].map((folder) => join(home, folder, "LOCK"));
 }
 
-/**
- * A link may lead into a home, or a home may link out to another disk, so both spellings of the path are tried.
- * One that only looks like a home gives way to one that a server has run in.
- */
-async function locateByPath(store: Store, region: string): Promise<Location> {
-  const spellings = [...new Set([region, await store.resolve(region)])].map(locateAsWritten);
-  const locks = spellings.flatMap(locksIn);
-  for (const spelling of spellings) {
-    if ((await existing(store, locksIn(spelling))).length > 0) return { ...spelling, locks, hasLock: true };
-  }
-  const chosen = spellings.find(({ home }) => home !== undefined) ?? spellings[spellings.length - 1];
-  return { ...chosen, locks, hasLock: false };
-}
+/** Finds where regions lie. It looks for each home's lock files once. */
+export class Locator {
+  readonly #store: Store;
+  readonly #catalogHome?: string;
+  readonly #homes = new Map<string | undefined, { readonly locks: string[]; readonly found: Promise<string[]> }>();
 
-/** The locks of `catalogHome` count as well as those of a home that the region lies in. */
-export async function locate(store: Store, region: string, catalogHome?: string): Promise<Location> {
-  const location = await locateByPath(store, region);
-  const more = await existing(store, locksIn({ home: catalogHome }));
-  return more.length === 0 ? location : { ...location, locks: [...location.locks, ...more], hasLock: true };
+  /** The locks of `catalogHome` count as well as those of a home that the region lies in. */
+  constructor(store: Store, catalogHome?: string) {
+    this.#store = store;
+    this.#catalogHome = catalogHome;
+  }
+
+  /**
+   * A link may lead into a home, or a home may link out to another disk, so both spellings of the path are tried.
+   * One that only looks like a home gives way to one that a server has run in.
+   */
+  async locate(region: string): Promise<Location> {
+    const spellings = [...new Set([region, await this.#store.resolve(region)])].map(locateAsWritten);
+    const given = await this.#locksOf(this.#catalogHome).found;
+    const locks = [...spellings.flatMap(({ home }) => this.#locksOf(home).locks), ...given];
+    for (const spelling of spellings) {
+      if ((await this.#locksOf(spelling.home).found).length > 0) return { ...spelling, locks, hasLock: true };
+    }
+    const chosen = spellings.find(({ home }) => home !== undefined) ?? spellings[spellings.length - 1];
+    return { ...chosen, locks, hasLock: given.length > 0 };
+  }
+
+  #locksOf(home?: string): { readonly locks: string[]; readonly found: Promise<string[]> } {
+    return cached(this.#homes, home, () => ({ locks: locksIn(home), found: existing(this.#store, locksIn(home)) }));
+  }
 }
 
 /** A region id is `table id << 32 | group << 24 | region number`. */

@@ -11,7 +11,7 @@ import type { Footers } from "../read/footer-facts.ts";
 import { parseSchema } from "../read/schema.ts";
 import type { InputFile, MergeMode, RowSource } from "../read/sst.ts";
 import { type FileMeta, toSstFile, UUID } from "./file-meta.ts";
-import { type Location, locate, siblingFolder, splitRegionId } from "./location.ts";
+import { type Location, siblingFolder, splitRegionId } from "./location.ts";
 import { type Manifest, readManifest } from "./manifest.ts";
 import { type Schema, schemaOf } from "./region-state.ts";
 import type { SharedMetadata } from "./shared-metadata.ts";
@@ -46,7 +46,7 @@ export async function openRegion(path: string, shared: SharedMetadata): Promise<
     if (timeUnit !== schema.timeUnit)
       throw damaged(`${join(path, "manifest")}: the time unit of ${id} is not the table's`);
   }
-  const location = await locate(shared.store, path, shared.given?.home);
+  const location = await shared.locator.locate(path);
   const metricPart = isMetricMetadata ? "metadata" : location.metricPart;
   return { path, ...manifest, ...(await shared.lookUp(location, tableId)), location, schema, metricPart, shared };
 }

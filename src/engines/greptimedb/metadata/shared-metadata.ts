@@ -1,10 +1,11 @@
+import { cached } from "../../../model/collections.ts";
 import { decoding, type Failure, failureOf } from "../../../model/errors.ts";
 import { isInBucket, join } from "../../../storage/keys.ts";
 import { Limiter } from "../../../storage/limiter.ts";
 import { namesAt, type Store } from "../../../storage/store.ts";
 import { Catalog, type CatalogTable } from "./catalog.ts";
 import type { GivenCatalog } from "./given-catalog.ts";
-import { type Location, REGION_FOLDER, regionsOfTable, stagingFolderOf } from "./location.ts";
+import { type Location, Locator, REGION_FOLDER, regionsOfTable, stagingFolderOf } from "./location.ts";
 import { readManifest } from "./manifest.ts";
 import { schemaOf } from "./region-state.ts";
 
@@ -55,12 +56,6 @@ async function stagingFolderAmong(store: Store, table: string): Promise<string |
   return undefined;
 }
 
-function cached<T>(cache: Map<string, T>, key: string, read: () => T): T {
-  const value = cache.get(key) ?? read();
-  cache.set(key, value);
-  return value;
-}
-
 /** What regions need from outside their own folders: catalogs, and their tables' other regions. Each is read once. */
 export class SharedMetadata {
   readonly store: Store;
@@ -70,6 +65,7 @@ export class SharedMetadata {
   readonly unlisted = new Set<bigint>();
   /** By the key of an SST, which never changes. They steer proposals, and no safety rule rests on them. */
   readonly deleteCounts: Map<string, number>;
+  readonly locator: Locator;
   readonly #catalogs = new Map<string, Promise<Catalog>>();
   readonly #sharedFiles = new Map<string, Promise<SharedFiles>>();
   readonly #staging = new Map<string, Promise<string | undefined>>();
@@ -79,6 +75,7 @@ export class SharedMetadata {
     this.store = store;
     this.given = given;
     this.deleteCounts = deleteCounts;
+    this.locator = new Locator(store, given?.home);
   }
 
   /** The view for sessions, which trusts nothing else that was read before the locks were taken. */

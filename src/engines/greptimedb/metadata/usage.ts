@@ -12,7 +12,7 @@ import {
   type Use,
   WHOLE_FILE,
 } from "../../usage.ts";
-import { isDropped, locate, regionsOfTable } from "./location.ts";
+import { isDropped, Locator, regionsOfTable } from "./location.ts";
 import { isManifestFile } from "./manifest.ts";
 import { idInName, type RegionTree, sstPath } from "./region.ts";
 
@@ -71,7 +71,7 @@ async function useOfFolder(path: string, store: Store): Promise<Use | undefined>
     if (path.endsWith(`/${folder}`) && isHome(path.slice(0, -folder.length))) return use;
   }
   if (!(await isDropped(store, path))) return undefined;
-  const { table } = await locate(store, path);
+  const { table } = await new Locator(store).locate(path);
   return (await regionsOfTable(store, table)).length === 0 ? DROPPED : RETIRED;
 }
 

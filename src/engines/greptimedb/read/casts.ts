@@ -221,7 +221,7 @@ function fromTemporal(from: ValueType, to: ValueType): Cast | undefined {
 }
 
 export function sameType(a: ValueType, b: ValueType): boolean {
-  return JSON.stringify({ ...a, layout: undefined }) === JSON.stringify({ ...b, layout: undefined });
+  return a === b || JSON.stringify({ ...a, layout: undefined }) === JSON.stringify({ ...b, layout: undefined });
 }
 
 /** Undefined where Arrow has no cast. A column that was retyped twice can get there, and the server fails to read it. */

@@ -8,7 +8,7 @@ import { type SstFile, timeOf } from "../../../model/tree.ts";
 import type { Store } from "../../../storage/store.ts";
 import { changedAnswer } from "./json-shapes.ts";
 import { adapt, type Layout, type Target, targetOf } from "./layout.ts";
-import { parseSchema, type TableColumn } from "./schema.ts";
+import { parseSchema, type TableColumn, withoutRegion } from "./schema.ts";
 import { shapesIn, withShapes } from "./source.ts";
 import {
   allAre,
@@ -43,11 +43,15 @@ export async function countDeletes(store: Store, input: InputFile): Promise<numb
 export function statedBounds(
   { groups }: Footer,
   column: number,
-  read: (bound: Buffer) => bigint,
+  kind: "signed" | "unsigned",
 ): Span<bigint> | undefined {
+  const read = (bound: Uint8Array): bigint => {
+    const view = new DataView(bound.buffer, bound.byteOffset);
+    return kind === "signed" ? view.getBigInt64(0, true) : view.getBigUint64(0, true);
+  };
   const spans = groups.flatMap(({ chunks }) => {
     const { min, max } = chunks.at(column) ?? {};
-    return min?.length === 8 && max?.length === 8 ? [{ min: read(Buffer.from(min)), max: read(Buffer.from(max)) }] : [];
+    return min?.length === 8 && max?.length === 8 ? [{ min: read(min), max: read(max) }] : [];
   });
   return spans.length > 0 && spans.length === groups.length ? hull(spans) : undefined;
 }
@@ -78,7 +82,7 @@ function storedAlike(a: Footer, b: Footer): boolean {
   const sameLeaf = ({ name, physical }: Leaf, at: number): boolean =>
     name === b.leaves[at].name && physical === b.leaves[at].physical && a.scales[at] === b.scales[at];
   return (
-    ownMetadata(a) === ownMetadata(b) &&
+    (ownMetadata(a) === ownMetadata(b) || withoutRegion(ownMetadata(a)) === withoutRegion(ownMetadata(b))) &&
     JSON.stringify(a.nested) === JSON.stringify(b.nested) &&
     a.nested.every(({ asJson }) => asJson) &&
     a.leaves.length === b.leaves.length &&
@@ -86,14 +90,26 @@ function storedAlike(a: Footer, b: Footer): boolean {
   );
 }
 
+/** How a file is read in a region's schema. */
+interface Fit {
+  /** The region's metadata, `withoutRegion`. */
+  readonly columns: string;
+  /** Without its row groups. */
+  readonly footer: Footer;
+  readonly target: Target;
+  readonly layout: Layout;
+}
+
+/** Of any region: the partitions of a table are alike. */
+let latestFit: Fit | undefined;
+
 /** The footers of one region's files, each read once. */
 export class Footers {
   readonly #store: Store;
   readonly #metadataJson: () => string;
   readonly #facts = new Map<string, FooterFacts>();
-  #target?: Target;
-  /** The last footer that fitted the region's schema. Most files are like the one before. */
-  #fitting?: { readonly footer: Footer; readonly layout: Layout };
+  /** Most files are like the one before. */
+  #latestFit?: Fit;
 
   constructor(store: Store, metadataJson: () => string) {
     this.#store = store;
@@ -122,7 +138,7 @@ export class Footers {
   clash(files: readonly SstFile[], path: string, mode?: MergeMode, isForced?: boolean): Failure | undefined {
     const layoutsOf = (some: readonly SstFile[]): Layout[] => some.flatMap((file) => this.of(file).layout ?? []);
     const layouts = layoutsOf(files);
-    const target = this.#target;
+    const target = this.#latestFit?.target;
     if (!target || layouts.length === 0) return undefined;
     try {
       decoding(path, () => withShapes(target, layouts));
@@ -144,10 +160,8 @@ export class Footers {
       const footer = await fetchSstFooter(this.#store, input);
       const standIn = standInSequence(footer, input);
       return {
-        time: statedBounds(footer, FROM_END.time, (bound) => bound.readBigInt64LE()),
-        sequences: standIn
-          ? { min: standIn, max: standIn }
-          : statedBounds(footer, FROM_END.sequence, (bound) => bound.readBigUInt64LE()),
+        time: statedBounds(footer, FROM_END.time, "signed"),
+        sequences: standIn ? { min: standIn, max: standIn } : statedBounds(footer, FROM_END.sequence, "unsigned"),
         onlyPuts: footer.groups.every(({ chunks }) => allAre(OP_PUT, chunks[chunks.length + FROM_END.op])),
         ...this.#fit(input.path, footer),
       };
@@ -158,17 +172,21 @@ export class Footers {
 
   #fit(path: string, footer: Footer): Pick<FooterFacts, "unfit" | "layout"> {
     try {
-      decoding(path, () => {
-        if (this.#fitting && storedAlike(footer, this.#fitting.footer)) return;
-        const current = this.#metadataJson();
-        const own = ownMetadata(footer);
-        this.#target ??= targetOf(parseSchema(current), "flat");
-        const layout = adapt(footer, own === current ? this.#target.schema : parseSchema(own), this.#target);
-        this.#fitting = { footer, layout };
-      });
-      return { layout: this.#fitting?.layout };
+      latestFit = decoding(path, () => this.#fitOf(footer));
+      this.#latestFit = latestFit;
+      return { layout: latestFit.layout };
     } catch (error) {
       return { unfit: expected(error) };
     }
+  }
+
+  #fitOf(footer: Footer): Fit {
+    const columns = this.#latestFit?.columns ?? withoutRegion(this.#metadataJson());
+    const known = this.#latestFit ?? (latestFit?.columns === columns ? latestFit : undefined);
+    if (known && storedAlike(footer, known.footer)) return known;
+    const target = known?.target ?? targetOf(parseSchema(columns), "flat");
+    const own = withoutRegion(ownMetadata(footer));
+    const layout = adapt(footer, own === columns ? target.schema : parseSchema(own), target);
+    return { columns, footer: { ...footer, groups: [] }, target, layout };
   }
 }

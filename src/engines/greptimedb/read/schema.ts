@@ -57,23 +57,25 @@ const LAYOUTS = new Map<Json | undefined, "large" | "view">([
   ["BinaryView", "view"],
 ]);
 
-const REGION_METADATA = z.object({
-  column_metadatas: z.array(
-    z.object({
-      column_id: COUNT,
-      semantic_type: z.string(),
-      column_schema: z.object({
-        name: z.string(),
-        data_type: OBJECT,
-        is_nullable: z.optional(z.unknown()),
-        default_constraint: z.optional(z.custom<Json>()),
-        metadata: z.nullish(z.record(z.string(), z.string())),
+const REGION_METADATA = z.compile(
+  z.object({
+    column_metadatas: z.array(
+      z.object({
+        column_id: COUNT,
+        semantic_type: z.string(),
+        column_schema: z.object({
+          name: z.string(),
+          data_type: OBJECT,
+          is_nullable: z.optional(z.unknown()),
+          default_constraint: z.optional(z.custom<Json>()),
+          metadata: z.nullish(z.record(z.string(), z.string())),
+        }),
       }),
-    }),
-  ),
-  primary_key: z.array(z.unknown()),
-  primary_key_encoding: z.nullish(z.string()),
-});
+    ),
+    primary_key: z.array(z.unknown()),
+    primary_key_encoding: z.nullish(z.string()),
+  }),
+);
 type ColumnMetadata = z.infer<typeof REGION_METADATA>["column_metadatas"][number];
 const DECIMAL_TYPE = z.object({ precision: COUNT, scale: COUNT });
 const VECTOR_TYPE = z.object({ dim: COUNT });
@@ -178,6 +180,15 @@ function readColumn({ column_id: id, column_schema: column }: ColumnMetadata): T
 
 export function isNested({ declared, variants }: Partial<TableColumn>): boolean {
   return declared !== undefined || variants !== undefined;
+}
+
+/** The last members of region metadata, in the server's order. */
+const REGION_MEMBERS =
+  /,"region_id":\d+(,"schema_version":\d+,"primary_key_encoding":"\w+")(,"partition_expr":(null|"[^"\\]*(\\.[^"\\]*)*"))?}$/;
+
+/** Region metadata with the same schema, whose text is mostly the same for all the partitions of a table. */
+export function withoutRegion(metadataJson: string): string {
+  return metadataJson.replace(REGION_MEMBERS, "$1}");
 }
 
 /** From region metadata, as the manifest and each SST's footer hold it. */

@@ -26,7 +26,7 @@ export async function openSstFile(store: Store, path: string): Promise<DataFile>
   }
   const schema = decoding(path, () => parseSchema(metadataJson));
   const timeUnit = timeUnitOf(schema.time);
-  const time = statedBounds(footer, FROM_END.time, (bound) => bound.readBigInt64LE());
+  const time = statedBounds(footer, FROM_END.time, "signed");
   const bytes = (await store.stat(path))?.bytes ?? 0;
   const input = { path, bytes, rows: footer.rows, rowGroups: footer.groups.length, time: time ?? ALL_TIME };
   const file = {
@@ -36,7 +36,7 @@ export async function openSstFile(store: Store, path: string): Promise<DataFile>
     rows: footer.rows,
     tombstones: await countDeletes(store, input),
     time: time && { min: time.min * NANOS_PER[timeUnit], max: time.max * NANOS_PER[timeUnit] },
-    sequences: statedBounds(footer, FROM_END.sequence, (bound) => bound.readBigUInt64LE()),
+    sequences: statedBounds(footer, FROM_END.sequence, "unsigned"),
   };
   // Append mode hides no row.
   const source = { inputs: [input], metadataJson, mode: "append" } as const;
