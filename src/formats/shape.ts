@@ -4,8 +4,7 @@ import { isObject, type JsonObject } from "./json.ts";
 
 // The one way to check what a parser returned: describe it with zod/mini, and pass both to `checked`.
 // A `z.custom` shape gives as its message what it expects: "a count".
-// zod/mini loads in 5 ms, where zod takes 16. Shapes that check thousands of values go through `z.compile`.
-
+// zod/mini loads in 5 ms, where zod takes 16.
 const EXPECTED: Readonly<Record<string, string>> = {
   object: "an object",
   record: "an object",
@@ -35,13 +34,24 @@ function complaintOf(issue: z.core.$ZodIssue): string {
   return `${member} is not ${(issue.code === "invalid_type" && EXPECTED[issue.expected]) || "valid"}`;
 }
 
+/** Compiling a shape takes milliseconds, and makes it several times faster. */
+const USES_BEFORE_COMPILING = 500;
+const uses = new WeakMap<z.ZodMiniType, { count: number; fastest: z.ZodMiniType }>();
+
+function fastest<T>(shape: z.ZodMiniType<T>): z.ZodMiniType<T> {
+  const use = uses.get(shape) ?? { count: 0, fastest: shape };
+  if (use.count++ === 0) uses.set(shape, use);
+  if (use.count === USES_BEFORE_COMPILING) use.fastest = z.compile(shape);
+  return use.fastest as z.ZodMiniType<T>;
+}
+
 /** Returns `value` as `shape` reads it, or throws what `fail` makes of the first fault: "files[2].id is not text". */
 export function checked<T>(
   shape: z.ZodMiniType<T>,
   value: unknown,
   fail: (complaint: string, path: Path) => Error = (complaint: string): Error => damaged(complaint),
 ): T {
-  const result = shape.safeParse(value);
+  const result = fastest(shape).safeParse(value);
   if (result.success) return result.data;
   // Only a failure pays for keeping the inputs, which tell a missing member from a wrong one.
   const [issue] = (shape.safeParse(value, { reportInput: true }).error ?? result.error).issues;

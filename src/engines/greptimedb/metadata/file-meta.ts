@@ -55,24 +55,22 @@ export function unitNamed(name: string): TimeUnit {
 /** Ids become file names, so nothing but a UUID may pass. */
 export const FILE_ID = z.custom<string>((id) => typeof id === "string" && WHOLE_UUID.test(id), "a UUID");
 const TIMESTAMP = z.object({ value: INTEGER, unit: z.string() });
-const FILE_ENTRY = z.compile(
-  z.object({
-    file_id: FILE_ID,
-    region_id: z.nullish(INTEGER),
-    level: z.nullish(COUNT),
-    file_size: z.nullish(COUNT),
-    num_rows: z.nullish(COUNT),
-    num_row_groups: z.nullish(COUNT),
-    time_range: z.tuple([TIMESTAMP, TIMESTAMP], z.unknown()),
-    sequence: z.nullish(INTEGER),
-    partition_expr: z.nullish(z.string()),
-    index_file_id: z.nullish(FILE_ID),
-    available_indexes: z.nullish(z.array(z.unknown())),
-    index_file_size: z.nullish(COUNT),
-    index_version: z.nullish(COUNT),
-    indexes: z.nullish(z.array(z.object({ column_id: COUNT, created_indexes: z.array(z.string()) }))),
-  }),
-);
+const FILE_ENTRY = z.object({
+  file_id: FILE_ID,
+  region_id: z.nullish(INTEGER),
+  level: z.nullish(COUNT),
+  file_size: z.nullish(COUNT),
+  num_rows: z.nullish(COUNT),
+  num_row_groups: z.nullish(COUNT),
+  time_range: z.tuple([TIMESTAMP, TIMESTAMP], z.unknown()),
+  sequence: z.nullish(INTEGER),
+  partition_expr: z.nullish(z.string()),
+  index_file_id: z.nullish(FILE_ID),
+  available_indexes: z.nullish(z.array(z.unknown())),
+  index_file_size: z.nullish(COUNT),
+  index_version: z.nullish(COUNT),
+  indexes: z.nullish(z.array(z.object({ column_id: COUNT, created_indexes: z.array(z.string()) }))),
+});
 
 export function highestSequence(metas: readonly FileMeta[]): bigint {
   return metas.reduce((most, { sequence = 0n }) => (sequence > most ? sequence : most), 0n);

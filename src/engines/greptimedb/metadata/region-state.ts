@@ -37,7 +37,7 @@ export interface FileChange {
 }
 
 const WITH_METADATA = z.object({ metadata: OBJECT });
-const WITH_REMOVALS = z.compile(z.object({ files_to_remove: z.array(z.object({ file_id: FILE_ID })) }));
+const WITH_REMOVALS = z.object({ files_to_remove: z.array(z.object({ file_id: FILE_ID })) });
 const PROGRESS = { compaction_time_window: z.nullish(z.string()), flushed_sequence: z.nullish(INTEGER) };
 const CHECKPOINT = z.object({
   ...PROGRESS,
@@ -47,9 +47,9 @@ const CHECKPOINT = z.object({
 });
 /** An SST among a checkpoint's `removed_files`: its id, or `{"File": [id, index version]}`. */
 const REMOVED_FILE = z.union([z.string(), z.object({ File: z.tuple([z.string()], z.unknown()) })]);
-const EDIT = z.compile(z.object({ ...PROGRESS, files_to_add: z.array(OBJECT) }));
+const EDIT = z.object({ ...PROGRESS, files_to_add: z.array(OBJECT) });
 const WHOLE_TRUNCATION = z.object({ truncated_sequence: INTEGER, truncated_entry_id: z.nullish(INTEGER) });
-const DELTA = z.compile(z.object({ actions: z.array(OBJECT) }));
+const DELTA = z.object({ actions: z.array(OBJECT) });
 
 export function emptyState(): RegionState {
   return { files: new Map(), removed: new Map(), flushedSequence: 0n, format: "primary_key" };
@@ -189,18 +189,16 @@ export interface Schema {
   readonly keyEncoding: string;
 }
 
-const REGION_METADATA = z.compile(
-  z.object({
-    region_id: INTEGER,
-    primary_key_encoding: z.nullish(z.string()),
-    column_metadatas: z.array(
-      z.object({
-        semantic_type: z.optional(z.unknown()),
-        column_schema: z.object({ name: z.string(), data_type: z.optional(z.unknown()) }),
-      }),
-    ),
-  }),
-);
+const REGION_METADATA = z.object({
+  region_id: INTEGER,
+  primary_key_encoding: z.nullish(z.string()),
+  column_metadatas: z.array(
+    z.object({
+      semantic_type: z.optional(z.unknown()),
+      column_schema: z.object({ name: z.string(), data_type: z.optional(z.unknown()) }),
+    }),
+  ),
+});
 const TIME_INDEX = z.object({ name: z.string(), data_type: z.object({ Timestamp: OBJECT }) });
 
 export function schemaOf({ metadata }: RegionState): Schema {

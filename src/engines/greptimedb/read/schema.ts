@@ -57,25 +57,23 @@ const LAYOUTS = new Map<Json | undefined, "large" | "view">([
   ["BinaryView", "view"],
 ]);
 
-const REGION_METADATA = z.compile(
-  z.object({
-    column_metadatas: z.array(
-      z.object({
-        column_id: COUNT,
-        semantic_type: z.string(),
-        column_schema: z.object({
-          name: z.string(),
-          data_type: OBJECT,
-          is_nullable: z.optional(z.unknown()),
-          default_constraint: z.optional(z.custom<Json>()),
-          metadata: z.nullish(z.record(z.string(), z.string())),
-        }),
+const REGION_METADATA = z.object({
+  column_metadatas: z.array(
+    z.object({
+      column_id: COUNT,
+      semantic_type: z.string(),
+      column_schema: z.object({
+        name: z.string(),
+        data_type: OBJECT,
+        is_nullable: z.optional(z.unknown()),
+        default_constraint: z.optional(z.custom<Json>()),
+        metadata: z.nullish(z.record(z.string(), z.string())),
       }),
-    ),
-    primary_key: z.array(z.unknown()),
-    primary_key_encoding: z.nullish(z.string()),
-  }),
-);
+    }),
+  ),
+  primary_key: z.array(z.unknown()),
+  primary_key_encoding: z.nullish(z.string()),
+});
 type ColumnMetadata = z.infer<typeof REGION_METADATA>["column_metadatas"][number];
 const DECIMAL_TYPE = z.object({ precision: COUNT, scale: COUNT });
 const VECTOR_TYPE = z.object({ dim: COUNT });
