@@ -3,15 +3,17 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { setFlagsFromString } from "node:v8";
 import { build } from "esbuild";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const KERNELS = "src/kernels";
 /** Not a kernel, but what several of them import. */
 const COMMON = "common";
-const BUNDLES = {
+const MODULES = { library: "src/index.ts", launch: "src/launch.ts" };
+/** Each is started by `dist/<name>.cjs`, through `launch`. */
+const PROGRAMS = {
   lsmctl: "src/main.ts",
-  library: "src/index.ts",
   jobs: "src/job-thread.ts",
   trials: "src/trial-thread.ts",
   snapshots: "src/snapshot-thread.ts",
@@ -30,10 +32,10 @@ function compileKernel(name) {
 }
 
 /** As CommonJS, in which a module behind `import()` is evaluated, and its packages loaded, only when asked for. */
-async function bundle() {
+async function bundle(entryPoints, ending, before = "", after = "") {
   const { dependencies, optionalDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
   const { metafile } = await build({
-    entryPoints: BUNDLES,
+    entryPoints,
     outdir: "dist",
     bundle: true,
     format: "cjs",
@@ -42,8 +44,9 @@ async function bundle() {
     external: Object.keys({ ...dependencies, ...optionalDependencies }),
     supported: { "dynamic-import": false },
     define: { "import.meta.url": "bundleUrl" },
-    banner: { js: '"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;' },
-    outExtension: { ".js": ".cjs" },
+    banner: { js: `${before}"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;` },
+    footer: { js: after },
+    outExtension: { ".js": ending },
     minifyWhitespace: true,
     lineLimit: 200,
     legalComments: "none",
@@ -51,6 +54,17 @@ async function bundle() {
     logLevel: "warning",
   });
   return Object.keys(metafile.inputs);
+}
+
+async function writeLauncher(name) {
+  const { bytecodeOf, compile } = await import("../dist/launch.cjs");
+  const path = `dist/${name}.bundle.js`;
+  // V8 otherwise compiles a function only when it is first called. It takes bytecode only under the flags that saved it.
+  setFlagsFromString("--no-lazy");
+  const script = compile(path);
+  setFlagsFromString("--lazy");
+  writeFileSync(bytecodeOf(path), script.createCachedData());
+  writeFileSync(`dist/${name}.cjs`, `require("./launch.cjs").launch(\`\${__dirname}/${name}.bundle.js\`);\n`);
 }
 
 function writeLicences(inputs) {
@@ -82,7 +96,11 @@ function writeDeclarations() {
 
 mkdirSync("dist", { recursive: true });
 for (const file of readdirSync("dist")) if (!file.endsWith(".wasm")) rmSync(join("dist", file), { recursive: true });
-writeLicences(await bundle());
+writeLicences([
+  ...(await bundle(MODULES, ".cjs")),
+  ...(await bundle(PROGRAMS, ".bundle.js", "(function (require, __filename) {", "})")),
+]);
+for (const name of Object.keys(PROGRAMS)) await writeLauncher(name);
 writeFileSync("dist/index.js", 'export * from "./library.cjs";\n');
 writeDeclarations();
 await build({
