@@ -5,6 +5,14 @@ import zlib from "node:zlib";
 export const crc32: (bytes: Uint8Array, initial?: number) => number =
   zlib.crc32 ?? createRequire(import.meta.url)("@node-rs/crc32").crc32;
 
+let castagnoli: typeof crc32 | undefined;
+
+/** CRC-32C. Its native module takes 15 ms to load, and most runs do without. */
+export function crc32c(bytes: Uint8Array, initial?: number): number {
+  castagnoli ??= createRequire(import.meta.url)("@node-rs/crc32").crc32c as typeof crc32;
+  return castagnoli(bytes, initial);
+}
+
 const POLYNOMIAL = 0xedb88320;
 
 /** The product of two polynomials modulo CRC-32's. The top bit stands for 1, and the lowest for x^31. */

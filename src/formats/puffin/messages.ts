@@ -1,5 +1,6 @@
 // The messages that describe GreptimeDB's index blobs. Fields that the server's queries ignore are left out.
-import protobuf from "protobufjs";
+import { createRequire } from "node:module";
+import type protobuf from "protobufjs";
 
 const PROTO = `
 syntax = "proto3";
@@ -82,7 +83,8 @@ let root: protobuf.Root | undefined;
 
 function messageNamed<T extends object>(name: string): Message<T> {
   const type = (): protobuf.Type => {
-    root ??= protobuf.parse(PROTO).root;
+    // Not before it is needed: every thread of a merge would spend 20 ms on it.
+    root ??= (createRequire(import.meta.url)("protobufjs") as typeof protobuf).parse(PROTO).root;
     return root.lookupType(name);
   };
   return {

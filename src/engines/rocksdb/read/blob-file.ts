@@ -6,7 +6,7 @@
  * A record's `checksum` is of its key and value, and each other one of the fields before it.
  */
 
-import { crc32c } from "@node-rs/crc32";
+import { crc32c } from "../../../formats/crc32.ts";
 import { decoding } from "../../../model/errors.ts";
 import { type ByteSource, openFile, type ReadableFile } from "../../../storage/files.ts";
 

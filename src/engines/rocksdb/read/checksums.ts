@@ -1,7 +1,7 @@
 /** The checksums of the files that are not tables: those inside a blob file, and those that a backup lists. */
 
 import { setImmediate } from "node:timers/promises";
-import { crc32c } from "@node-rs/crc32";
+import { crc32c } from "../../../formats/crc32.ts";
 import { MIB } from "../../../model/units.ts";
 import type { JobContext } from "../../../runtime/jobs.ts";
 import { type ByteSource, exists, openFile } from "../../../storage/files.ts";

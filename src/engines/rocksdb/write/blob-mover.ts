@@ -1,4 +1,4 @@
-import { crc32c } from "@node-rs/crc32";
+import { crc32c } from "../../../formats/crc32.ts";
 import { MIB } from "../../../model/units.ts";
 import type { JobContext } from "../../../runtime/jobs.ts";
 import type { WritableFile } from "../../../storage/disk.ts";
