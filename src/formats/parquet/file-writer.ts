@@ -1,5 +1,4 @@
 import { sumOf } from "../../model/collections.ts";
-import { freeBuffers } from "../../runtime/garbage.ts";
 import { arrowSchemaOf } from "./arrow-schema.ts";
 import type { EncodedChunk, LeafChunk } from "./encode.ts";
 import {
@@ -117,9 +116,4 @@ export class FileWriter {
     this.#write([footer, tail]);
     return this.#offset + footer.length + tail.length;
   }
-}
-
-/** For groups that have been written. */
-export function freeGroups(groups: readonly RowGroup[]): void {
-  freeBuffers(groups.flatMap(({ chunks }) => chunks.map(({ bytes }) => bytes)));
 }

@@ -6,22 +6,25 @@ export function copyShared(from: ArrayBufferView, into: ArrayBufferView): void {
   if (bytes.length > 0) Buffer.from(into.buffer, into.byteOffset, into.byteLength).fill(bytes, 0, bytes.length);
 }
 
-/** Shared memory is freed only once every thread has collected it, so it is used again instead. Smallest first. */
-const spare: SharedArrayBuffer[] = [];
+/** Shared memory is freed only once every thread has collected it, so it is used again instead. */
+export class SharedPool {
+  /** Smallest first. */
+  readonly #spare: SharedArrayBuffer[] = [];
 
-/** Returns at least `bytes`, not zeroed. */
-export function borrowShared(bytes: number): SharedArrayBuffer {
-  const at = spare.findIndex((memory) => memory.byteLength >= bytes);
-  if (at >= 0) return spare.splice(at, 1)[0];
-  spare.pop();
-  // Room to spare costs nothing until it is touched.
-  return new SharedArrayBuffer(2 ** Math.ceil(Math.log2(bytes)));
-}
+  /** Returns at least `bytes`, not zeroed. */
+  borrow(bytes: number): SharedArrayBuffer {
+    const at = this.#spare.findIndex((memory) => memory.byteLength >= bytes);
+    if (at >= 0) return this.#spare.splice(at, 1)[0];
+    this.#spare.pop();
+    // Room to spare costs nothing until it is touched.
+    return new SharedArrayBuffer(2 ** Math.ceil(Math.log2(bytes)));
+  }
 
-/** No job may be using it any more. */
-export function returnShared(memory: SharedArrayBuffer): void {
-  spare.push(memory);
-  spare.sort((a, b) => a.byteLength - b.byteLength);
+  /** No job may be using it any more. */
+  giveBack(memory: SharedArrayBuffer): void {
+    this.#spare.push(memory);
+    this.#spare.sort((a, b) => a.byteLength - b.byteLength);
+  }
 }
 
 // slot := lock:i32 padding:i32 offset:f64 bytes        An offset of 0 means empty, since no page starts there.

@@ -1,6 +1,6 @@
 // Divides a pass over some sources into batches that fit in memory.
 
-import { borrowShared, emptySlot, type PageSlot, returnShared } from "../../../formats/parquet/shared-memory.ts";
+import { emptySlot, type PageSlot, SharedPool } from "../../../formats/parquet/shared-memory.ts";
 import { sumOf } from "../../../model/collections.ts";
 import { KIB, MIB } from "../../../model/units.ts";
 import type { Workspace } from "../../../runtime/jobs.ts";
@@ -11,6 +11,8 @@ import { type MergeRules, ORDER_JOB, type Ordering } from "./order.ts";
 import { slicesOf } from "./slices.ts";
 import { placeOf, type RowRange, type Source } from "./source.ts";
 import { FROM_END } from "./sst.ts";
+
+const POOL = new SharedPool();
 
 /** A smaller page is cheap enough to decompress twice. */
 const SMALLEST_PAGE = 256 * KIB;
@@ -48,7 +50,7 @@ function carryOver(sources: readonly Source[], budget: number): CarryOver {
     }),
   );
   if (end === 0) return { slots: [], bytes: 0 };
-  const memory = borrowShared(end);
+  const memory = POOL.borrow(end);
   return {
     memory,
     bytes: end,
@@ -152,7 +154,7 @@ class Orderer {
   /** Orders as much of a slice as fits in a batch, whose arrays are valid until it is released. */
   async order(unread: readonly RowRange[]): Promise<Ordered> {
     const { target, rules, alignTo } = this.#pass;
-    const order = this.#spare.pop() ?? new Int32Array(borrowShared(2 * 4 * this.#capacity), 0, 2 * this.#capacity);
+    const order = this.#spare.pop() ?? new Int32Array(POOL.borrow(2 * 4 * this.#capacity), 0, 2 * this.#capacity);
     // Other threads have nothing to do until the first batch is ordered, so it is a short one.
     const isShort = this.#started++ === 0 && alignTo !== undefined && this.#workspace.threads > 1;
     const result = await this.#workspace.run(ORDER_JOB, {
@@ -183,8 +185,8 @@ class Orderer {
 
   /** Not after a failure or an early end, when jobs of a batch may outlive the one that failed. */
   returnMemory(): void {
-    for (const { buffer } of this.#spare) returnShared(buffer as SharedArrayBuffer);
-    if (this.#carried.memory) returnShared(this.#carried.memory);
+    for (const { buffer } of this.#spare) POOL.giveBack(buffer as SharedArrayBuffer);
+    if (this.#carried.memory) POOL.giveBack(this.#carried.memory);
   }
 }
 

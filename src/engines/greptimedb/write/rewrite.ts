@@ -1,5 +1,5 @@
 import { setImmediate } from "node:timers/promises";
-import { freeGroups, type RowGroup } from "../../../formats/parquet/file-writer.ts";
+import type { RowGroup } from "../../../formats/parquet/file-writer.ts";
 import { groupBy, sumOf } from "../../../model/collections.ts";
 import type { Ledger } from "../../../model/ledger.ts";
 import { compare } from "../../../model/span.ts";
@@ -80,8 +80,9 @@ class Rewriter {
       const encoded = awaitedLater(encodeRowGroups({ ...batch, aggregates, sequence }, lengths, target, this.#context));
       // Batches are encoded side by side, but stored in order.
       stored = stored.then(async () => {
-        await this.#store(parts, await encoded, batch.isLast);
-        freeGroups(await encoded);
+        const { groups, release } = await encoded;
+        await this.#store(parts, groups, batch.isLast);
+        release();
       });
       await stored;
       return batch;
@@ -152,13 +153,13 @@ class Rewriter {
       const spilled = subset.flatMap(([, pieces]) => pieces);
       const ranges = spilled.map(({ source }) => ({ source, from: 0, to: source.rows }));
       const lengths = subset.map(([, pieces]) => rowsOf(pieces));
-      const groups = await encodeRowGroups(selectAll(ranges), lengths, this.#task.target, this.#context);
+      const { groups, release } = await encodeRowGroups(selectAll(ranges), lengths, this.#task.target, this.#context);
       for (const piece of spilled) this.#spills.discard(piece);
       subset.forEach(([output], at) => {
         this.#pieces.delete(output);
         this.#outputs.add(output, groups[at]);
       });
-      freeGroups(groups);
+      release();
     }
   }
 }
