@@ -10,6 +10,7 @@ import { decodeKey } from "./keys.ts";
 /** The top four bits of the count are flags. */
 const COUNT_MASK = 0x0fffffff;
 const UNIFORM_KEYS = 1 << 29;
+const LONGEST_VARINT = 10;
 const LONGEST_NAME = 4096;
 
 export class BlockCursor {
@@ -102,11 +103,18 @@ export class BlockCursor {
   }
 }
 
-export function encodeVarint(value: number): Buffer {
-  const bytes: number[] = [];
+/** Returns where it ends. */
+export function writeVarint(bytes: Uint8Array, start: number, value: number): number {
+  let at = start;
   let rest = value;
-  for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) bytes.push((rest % 0x80) | 0x80);
-  return Buffer.from([...bytes, rest]);
+  for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) bytes[at++] = (rest % 0x80) | 0x80;
+  bytes[at] = rest;
+  return at + 1;
+}
+
+export function encodeVarint(value: number): Buffer {
+  const bytes = Buffer.allocUnsafe(LONGEST_VARINT);
+  return bytes.subarray(0, writeVarint(bytes, 0, value));
 }
 
 /** For sequences, which a `number` cannot hold. */

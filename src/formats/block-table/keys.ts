@@ -15,6 +15,44 @@ export function compareInternal(compareKeys: CompareKeys, a: InternalKey, b: Int
   return compareKeys(a.user, b.user) || compare(b.sequence, a.sequence) || b.type - a.type;
 }
 
+/** How many bytes all the user keys start with. */
+export function commonPrefixLength(keys: readonly InternalKey[]): number {
+  const first = keys[0]?.user ?? "";
+  let length = first.length;
+  for (const { user } of keys) {
+    let shared = 0;
+    while (shared < length && first.charCodeAt(shared) === user.charCodeAt(shared)) shared++;
+    length = shared;
+  }
+  return length;
+}
+
+/**
+ * In the order of `compareInternal`, which is slow to call. So they are sorted as numbers first, by the four bytes
+ * after their common prefix, and it only has to settle ties.
+ */
+export function sortedKeys<T extends InternalKey>(keys: readonly T[], compareKeys: CompareKeys): T[] {
+  const from = commonPrefixLength(keys);
+  const flip = compareKeys("a", "b") < 0 ? 0 : -1;
+  // Each pair is a little-endian u64: the key's position, under its rank.
+  const pairs = new Uint32Array(2 * keys.length);
+  keys.forEach(({ user }, at) => {
+    let rank = 0;
+    for (let i = from; i < from + 4; i++) rank = (rank << 8) | (i < user.length ? user.charCodeAt(i) : 0);
+    pairs[2 * at] = at;
+    pairs[2 * at + 1] = rank ^ flip;
+  });
+  new BigUint64Array(pairs.buffer).sort();
+  const sorted: T[] = [];
+  for (let at = 0; at < pairs.length; ) {
+    const tied: T[] = [];
+    for (const rank = pairs[at + 1]; pairs[at + 1] === rank; at += 2) tied.push(keys[pairs[at]]);
+    if (tied.length > 1) tied.sort((a, b) => compareInternal(compareKeys, a, b));
+    for (const key of tied) sorted.push(key);
+  }
+  return sorted;
+}
+
 export function withTag(user: string, tag: bigint): InternalKey {
   return { user, sequence: BigInt.asUintN(64, tag) >> 8n, type: Number(tag & 0xffn) };
 }

@@ -1,8 +1,9 @@
 /** The operations that are only in the write-ahead logs, sorted in memory as the engine would on opening. */
-import { type BlockEntry, encodeBlock } from "../../../formats/block-table/block.ts";
+import { writeVarint } from "../../../formats/block-table/block.ts";
 import { EntryType, type InternalKey, MAX_SEQUENCE, type RangeTombstone } from "../../../formats/block-table/format.ts";
 import type { Kernel, KernelBytes, KernelRun } from "../../../formats/block-table/kernel.ts";
-import { type CompareKeys, compareInternal, encodeKey } from "../../../formats/block-table/keys.ts";
+import { type CompareKeys, sortedKeys, TAG_BYTES } from "../../../formats/block-table/keys.ts";
+import { sumOf } from "../../../model/collections.ts";
 import type { Database } from "../metadata/database.ts";
 import type { Family } from "../metadata/manifest/version-set.ts";
 import { type LogSummary, type Operation, replayLogs } from "../metadata/write-ahead-log.ts";
@@ -38,18 +39,41 @@ interface Memtable {
   readonly tombstones: readonly RangeTombstone[];
 }
 
+/** Three lengths and a tag. */
+const LARGEST_OVERHEAD = 11 + TAG_BYTES;
+/** One restart, at 0. */
+const BLOCK_END = Uint8Array.of(0, 0, 0, 0, 1, 0, 0, 0);
+
+/** A data block whose keys share nothing. A buffer for each key and length would take three times as long. */
+function blockOf(entries: readonly Entry[]): Uint8Array {
+  const room = sumOf(entries, ({ user, value }) => LARGEST_OVERHEAD + user.length + value.length);
+  const bytes = new Uint8Array(room + BLOCK_END.length);
+  const view = new DataView(bytes.buffer);
+  let at = 0;
+  for (const { user, sequence, type, value } of entries) {
+    at = writeVarint(bytes, writeVarint(bytes, at + 1, user.length + TAG_BYTES), value.length);
+    for (let i = 0; i < user.length; i++) bytes[at++] = user.charCodeAt(i);
+    view.setBigUint64(at, sequence << 8n, true);
+    bytes[at] = type;
+    bytes.set(value, at + TAG_BYTES);
+    at += TAG_BYTES + value.length;
+  }
+  bytes.set(BLOCK_END, at);
+  return bytes.subarray(0, at + BLOCK_END.length);
+}
+
 export function memtableOf(unflushed: readonly Entry[], order: CompareKeys): Memtable {
   const tombstones = unflushed
     .filter(({ type }) => type === EntryType.rangeDelete)
     .map(({ user, value, sequence }) => ({ start: user, end: Buffer.from(value).toString("latin1"), sequence }))
     .filter(({ start, end }) => order(start, end) < 0);
-  const points = unflushed
-    .filter(({ type }) => type !== EntryType.rangeDelete)
-    .sort((a, b) => compareInternal(order, a, b));
-  const blocks = Array.from({ length: Math.ceil(points.length / ENTRIES_PER_BLOCK) }, (_, block) => {
-    const entries = points.slice(block * ENTRIES_PER_BLOCK, (block + 1) * ENTRIES_PER_BLOCK);
-    return encodeBlock(entries.map((entry): BlockEntry => [encodeKey(entry), entry.value]));
-  });
+  const points = sortedKeys(
+    unflushed.filter(({ type }) => type !== EntryType.rangeDelete),
+    order,
+  );
+  const blocks = Array.from({ length: Math.ceil(points.length / ENTRIES_PER_BLOCK) }, (_, block) =>
+    blockOf(points.slice(block * ENTRIES_PER_BLOCK, (block + 1) * ENTRIES_PER_BLOCK)),
+  );
   return { blocks, tombstones };
 }
 

@@ -1,7 +1,7 @@
 import { prepareZstd } from "../../../formats/block-table/codecs.ts";
 import { USE_THE_ENGINE } from "../../../formats/block-table/format.ts";
 import { type Address, type Host, Kernel, type KernelBytes } from "../../../formats/block-table/kernel.ts";
-import { comparatorOf } from "../../../formats/block-table/keys.ts";
+import { commonPrefixLength, comparatorOf } from "../../../formats/block-table/keys.ts";
 import {
   FAULT_BAD_BLOCK,
   FAULT_ENTITY_LAYOUT,
@@ -55,13 +55,8 @@ export async function prepareCodecs(surveys: readonly Pick<Survey, "codec">[]): 
 
 /** What all the tables' bounds start with, and so every key between them. */
 function commonPrefixOf(inputs: TableSet["inputs"]): Buffer {
-  let prefix = inputs[0]?.smallest.user ?? "";
-  for (const { user } of inputs.flatMap(({ smallest, largest }) => [smallest, largest])) {
-    let shared = 0;
-    while (shared < prefix.length && prefix[shared] === user[shared]) shared++;
-    prefix = prefix.slice(0, shared);
-  }
-  return Buffer.from(prefix, "latin1");
+  const bounds = inputs.flatMap(({ smallest, largest }) => [smallest, largest]);
+  return Buffer.from(bounds[0]?.user.slice(0, commonPrefixLength(bounds)) ?? "", "latin1");
 }
 
 const FAILURES: Record<number, (path: string) => Failure> = {
