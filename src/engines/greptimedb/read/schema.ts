@@ -180,6 +180,15 @@ export function isNested({ declared, variants }: Partial<TableColumn>): boolean 
   return declared !== undefined || variants !== undefined;
 }
 
+/** The last members of region metadata, in the server's order. */
+const REGION_MEMBERS =
+  /,"region_id":\d+(,"schema_version":\d+,"primary_key_encoding":"\w+")(,"partition_expr":(null|"[^"\\]*(\\.[^"\\]*)*"))?}$/;
+
+/** Region metadata with the same schema, whose text is mostly the same for all the partitions of a table. */
+export function withoutRegion(metadataJson: string): string {
+  return metadataJson.replace(REGION_MEMBERS, "$1}");
+}
+
 /** From region metadata, as the manifest and each SST's footer hold it. */
 export function parseSchema(metadataJson: string): Schema {
   const metadata = checked(REGION_METADATA, parseJson(metadataJson), (fault) =>
