@@ -162,6 +162,23 @@ describe.skipIf(!BINARY)("a real GreptimeDB on a bucket", () => {
     },
   );
 
+  it("that was running through a compact and its undo has each row once after a restart", async () => {
+    const { url, serve } = await installation();
+    const args = [url, "--stopped", "--tree", "1024_*"];
+    const add = async (sql, n) => {
+      await sql(`INSERT INTO t VALUES (${n})`);
+      await sql("ADMIN flush_table('t')");
+    };
+    await serve(async (sql) => {
+      await sql("CREATE TABLE t (ts TIMESTAMP TIME INDEX) WITH (append_mode = 'true')");
+      for (const n of [1, 2]) await add(sql, n);
+      await done("compact", ...args, "--merge-mode", "append", "-s", "major");
+      await done("undo", ...args);
+      await add(sql, 3);
+    });
+    expect(await serve((sql) => sql("SELECT ts FROM t ORDER BY ts"))).toEqual([[1], [2], [3]]);
+  });
+
   it.each(["flush", "compaction"])(
     "that was running after all costs the work but no row, when its next step is a %s",
     async (step) => {

@@ -67,6 +67,15 @@ it.each(["delta", "checkpoint"])("nothing builds on a run that rests on one whic
   expect(await sizes()).toEqual(before);
 });
 
+it("undo doubles no row if a running server then replaces the run that it took back", async () => {
+  const { region } = regionWith([put(1), put(5)], [put(1, 2)]);
+  const { url, root, rows } = await bucket.holding(region);
+  await done("compact", url, "--stopped", "-s", "major", "--merge-mode", "append");
+  await done("undo", url, "--stopped");
+  await bucket.server.put(`${root}/${inManifest(3)}`, FLUSH);
+  expect(await rows("", "append")).toEqual(await liveRows(region, "append"));
+});
+
 it("every part reports a folder that it could not list, since its regions may be any part's", async () => {
   const { url } = await bucket.holding(dirname(regionWith([put(1)]).region), "a");
   await bucket.through(async (call, forward) => {

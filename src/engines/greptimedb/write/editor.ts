@@ -29,7 +29,9 @@ interface Outcome {
   readonly rows: Partial<Ledger>;
   /** Entries that become live again or replace those of the same ids, and the files that they need. */
   readonly restored?: { readonly metas: readonly { readonly json: JsonObject }[]; readonly files: readonly Upload[] };
-  /** Index files that those no longer need. */
+  /** Entries that are not live, and that the delta removes once more. Their files stay. */
+  readonly removedAgain?: readonly FileMeta[];
+  /** Index files that the restored entries no longer need. */
   readonly spent?: readonly OldFile[];
   readonly renamed?: Renamed;
 }
@@ -95,14 +97,17 @@ export class Editor {
   }
 
   #editOf(
-    { outputs, sources, removed, rows, restored = { metas: [], files: [] }, spent = [], renamed }: Outcome,
+    outcome: Outcome,
     ids: readonly string[],
     modelFile: string,
     context: EditContext,
   ): Omit<RegionEdit, "removed"> {
+    const { outputs, sources, removed, removedAgain = [], rows, spent = [], renamed } = outcome;
+    const { restored = { metas: [], files: [] } } = outcome;
     const region = this.#region;
     const entries = outputs.map((output, i) => outputEntry(region, ids[i], output, sources));
-    const delta = editDelta([...entries, ...restored.metas.map(({ json }) => json)], removed, context.windowSeconds);
+    const listed = [...entries, ...restored.metas.map(({ json }) => json)];
+    const delta = editDelta(listed, [...removed, ...removedAgain], context.windowSeconds);
     const record = { from: context.scratchPath(), key: deltaPath(region.path, region.version + 1) };
     writeSynced(context.disk, record.from, modelFile, Buffer.from(delta));
     const files = { filesIn: removed.length, filesOut: outputs.length };

@@ -41,6 +41,9 @@ function duplicateOf(path: string, { disk, scratchPath }: EditContext): string {
  * The files come back under new ids. The server remembers every id that was removed, and its garbage collector deletes
  * such an SST, live or not, once it has another index than it had then. Another region's file keeps its id: the
  * collector looks for it only in this region's folder.
+ *
+ * The old ids are removed once more. A server that was running after all replaces the delta that first removed them,
+ * and this one would then list each file twice.
  */
 export async function* restore(
   editor: Editor,
@@ -80,6 +83,8 @@ export async function* restore(
     metas.push(copy);
     renamed[copy.id] = meta.id;
   }
-  const outcome = { outputs: [], sources: [], removed, rows: {}, restored: { metas, files: uploads }, renamed };
+  const removedAgain = Object.values(renamed).flatMap((id) => earlier.get(id) ?? []);
+  const restored = { metas, files: uploads };
+  const outcome = { outputs: [], sources: [], removed, removedAgain, rows: {}, restored, renamed };
   yield* editor.step(outcome, { ...context, windowSeconds: window ? parseDuration(window) : undefined });
 }
