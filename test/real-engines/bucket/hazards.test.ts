@@ -8,7 +8,7 @@ import { liveRows, replay } from "../../greptimedb/oracle.ts";
 import { METADATA } from "../../parquet/sst-builder.ts";
 import { copyOf, fixture } from "../../support/files.ts";
 import { refusal } from "./proxy.js";
-import { done, isListing, isWrite, useBucket } from "./support.ts";
+import { done, isCommit, isListing, isWrite, useBucket } from "./support.ts";
 
 const bucket = useBucket();
 const MERGE = ["--stopped", "-s", "major", "--merge-mode", "last_row"];
@@ -74,6 +74,23 @@ it("undo doubles no row if a running server then replaces the run that it took b
   await done("undo", url, "--stopped");
   await bucket.server.put(`${root}/${inManifest(3)}`, FLUSH);
   expect(await rows("", "append")).toEqual(await liveRows(region, "append"));
+});
+
+it.each([
+  ["an error", "<Error><Code>InternalError</Code><Message>failed</Message></Error>"],
+  ["a success", '<CopyObjectResult><ETag>"0"</ETag></CopyObjectResult>'],
+])("undo commits nothing if the store copies nothing, and answers 200 with %s", async (_kind, body) => {
+  const { region } = regionWith([put(1), put(5)], [put(1, 2)]);
+  const { url, rows, names } = await bucket.holding(region);
+  await done("compact", url, ...MERGE);
+  const calls = await bucket.through(async (call, forward) =>
+    isWrite(call) && call.url.includes(".parquet") ? { status: 200, headers: {}, body: Buffer.from(body) } : forward(),
+  );
+  expect([(await json("undo", url, "--stopped")).status, calls.filter(isCommit)]).toEqual([1, []]);
+  bucket.direct();
+  await done("undo", url, "--stopped");
+  await done("prune", url, "--stopped");
+  expect([await rows(""), (await names(/parquet$/)).length]).toEqual([await liveRows(region, "last_row"), 2]);
 });
 
 it("every part reports a folder that it could not list, since its regions may be any part's", async () => {
