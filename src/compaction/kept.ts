@@ -15,6 +15,7 @@ import { COUNT, checked } from "../formats/shape.ts";
 import { sumOf } from "../model/collections.ts";
 import { damaged, decoding, refused } from "../model/errors.ts";
 import type { Tree } from "../model/tree.ts";
+import { cannotLink } from "../storage/copy.ts";
 import { type Disk, writeSynced } from "../storage/disk.ts";
 import { exists, isRealDirectory, namesIn, readWhole, realPath, statOf } from "../storage/files.ts";
 import { isInside } from "./journal.ts";
@@ -201,7 +202,7 @@ export class Keeper {
     try {
       this.#disk.link(realPath(key), copy);
     } catch (error) {
-      if (!["EPERM", "EXDEV", "ENOTSUP"].includes((error as NodeJS.ErrnoException).code ?? "")) throw error;
+      if (!cannotLink(error)) throw error;
       throw refused(
         `${key} cannot be kept, because no hard link to it can be made in ${dirname(copy)}`,
         "Run as the file's owner. If the file system has no hard links, work on a copy of the directory on another.",

@@ -8,12 +8,13 @@
  * A short link takes no block, which is why the files' links are relative. The links are the whole state:
  * a copy is durable before its link appears, and is deleted only once the absence of a link is.
  */
-import { lstatSync, readlinkSync, statSync } from "node:fs";
+import { lstatSync, readlinkSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { type Failure, isOutOfSpace, refused } from "../model/errors.ts";
 import { counted, MIB } from "../model/units.ts";
+import { copyFile } from "./copy.ts";
 import { type Disk, writeSynced } from "./disk.ts";
-import { entriesIn, exists, isRealDirectory, namesIn, readWhole, realPath, withFile } from "./files.ts";
+import { entriesIn, exists, isRealDirectory, namesIn, readWhole, realPath } from "./files.ts";
 
 const POINTER = ".lsmctl-loan";
 const MOVING = ".lsmctl-moving";
@@ -21,7 +22,6 @@ const FOLDER_NAME = /^lsmctl-[0-9a-f]{8}$/;
 /** `{"version": 1, "directory": "<the real path of the directory that lent the files>"}` */
 const RECORD = "loan.json";
 const VERSION = 1;
-const COPY_BYTES = MIB;
 
 /** The folder on the other disk, if the directory has a loan. */
 export function loanFolderOf(directory: string): string | undefined {
@@ -81,7 +81,7 @@ export class Loan {
     const folder = loanFolderOf(this.#directory) ?? this.#begin(other, path);
     // Cassandra does not start with a stray `.db` file below a data directory, and `other` may lie in one.
     const copy = name.replace(/\.db$/, "");
-    this.#copy(path, join(folder, copy));
+    copyFile(this.#disk, path, join(folder, copy));
     this.#disk.syncDirectory(folder);
     this.#disk.symlink(join(POINTER, copy), this.#moving);
     this.#disk.syncDirectory(this.#directory);
@@ -162,27 +162,11 @@ export class Loan {
 
   #bringBack(path: string): void {
     try {
-      this.#copy(path, this.#moving);
+      copyFile(this.#disk, path, this.#moving);
       this.#disk.rename(this.#moving, path);
     } catch (error) {
       this.#disk.unlink(this.#moving);
       if (!isOutOfSpace(error)) throw error;
-    }
-  }
-
-  /** Keeps the owner, the mode and the time of modification, by which RocksDB may age a table. */
-  #copy(from: string, to: string): void {
-    const copy = this.#disk.create(to, from);
-    try {
-      withFile(from, (file) => {
-        const buffer = Buffer.allocUnsafe(Math.min(COPY_BYTES, file.size));
-        for (let at = 0; at < file.size; at += COPY_BYTES)
-          copy.write(file.read(at, Math.min(COPY_BYTES, file.size - at), buffer));
-      });
-      copy.setModified?.(statSync(from).mtime);
-      copy.sync();
-    } finally {
-      copy.close();
     }
   }
 }

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterEach, describe, expect, it, vi } from "vitest";
+import { realDisk } from "../../src/storage/disk.ts";
 import { json, run } from "../cli/harness.ts";
 import { appendDelta, edit, emptyRegion, flush, put, regionWith, remove } from "../greptimedb/build-region.ts";
 import { homeWith, regionOf } from "../greptimedb/home.ts";
@@ -12,7 +13,7 @@ import { readAll, rowsIn, writeHistory } from "../rocksdb/workload.ts";
 import { copyOfTable } from "../sstable/support.ts";
 import { expectSurvivesFailedCalls, expectSurvivesPowerCuts, type Scenario } from "../support/crash.ts";
 import { contentsOf, copyOf, fixture, temporaryDirectory } from "../support/files.ts";
-import { compact, load, undoAll } from "../support/run.ts";
+import { compact, load, tryCompact, undoAll } from "../support/run.ts";
 
 const KEEP = "--keep-inputs";
 const LAST_ROW = ["--merge-mode", "last_row"];
@@ -89,17 +90,61 @@ describe("a region", () => {
       expect(await run([command, region])).toMatchObject({ status: 0, stderr: expect.not.stringContaining("catalog") });
   });
 
-  it("gets back another region's file, which that region had merged too", async () => {
-    const owner = emptyRegion();
-    const shared = flush(owner, [{ ...put(1), sequence: 1 }]);
-    const heir = emptyRegion(dirname(owner), 1);
-    appendDelta(heir, edit({ files_to_add: [shared], flushed_sequence: 1 }));
-    const path = join(owner, `${shared.file_id}.parquet`);
-    for (const region of [heir, owner]) await succeeds("compact", region, ...LAST_ROW, "--ttl", "1", KEEP);
-    expect(existsSync(path)).toBe(false);
-    for (const region of [owner, heir]) await succeeds("undo", region);
-    expect(await load(heir)).toMatchObject([{ files: [{ id: shared.file_id }], missing: [] }]);
-    expect(replay(owner).paths.map((each) => each === path)).toEqual([false]);
+  describe("that shares a file with another", () => {
+    const EXPIRE = { "merge-mode": "last_row", ttl: "1", "keep-inputs": "true" };
+    const failing = (code: string) => Object.assign(new Error(code), { code, syscall: "test" });
+
+    /** A walk of the table comes to the heir first. */
+    function split() {
+      const heir = emptyRegion();
+      const owner = emptyRegion(dirname(heir), 1);
+      const shared = flush(owner, [{ ...put(1), sequence: 1 }]);
+      appendDelta(heir, edit({ files_to_add: [shared], flushed_sequence: 1 }));
+      const intact = [{ files: [{ id: shared.file_id }], missing: [] }];
+      return { heir, owner, intact, path: join(owner, `${shared.file_id}.parquet`) };
+    }
+
+    it.each(["readable", "unreadable"])("gets it back after the owner, to whom its manifest was %s", async (kind) => {
+      const { heir, owner, intact, path } = split();
+      for (const region of [heir, owner]) await compact(region, EXPIRE);
+      expect(existsSync(path)).toBe(false);
+      const delta = join(heir, "manifest", readdirSync(join(heir, "manifest")).sort()[0]);
+      const text = readFileSync(delta);
+      if (kind === "unreadable") writeFileSync(delta, "{");
+      await succeeds("undo", owner);
+      writeFileSync(delta, text);
+      await succeeds("undo", heir);
+      expect(await load(heir)).toMatchObject(intact);
+      expect(replay(owner).paths.map((each) => each === path)).toEqual([false]);
+    });
+
+    it("keeps it once it is listed again, though the owner's journal names it", async () => {
+      const { heir, owner, intact, path } = split();
+      const unlink = (key: string) => {
+        if (key === path) throw failing("EIO");
+        realDisk.unlink(key);
+      };
+      await compact(heir, EXPIRE);
+      await tryCompact(owner, EXPIRE, { disk: { ...realDisk, unlink } });
+      // One run, which the owner can no longer take back.
+      const [first, second] = [heir, owner].map((region) => join(region, ".lsmctl-kept/1/receipt.json"));
+      const [{ run }, receipt] = [first, second].map((file) => JSON.parse(readFileSync(file, "utf8")));
+      writeFileSync(second, JSON.stringify({ ...receipt, run }));
+      flush(owner, [{ ...put(2), sequence: 2 }]);
+      expect((await json("undo", dirname(heir))).errors).toMatchObject([{ path: owner }]);
+      expect(await load(heir)).toMatchObject(intact);
+    });
+
+    it.each(["EPERM", "EXDEV"])("copies it where a hard link fails with %s", async (code) => {
+      const { owner } = split();
+      const rows = await liveRows(owner, "last_row");
+      const link = () => {
+        throw failing(code);
+      };
+      await compact(owner, EXPIRE, { disk: { ...realDisk, link } });
+      expect(await undoAll(owner, {}, { ...realDisk, link })).toEqual([]);
+      expect(await liveRows(owner, "last_row")).toEqual(rows);
+    });
   });
 
   it.each([

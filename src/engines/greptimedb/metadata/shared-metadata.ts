@@ -106,6 +106,11 @@ export class SharedMetadata {
     return cached(this.#sharedFiles, table, () => readSharedFiles(this.store, table));
   }
 
+  /** To be called once a region may have come to list another's file, or that one's session could delete it. */
+  forgetSharedFiles(): void {
+    this.#sharedFiles.clear();
+  }
+
   async #askExport({ path, tables }: GivenCatalog, location: Location, id: bigint): Promise<CatalogTable | undefined> {
     const table = decoding(path, () => tables?.table(id, location.storagePath));
     const names = table ? await namesAt(this.store, location.table) : [];

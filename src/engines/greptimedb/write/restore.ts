@@ -5,6 +5,7 @@ import { type JsonObject, parseJson, stringifyJson } from "../../../formats/json
 import { checked, OBJECT } from "../../../formats/shape.ts";
 import { damaged, decoding } from "../../../model/errors.ts";
 import { parseDuration } from "../../../model/units.ts";
+import { cannotLink, copyFile } from "../../../storage/copy.ts";
 import { realPath } from "../../../storage/files.ts";
 import { isInBucket } from "../../../storage/keys.ts";
 import type { Upload } from "../../../storage/store.ts";
@@ -29,12 +30,18 @@ export function snapshotOf(region: Region, delta?: string): Snapshot {
   };
 }
 
-/** What to publish in order to have the file under a second name: a hard link, or in a bucket the object to copy. */
+/** What to publish in order to have the file under a second name: a link or a copy, or in a bucket the object. */
 function duplicateOf(path: string, { disk, scratchPath }: EditContext): string {
   if (isInBucket(path)) return path;
-  const link = scratchPath();
-  disk.link(realPath(path), link);
-  return link;
+  const duplicate = scratchPath();
+  try {
+    disk.link(realPath(path), duplicate);
+  } catch (error) {
+    // Possible for a file that was never kept: a shared one, or one that the user has put back.
+    if (!cannotLink(error)) throw error;
+    copyFile(disk, path, duplicate);
+  }
+  return duplicate;
 }
 
 /**
@@ -62,11 +69,12 @@ export async function* restore(
     keptAt.get(key) ?? ((await region.shared.store.stat(key)) && key);
 
   // Undoing another region's run needs these under their old names too.
-  const { onceListed } = await region.shared.sharedFiles(region.location);
-  const uploads = kept.filter(({ key }) => onceListed.has(idInName(key) ?? ""));
+  const { onceListed, unreadable } = await region.shared.sharedFiles(region.location);
+  const uploads = kept.filter(({ key }) => unreadable || onceListed.has(idInName(key) ?? ""));
   const metas: { json: JsonObject }[] = [];
   const renamed: Record<string, string> = {};
-  for (const meta of [...earlier.values()].filter(({ id }) => !live.has(id))) {
+  const returning = [...earlier.values()].filter(({ id }) => !live.has(id));
+  for (const meta of returning) {
     const sst = await find(sstPath(region, meta));
     if (!sst) throw damaged(`${sstPath(region, meta)} is neither there nor kept`, "Put it back, and try again.");
     // --build-index may have replaced the index file, and does not keep the old one.
@@ -83,8 +91,12 @@ export async function* restore(
     metas.push(copy);
     renamed[copy.id] = meta.id;
   }
-  const removedAgain = Object.values(renamed).flatMap((id) => earlier.get(id) ?? []);
+  const removedAgain = returning.filter((meta) => !isForeign(region, meta));
   const restored = { metas, files: uploads };
   const outcome = { outputs: [], sources: [], removed, removedAgain, rows: {}, restored, renamed };
-  yield* editor.step(outcome, { ...context, windowSeconds: window ? parseDuration(window) : undefined });
+  try {
+    yield* editor.step(outcome, { ...context, windowSeconds: window ? parseDuration(window) : undefined });
+  } finally {
+    if (returning.some((meta) => isForeign(region, meta))) region.shared.forgetSharedFiles();
+  }
 }
