@@ -54,6 +54,15 @@ interface Kernel {
   writeDeltaLengths(cells: Address, count: number, out: Address): Address;
   findOutside(cells: Address, count: number, order: number, least: bigint, greatest: bigint): number;
   widenBounds(cells: Address, count: number, order: number, bounds: Address): void;
+  keepExtremes(
+    ids: Address,
+    cells: Address,
+    order: number,
+    members: Address,
+    lengths: Address,
+    steps: number,
+    wantsLeast: boolean,
+  ): void;
 
   countOf(values: Address, count: number, wanted: number): number;
   spreadNulls(ids: Address, levels: Address, count: number, present: number): void;

@@ -63,7 +63,7 @@ export function widenBounds(cells: Slice<u64>, count: i32, order: i32, bounds: S
 }
 
 /** @inline */
-function asDouble(cell: u64, order: i32): f64 {
+export function asDouble(cell: u64, order: i32): f64 {
   return order === ORDER_FLOAT ? (reinterpret<f32>(cell as u32) as f64) : reinterpret<f64>(cell);
 }
 

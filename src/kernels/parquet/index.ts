@@ -21,6 +21,7 @@ export {
 export { mergeBatch, renumber, takeSimpleRows } from "./merge";
 export { afterPrefixed, joinStreams, plainSize, readPlain, writePlain } from "./plain";
 export { assignIds, holdsOneNumber, intern, keepOnly, newPool, poolCells, poolSize, reserve } from "./pool";
+export { keepExtremes } from "./rollup";
 export { encodeRowList, gather, newRowListReader } from "./row-list";
 export { groupBySpan } from "./spans";
 export { addTerm, addValues, addWords } from "./terms";

@@ -1,6 +1,7 @@
 // Thins the surviving rows of a series to the last of each step.
 import { Slice } from "./arena";
-import { MergeState } from "./shared";
+import { asDouble } from "./bounds";
+import { MergeState, NONE } from "./shared";
 
 type Merge = MergeState<i64>;
 
@@ -45,4 +46,38 @@ export function rollUp(merge: Merge, first: i32): void {
   }
   merge.rolledUp += count - kept;
   merge.rowsOut = kept;
+}
+
+/** NaN counts as the greatest. Each result is a coin toss, so it does not branch. @inline */
+function isBelow(a: f64, b: f64): bool {
+  return (i32(a < b) | (i32(Number.isNaN(b)) & i32(!Number.isNaN(a)))) !== 0;
+}
+
+/**
+ * Gives the last row of each step the id of its least or greatest float, the first of equal ones. `members` has the
+ * steps' rows end to end, `cells` the floats by id.
+ */
+export function keepExtremes(
+  ids: Slice<i32>,
+  cells: Slice<u64>,
+  order: i32,
+  members: Slice<i32>,
+  lengths: Slice<i32>,
+  steps: i32,
+  wantsLeast: bool,
+): void {
+  for (let step = 0, at = 0; step < steps; step++) {
+    let best = NONE;
+    let bestCell: u64 = 0;
+    for (const end = at + lengths[step]; at < end; at++) {
+      const id = ids[members[at]];
+      if (id === NONE) continue;
+      const value = asDouble(cells[id], order);
+      const soFar = asDouble(bestCell, order);
+      const wins = best === NONE || (wantsLeast ? isBelow(value, soFar) : isBelow(soFar, value));
+      best = select(id, best, wins);
+      bestCell = select(cells[id], bestCell, wins);
+    }
+    ids[members[at - 1]] = best;
+  }
 }

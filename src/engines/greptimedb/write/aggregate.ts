@@ -1,9 +1,11 @@
 // Computes a field of a rolled-up row from all the rows of its step. As in SQL, only `first` takes a null for a value.
 import { type Column, loadCell } from "../../../formats/parquet/column.ts";
 import { intsAt, kernel, longsAt } from "../../../formats/parquet/kernel.ts";
+import { copyShared } from "../../../formats/parquet/shared-memory.ts";
 import {
   cellToValue,
   type Field,
+  orderOf,
   storageOf,
   type Value,
   type ValueType,
@@ -32,47 +34,27 @@ function overflow(name: string): Failure {
   );
 }
 
-/** NaN counts as the greatest. */
-function floatReducer(column: Column, name: string, bits: number, aggregate: Aggregate): Reducer {
+function floatSum(column: Column, name: string, bits: number, aggregate: Aggregate): Reducer {
   const values = floatsOf(column, bits);
-  if (aggregate === "sum" || aggregate === "mean") {
-    return (ids, count) => {
-      let sum = 0;
-      for (let at = 0; at < count; at++) sum += values[ids[at]];
-      const value = aggregate === "sum" ? sum : sum / count;
-      if (Number.isFinite(bits === 32 ? Math.fround(value) : value)) return { value };
-      const step = ids.subarray(0, count);
-      if (aggregate === "mean") return { value: step.reduce((mean, id) => mean + values[id] / count, 0) };
-      if (step.every((id) => Number.isFinite(values[id]))) throw overflow(name);
-      return { value };
-    };
-  }
-  const bestOf = aggregate === "min" ? leastOf : greatestOf;
-  return (ids, count) => bestOf(values, ids, count);
+  return (ids, count) => {
+    let sum = 0;
+    for (let at = 0; at < count; at++) sum += values[ids[at]];
+    const value = aggregate === "sum" ? sum : sum / count;
+    if (Number.isFinite(bits === 32 ? Math.fround(value) : value)) return { value };
+    const step = ids.subarray(0, count);
+    if (aggregate === "mean") return { value: step.reduce((mean, id) => mean + values[id] / count, 0) };
+    if (step.every((id) => Number.isFinite(values[id]))) throw overflow(name);
+    return { value };
+  };
 }
 
-function leastOf(values: Float64Array, ids: Int32Array, count: number): number {
-  let best = ids[0];
-  let least = values[best];
-  for (let at = 1; at < count; at++) {
-    const value = values[ids[at]];
-    if (value >= least || Number.isNaN(value)) continue;
-    best = ids[at];
-    least = value;
-  }
-  return best;
-}
-
-function greatestOf(values: Float64Array, ids: Int32Array, count: number): number {
-  let best = ids[0];
-  let greatest = values[best];
-  for (let at = 1; at < count; at++) {
-    const value = values[ids[at]];
-    if (value <= greatest || Number.isNaN(greatest)) continue;
-    best = ids[at];
-    greatest = value;
-  }
-  return best;
+function keepFloatExtremes({ ids, pool }: Column, type: ValueType, wantsLeast: boolean, steps: Steps): void {
+  const [members, lengths] = [steps.members, steps.lengths].map((numbers) => {
+    const copy = kernel.allocate(numbers.byteLength);
+    copyShared(numbers, intsAt(copy, numbers.length));
+    return copy;
+  });
+  kernel.keepExtremes(ids, kernel.poolCells(pool), orderOf(type), members, lengths, steps.lengths.length, wantsLeast);
 }
 
 function bestBy(beats: (id: number, best: number) => boolean): Reducer {
@@ -127,12 +109,15 @@ function gather(ids: Int32Array, members: Int32Array, start: number, end: number
 }
 
 /** Gives the last row of each step its new value. */
-export function aggregateSteps(column: Column, field: Field, aggregate: Aggregate, { members, lengths }: Steps): void {
+export function aggregateSteps(column: Column, field: Field, aggregate: Aggregate, steps: Steps): void {
   const { type } = field;
+  if (type.kind === "float" && (aggregate === "min" || aggregate === "max")) {
+    keepFloatExtremes(column, type, aggregate === "min", steps);
+    return;
+  }
+  const { members, lengths } = steps;
   const reduce =
-    type.kind === "float"
-      ? floatReducer(column, field.name, type.bits, aggregate)
-      : exactReducer(column, field, aggregate);
+    type.kind === "float" ? floatSum(column, field.name, type.bits, aggregate) : exactReducer(column, field, aggregate);
   const present = new Int32Array(lengths.reduce((most, length) => Math.max(most, length), 0));
   // A copy, since a new value can move the kernel's memory.
   const ids = intsAt(column.ids, column.rows).slice();
