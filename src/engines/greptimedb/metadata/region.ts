@@ -207,10 +207,14 @@ export function inputFile(region: Region, id: string): InputFile {
   return rule?.isApplied ? { ...input, rule: rule.text } : input;
 }
 
+/** Enough to hide a bucket's delay. Each is held whole until its facts have been taken. */
+const FOOTERS_AT_ONCE = 64;
+
 /** Afterwards `tree.footers` has their facts. */
 export async function readFooters({ region, footers }: RegionTree, files: readonly SstFile[]): Promise<void> {
-  const unread = new Set(files.map(({ id }) => id).filter((id) => !footers.has(id)));
-  await Promise.all([...unread].map((id) => footers.read(id, inputFile(region, id))));
+  const unread = [...new Set(files.map(({ id }) => id).filter((id) => !footers.has(id)))];
+  for (let at = 0; at < unread.length; at += FOOTERS_AT_ONCE)
+    await Promise.all(unread.slice(at, at + FOOTERS_AT_ONCE).map((id) => footers.read(id, inputFile(region, id))));
 }
 
 export function rowSource(region: Region, ids: readonly string[], mode: MergeMode): RowSource {
