@@ -71,6 +71,20 @@ function parseAssignment(line: string, source: string): Assignment | undefined {
   };
 }
 
+/** Families mostly have the same options, and a copy for each of a thousand would take 30 MB. */
+function shareEqualNeighbours(families: Map<string, StoredOptions>): void {
+  let previous: StoredOptions = {};
+  for (const [family, options] of families) {
+    const names = Object.keys(options);
+    const isEqual =
+      names.length > 0 &&
+      names.length === Object.keys(previous).length &&
+      names.every((name) => options[name] === previous[name]);
+    if (isEqual) families.set(family, previous);
+    else previous = options;
+  }
+}
+
 function parse(text: string, source: string): OptionsFile {
   type Section = Record<string, StoredOption>;
   const newSection = (): Section => Object.create(null);
@@ -116,6 +130,7 @@ function parse(text: string, source: string): OptionsFile {
   for (const [options, ttl] of fifoTtls) {
     if (options["compaction-style"]?.value === "kCompactionStyleFIFO") options.ttl = ttl;
   }
+  shareEqualNeighbours(families);
   return { name: source, version: version["rocksdb-version"]?.value, database, families, fifoAndTableOptions };
 }
 
