@@ -1,6 +1,6 @@
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
-import { LARGE_BYTES, writeBehind } from "./page-cache.ts";
+import { LARGE_BYTES, writeBehind, writeBehindSoon } from "./page-cache.ts";
 
 export interface WritableFile {
   /** Appends all of `bytes`, which the caller may then reuse. */
@@ -91,7 +91,7 @@ export const realDisk: Disk = {
     const writeParts = (parts: readonly Uint8Array[]): void => {
       size += naming(path, () => writeWhole(descriptor, parts));
       if (size - flushedAt < LARGE_BYTES) return;
-      writeBehind(descriptor);
+      writeBehindSoon(descriptor);
       flushedAt = size;
     };
     return {

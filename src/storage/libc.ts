@@ -1,13 +1,17 @@
 import { createRequire } from "node:module";
 
-type Call = (...numbers: number[]) => number;
+interface Call {
+  (...numbers: number[]): number;
+  /** Runs on one of Node's I/O threads. The last argument is called when it has. */
+  async(...numbersThenDone: (number | (() => void))[]): void;
+}
 
-/** A function of Linux's C library that only saves time. It is loaded when first called, and does nothing where it is missing. */
-export function optionalCall(declaration: string): Call {
-  let call: Call | undefined;
-  return (...numbers) => {
-    call ??= load(declaration) ?? ((): number => 0);
-    return call(...numbers);
+/** Gives a function of Linux's C library that only saves time, or undefined where it is missing. It is loaded when first asked for. */
+export function optionalCall(declaration: string): () => Call | undefined {
+  let loaded: { readonly call?: Call } | undefined;
+  return () => {
+    loaded ??= { call: load(declaration) };
+    return loaded.call;
   };
 }
 

@@ -1,5 +1,6 @@
 // Keeps the kernel's share of the work on large files off the end of a task. Nothing here is needed for durability.
 import { close, constants, lstatSync, openSync } from "node:fs";
+import { isMainThread } from "node:worker_threads";
 import { MIB } from "../model/units.ts";
 import { optionalCall } from "./libc.ts";
 
@@ -16,7 +17,27 @@ const advise = optionalCall("int posix_fadvise(int, long, long, int)");
  * Unlike a sync, this consumes no write error, so the final sync still reports it.
  */
 export function writeBehind(descriptor: number): void {
-  advise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
+  advise()?.(descriptor, 0, 0, POSIX_FADV_DONTNEED);
+}
+
+let isAdvising = false;
+
+/**
+ * The same for a file that goes on growing. Starting the writes is half as much work as making them, so the main
+ * thread, which also hands out the jobs, leaves it to another. If the file is closed meanwhile, nothing is lost.
+ */
+export function writeBehindSoon(descriptor: number): void {
+  const call = advise();
+  // A worker may be ended at any time, which a call in the background must not outlive.
+  // The last call stays pending for as long as the event loop has no turn.
+  if (!call || !isMainThread || isAdvising) {
+    writeBehind(descriptor);
+    return;
+  }
+  isAdvising = true;
+  call.async(descriptor, 0, 0, POSIX_FADV_DONTNEED, () => {
+    isAdvising = false;
+  });
 }
 
 const closing = new Set<Promise<unknown>>();
