@@ -27,7 +27,6 @@ export interface PlannedTask extends AdmittedTask {
 
 /** One round for one tree, after the engine's safety rules. */
 export interface TreePlan extends Omit<Proposal, "tasks"> {
-  readonly omissions?: readonly string[];
   readonly tree: Tree;
   readonly strategy: Strategy;
   readonly tasks: readonly PlannedTask[];
@@ -38,6 +37,8 @@ export interface TreePlan extends Omit<Proposal, "tasks"> {
   readonly serial?: boolean;
   /** See `Admission`. */
   readonly precedesStrategy?: boolean;
+  /** See `Admission`. They are among the notes too. */
+  readonly omissions?: readonly string[];
   /** The options that shaped the plan, and where each came from. */
   readonly options: StoredOptions;
   /** Flags and clock over the tree's own options. */

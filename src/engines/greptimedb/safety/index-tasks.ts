@@ -33,7 +33,7 @@ async function obstacleTo(tree: RegionTree, file: SstFile, specs: readonly Index
   const meta = metaOf(region, file.id);
   const { ids, unreadable } = await region.shared.sharedFiles(region.location);
   if (isForeign(region, meta) || unreadable || ids.has(meta.id)) return "other regions may share them";
-  // See `restore`, which once kept the ids.
+  // `restore` explains why such a file is at risk.
   if (region.state.removed.has(meta.id))
     return "an earlier lsmctl put them back under their old ids, and with another index the server's garbage collector would delete them. Merge them instead";
   const others = [...meta.indexes].flatMap(([id, kinds]) => kinds.map((kind) => `${id} ${kind}`));
