@@ -86,7 +86,7 @@ class Walk {
     // On a disk the order decides which of two ways to a directory counts, and no call waits.
     const below: boolean[] = [];
     for await (const some of this.#store.inBatches?.(folders, ({ name }) => join(path, name), METADATA) ?? [folders]) {
-      if (isInBucket(path)) below.push(...(await allOf(some.map(enter))));
+      if (isInBucket(path)) below.push((await allOf(some.map(enter))).includes(true));
       else for (const folder of some) below.push(await enter(folder));
     }
     return known || engine !== undefined || below.includes(true);

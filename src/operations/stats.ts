@@ -1,7 +1,7 @@
 import { worthSampling } from "../compaction/gain.ts";
 import { planTree, withTombstones } from "../compaction/planner.ts";
 import { statsOf, type TreeStats, worstFirst } from "../compaction/stats.ts";
-import { ENGINES } from "../engines/registry.ts";
+import { ENGINES, findEngine } from "../engines/registry.ts";
 import { choice, option } from "../model/options.ts";
 import { compare } from "../model/span.ts";
 import { notesOn, type Tree } from "../model/tree.ts";
@@ -63,8 +63,10 @@ export async function loadStats(call: Call, sampled: "all" | "largest" | "none")
   };
   const footers = { depth: 0, wanted: ENGINES.flatMap(({ reads }) => reads?.footers ?? []) };
   const stats: TreeStats[] = [];
-  for await (const some of store.inBatches?.(trees, ({ path }) => path, footers) ?? [trees])
-    stats.push(...(await diagnostics.eachTree(some, measure)));
+  // Other engines do not read through the store, and may have a thousand trees in one folder.
+  const folderOf = ({ engine, path }: Tree): string | undefined => (findEngine(engine).reads ? path : undefined);
+  for await (const some of store.inBatches?.(trees, folderOf, footers) ?? [trees])
+    for (const figures of await diagnostics.eachTree(some, measure)) stats.push(figures);
   return stats.sort((a, b) => worstFirst(a, b) || b.readAmplification - a.readAmplification);
 }
 

@@ -17,14 +17,19 @@ export class ReadAheadStore extends LocalStore {
   /** The real paths of the folders in which the batch's own lie. */
   readonly #realParents = new Map<string, string>();
 
-  async *inBatches<T>(items: readonly T[], folderOf: (item: T) => string, reads: Reads): AsyncGenerator<readonly T[]> {
-    if (items.length < FEWEST_FOLDERS) return yield items;
+  async *inBatches<T>(
+    items: readonly T[],
+    folderOf: (item: T) => string | undefined,
+    reads: Reads,
+  ): AsyncGenerator<readonly T[]> {
+    const foldersOf = (some: readonly T[]): string[] => some.flatMap((item) => folderOf(item) ?? []);
+    if (foldersOf(items).length < FEWEST_FOLDERS) return yield items;
     const threads = new (await import("./threads.ts")).Threads<SnapshotRequest, Snapshot>(THREADS, "snapshots");
     const batches = Array.from({ length: Math.ceil(items.length / FOLDERS_PER_BATCH) }, (_, at) =>
       items.slice(at * FOLDERS_PER_BATCH, (at + 1) * FOLDERS_PER_BATCH),
     );
     const ask = (batch: readonly T[]): Promise<Snapshot | undefined> =>
-      threads.send({ ...reads, folders: batch.map(folderOf) }).catch(() => undefined);
+      threads.send({ ...reads, folders: foldersOf(batch) }).catch(() => undefined);
     const asked = batches.slice(0, THREADS).map(ask);
     try {
       for (const [at, batch] of batches.entries()) {

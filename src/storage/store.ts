@@ -70,8 +70,12 @@ export interface Store {
   scratchFolder(directory: string): string;
   /** For a store that remembers listings: what is in and below this folder is listed anew. */
   forget?(folder: string): void;
-  /** For a store that reads ahead: yields the items in order, each batch once its folders have been read. */
-  inBatches?<T>(items: readonly T[], folderOf: (item: T) => string, reads: Reads): AsyncIterable<readonly T[]>;
+  /** For a store that reads ahead: yields the items in order, each batch once the folders that it has are read. */
+  inBatches?<T>(
+    items: readonly T[],
+    folderOf: (item: T) => string | undefined,
+    reads: Reads,
+  ): AsyncIterable<readonly T[]>;
   /** For a store whose `stage` takes time: `check` is called as it goes along, and ends it by throwing. */
   beforeEachDownload?(check: () => void): void;
   /** For a store whose uploads can be left half done: discards those to these keys. */

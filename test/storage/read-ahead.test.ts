@@ -81,6 +81,13 @@ it("answers from what it has read ahead, until it forgets or the batches end", a
   expect(await hasFile(FOLDERS - 2)).toBe(false);
 });
 
+it("reads nothing ahead for items that have no folder", async () => {
+  const folders = manyFolders();
+  const batches = [];
+  for await (const batch of new ReadAheadStore().inBatches(folders, () => undefined, READS)) batches.push(batch);
+  expect(batches).toEqual([folders]);
+});
+
 it("gives many regions the figures and the faults that a few at a time have", () => {
   const root = temporaryDirectory();
   const tables = Object.keys(TABLES);
