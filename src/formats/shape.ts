@@ -5,6 +5,7 @@ import { isObject, type JsonObject } from "./json.ts";
 // The one way to check what a parser returned: describe it with zod/mini, and pass both to `checked`.
 // A `z.custom` shape gives as its message what it expects: "a count".
 // zod/mini loads in 5 ms, where zod takes 16.
+
 const EXPECTED: Readonly<Record<string, string>> = {
   object: "an object",
   record: "an object",

@@ -63,10 +63,10 @@ export interface Tree {
   readonly details?: Readonly<Record<string, string>>;
   /** Assumptions and cautions that every command prints. */
   readonly warnings?: readonly string[];
-  /** Space that the files do not show. `stats`, `plan` and `compact` print these. */
-  readonly notes?: readonly string[];
   /** Warnings that, if it has them, mean nothing to a command which reads no rows and plans nothing. */
   readonly optionWarnings?: readonly string[];
+  /** Space that the files do not show. `stats`, `plan` and `compact` print these. */
+  readonly notes?: readonly string[];
   /** Likewise, but only when there is nothing to do. */
   readonly idleNotes?: readonly string[];
   /** Space that it holds beside its files, where the engine accounts for that by tree. */

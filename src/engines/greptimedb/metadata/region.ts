@@ -5,6 +5,7 @@ import type { Settings } from "../../../model/settings.ts";
 import type { SstFile, StrayFile, Tree } from "../../../model/tree.ts";
 import { counted } from "../../../model/units.ts";
 import { isInBucket, join } from "../../../storage/keys.ts";
+import { Limiter } from "../../../storage/limiter.ts";
 import { namesAt } from "../../../storage/store.ts";
 import { partitionFilter } from "../read/filters.ts";
 import type { Footers } from "../read/footer-facts.ts";
@@ -212,9 +213,9 @@ const FOOTERS_AT_ONCE = 64;
 
 /** Afterwards `tree.footers` has their facts. */
 export async function readFooters({ region, footers }: RegionTree, files: readonly SstFile[]): Promise<void> {
-  const unread = [...new Set(files.map(({ id }) => id).filter((id) => !footers.has(id)))];
-  for (let at = 0; at < unread.length; at += FOOTERS_AT_ONCE)
-    await Promise.all(unread.slice(at, at + FOOTERS_AT_ONCE).map((id) => footers.read(id, inputFile(region, id))));
+  const unread = new Set(files.map(({ id }) => id).filter((id) => !footers.has(id)));
+  const limiter = new Limiter(FOOTERS_AT_ONCE);
+  await Promise.all([...unread].map((id) => limiter.run(() => footers.read(id, inputFile(region, id)))));
 }
 
 export function rowSource(region: Region, ids: readonly string[], mode: MergeMode): RowSource {

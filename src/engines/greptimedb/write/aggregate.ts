@@ -1,7 +1,6 @@
 // Computes a field of a rolled-up row from all the rows of its step. As in SQL, only `first` takes a null for a value.
 import { type Column, loadCell } from "../../../formats/parquet/column.ts";
-import { intsAt, kernel, longsAt } from "../../../formats/parquet/kernel.ts";
-import { copyShared } from "../../../formats/parquet/shared-memory.ts";
+import { intsAt, kernel, longsAt, storeInts } from "../../../formats/parquet/kernel.ts";
 import {
   cellToValue,
   type Field,
@@ -49,11 +48,8 @@ function floatSum(column: Column, name: string, bits: number, aggregate: Aggrega
 }
 
 function keepFloatExtremes({ ids, pool }: Column, type: ValueType, wantsLeast: boolean, steps: Steps): void {
-  const [members, lengths] = [steps.members, steps.lengths].map((numbers) => {
-    const copy = kernel.allocate(numbers.byteLength);
-    copyShared(numbers, intsAt(copy, numbers.length));
-    return copy;
-  });
+  const members = storeInts(steps.members);
+  const lengths = storeInts(steps.lengths);
   kernel.keepExtremes(ids, kernel.poolCells(pool), orderOf(type), members, lengths, steps.lengths.length, wantsLeast);
 }
 
